@@ -1,0 +1,45 @@
+# Anderson acceleration of a fixed-point iteration x <- x + step(x).
+
+cdef enum:
+    MEMORY = 6
+
+
+cdef class Anderson:
+    cdef Py_ssize_t size, seen
+    cdef double[::1] last_step, last_target
+    cdef double[:, ::1] step_changes, target_changes
+
+    def __init__(self, Py_ssize_t size):
+        self.size = size
+        self.last_step, self.last_target = np.zeros((2, size))
+        self.step_changes, self.target_changes = np.zeros((2, MEMORY, size))
+
+    cdef void forget(self) noexcept nogil:
+        self.seen = 0
+
+    cdef void extrapolate(self, double* target, const double* step) noexcept nogil:
+        """Improve target = x + step in place.
+
+        `step` enters only through its length, so it may be in any fixed metric.
+        """
+        cdef double normal[MEMORY * MEMORY]
+        cdef double mix[MEMORY]
+        cdef Py_ssize_t i, j, n = self.size, m = min(self.seen, MEMORY)
+        if self.seen:
+            i = (self.seen - 1) % MEMORY
+            for j in range(n):
+                self.step_changes[i, j] = step[j] - self.last_step[j]
+                self.target_changes[i, j] = target[j] - self.last_target[j]
+        copy(step, &self.last_step[0], n)
+        copy(target, &self.last_target[0], n)
+        self.seen += 1
+        for i in range(m):
+            mix[i] = dot(n, &self.step_changes[i, 0], step)
+            for j in range(i + 1):
+                normal[i * m + j] = dot(
+                    n, &self.step_changes[i, 0], &self.step_changes[j, 0]
+                )
+            normal[i * m + i] *= 1 + 1e-8
+        cholesky(normal, m)
+        solve_factored(normal, mix, m)
+        add_columns(n, -1, mix, &self.target_changes[0, 0], n, m, target)

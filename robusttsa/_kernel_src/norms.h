@@ -1,0 +1,82 @@
+/* Loss functions of z = |residual| / (scale * c), all with rho''(0) = 1. */
+#ifndef ROBUSTTSA_NORMS_H
+#define ROBUSTTSA_NORMS_H
+
+#include "vector.h"
+
+enum { BIWEIGHT, HUBER, HAMPEL, CAPPED_SQUARE };
+
+/* Hampel's corners stand at 1.5 : 3.5 : 8. */
+#define HAMPEL_B (7.0 / 3.0)
+#define HAMPEL_R (16.0 / 3.0)
+
+/* rho, psi / z and psi' */
+typedef struct { double rho, weight, slope; } Loss;
+
+static inline Loss biweight(double z) {
+    double t = lesser(z * z, 1), s = 1 - t;
+    Loss loss = {t * (1 + s + s * s) * (1.0 / 6.0), s * s, s * (1 - 5 * t)};
+    return loss;
+}
+
+static inline Loss huber(double z) {
+    double psi = lesser(z, 1);
+    Loss loss = {psi * (z - 0.5 * psi), 1 / greater(z, 1), z <= 1 ? 1.0 : 0.0};
+    return loss;
+}
+
+static inline Loss hampel(double z) {
+    const double run = HAMPEL_R - HAMPEL_B;
+    double rise = lesser(z, 1), flat = lesser(z, HAMPEL_B) - rise;
+    double fall = greater(lesser((HAMPEL_R - z) * (1 / run), 1), 0);
+    double slope = (z <= 1 ? 1.0 : 0.0) - (z > HAMPEL_B ? 1 / run : 0.0);
+    Loss loss = {0.5 * rise * rise + flat + 0.5 * run * (1 - fall * fall),
+                 fall / greater(z, 1), z < HAMPEL_R ? slope : 0.0};
+    return loss;
+}
+
+/* The square of Huber's psi, which his scale equation uses. */
+static inline Loss capped_square(double z) {
+    double inside = z <= 1 ? 1.0 : 0.0;
+    Loss loss = {0.5 * lesser(z * z, 1), inside, inside};
+    return loss;
+}
+
+/* The choice of norm stands outside the loop, so that the loop is vectorised. */
+#define FOR_NORM(norm, LOOP)                                                          \
+    switch (norm) {                                                                   \
+    case BIWEIGHT: LOOP(biweight) break;                                              \
+    case HUBER: LOOP(huber) break;                                                    \
+    case HAMPEL: LOOP(hampel) break;                                                  \
+    default: LOOP(capped_square)                                                      \
+    }
+
+#define VALUES_LOOP(f)                                                                \
+    _Pragma("omp simd") for (ptrdiff_t i = 0; i < n; i++) {                           \
+        Loss loss = f(fabs(resid[i]) * inverse);                                      \
+        rho[i] = loss.rho, weight[i] = loss.weight, slope[i] = loss.slope;            \
+    }
+
+WIDE void loss_values(int norm, ptrdiff_t n, const double *resid, double inverse,
+                      double *rho, double *weight, double *slope) {
+    FOR_NORM(norm, VALUES_LOOP)
+}
+
+#define SUMS_LOOP(f)                                                                  \
+    _Pragma("omp simd reduction(+ : rho, moment)")                                    \
+    for (ptrdiff_t i = 0; i < n; i++) {                                               \
+        double z = fabs(resid[i]) * inverse;                                          \
+        Loss loss = f(z);                                                             \
+        rho += prior[i] * loss.rho, moment += prior[i] * loss.weight * z * z;         \
+    }
+
+/* Returns sum(prior * rho); its derivative in -log(scale) goes to `derivative`. */
+WIDE double loss_sum(int norm, ptrdiff_t n, const double *resid, const double *prior,
+                     double inverse, double *derivative) {
+    double rho = 0, moment = 0;
+    FOR_NORM(norm, SUMS_LOOP)
+    *derivative = moment;
+    return rho;
+}
+
+#endif

@@ -1,0 +1,84 @@
+# Candidates for the S-estimate: the fast-S scheme of Salibian-Barrera and Yohai (2006),
+# on subsets that are nonsingular by construction (Koller and Stahel 2017).
+
+
+cdef class SubsetSampler:
+    """Exact fits through rows taken in random order, skipping dependent rows."""
+
+    cdef Regression data
+    cdef const double[::1] uniforms
+    cdef Py_ssize_t drawn
+    cdef Py_ssize_t[::1] order, pivots
+    cdef double[:, ::1] echelon
+
+    def __init__(self, Regression data, uniforms):
+        self.data, self.uniforms = data, uniforms
+        self.order = np.arange(data.n, dtype=np.intp)
+        self.pivots = np.empty(data.p, dtype=np.intp)
+        self.echelon = np.empty((data.p, data.p + 1))
+
+    cdef Py_ssize_t next_row(self, Py_ssize_t taken) noexcept nogil:
+        # Rare categories use up more draws than were supplied; reusing them is
+        # harmless, because they then act on another permutation.
+        cdef double uniform = self.uniforms[self.drawn % self.uniforms.shape[0]]
+        cdef Py_ssize_t other = taken + <Py_ssize_t>(uniform * (self.data.n - taken))
+        self.drawn += 1
+        self.order[taken], self.order[other] = self.order[other], self.order[taken]
+        return self.order[taken]
+
+    cdef bint eliminate(self, Py_ssize_t row, Py_ssize_t rank) noexcept nogil:
+        """Add a row to the echelon form unless the earlier ones span it."""
+        cdef Py_ssize_t i, j, pivot = 0, p = self.data.p
+        cdef double* new = &self.echelon[rank, 0]
+        cdef double factor, size = 0
+        for j in range(p):
+            new[j] = self.data.x[j, row]
+            size = greater(size, fabs(new[j]))
+        new[p] = self.data.y[row]
+        for i in range(rank):
+            factor = new[self.pivots[i]]
+            if factor != 0:
+                for j in range(p + 1):
+                    new[j] -= factor * self.echelon[i, j]
+        for j in range(p):
+            if fabs(new[j]) > fabs(new[pivot]):
+                pivot = j
+        factor = new[pivot]
+        if fabs(factor) <= 1e-8 * size:
+            return False
+        for j in range(p + 1):
+            new[j] /= factor
+        self.pivots[rank] = pivot
+        return True
+
+    cdef void draw(self, double* beta) noexcept nogil:
+        """Coefficients that no row determines are left at zero."""
+        cdef Py_ssize_t i, taken = 0, rank = 0, p = self.data.p
+        while rank < p and taken < self.data.n:
+            rank += self.eliminate(self.next_row(taken), rank)
+            taken += 1
+        clear(beta, p)
+        for i in range(rank - 1, -1, -1):
+            beta[self.pivots[i]] = self.echelon[i, p] - dot(p, &self.echelon[i, 0], beta)
+
+
+def s_candidates(Regression data, const double[::1] uniforms, int count, int steps):
+    """Return `count` subset fits, each after `steps` reweightings, and their scales."""
+    cdef SubsetSampler sampler = SubsetSampler(data, uniforms)
+    betas, scales = np.empty((count, data.p)), np.empty(count)
+    cdef double[:, ::1] beta = betas
+    cdef double[::1] scale = scales
+    cdef double value = 1
+    cdef int i, _
+    with nogil:
+        for i in range(count):
+            sampler.draw(&beta[i, 0])
+            data.set_resid(&beta[i, 0])
+            value = data.resid_scale(value, 1e-2)
+            for _ in range(steps):
+                data.advance(&beta[i, 0], data.equation.norm, value * data.equation.c, 0)
+                value = data.resid_scale(value, 1e-2)
+            scale[i] = value
+            if data.p > 32:
+                check_interrupt()
+    return betas, scales

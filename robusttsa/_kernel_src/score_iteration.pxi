@@ -1,0 +1,189 @@
+# Equations (10) to (12) of Mancini et al. (2005), solved jointly for theta and the
+# metric M = (A'A)^-1 by accelerated scoring steps. The state is theta followed by M.
+
+cdef double LONGEST_STEP = 0.5  # in units of one observation's standard deviation
+cdef double ACCELERATE_BELOW = 0.3
+
+
+cdef class ScoreIteration:
+    """Finds the root within lower <= theta <= upper.
+
+    At a bound, the equation of that parameter becomes an inequality. Parameters
+    marked `gradual` are positive and fall by at most a factor of ten per step.
+    """
+
+    cdef BoundedScore score
+    cdef Anderson anderson
+    cdef Py_ssize_t k, size
+    cdef const double[::1] lower, upper
+    cdef const unsigned char[::1] gradual
+    cdef double[::1] state, base, step, whitened, frame, low, high, column, system
+    cdef signed char[::1] held
+
+    def __init__(self, BoundedScore score, lower, upper, gradual):
+        cdef Py_ssize_t k = score.k
+        self.score, self.k, self.size = score, k, k + k * k
+        self.lower, self.upper, self.gradual = lower, upper, gradual
+        self.anderson = Anderson(self.size)
+        self.state, self.base, self.step, self.whitened = np.zeros((4, self.size))
+        self.low, self.high, self.column = np.zeros((3, k))
+        self.frame, self.system = np.zeros((2, k * k))
+        self.held = np.zeros(k, dtype=np.int8)
+
+    cdef void solve_free(self) noexcept nogil:
+        """Put in `column` the scoring step with the held parameters where they are."""
+        cdef Py_ssize_t i, j, k = self.k
+        for i in range(k):
+            self.column[i] = self.score.mean[i]
+            for j in range(k):
+                if self.held[j]:
+                    self.column[i] -= self.score.slope[i * k + j] * self.step[j]
+                self.system[i * k + j] = (
+                    0 if self.held[i] or self.held[j] else self.score.slope[i * k + j]
+                )
+        cholesky(&self.system[0], k)
+        solve_factored(&self.system[0], &self.column[0], k)
+
+    cdef void bounded_step(self) noexcept nogil:
+        """Minimise step'D step / 2 - mean'step within the bounds, by active sets."""
+        cdef Py_ssize_t j, blocking, _, k = self.k
+        cdef double reach, limit, pull, strongest
+        for j in range(k):
+            limit = self.lower[j]
+            if self.gradual[j]:
+                limit = greater(limit, 0.1 * self.state[j])
+            self.low[j], self.high[j] = limit - self.state[j], self.upper[j] - self.state[j]
+            self.step[j], self.held[j] = 0, 0
+        for _ in range(4 * k + 4):
+            self.solve_free()
+            reach, blocking = 1, -1
+            for j in range(k):
+                if not self.held[j] and not self.low[j] <= self.column[j] <= self.high[j]:
+                    limit = self.low[j] if self.column[j] < self.low[j] else self.high[j]
+                    limit = (limit - self.step[j]) / (self.column[j] - self.step[j])
+                    if limit < reach:
+                        reach, blocking = limit, j
+            for j in range(k):
+                if not self.held[j]:
+                    self.step[j] += reach * (self.column[j] - self.step[j])
+            if blocking >= 0:
+                j = blocking
+                self.held[j] = -1 if self.column[j] < self.low[j] else 1
+                self.step[j] = self.low[j] if self.held[j] < 0 else self.high[j]
+                continue
+            strongest = 0
+            for j in range(k):
+                pull = -self.held[j] * self.unmet(j)
+                if pull > strongest and self.low[j] < self.high[j]:
+                    strongest, blocking = pull, j
+            if blocking < 0:
+                return
+            self.held[blocking] = 0
+
+    cdef inline double unmet(self, Py_ssize_t j) noexcept nogil:
+        """What the step leaves of equation j; at a bound, its multiplier."""
+        return self.score.mean[j] - dot(self.k, &self.score.slope[j * self.k], &self.step[0])
+
+    cdef double whiten_metric_step(self, const double* factor) noexcept nogil:
+        """Put L^-1 dM L^-T in the tail of `whitened`; return its squared length."""
+        cdef Py_ssize_t i, j, k = self.k
+        cdef double* out = &self.whitened[k]
+        cdef double length = 0
+        copy(&self.step[k], out, k * k)
+        for i in range(k):
+            solve_lower(factor, out + i * k, k)
+        for i in range(k):
+            for j in range(i):
+                out[i * k + j], out[j * k + i] = out[j * k + i], out[i * k + j]
+        for i in range(k):
+            length += solve_lower(factor, out + i * k, k)
+        return length
+
+    cdef double measure(self, double c) except -1 nogil:
+        """Find the plain step from `state`; return the error of the equations there."""
+        cdef Py_ssize_t j, k = self.k
+        cdef double error
+        if not self.score.set_metric(&self.state[k], c):
+            return INFINITY
+        if not self.score.filter.evaluate(&self.state[0]):
+            return INFINITY
+        self.score.accumulate(True, False)
+        self.bounded_step()
+        for j in range(k * k):
+            self.step[k + j] = self.score.second[j] - self.state[k + j]
+        for j in range(k):
+            self.column[j] = self.score.mean[j] - (self.unmet(j) if self.held[j] else 0)
+        error = solve_lower(&self.score.factor[0], &self.column[0], k)
+        error += 0.25 * self.whiten_metric_step(&self.score.factor[0])
+        return sqrt(error) if isfinite(error) else INFINITY
+
+    cdef double whiten_step(self) noexcept nogil:
+        """Express the step in the frame; return the length of its theta part."""
+        cdef Py_ssize_t i, j, k = self.k
+        self.whiten_metric_step(&self.frame[0])
+        for j in range(k * k):
+            self.whitened[k + j] *= 0.5
+        for j in range(k):
+            self.whitened[j] = 0
+            for i in range(j, k):
+                self.whitened[j] += self.frame[i * k + j] * self.step[i]
+        return sqrt(dot(k, &self.whitened[0], &self.whitened[0]))
+
+    cdef void move(self, double damping, bint accelerate) noexcept nogil:
+        cdef Py_ssize_t j, k = self.k
+        cdef double shorten
+        if not accelerate:
+            self.anderson.forget()
+        if not self.anderson.seen:
+            copy(&self.score.factor[0], &self.frame[0], k * k)
+        shorten = lesser(1, LONGEST_STEP / self.whiten_step())
+        copy(&self.state[0], &self.base[0], self.size)
+        for j in range(self.size):
+            self.state[j] += damping * self.step[j] * (shorten if j < k else 1)
+        if accelerate:
+            self.anderson.extrapolate(&self.state[0], &self.whitened[0])
+        for j in range(k):
+            if self.held[j] and shorten == 1:
+                self.state[j] = self.base[j] + self.step[j]
+            self.state[j] = lesser(
+                greater(self.state[j], self.base[j] + self.low[j]), self.upper[j]
+            )
+            self.state[j] = greater(self.state[j], self.lower[j])
+
+    def solve(self, double[::1] theta, double[:, ::1] metric, double c, int maxiter,
+              double tol):
+        """Iterate theta and the metric in place; return (error, iterations)."""
+        cdef Py_ssize_t j, k = self.k
+        cdef double error, previous = INFINITY, best = INFINITY, damping = 1
+        cdef int iteration = 0, stalled = 0, plain_until = 0
+        with nogil:
+            copy(&theta[0], &self.state[0], k)
+            copy(&metric[0, 0], &self.state[k], k * k)
+            self.anderson.forget()
+            while iteration < maxiter:
+                iteration += 1
+                error = self.measure(c)
+                if error < best:
+                    stalled = 0 if error < 0.9 * best else stalled + 1
+                    best = error
+                    copy(&self.state[0], &theta[0], k)
+                    copy(&self.state[k], &metric[0, 0], k * k)
+                else:
+                    stalled += 1
+                if error < tol or best == INFINITY:
+                    break
+                if error == INFINITY or (self.anderson.seen > 1 and error > 3 * previous):
+                    # Retreat towards the last good point and start the history anew.
+                    for j in range(self.size):
+                        self.state[j] = self.base[j] + 0.2 * (self.state[j] - self.base[j])
+                    self.anderson.forget()
+                    continue
+                if stalled >= 15:
+                    # A cycle or a false valley: walk on with short plain steps.
+                    damping = 0.5 * damping if damping > 0.1 else 1
+                    stalled, plain_until = -20, iteration + 20
+                self.move(damping, error < ACCELERATE_BELOW and iteration >= plain_until)
+                previous = error
+                if self.score.filter.n > 16 * BLOCK:
+                    check_interrupt()
+        return best, iteration

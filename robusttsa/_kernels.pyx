@@ -1,0 +1,26 @@
+"""The compiled kernels: one included file per job.
+
+Callers check shapes and values and draw all random numbers. Matrices with one
+entry per observation are passed as (columns, observations), so that the inner
+loops run along contiguous memory.
+"""
+
+from cpython.exc cimport PyErr_CheckSignals
+from libc.math cimport (
+    INFINITY, M_PI, NAN, erfc, exp, fabs, isfinite, isnan, log, sqrt
+)
+from libc.string cimport memcpy, memset
+
+import numpy as np
+
+include "_kernel_src/linalg.pxi"
+include "_kernel_src/norms.pxi"
+include "_kernel_src/reweighting.pxi"
+include "_kernel_src/s_search.pxi"
+include "_kernel_src/laplace.pxi"
+include "_kernel_src/centring.pxi"
+include "_kernel_src/bounded_score.pxi"
+include "_kernel_src/anderson.pxi"
+include "_kernel_src/score_iteration.pxi"
+include "_kernel_src/arch_filter.pxi"
+include "_kernel_src/arch_path.pxi"

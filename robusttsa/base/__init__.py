@@ -1,0 +1,1 @@
+"""What all models share. Internal: use the models and their results."""

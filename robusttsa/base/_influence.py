@@ -1,0 +1,69 @@
+"""The influence of single observations on the estimate."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from robusttsa._typing import Labelled
+
+
+class Influence:
+    """What ``get_influence`` returns.
+
+    Attributes
+    ----------
+    influence : DataFrame or ndarray
+        One row per observation and one column per parameter. Their mean is about
+        ``params - truth``, so a row over n is about that observation's pull.
+    standardized : DataFrame or ndarray
+        That pull in standard errors, the counterpart of DFBETAS.
+    distance : Series or ndarray
+        The length of each row in the metric of all rows. Its mean square is the
+        number of parameters.
+    leverage : Series, ndarray or None
+        For a regression, the diagonal of the hat matrix with robustness weights.
+    """
+
+    def __init__(self, results: Any) -> None:
+        estimate = results._solution
+        rows = estimate.influence()
+        influence = rows @ estimate.jacobian.T
+        metric = np.linalg.pinv(rows.T @ rows / len(rows), hermitian=True)
+        distance = np.sqrt(np.maximum(np.einsum("ti,ti->t", rows @ metric, rows), 0))
+        leverage = estimate.leverage()
+        self._results = results
+        self.influence: Labelled = results._label(influence)
+        self.standardized: Labelled = results._label(
+            influence / (len(rows) * np.where(results.bse > 0, results.bse, np.inf))
+        )
+        self.distance: Labelled = results._label(distance)
+        self.leverage: Labelled = None if leverage is None else results._label(leverage)
+
+    def summary_frame(self) -> pd.DataFrame:
+        """One row per observation: its pull on each parameter, weight and residual."""
+        results = self._results
+        frame = pd.DataFrame(
+            np.asarray(self.standardized),
+            index=results._row_labels,
+            columns=[f"dfb_{name}" for name in results.model.data.param_names],
+        )
+        frame["distance"] = np.asarray(self.distance)
+        if self.leverage is not None:
+            frame["leverage"] = np.asarray(self.leverage)
+        return frame.assign(std_resid=results.std_resid, weight=results.weights)
+
+    def plot(self, ax: Any = None) -> Any:
+        """Plot `distance` over time, with the outliers marked; returns the figure."""
+        from robusttsa.graphics import _panels
+
+        ax = _panels.axes(ax)
+        _panels.series(
+            ax,
+            self._results._row_labels,
+            np.asarray(self.distance),
+            self._results._flagged(),
+            title="Influence of each observation",
+            ylabel="standardised influence",
+        )
+        return ax.figure

@@ -1,0 +1,214 @@
+"""Reading user data into checked float arrays with their labels."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from statsmodels.tools.sm_exceptions import MissingDataError
+
+from robusttsa._checks import check_choice
+from robusttsa._typing import Array, IntArray
+
+
+class BadValueError(MissingDataError, ValueError):
+    """NaN or infinity in the data; caught as either of its bases."""
+
+
+class Table(NamedTuple):
+    """Columns of numbers; `names` and `index` are None where the input had none."""
+
+    values: Array
+    names: list[str] | None
+    index: pd.Index | None
+
+
+class Sample(NamedTuple):
+    """The complete rows of endog and exog.
+
+    `kept` marks them among the rows given. `positions` holds their places in time,
+    from zero, and is None if there is no gap between them.
+    """
+
+    endog: Array
+    exog: Array
+    endog_name: str
+    exog_names: list[str]
+    index: pd.Index | None
+    kept: np.ndarray
+    positions: IntArray | None
+
+
+def _numbers(column: pd.Series, label: str) -> Array:
+    if column.dtype.kind in "biuf":
+        return np.asarray(column.to_numpy(dtype=float, na_value=np.nan))
+    if column.dtype.kind in "cmM":
+        raise TypeError(
+            f"{label} has dtype {column.dtype}, but real numbers are needed. Convert "
+            "it first; for dates, use the time elapsed since the first one."
+        )
+    values = column.astype(object)
+    for row, value in values[values.notna()].items():
+        if isinstance(value, str | bytes) or not hasattr(value, "__float__"):
+            raise ValueError(
+                f"{label} holds {value!r} at row {row}, which is not a number. Convert "
+                "it with pandas.to_numeric, or use C() in a formula for categories."
+            )
+    return np.asarray(values.where(values.notna(), np.nan).to_numpy(dtype=float))
+
+
+def read_table(data: Any, role: str) -> Table:
+    """Convert anything array-like to two dimensions of float64; masked means NaN."""
+    names, index = None, None
+    if isinstance(data, pd.Series):
+        names = None if data.name is None else [str(data.name)]
+        data, index = data.to_frame(), data.index
+    elif isinstance(data, pd.DataFrame):
+        names, index = [str(name) for name in data.columns], data.index
+    else:
+        if isinstance(data, np.ma.MaskedArray):
+            data = data.astype(float).filled(np.nan)
+        array = np.asarray(data)
+        if array.ndim not in (1, 2):
+            raise ValueError(
+                f"{role} must have one row per observation and at most two "
+                f"dimensions, but its shape is {array.shape}."
+            )
+        array = array[:, None] if array.ndim == 1 else array
+        if array.dtype.kind in "biuf":
+            return Table(np.asarray(array, dtype=float), None, None)
+        data = pd.DataFrame(array)
+    if all(isinstance(t, np.dtype) and t.kind in "biuf" for t in data.dtypes):
+        return Table(data.to_numpy(dtype=float), names, index)
+    columns = [
+        _numbers(data.iloc[:, j], f"{role} column {names[j] if names else j!r}")
+        for j in range(data.shape[1])
+    ]
+    return Table(np.array(columns).T, names, index)
+
+
+def _default_names(exog: Array) -> list[str]:
+    constant = [j for j, x in enumerate(exog.T) if x[0] == x[-1] and (x == x[0]).all()]
+    names = [f"x{j + 1}" for j in range(exog.shape[1] - bool(constant))]
+    if constant:
+        names.insert(constant[0], "const")
+    return names
+
+
+def _shared_index(endog: Table, exog: Table) -> pd.Index | None:
+    if len(endog.values) != len(exog.values):
+        raise ValueError(
+            f"endog has {len(endog.values)} rows but exog has {len(exog.values)}. "
+            "Give one row of exog per observation."
+        )
+    if endog.index is None or exog.index is None:
+        return exog.index if endog.index is None else endog.index
+    if not endog.index.equals(exog.index):
+        raise ValueError(
+            "The indexes of endog and exog differ, so their rows cannot be paired. "
+            "Align them first, for example with exog.reindex(endog.index)."
+        )
+    return endog.index
+
+
+def _first_bad(
+    tables: dict[str, Table], rows: np.ndarray, test: Any, index: pd.Index | None
+) -> str:
+    """Name the column and label of the first of `rows` with a value that fails."""
+    row = int(np.argmax(rows))
+    role, table = next(x for x in tables.items() if test(x[1].values[row]).any())
+    column = int(np.argmax(test(table.values[row])))
+    if table.names:
+        role += f" ({table.names[column]!r})"
+    elif table.values.shape[1] > 1:
+        role += f" (column {column})"
+    return f"{role} at row {row if index is None else index[row]}"
+
+
+def _complete_rows(
+    tables: dict[str, Table], index: pd.Index | None, missing: str
+) -> np.ndarray:
+    y, x = (table.values for table in tables.values())
+    complete = np.isfinite(y[:, 0]) & np.isfinite(x).all(axis=1)
+    if complete.all():
+        return complete
+    infinite = np.isinf(y[:, 0]) | np.isinf(x).any(axis=1)
+    if infinite.any():
+        raise BadValueError(
+            f"An infinite value stands in {_first_bad(tables, infinite, np.isinf, index)}"
+            ". Correct it, or replace it with NaN and pass missing='drop'."
+        )
+    refused = ~complete
+    if missing != "raise":
+        # Incomplete rows at either end shorten the series without breaking it.
+        refused &= np.maximum.accumulate(complete)
+        refused &= np.maximum.accumulate(complete[::-1])[::-1]
+    if refused.any() and missing != "drop":
+        raise BadValueError(
+            f"A value is missing (NaN) in {_first_bad(tables, refused, np.isnan, index)}"
+            f"; {refused.sum()} row(s) are incomplete. Pass missing='drop' to leave them "
+            "out while keeping their place in time, or fill them in."
+        )
+    return complete
+
+
+def read_sample(endog: Any, exog: Any, missing: str) -> Sample:
+    """Check and pair the data, and apply the policy for missing values."""
+    missing = check_choice("missing", missing, ("none", "drop", "raise"))
+    y = read_table(endog, "endog")
+    if y.values.shape[1] != 1:
+        raise ValueError(
+            f"endog must be one numeric series, but it has {y.values.shape[1]} "
+            "columns. Select one."
+        )
+    no_exog = Table(np.empty((len(y.values), 0)), None, None)
+    x = no_exog if exog is None else read_table(exog, "exog")
+    index = _shared_index(y, x)
+    kept = _complete_rows({"endog": y, "exog": x}, index, missing)
+    rows = np.flatnonzero(kept)
+    if len(rows) < 2:
+        raise ValueError(
+            f"Too few rows: the data hold {len(rows)} complete observation(s). Supply "
+            "more, or check for a column that is entirely missing."
+        )
+    y_values = y.values[rows, 0]
+    if (y_values == y_values[0]).all():
+        raise ValueError(
+            f"endog is constant (every value is {y_values[0]:g}), so there is nothing "
+            "to estimate. Check that the right column was passed."
+        )
+    x_values = x.values
+    if len(rows) < len(kept):
+        x_values, index = x_values[rows], None if index is None else index[rows]
+    return Sample(
+        y_values,
+        x_values,
+        y.names[0] if y.names else "y",
+        x.names or _default_names(x_values),
+        index,
+        kept,
+        None if rows[-1] - rows[0] < len(rows) else rows - rows[0],
+    )
+
+
+def align_rows(values: Any, name: str, index: pd.Index | None, kept: np.ndarray) -> Any:
+    """Reduce one value per row, given for all rows or the kept ones, to the kept."""
+    if isinstance(values, pd.Series) and index is not None:
+        if len(values) == len(kept) and values.index[kept].equals(index):
+            return values.to_numpy()[kept]
+        if values.index.equals(index):
+            return values.to_numpy()
+        if not (values.index.is_unique and index.isin(values.index).all()):
+            raise ValueError(
+                f"The index of {name} does not match the data's. Align it first, or "
+                "pass an array to pair the rows by position."
+            )
+        return values.reindex(index).to_numpy()
+    values = np.asarray(values)
+    if values.shape == kept.shape:
+        return values[kept]
+    if values.shape != (kept.sum(),):
+        raise ValueError(
+            f"{name} must hold one value for each of the {len(kept)} rows, but its "
+            f"shape is {values.shape}."
+        )
+    return values

@@ -1,0 +1,228 @@
+"""The base of all models: data, formulas and the course of a fit."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, ClassVar
+
+import numpy as np
+import pandas as pd
+import patsy
+from statsmodels.base.model import Model
+
+from robusttsa._checks import check_count, check_robustness, reject_extra, warn
+from robusttsa._typing import Array, Seed
+from robusttsa.base._covariance import check_request
+from robusttsa.base._estimate import Estimate
+from robusttsa.base._formula import SPEC_ATTRIBUTE, Formula
+from robusttsa.base._inputs import Sample, read_table
+
+# Set by statsmodels, whose versions differ in them; rebuilt on loading.
+_NOT_SAVED = ("data", "_data_attr", "_init_keys")
+
+
+class RobustModel(Model):
+    """A subclass reads its sample, names its parameters and writes `_estimate`."""
+
+    _estimate_class: ClassVar[type[Estimate]]
+    _results_class: ClassVar[Any]
+    _default_cov_type: ClassVar[str]
+    #: The subclass's attributes that grow with the sample, for ``remove_data``.
+    _row_data: ClassVar[tuple[str, ...]]
+
+    endog: Array
+    exog: Array
+
+    def __init__(
+        self,
+        sample: Sample,
+        param_names: list[str],
+        k_constant: int,
+        efficiency: float | None,
+        tuning: float | None,
+    ) -> None:
+        if len(set(param_names)) < len(param_names):
+            name = next(x for x in param_names if param_names.count(x) > 1)
+            raise ValueError(
+                f"The name {name!r} stands for two parameters. Rename the column, or "
+                "drop it if it is a duplicate, which would be collinear."
+            )
+        self._efficiency, self._tuning = check_robustness(efficiency, tuning)
+        self.endog, self.exog = sample.endog, sample.exog
+        self.k_constant = k_constant
+        self._endog_name, self._exog_names = sample.endog_name, sample.exog_names
+        self._param_names = param_names
+        self._index, self._kept = sample.index, sample.kept
+        self._positions = sample.positions
+        self._is_pandas = sample.index is not None
+        self._formula: Formula | None = None
+        self._attach_data()
+
+    def _attach_data(self) -> None:
+        """Hand the checked data to statsmodels, which labels the results."""
+        endog, exog, k_constant = self.endog, self.exog, self.k_constant
+        removed = endog is None
+        y: Any = np.zeros(2) if removed else endog
+        x: Any = np.zeros((2, len(self._exog_names))) if removed else exog
+        if self._is_pandas:
+            y = pd.Series(y, index=self._index, name=self._endog_name, copy=False)
+            x = pd.DataFrame(x, index=y.index, columns=self._exog_names, copy=False)
+        super().__init__(y, x if self._exog_names else None, hasconst=False)
+        self.endog, self.exog, self._init_keys = endog, exog, []
+        self.k_constant = self.data.k_constant = k_constant
+        self.data.ynames, self.data.xnames = self._endog_name, list(self._exog_names)
+        self.data.param_names = list(self._param_names)
+        if removed:
+            self.data.endog = self.data.exog = None
+            self.data.orig_endog = self.data.orig_exog = None
+        else:
+            self.data.missing_row_idx = np.flatnonzero(~self._kept).tolist()
+        self._attach_formula()
+
+    def _attach_formula(self) -> None:
+        if self._formula is not None:
+            self.formula = self.data.formula = self._formula.text
+            self.data.frame = self._formula.frame
+            setattr(self.data, SPEC_ATTRIBUTE, self._formula.spec)
+
+    def _remove_data(self) -> None:
+        shared = ("endog", "exog", "_index", "_kept", "_positions")
+        self.__dict__.update(dict.fromkeys(shared + self._row_data))
+        self._attach_data()
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {k: v for k, v in self.__dict__.items() if k not in _NOT_SAVED}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__.update(state)
+        self._attach_data()
+
+    @classmethod
+    def from_formula(
+        cls,
+        formula: str,
+        data: Any,
+        subset: Any = None,
+        drop_cols: Sequence[str] | None = None,
+        *,
+        eval_env: int | Mapping | patsy.EvalEnvironment | None = None,
+        **kwargs: Any,
+    ) -> Any:
+        """Create the model from a formula and a data frame.
+
+        Parameters
+        ----------
+        formula : str
+            The left side is the series; the right side gives regressors in the mean.
+        data : DataFrame or mapping
+        subset : array_like, optional
+            A mask or labels that select rows of `data`.
+        drop_cols : list of str, optional
+            Columns to drop from the design matrix.
+        eval_env : int, mapping or patsy.EvalEnvironment, optional
+            Where to look up names that are not columns. The default is the caller,
+            which, as in statsmodels, is depth 1.
+        **kwargs
+            Passed to the model. Unlike in statsmodels, a missing value inside the
+            series is an error unless ``missing="drop"`` is given.
+        """
+        if eval_env is None or (isinstance(eval_env, int) and eval_env >= 0):
+            eval_env = patsy.EvalEnvironment.capture(eval_env or 1)
+        scope = getattr(eval_env, "namespace", {} if eval_env == -1 else eval_env)
+        rows = data if subset is None else data.loc[subset]
+        parsed = Formula(formula, rows, drop_cols, scope)
+        model = cls._from_design(*parsed.evaluate(), **kwargs)
+        model._formula = parsed
+        model._attach_formula()
+        return model
+
+    @classmethod
+    def _from_design(cls, endog: Any, exog: Any, /, **kwargs: Any) -> Any:
+        return cls(endog, exog, **kwargs)
+
+    def _new_exog(self, exog: Any, transform: bool) -> tuple[Array, pd.Index | None]:
+        """Regressors for new rows, in the order of the model's own, and their index."""
+        names = self._exog_names
+        if transform and self._formula is not None:
+            exog = self._formula.design(exog)
+        elif isinstance(exog, Mapping):
+            exog = pd.DataFrame({key: np.atleast_1d(exog[key]) for key in exog})
+        elif isinstance(exog, pd.Series) and len(names) > 1:
+            exog = exog.to_frame().T
+        values, given, index = read_table(
+            np.atleast_1d(exog) if np.isscalar(exog) else exog, "exog"
+        )
+        if given is not None and set(names) <= set(given):
+            return values[:, [given.index(name) for name in names]], index
+        if np.ndim(exog) == 1 and len(names) > 1:
+            values = values.T
+        if values.shape[1] != len(names) or set(given or ()) & set(names):
+            raise ValueError(
+                f"exog must have the columns {names}, but it has "
+                f"{given or values.shape[1]}."
+            )
+        return values, index
+
+    def _read_start(self, start_params: Any) -> Array:
+        names = self._param_names
+        if isinstance(start_params, Mapping | pd.Series) and set(names) == set(
+            start_params.keys()
+        ):
+            start_params = [start_params[name] for name in names]
+        start = np.array([] if isinstance(start_params, Mapping) else start_params, float)
+        if start.shape != (len(names),) or not np.isfinite(start).all():
+            raise ValueError(f"start_params must hold one finite value each for {names}.")
+        return start
+
+    def _estimate(
+        self, start: Array | None, rng: np.random.Generator, maxiter: int
+    ) -> Estimate:
+        raise NotImplementedError
+
+    def fit(
+        self,
+        cov_type: str | None = None,
+        cov_kwds: Mapping[str, Any] | None = None,
+        use_t: bool | None = None,
+        start_params: Any = None,
+        rng: Seed = 0,
+        *,
+        maxiter: int = 500,
+        **kwargs: Any,
+    ) -> Any:
+        """Estimate the parameters and their covariance.
+
+        Parameters
+        ----------
+        cov_type : str, optional
+            "HAC", "HC0", "nonrobust", "cluster", "wild", "bootstrap", or one that
+            the model adds. The model's docstring names its default.
+        cov_kwds : dict, optional
+            Settings of that covariance; see ``get_robustcov_results``.
+        use_t : bool, optional
+            Whether to use t and F, not normal and chi-square, critical values. By
+            default they are used where the covariance calls for them.
+        start_params : array_like or mapping, optional
+            Starting values. Robust ones are found by default.
+        rng : int or numpy.random.Generator
+            Drives the random search and any bootstrap. The fixed default makes a
+            repeated call give the same answer.
+        maxiter : int
+            The limit on iterations. A fit that reaches it warns and has
+            ``converged = False``.
+        """
+        reject_extra(kwargs, self.fit, "fit")
+        if self.endog is None:
+            raise ValueError("The model's data were removed. Build it again to refit.")
+        kwds = dict(cov_kwds or {})
+        cov_type = self._default_cov_type if cov_type is None else cov_type
+        cov_type = check_request(self._estimate_class, cov_type, kwds)
+        start = None if start_params is None else self._read_start(start_params)
+        generator = np.random.default_rng(rng)
+        estimate = self._estimate(start, generator, check_count("maxiter", maxiter, 1))
+        if cov_type in ("wild", "bootstrap"):
+            kwds.setdefault("rng", rng)
+        results = self._results_class(self, estimate)
+        for note in results._notes:
+            if note.category is not None:
+                warn(note.text, note.category)
+        results._set_covariance(cov_type, kwds, use_t)
+        return results._wrapped()

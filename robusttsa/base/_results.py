@@ -1,0 +1,498 @@
+"""The base of all results, and the wrapper that labels them."""
+
+import copy
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+from typing import Any, ClassVar
+
+import numpy as np
+import pandas as pd
+import patsy
+from statsmodels.base import wrapper
+from statsmodels.base.model import LikelihoodModelResults, LikelihoodResultsWrapper
+from statsmodels.stats.contrast import ContrastResults
+from statsmodels.tools.sm_exceptions import ValueWarning
+
+from robusttsa._checks import check_count, check_flag, check_number, warn
+from robusttsa._typing import Array, Labelled, Seed
+from robusttsa.base import _comparisons, _covariance, _saving, _summary
+from robusttsa.base._estimate import Estimate
+from robusttsa.base._influence import Influence
+from robusttsa.base._inputs import align_rows
+from robusttsa.base._model import RobustModel
+from robusttsa.base._time import check_time_order
+from robusttsa.inference._tests import VarianceEqualityTest, quadratic_form
+
+OUTLIER_ALPHA = 0.001
+
+
+class RobustResults(LikelihoodModelResults):
+    """What every fit offers, beside statsmodels' estimates, intervals and tests.
+
+    Attributes
+    ----------
+    converged : bool
+    tuning : float
+        The tuning constant c; infinite for the classical estimator.
+    efficiency : float
+        The efficiency against the classical estimator when there are no outliers.
+    weights : Series or ndarray
+        Each observation's robustness weight, from 0 (ignored) to 1.
+    fittedvalues, resid, std_resid : Series or ndarray
+    cov_type : str
+    cov_kwds : dict
+        The settings that the covariance used, and its "description".
+    """
+
+    _title: ClassVar[str]
+    #: Cached values that `remove_data` computes first, so that they outlive the data.
+    _kept_scalars: ClassVar[tuple[str, ...]] = ("efficiency", "_outlier_count", "_span")
+    #: Attributes with one entry per observation, which the wrapper labels.
+    _row_attrs: ClassVar[tuple[str, ...]] = (
+        "weights",
+        "fittedvalues",
+        "resid",
+        "std_resid",
+    )
+
+    model: Any
+    params: Array
+
+    def __init__(self, model: RobustModel, estimate: Estimate) -> None:
+        super().__init__(model, estimate.params)
+        self._cache: dict[str, Any] = {}
+        self._estimate: Estimate | None = estimate
+        self._jacobian = estimate.jacobian
+        self._notes = estimate.notes()
+        self.converged, self.tuning = estimate.converged, estimate.tuning
+        self.nobs = len(model.endog)
+        self.df_model = len(self.params) - model.k_constant
+        self.df_resid = self.nobs - len(self.params)
+
+    def _wrapped(self) -> "RobustResultsWrapper":
+        return RobustResultsWrapper(self)
+
+    def _set_covariance(
+        self, cov_type: str, kwds: dict[str, Any], use_t: bool | None
+    ) -> None:
+        model = self.model
+        if _covariance.needs_time_order(cov_type, kwds):
+            check_time_order(model._index, ", or choose cov_type='HC0' or 'cluster'")
+        if kwds.get("groups") is not None:
+            groups = align_rows(kwds["groups"], "groups", model._index, model._kept)
+            kwds = {**kwds, "groups": groups}
+        cov = _covariance.estimate_covariance(
+            self._solution, model._positions, cov_type, kwds
+        )
+        self._covariance, self._cache = cov, {}
+        self.cov_params_default = self._jacobian @ cov.matrix @ self._jacobian.T
+        self.cov_type = cov_type
+        self.cov_kwds = {**cov.settings, "description": cov.description}
+        self.df_resid_inference = self.df_resid if cov.df is None else cov.df
+        self.use_t = cov.df is not None if use_t is None else check_flag("use_t", use_t)
+
+    @property
+    def _solution(self) -> Any:
+        if self._estimate is None:
+            raise ValueError(
+                "This needs the data, which remove_data() discarded. Fit the model "
+                "again, or save it with its data."
+            )
+        return self._estimate
+
+    def _rows(self, name: str) -> Array | None:
+        return None if self._estimate is None else getattr(self._estimate, name)
+
+    @property
+    def _row_labels(self) -> pd.Index:
+        if self.model._is_pandas:
+            return self.model._index
+        return pd.Index(np.flatnonzero(self.model._kept))
+
+    def _label(self, values: Array, name: str | None = None) -> Labelled:
+        """Label one value, or one value per parameter, for each observation."""
+        if not self.model._is_pandas:
+            return values
+        if values.ndim == 1:
+            return pd.Series(values, index=self.model._index, name=name)
+        return pd.DataFrame(values, self.model._index, self.model.data.param_names)
+
+    @cached_property
+    def efficiency(self) -> float:
+        return float(self._solution.efficiency)
+
+    @property
+    def weights(self) -> Array | None:
+        return self._rows("weights")
+
+    @property
+    def fittedvalues(self) -> Array | None:
+        return self._rows("fitted")
+
+    @property
+    def resid(self) -> Array | None:
+        return None if self._estimate is None else self.model.endog - self.fittedvalues
+
+    @property
+    def std_resid(self) -> Array | None:
+        return self._rows("std_resid")
+
+    def _flagged(self, alpha: float = OUTLIER_ALPHA) -> np.ndarray:
+        return np.asarray(self._solution.flag(check_number("alpha", alpha, 0, 1)))
+
+    @cached_property
+    def _outlier_count(self) -> int:
+        return int(self._flagged().sum())
+
+    def outliers(self, alpha: float = OUTLIER_ALPHA) -> pd.DataFrame:
+        """List the observations that the fitted model cannot explain.
+
+        Parameters
+        ----------
+        alpha : float
+            The share of rows that would be flagged if the reference model were true.
+            The default flags standardised residuals beyond about 3.3.
+
+        Returns
+        -------
+        DataFrame
+            The flagged rows on the data's index, with the columns ``value``,
+            ``fitted``, ``std_resid`` and ``weight``.
+        """
+        flagged = self._flagged(alpha)
+        columns = {
+            "value": self.model.endog,
+            "fitted": self.fittedvalues,
+            "std_resid": self.std_resid,
+            "weight": self.weights,
+        }
+        return pd.DataFrame(columns, index=self._row_labels)[flagged]
+
+    def get_influence(self) -> Influence:
+        """Return the influence of each observation on each parameter."""
+        return Influence(self)
+
+    def get_robustcov_results(
+        self, cov_type: str = "HAC", use_t: bool | None = None, **cov_kwds: Any
+    ) -> Any:
+        """Return the same estimate under another covariance.
+
+        Parameters
+        ----------
+        cov_type : str
+            - "HAC": with no keyword, the equal-weighted cosine estimator with t
+              critical values. ``maxlags`` gives Newey-West (None: the rule
+              4 (n / 100)^(2/9)). ``kernel`` is "bartlett", "parzen",
+              "quadratic-spectral", "uniform" or a function, with ``maxlags``,
+              ``bandwidth`` or Andrews' automatic bandwidth; or "cosine", with
+              ``terms``. ``use_correction`` multiplies by n / (n - k).
+            - "HC0": the sandwich without serial dependence.
+            - "nonrobust": the reference model is true.
+            - "cluster": takes ``groups``, ``use_correction`` and ``df_correction``.
+            - "wild": random multipliers on the influence rows, with no refit. Takes
+              ``reps``, ``rng``, ``dependent``, ``bandwidth`` and ``multiplier``
+              ("rademacher", "mammen" or "normal").
+            - "bootstrap": refits. Takes ``reps``, ``rng``, ``scheme``,
+              ``block_length``, ``n_jobs`` and ``progress``.
+        use_t : bool, optional
+            As in ``fit``.
+        **cov_kwds
+            The keywords named above, and any that the model adds.
+        """
+        cov_type = _covariance.check_request(type(self._solution), cov_type, cov_kwds)
+        other = copy.copy(self)
+        other._set_covariance(cov_type, cov_kwds, use_t)
+        return other._wrapped()
+
+    def wald_test(
+        self,
+        r_matrix: Any,
+        cov_p: Array | None = None,
+        invcov: Array | None = None,
+        use_f: bool | None = None,
+        df_constraints: int | None = None,
+        scalar: bool = True,
+    ) -> ContrastResults:
+        """Test linear restrictions jointly; the arguments are those of statsmodels.
+
+        The F form allows for the noise in a HAC estimate, and the result does not
+        depend on the units of the parameters.
+        """
+        if cov_p is not None or invcov is not None:
+            return super().wald_test(
+                r_matrix, cov_p, invcov, use_f, df_constraints, scalar=scalar
+            )
+        constraint = patsy.DesignInfo(self.model.data.param_names).linear_constraint(
+            r_matrix
+        )
+        gap = constraint.coefs @ self.params - constraint.constants[:, 0]
+        return self._wald(gap, constraint.coefs, use_f, df_constraints, scalar)
+
+    def _wald(
+        self,
+        gap: Array,
+        gradient: Array,
+        use_f: bool | None,
+        df_constraints: int | None = None,
+        scalar: bool = True,
+    ) -> ContrastResults:
+        gradient = gradient @ self._jacobian
+        value, rank = quadratic_form(gap, gradient @ self._covariance.matrix @ gradient.T)
+        if rank == 0:
+            raise ValueError("The restrictions involve no estimated parameter.")
+        if rank < len(gap):
+            warn(
+                f"The covariance of the {len(gap)} restrictions has rank {rank}, so only "
+                f"{rank} combinations of them are tested.",
+                ValueWarning,
+            )
+        df = rank if df_constraints is None else df_constraints
+        statistic: Any = value if scalar else np.array([[value]])
+        if not (self.use_t if use_f is None else use_f):
+            return ContrastResults(
+                chi2=statistic,
+                statistic=statistic,
+                df_denom=df,
+                distribution="chi2",
+                distargs=(df,),
+            )
+        factor, freedom = self._covariance.f_reference(df, self.df_resid_inference)
+        return ContrastResults(F=statistic * factor / df, df_denom=freedom, df_num=df)
+
+    def test_variance_equality(
+        self,
+        cov_type: str,
+        reps: int = 1000,
+        *,
+        cov_kwds: Mapping[str, Any] | None = None,
+        hac_kwds: Mapping[str, Any] | None = None,
+        rng: Seed = 0,
+        n_jobs: int | None = None,
+        progress: bool | None = None,
+        **options: Any,
+    ) -> VarianceEqualityTest:
+        """Test whether a simpler covariance estimates the same thing as HAC.
+
+        If it does, it is the more precise one. This is the test of Croux, Dhaene and
+        Hoorelbeke (2003), section 6.
+
+        Parameters
+        ----------
+        cov_type : str
+            "HC0", "nonrobust", or one that the model adds.
+        reps : int
+            The number of bootstrap samples, drawn so that `cov_type` is right.
+        cov_kwds : dict, optional
+            Keywords of the simpler covariance; they may also be given directly.
+        hac_kwds : dict, optional
+            The HAC estimator to compare with. The default is the paper's
+            Newey-West rule, ``{"maxlags": None}``; ``{}`` is the cosine estimator.
+        rng : int or numpy.random.Generator
+        n_jobs : int, optional
+            The number of joblib workers. The result does not depend on it.
+        progress : bool, optional
+            Whether to show a progress bar. By default, only for long work on a
+            terminal.
+
+        Returns
+        -------
+        VarianceEqualityTest
+            With ``statistic``, ``df``, ``pvalue`` and ``pvalue_bootstrap``.
+        """
+        estimate = self._solution
+        options = {**(cov_kwds or {}), **options}
+        against = {"maxlags": None} if hac_kwds is None else dict(hac_kwds)
+        cov_type = _covariance.check_request(type(estimate), cov_type, options)
+        _covariance.check_request(type(estimate), "HAC", against)
+        check_time_order(self.model._index)
+        return _comparisons.test_variance_equality(
+            estimate,
+            self.model._positions,
+            cov_type,
+            options,
+            against,
+            reps,
+            rng,
+            n_jobs,
+            progress,
+        )
+
+    def compare_classical(self) -> _comparisons.ClassicalComparison:
+        """Set the classical estimate beside this one, and test their difference.
+
+        Returns
+        -------
+        DataFrame
+            One row per parameter. Its attributes ``statistic``, ``df`` and ``pvalue``
+            hold the joint test; a small p-value says that outliers or fat tails move
+            the classical estimate.
+        """
+        return _comparisons.compare_classical(
+            self._solution, self.model._positions, self.model.data.param_names
+        )
+
+    def _simulate(self, nobs: int, exog: Array, rng: np.random.Generator) -> Array:
+        raise NotImplementedError
+
+    def simulate(
+        self, nobs: int | None = None, rng: Seed = None, *, exog: Any = None
+    ) -> Labelled:
+        """Draw a series from the fitted reference model, free of outliers.
+
+        Parameters
+        ----------
+        nobs : int, optional
+            Its length; by default that of `exog`, or else of the sample.
+        rng : int or numpy.random.Generator, optional
+        exog : array_like, optional
+            Regressors, as for ``predict``. By default the sample's own, repeated if
+            `nobs` exceeds their length.
+        """
+        model = self.model
+        if exog is not None:
+            x, index = model._new_exog(exog, True)
+        elif model._exog_names and self._solution:
+            x, index = model.exog, model._index
+        else:
+            x, index = np.empty((self.nobs, 0)), model._index
+        nobs = len(x) if nobs is None else check_count("nobs", nobs, 1)
+        if not np.isfinite(x).all() or (exog is not None and len(x) != nobs):
+            raise ValueError(f"exog must have {nobs} rows, with no missing value.")
+        y = self._simulate(nobs, x[np.arange(nobs) % len(x)], np.random.default_rng(rng))
+        if not model._is_pandas:
+            return y
+        labels = None if index is None or nobs > len(index) else index[:nobs]
+        return pd.Series(y, index=labels, name=model.endog_names)
+
+    def _plot_checks(self, left: Any, right: Any) -> None:
+        raise NotImplementedError
+
+    def plot_diagnostics(
+        self, fig: Any = None, figsize: tuple[float, float] | None = None
+    ) -> Any:
+        """Plot the series with its outliers, the weights and the model's own checks.
+
+        Returns the matplotlib figure, which is `fig` if that is given.
+        """
+        from robusttsa.graphics import _panels
+
+        flagged, labels = self._flagged(), self._row_labels
+        fig, (top, middle, left, right) = _panels.diagnostic_axes(fig, figsize)
+        name = self.model.endog_names
+        _panels.series(
+            top, labels, self.model.endog, flagged, "Series and outliers", ylabel=name
+        )
+        _panels.weights(middle, labels, self._solution.weights)
+        self._plot_checks(left, right)
+        return fig
+
+    @cached_property
+    def _span(self) -> list[tuple[str, str]]:
+        index = self.model._index
+        if not isinstance(index, pd.DatetimeIndex | pd.PeriodIndex):
+            return []
+        first, last = index[[0, -1]].astype(str)
+        return [("First:", first[:19]), ("Last:", last[:19])]
+
+    def _describe(self) -> tuple[_summary.Rows, _summary.Rows]:
+        """The model's own rows for the left and the right of the summary."""
+        raise NotImplementedError
+
+    def _summary_parts(
+        self, yname: str | None
+    ) -> tuple[tuple[_summary.Rows, _summary.Rows], list[str]]:
+        own_left, own_right = self._describe()
+        left = [
+            ("Dep. Variable:", yname or self.model.endog_names),
+            *own_left,
+            ("Efficiency:", f"{self.efficiency:.1%}"),
+            ("Tuning constant:", f"{self.tuning:.4g}"),
+            ("Covariance Type:", self.cov_type),
+            ("Converged:", "yes" if self.converged else "NO"),
+        ]
+        share = self._outlier_count / self.nobs
+        right = [
+            ("No. Observations:", str(self.nobs)),
+            *self._span,
+            ("Outliers:", f"{self._outlier_count} ({share:.1%})"),
+            *own_right,
+        ]
+        cov = f"Covariance: {self._covariance.description}."
+        if self.use_t:
+            cov += f" Tests use t with {self.df_resid_inference:g} degrees of freedom."
+        return (left, right), [cov, *(note.text for note in self._notes)]
+
+    def summary(
+        self,
+        yname: str | None = None,
+        xname: Sequence[str] | None = None,
+        title: str | None = None,
+        alpha: float = 0.05,
+    ) -> Any:
+        """Summarise the fit in statsmodels' classic layout."""
+        rows, notes = self._summary_parts(yname)
+        return _summary.summary(self, rows, notes, title or self._title, xname, alpha)
+
+    def summary2(
+        self,
+        yname: str | None = None,
+        xname: Sequence[str] | None = None,
+        title: str | None = None,
+        alpha: float = 0.05,
+        float_format: str = "%.4g",
+    ) -> Any:
+        """Summarise the fit in the layout whose tables are data frames."""
+        rows, notes = self._summary_parts(yname)
+        return _summary.summary2(
+            self, rows, notes, title or self._title, xname, alpha, float_format
+        )
+
+    def remove_data(self) -> None:
+        """Discard everything with one entry per observation.
+
+        Estimates, tests, summaries and predictions from new regressors still work. A
+        formula keeps the columns that it uses, since it is rebuilt from them.
+        """
+        if self._estimate is not None:
+            for name in self._kept_scalars:
+                getattr(self, name)
+            # Other results may share the model, and they keep their data.
+            self.model = copy.copy(self.model)
+            self.model._remove_data()
+            self._estimate = None
+
+    def save(self, fname: Any, remove_data: bool = False) -> None:
+        """Pickle the results to a path or an open file; ``load`` reads them back.
+
+        Loading a pickle runs code, so load only files that you trust.
+        """
+        if remove_data:
+            self.remove_data()
+        _saving.save(self, fname)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        state = {**self.__dict__, "_cache": dict(self._cache)}
+        return _saving.restore, (_saving.FORMAT_VERSION, type(self)), state
+
+
+class RobustResultsWrapper(wrapper.ResultsWrapper):
+    """Puts the labels of pandas data on the results' arrays."""
+
+    _wrap_attrs: ClassVar[dict[str, str]] = {
+        "params": "columns",
+        "bse": "columns",
+        "tvalues": "columns",
+        "pvalues": "columns",
+    }
+    _wrap_methods = LikelihoodResultsWrapper._wrap_methods
+
+    def __getattribute__(self, name: str) -> Any:
+        value = super().__getattribute__(name)
+        if name.startswith("_") or value is None or name not in self._results._row_attrs:
+            return value
+        return self._results._label(value)
+
+    save = RobustResults.save
+
+
+wrapper.populate_wrapper(RobustResultsWrapper, RobustResults)

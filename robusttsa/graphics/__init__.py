@@ -1,0 +1,1 @@
+"""Plots, imported on first use. Internal: use the results' plot methods."""

@@ -1,0 +1,119 @@
+"""The panels that the results' plots are made of. They take arrays."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from robusttsa._typing import Array
+
+try:
+    import matplotlib.dates
+    import matplotlib.pyplot as plt
+except ImportError as error:
+    raise ImportError(
+        "Plots need matplotlib. Install robusttsa with its 'plot' extra, or run "
+        "'pip install matplotlib'."
+    ) from error
+
+# From the colour-blind-safe palette of Okabe and Ito.
+BLUE, RED, GREEN, ORANGE, GREY = "#0072B2", "#D55E00", "#009E73", "#E69F00", "#777777"
+
+
+def axes(ax: Any) -> Any:
+    """The given axes, or new ones."""
+    return plt.subplots(layout="constrained")[1] if ax is None else ax
+
+
+def diagnostic_axes(fig: Any, figsize: tuple[float, float] | None) -> tuple[Any, list]:
+    """Two wide panels that share their time axis, above two square ones."""
+    if fig is None:
+        fig = plt.figure(figsize=figsize or (9, 8), layout="constrained")
+    grid = fig.add_gridspec(3, 2, height_ratios=[3, 2, 4])
+    top = fig.add_subplot(grid[0, :])
+    middle = fig.add_subplot(grid[1, :], sharex=top)
+    return fig, [top, middle, fig.add_subplot(grid[2, 0]), fig.add_subplot(grid[2, 1])]
+
+
+def _time_axis(ax: Any, index: pd.Index) -> np.ndarray:
+    if isinstance(index, pd.PeriodIndex):
+        index = index.to_timestamp()
+    if isinstance(index, pd.DatetimeIndex):
+        locator = matplotlib.dates.AutoDateLocator()
+        ax.xaxis.set_major_locator(locator)
+        ax.xaxis.set_major_formatter(matplotlib.dates.ConciseDateFormatter(locator))
+        return np.asarray(index.tz_localize(None))
+    if index.dtype.kind in "iuf" and index.is_monotonic_increasing:
+        ax.set_xlabel(_text(index.name or "observation"))
+        return np.asarray(index)
+    ax.set_xlabel("observation")
+    return np.arange(len(index))
+
+
+def _text(name: object) -> str:
+    return str(name).replace("$", r"\$")
+
+
+def series(
+    ax: Any, index: pd.Index, values: Array, flagged: np.ndarray, title: str, ylabel: str
+) -> None:
+    """A series over time with its outliers circled."""
+    time = _time_axis(ax, index)
+    ax.plot(time, values, color=BLUE, linewidth=0.7)
+    if flagged.any():
+        ax.plot(time[flagged], values[flagged], "o", color=RED, mfc="none", label="outlier")
+        ax.legend(loc="upper left")
+    ax.set(title=title, ylabel=_text(ylabel))
+
+
+def weights(ax: Any, index: pd.Index, values: Array) -> None:
+    """The robustness weights over time."""
+    ax.plot(_time_axis(ax, index), values, ".", color=BLUE, markersize=3)
+    ax.set(title="Robustness weights", ylabel="weight", ylim=(-0.05, 1.05))
+
+
+def quantiles(ax: Any, std_resid: Array, reference: Any, name: str = "normal") -> None:
+    """Sorted residuals against the quantiles of the reference distribution."""
+    expected = reference.ppf((np.arange(len(std_resid)) + 0.5) / len(std_resid))
+    ax.axline((0, 0), slope=1, color=GREY, linewidth=0.8)
+    ax.plot(expected, np.sort(std_resid), ".", color=BLUE, markersize=4)
+    ax.set(
+        title="Quantiles of the residuals",
+        xlabel=f"{name} quantile",
+        ylabel="standardised residual",
+    )
+
+
+def correlogram(ax: Any, correlations: Array, nobs: int, title: str) -> None:
+    """Autocorrelations from lag one, with their 95% band under independence."""
+    band = 1.96 / np.sqrt(nobs)
+    ax.axhspan(-band, band, color=GREY, alpha=0.2, linewidth=0)
+    ax.bar(np.arange(1, len(correlations) + 1), correlations, width=0.4, color=BLUE)
+    ax.locator_params(axis="x", integer=True)
+    ax.set(title=title, xlabel="lag", ylabel="autocorrelation")
+
+
+def outlier_map(
+    ax: Any, distances: Array, std_resid: Array, far: float, large: float
+) -> None:
+    """Residuals against robust distances, split by the two cutoffs."""
+    outlying, remote = np.abs(std_resid) > large, distances > far
+    for rows, marker, colour, label in (
+        (~outlying & ~remote, ".", GREY, "regular"),
+        (~outlying & remote, "s", GREEN, "good leverage"),
+        (outlying & ~remote, "^", ORANGE, "vertical outlier"),
+        (outlying & remote, "o", RED, "bad leverage"),
+    ):
+        if rows.any():
+            ax.plot(
+                distances[rows], std_resid[rows], marker, color=colour, ms=4, label=label
+            )
+    for level in (-large, large):
+        ax.axhline(level, color=GREY, linestyle="--", linewidth=0.8)
+    ax.axvline(far, color=GREY, linestyle="--", linewidth=0.8)
+    ax.legend(loc="upper right", fontsize="small")
+    ax.set(
+        title="Outlier map",
+        xlabel="robust distance of the regressors",
+        ylabel="standardised residual",
+    )

@@ -1,0 +1,1 @@
+"""Covariances, bootstraps and tests on arrays. Internal: use the results classes."""

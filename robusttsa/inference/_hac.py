@@ -1,0 +1,126 @@
+"""Covariances of the mean of the rows of an influence matrix."""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from scipy import fft
+
+from robusttsa._typing import Array, IntArray
+
+
+def _bartlett(x: Array) -> Array:
+    return np.maximum(1 - x, 0)
+
+
+def _parzen(x: Array) -> Array:
+    return np.where(x <= 0.5, 1 - 6 * x**2 * (1 - x), 2 * _bartlett(x) ** 3)
+
+
+def _quadratic_spectral(x: Array) -> Array:
+    z = np.maximum(1.2 * np.pi * x, 1e-3)
+    return np.where(x > 0, 3 * (np.sin(z) / z - np.cos(z)) / z**2, 1.0)
+
+
+def _uniform(x: Array) -> Array:
+    return (x < 1).astype(float)
+
+
+class Kernel(NamedTuple):
+    """A lag window, with its order and constant in Andrews' (1991) bandwidth."""
+
+    label: str
+    window: Callable[[Array], Array]
+    order: int
+    constant: float
+
+
+KERNELS = {
+    "bartlett": Kernel("Bartlett", _bartlett, 1, 1.1447),
+    "parzen": Kernel("Parzen", _parzen, 2, 2.6614),
+    "quadratic-spectral": Kernel("quadratic-spectral", _quadratic_spectral, 2, 1.3221),
+    "uniform": Kernel("uniform", _uniform, 2, 0.6611),
+}
+
+
+def on_grid(rows: Array, positions: IntArray | None) -> Array:
+    """Put rows at their time positions, with zeros in the gaps between them."""
+    if positions is None:
+        return rows
+    grid = np.zeros((positions[-1] + 1, *rows.shape[1:]), dtype=rows.dtype)
+    grid[positions] = rows
+    return grid
+
+
+def newey_west_lags(nobs: int) -> int:
+    """The rule of Newey and West (1994) that Croux et al. (2003) use."""
+    return int(4 * (nobs / 100) ** (2 / 9))
+
+
+def cosine_terms(nobs: int) -> int:
+    """The rule of Lazarus, Lewis, Stock and Watson (2018)."""
+    return max(int(0.4 * nobs ** (2 / 3) + 1e-9), 1)
+
+
+def andrews_bandwidth(grid: Array, kernel: str) -> float:
+    """Andrews' (1991) AR(1) plug-in bandwidth, with columns weighted free of units."""
+    power = np.einsum("ti,ti->i", grid, grid)
+    lagged = np.einsum("ti,ti->i", grid[1:], grid[:-1])
+    if not power.any():
+        return 1.0
+    rho = np.clip(lagged[power > 0] / power[power > 0], -0.97, 0.97)
+    _, _, order, constant = KERNELS[kernel]
+    spectrum = ((1 + rho) / (1 - rho)) ** 2
+    curvature = 2 * rho / (1 - rho**2 if order == 1 else (1 - rho) ** 2)
+    alpha = (spectrum * curvature**2).sum() / spectrum.sum()
+    bandwidth = constant * (alpha * len(grid)) ** (1 / (2 * order + 1))
+    return float(np.clip(bandwidth, 1, len(grid)))
+
+
+def lag_weights(kernel: str, bandwidth: float, length: int) -> Array:
+    """The kernel's weights from lag zero to the last one that counts."""
+    if kernel != "quadratic-spectral":
+        length = min(length, math.ceil(bandwidth))
+    return KERNELS[kernel].window(np.arange(length) / bandwidth)
+
+
+def kernel_sum(grid: Array, weights: Array) -> Array:
+    """The sum over s and t of ``weights[|s - t|] * outer(grid[s], grid[t])``."""
+    weights = weights[: len(grid)]
+    one_sided = np.r_[weights[0] / 2, weights[1:]]
+    if len(weights) <= 8:
+        half = sum(
+            weight * (grid[lag:].T @ grid[: len(grid) - lag])
+            for lag, weight in enumerate(one_sided)
+        )
+    else:
+        size = fft.next_fast_len(len(grid) + len(weights), real=True)
+        response = fft.rfft(one_sided, size)
+        half = np.array(
+            [
+                fft.irfft(fft.rfft(column, size) * response, size)[: len(grid)] @ grid
+                for column in grid.T
+            ]
+        )
+    return np.asarray(half + np.transpose(half))
+
+
+def cosine_sum(grid: Array, terms: int) -> Array:
+    """The equal-weighted cosine counterpart of `kernel_sum`."""
+    projections = np.array(
+        [fft.dct(column, norm="ortho")[1 : terms + 1].copy() for column in grid.T]
+    )
+    return np.asarray(projections @ projections.T * (len(grid) / terms))
+
+
+def cluster_sum(rows: Array, codes: IntArray) -> Array:
+    """The sum over clusters of the outer product of the cluster's total."""
+    totals = np.array([np.bincount(codes, weights=column) for column in rows.T])
+    return np.asarray(totals @ totals.T)
+
+
+def fixed_b_factor(share: float, restrictions: int) -> float:
+    """Sun's (2014) divisor of an F statistic on a Bartlett window of `share` * n."""
+    excess = share * (1 + (restrictions - 1) * 2 / 3)
+    return (math.exp(excess) + 1 + excess) / 2

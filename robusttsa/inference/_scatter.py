@@ -1,0 +1,122 @@
+"""The multivariate biweight S-estimator of location and scatter."""
+
+import math
+from collections.abc import Iterator
+from functools import lru_cache
+
+import numpy as np
+from scipy import optimize, special
+
+from robusttsa import _kernels
+from robusttsa._typing import Array
+
+_MOST_ROWS = 5000
+_BIWEIGHT = 0
+
+
+def centre_and_spread(x: Array) -> tuple[Array, Array]:
+    """Column medians and median absolute deviations, ignoring ties at the median.
+
+    The spread is zero only for a constant column.
+    """
+    centre = np.median(x, axis=0)
+    deviation = np.sort(np.abs(x - centre), axis=0)
+    ties = np.count_nonzero(deviation == 0, axis=0)
+    middle = (ties + len(x) - 1) // 2
+    return centre, deviation[middle, np.arange(x.shape[1])]
+
+
+@lru_cache
+def _tuning(dimension: int) -> float:
+    """The biweight constant with 50% breakdown that is consistent at the normal."""
+
+    def excess(c: float) -> float:
+        # Moments of (d / c)^2 up to c, for d^2 chi-square.
+        a, b = dimension / 2, c * c / 2
+        m = [special.poch(a, j) * special.gammainc(a + j, b) / b**j for j in range(4)]
+        return float(0.5 - m[0] + 3 * m[1] - 3 * m[2] + m[3])
+
+    return float(optimize.brentq(excess, 0.5, 3 + 3 * math.sqrt(dimension)))
+
+
+def _principal_axes(z: Array, weights: Array) -> tuple[Array, Array, Array]:
+    """The weighted mean, and the eigenvalues and vectors of the weighted scatter."""
+    centre = weights @ z / weights.sum()
+    values, vectors = np.linalg.eigh((z - centre).T * weights @ (z - centre))
+    return centre, values, vectors
+
+
+def _whiten(sample: Array, weights: Array, z: Array) -> Array | None:
+    """z in the frame of the sample's weighted scatter, scaled to determinant one."""
+    centre, values, vectors = _principal_axes(sample, weights)
+    if values[0] <= 1e-13 * values[-1]:
+        return None
+    values = values / np.exp(np.log(values).mean())
+    return np.asarray((z - centre) @ (vectors / values**0.5))
+
+
+def _s_scale(distances: Array, dimension: int, start: float) -> float:
+    equation = (_BIWEIGHT, _tuning(dimension), 1 / 12, 1e-12)
+    return _kernels.m_scale(distances, np.ones(len(distances)), equation, start)
+
+
+def _starts(z: Array) -> Iterator[Array]:
+    """Deterministic first distances, in the manner of Hubert et al. (2012)."""
+    length = np.linalg.norm(z, axis=1)
+    yield length
+    for bounded in (z / np.maximum(length, 1e-12)[:, None], np.tanh(z / 2)):
+        rotated = z @ np.linalg.eigh(bounded.T @ bounded)[1]
+        centre, spread = centre_and_spread(rotated)
+        yield np.linalg.norm((rotated - centre) / np.maximum(spread, 1e-12), axis=1)
+
+
+def _descend(z: Array, distances: Array) -> tuple[float, Array] | None:
+    """The S-scale and weights of the local minimum next to the given distances."""
+    n, dimension = z.shape
+    c = _tuning(dimension)
+    half = min((n + dimension + 1) // 2, n - 1)
+    best: tuple[float, Array] | None = None
+    scale = 1.0
+    for step in range(100):
+        if step < 3:
+            # Concentration steps first: hard rejection sheds clusters of outliers.
+            weights = (distances <= np.partition(distances, half)[half]).astype(float)
+        else:
+            weights = _kernels.loss(_BIWEIGHT, distances / (scale * c))[1]
+        white = _whiten(z, weights, z)
+        if white is None:  # most rows lie in a hyperplane; keep the last full rank
+            break
+        distances, previous = np.linalg.norm(white, axis=1), scale
+        scale = _s_scale(distances, dimension, scale)
+        best = scale, weights
+        if step > 3 and previous - scale < 1e-10 * scale:
+            break
+    return best
+
+
+def s_coordinates(x: Array) -> tuple[Array, Array]:
+    """The rows of x and the origin, whitened by the S-estimate of x.
+
+    The rows are centred at the robust location. Directions in which x does not vary
+    are left out, so the number of columns is the rank of the scatter.
+    """
+    stride = -(-len(x) // _MOST_ROWS)
+    centre, spread = centre_and_spread(x[::stride])
+    varies = spread > 0
+    z = (np.vstack([x, np.zeros(x.shape[1])]) - centre)[:, varies] / spread[varies]
+    if not varies.any():
+        return z[:-1], z[-1]
+    z = np.clip(z, -1e100, 1e100)
+    sample = z[:-1:stride]
+    # Shrinking long rows keeps one outlier from deciding the rank.
+    shrink = 1 / np.maximum(np.einsum("ti,ti->t", sample, sample), z.shape[1])
+    _, values, vectors = _principal_axes(sample, shrink)
+    if values[0] <= 1e-12 * values[-1]:
+        z = z @ vectors[:, values > 1e-12 * values[-1]]
+        sample = z[:-1:stride]
+    fits = [fit for start in _starts(sample) if (fit := _descend(sample, start))]
+    weights = min(fits, key=lambda fit: fit[0])[1] if fits else shrink
+    white = _whiten(sample, weights, z)
+    assert white is not None, "the weights were chosen for their full rank"
+    white /= _s_scale(np.linalg.norm(white[:-1:stride], axis=1), z.shape[1], 1.0)
+    return white[:-1], white[-1]

@@ -1,0 +1,167 @@
+"""A regression in working coordinates: centred, scaled and checked for rank."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import linalg
+
+from robusttsa._typing import Array
+from robusttsa.inference._scatter import centre_and_spread
+
+# Standardised values are clipped here, so that their products stay finite. A
+# bounded-influence estimate is the same for any value that far out.
+FAR = 1e30
+_SAMPLE_ROWS = 2000
+_BLOCK_ROWS = 8192
+
+
+@dataclass
+class Design:
+    """Standardised data, with ``beta = offset + jacobian @ theta``.
+
+    `x` has one row per regressor. `sparse` holds, as rows, the directions of theta
+    that move a minority of the fitted values, such as those of one category.
+    """
+
+    x: Array
+    y: Array
+    y_centre: float
+    y_scale: float
+    offset: Array
+    jacobian: Array
+    sparse: Array
+    clipped: bool
+
+    def to_params(self, theta: Array) -> Array:
+        return self.offset + self.jacobian @ theta
+
+    def to_theta(self, params: Array) -> Array:
+        size = np.abs(self.jacobian).max(axis=1, initial=0)
+        return np.linalg.solve(self.jacobian / size[:, None], (params - self.offset) / size)
+
+    def resid(self, theta: Array) -> Array:
+        return self.y - theta @ self.x
+
+    def fitted(self, theta: Array) -> Array:
+        """The fitted values in the data's units."""
+        return self.y_centre + self.y_scale * (theta @ self.x)
+
+
+def _factors(exog: Array) -> list[tuple[list[int], np.ndarray]]:
+    """Runs of 0/1 columns that exclude each other, with the rows that each covers."""
+    head = exog[:64]
+    factors: list[tuple[list[int], np.ndarray]] = []
+    for j in np.flatnonzero(((head == 0) | (head == 1)).all(axis=0)).tolist():
+        ones = exog[:, j] == 1
+        if ones.all() or not (ones | (exog[:, j] == 0)).all():
+            continue
+        if factors and not (factors[-1][1] & ones).any():
+            factors[-1] = ([*factors[-1][0], j], factors[-1][1] | ones)
+        else:
+            factors.append(([j], ones))
+    return factors
+
+
+def constant_direction(exog: Array) -> Array:
+    """Coefficients that give a column of ones; all zero if there is no intercept."""
+    direction = np.zeros(exog.shape[1])
+    for j in np.flatnonzero((exog[:64] == exog[0]).all(axis=0) & (exog[0] != 0)):
+        if (exog[:, j] == exog[0, j]).all():
+            direction[j] = 1 / exog[0, j]
+            return direction
+    for columns, covered in _factors(exog):
+        if covered.all():
+            direction[columns] = 1
+            break
+    return direction
+
+
+def _location(values: Array, centred: np.ndarray) -> tuple[Array, Array]:
+    """Each column's median, or zero if it is not centred, and its spread about that."""
+    sample = values[:: -(-len(values) // _SAMPLE_ROWS)]
+    centre, spread = centre_and_spread(sample)
+    for j in np.flatnonzero(spread == 0):  # perhaps rare values that the sample missed
+        (centre[j],), (spread[j],) = centre_and_spread(values[:, j : j + 1])
+    spread = np.where(centred, spread, np.maximum(spread, np.abs(centre)))
+    return np.where(centred, centre, 0), np.where(spread > 0, spread, 1)
+
+
+def _shrunk_blocks(x: Array) -> list[tuple[Array, Array]]:
+    """Blocks of observations with factors that keep any one from dominating."""
+    blocks = np.array_split(x, -(-x.shape[1] // _BLOCK_ROWS), axis=1)
+    return [(b, (len(x) + np.einsum("jt,jt->t", b, b)) ** -0.5) for b in blocks]
+
+
+def _whitener(x: Array, names: list[str], noise: float) -> Array | None:
+    """A matrix that decorrelates badly conditioned regressors; None if they are not."""
+    blocks = _shrunk_blocks(x)
+    gram = sum((shrunk := block * factor) @ shrunk.T for block, factor in blocks)
+    norms = np.sqrt(np.diag(gram))
+    norms[norms == 0] = 1
+    if np.linalg.eigvalsh(gram / np.outer(norms, norms))[0] > 1e-5:
+        return None
+    triangle = np.zeros((len(x), len(x)))
+    for block, factor in blocks:
+        triangle = np.linalg.qr(np.vstack([triangle, (block * factor).T]), mode="r")
+    _, values, vectors = np.linalg.svd(triangle / norms)
+    if values[-1] < max(1e-11, noise):
+        involved = np.abs(vectors[-1]) > 1e-4
+        culprits = [name for name, flag in zip(names, involved, strict=True) if flag]
+        raise ValueError(
+            f"The regressors are collinear: a combination of {culprits} is constant or "
+            "zero, so their coefficients are not identified. Drop one of them."
+        )
+    inverse = linalg.solve_triangular(triangle, np.eye(len(x)))
+    return np.asarray(inverse * np.sqrt(x.shape[1] / len(x)))
+
+
+def _sparse_directions(exog: Array, constant: Array, centre: Array) -> Array:
+    """In terms of beta: mostly constant columns, and each factor's omitted level."""
+    identity, sample = np.eye(exog.shape[1]), exog[:: -(-len(exog) // _SAMPLE_ROWS)]
+    mostly_tied = ((sample == centre).mean(axis=0) >= 0.5) | (constant != 0)
+    if np.count_nonzero(constant) == 1:
+        mostly_tied &= constant == 0
+    directions = [identity[j] - centre[j] * constant for j in np.flatnonzero(mostly_tied)]
+    if constant.any():
+        directions += [
+            constant - identity[columns].sum(axis=0)
+            for columns, covered in _factors(exog)
+            if not covered.all()
+        ]
+    return np.reshape(directions, (len(directions), exog.shape[1]))
+
+
+def standardise(endog: Array, exog: Array, names: list[str]) -> Design:
+    """Move to working coordinates; raise if the columns are collinear."""
+    constant = constant_direction(exog)
+    centre, spread = _location(exog, (constant == 0) & constant.any())
+    (y_centre,), (y_scale,) = _location(endog[:, None], np.array([constant.any()]))
+    x = np.empty(exog.shape[::-1])
+    with np.errstate(over="ignore"):
+        for start in range(0, len(exog), _BLOCK_ROWS):
+            rows = slice(start, start + _BLOCK_ROWS)
+            x[:, rows] = ((exog[rows] - centre) / spread).T
+        y = (endog - y_centre) / y_scale
+    clipped = bool(max(x.max(initial=0), -x.min(initial=0), np.abs(y).max()) > FAR)
+    if clipped:
+        x, y = np.clip(x, -FAR, FAR, out=x), np.clip(y, -FAR, FAR)
+    identity = np.eye(len(x))
+    jacobian = (identity - np.outer(constant, centre)) / spread * y_scale
+    sparse = _sparse_directions(exog, constant, centre)
+    sparse = sparse @ (identity + np.outer(centre, constant)) * spread
+    # Rounding in columns with a large offset blurs an exact dependence.
+    noise = 1e-15 * np.max(np.abs(centre) / spread, initial=0)
+    if len(x) and (whitener := _whitener(x, names, noise)) is not None:
+        x, jacobian = whitener.T @ x, jacobian @ whitener
+        sparse = linalg.solve_triangular(whitener, sparse.T).T if len(sparse) else sparse
+    offset = y_centre * constant
+    return Design(x, y, float(y_centre), float(y_scale), offset, jacobian, sparse, clipped)
+
+
+def refuse_clipped(design: Design) -> None:
+    """Stop a classical fit, whose result would depend on the clipping."""
+    if design.clipped:
+        raise ValueError(
+            f"The data hold a value more than {FAR:g} times their usual spread, which "
+            "the classical estimator cannot bear. Correct it, or use efficiency < 1."
+        )

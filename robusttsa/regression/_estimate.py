@@ -1,0 +1,254 @@
+"""A regression estimate and its covariances: section 3 of Croux et al. (2003)."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar
+
+import numpy as np
+from scipy import linalg, special
+from statsmodels.tools.sm_exceptions import ConvergenceWarning, EstimationWarning
+
+from robusttsa._checks import check_flag
+from robusttsa._typing import Array
+from robusttsa.base._estimate import Estimate, Note
+from robusttsa.inference._bootstrap import block_rows, multipliers
+from robusttsa.regression import _norms
+from robusttsa.regression._design import Design
+from robusttsa.regression._estimator import EXACT_SCALE, Estimator, Solution
+from robusttsa.regression._norms import Norm
+
+
+def _gram(x: Array, weights: Array) -> Array:
+    """The mean of ``weights * outer(x, x)``, without a second copy of x."""
+    total = np.zeros((len(x), len(x)))
+    for start in range(0, len(weights), 8192):
+        block = x[:, start : start + 8192]
+        total += block * weights[start : start + 8192] @ block.T
+    return total / len(weights)
+
+
+@dataclass
+class RegressionEstimate(Estimate):
+    """`prior` holds the leverage weights of section 8, or ones."""
+
+    model_cov_types: ClassVar[dict[str, str]] = {
+        "nonrobust": "for independent, identically and symmetrically distributed errors",
+        "iid": "for independent, identically distributed errors",
+        "normal": "for independent normal errors of equal variance",
+    }
+    influence_options = ("symmetric",)
+    schemes = ("block", "pairs", "residual", "signed", "wild", "parametric")
+
+    estimator: Estimator
+    design: Design
+    prior: Array
+    theta: Array
+    theta_scale: Array
+    scale: float
+    converged: bool
+
+    def __post_init__(self) -> None:
+        self.tuning = self.estimator.psi.c
+
+    @property
+    def exact(self) -> bool:
+        return self.scale <= EXACT_SCALE
+
+    @property
+    def params(self) -> Array:
+        return self.design.to_params(self.theta)
+
+    @property
+    def jacobian(self) -> Array:
+        return self.design.jacobian
+
+    @property
+    def efficiency(self) -> float:
+        return _norms.efficiency_of(self.estimator.psi)
+
+    @property
+    def fitted(self) -> Array:
+        return self.design.fitted(self.theta)
+
+    @property
+    def std_resid(self) -> Array:
+        resid = self.design.resid(self.theta)
+        if self.exact:
+            resid[np.abs(resid) < 100 * EXACT_SCALE] = 0
+        return resid / self.scale
+
+    @property
+    def weights(self) -> Array:
+        return np.asarray(self.prior * self.estimator.psi.values(self.std_resid)[1])
+
+    def flag(self, alpha: float) -> np.ndarray:
+        return np.asarray(np.abs(self.std_resid) > -special.ndtri(alpha / 2))
+
+    def leverage(self) -> Array:
+        x, weights = self.design.x, self.weights
+        solved = np.linalg.solve(_gram(x, weights) * len(weights), x)
+        return np.asarray(weights * np.einsum("jt,jt->t", x, solved))
+
+    def _scale_equation(self) -> tuple[Array, Array, float]:
+        """rho - b, rho' where it moves the coefficients, and the mean of rho' u."""
+        rho_norm = self.estimator.rho
+        u = self.design.resid(self.theta_scale) / self.scale
+        rho, weight, _ = rho_norm.values(u)
+        slope = weight * u / rho_norm.c**2
+        # For S and MM the mean of rho' x is zero by (2.10).
+        coupling = slope * (self.estimator.method == "M")
+        centred = rho - rho @ self.prior / self.prior.sum()
+        return centred, coupling, float(slope * u @ self.prior) / len(u)
+
+    def _curvature(self, weight: Array, slope: Array) -> Array:
+        """The mean of psi' x x', mended where the loss is flat in some direction."""
+        curvature = _gram(self.design.x, self.prior * slope)
+        if len(self.design.sparse) or np.linalg.eigvalsh(curvature)[0] <= 0:
+            gram = _gram(self.design.x, self.prior * weight)
+            values, vectors = linalg.eigh(curvature, gram)
+            if values[0] < 1e-3:
+                values[values < 1e-3] = max(slope.sum() / weight.sum(), 0.1)
+                return np.asarray((gram @ vectors * values) @ (gram @ vectors).T)
+        return curvature
+
+    def _solve_stacked(
+        self, curvature: Array, shift: Array, coupling: Array, corner: float
+    ) -> Array:
+        """The coefficients' rows of -G^-1, with G as in (3.4) to (3.6)."""
+        p = len(curvature)
+        stacked = np.empty((p + 1, p + 1))
+        stacked[:p, :p], stacked[:p, p] = curvature, shift
+        stacked[p, :p], stacked[p, p] = coupling, corner
+        return np.asarray(self.scale * np.linalg.inv(stacked)[:p])
+
+    def influence(self, symmetric: bool = False, **_: Any) -> Array:
+        """A psi x - a (rho - b), whose long-run variance is (3.8)."""
+        x, prior, u = self.design.x, self.prior, self.std_resid
+        _rho, weight, slope = self.estimator.psi.values(u)
+        curvature, psi = self._curvature(weight, slope), prior * weight * u
+        simple = self.exact or self.estimator.method == "OLS"
+        if check_flag("symmetric", symmetric) or simple:
+            rows = self.scale * np.linalg.inv(curvature) @ x
+            rows *= psi
+            return np.asarray(rows.T)
+        rho, coupling, corner = self._scale_equation()
+        inverse = self._solve_stacked(
+            curvature,
+            x @ (prior * slope * u) / len(u),
+            x @ (prior * coupling) / len(u),
+            corner,
+        )
+        rows = inverse[:, :-1] @ x
+        rho *= prior
+        for row, factor in zip(rows, inverse[:, -1], strict=True):
+            row *= psi
+            row += factor * rho
+        return np.asarray(rows.T)
+
+    def model_cov(self, cov_type: str) -> Array:
+        """Avar2 ("iid"), Avar2s ("nonrobust") or Avar3 ("normal"), over n."""
+        x, prior, u = self.design.x, self.prior, self.std_resid
+        n, classical = len(u), self.estimator.method == "OLS"
+        _, weight, slope = self.estimator.psi.values(u)
+        psi, bread, meat = weight * u, _gram(x, prior), _gram(x, prior**2)
+        if cov_type == "iid" and not classical:
+            rho, coupling, corner = self._scale_equation()
+            mean = x @ prior / n
+            inverse = self._solve_stacked(
+                slope.mean() * bread, slope @ u / n * mean, coupling.mean() * mean, corner
+            )
+            cross = rho @ psi / n * (x @ prior**2) / n
+            omega = np.block(
+                [
+                    [psi @ psi / n * meat, cross[:, None]],
+                    [cross, rho @ rho / n * np.mean(prior**2)],
+                ]
+            )
+            return np.asarray(inverse @ omega @ inverse.T / n)
+        if cov_type == "normal" or classical:
+            factor = 1 / self.efficiency
+        else:
+            factor = psi @ psi / n / slope.mean() ** 2
+        inverse = np.linalg.inv(bread)
+        return np.asarray(factor * self.scale**2 * inverse @ meat @ inverse / n)
+
+    def known_cov(self) -> Array | None:
+        if not self.exact:
+            return None
+        gram = _gram(self.design.x, self.weights) * len(self.prior)
+        return np.asarray(EXACT_SCALE**2 * np.linalg.inv(gram))
+
+    def null_scheme(self, cov_type: str, symmetric: bool = False, **_: Any) -> str:
+        if cov_type == "HC0":
+            return "wild" if symmetric else "pairs"
+        return {"iid": "residual", "nonrobust": "signed", "normal": "parametric"}[cov_type]
+
+    def _resample(
+        self, scheme: str, rng: np.random.Generator, block_length: int
+    ) -> tuple[Design, Array]:
+        """The five schemes of section 6, and blocks of pairs."""
+        design, n = self.design, len(self.prior)
+        if scheme in ("pairs", "block"):
+            rows = block_rows(n, block_length, rng)
+            x = np.take(design.x, rows, axis=1)
+            return replace(design, x=x, y=design.y[rows]), self.prior[rows]
+        fitted = self.theta @ design.x
+        errors = design.y - fitted
+        if scheme == "parametric":
+            errors = self.scale * rng.standard_normal(n)
+        if scheme in ("residual", "signed"):
+            errors = errors[rng.integers(n, size=n)]
+        if scheme in ("signed", "wild"):
+            errors *= multipliers("rademacher", (n,), rng)
+        return replace(design, y=fitted + errors), self.prior
+
+    def refit(
+        self, scheme: str, rng: np.random.Generator, block_length: int = 1
+    ) -> "RegressionEstimate":
+        design, prior = self._resample(scheme, rng, block_length)
+        # Samples built around the fitted values have their S-fit there as well.
+        centre = self.theta_scale if scheme in ("pairs", "block") else self.theta
+        near = Solution(self.theta, centre, self.scale, True)
+        solution = self.estimator.solve_near(design, prior, near)
+        return RegressionEstimate(self.estimator, design, prior, *solution)
+
+    def classical(self) -> "RegressionEstimate":
+        estimator = replace(self.estimator, method="OLS", psi=Norm("huber", math.inf))
+        ones = np.ones_like(self.prior)
+        solution = estimator.solve(self.design, ones, np.random.default_rng(0))
+        return RegressionEstimate(estimator, self.design, ones, *solution)
+
+    def difference_cov(self, long_run: Any) -> Array:
+        if (known := self.known_cov()) is not None:
+            return known
+        # Normal errors pass this bound in one sample of a hundred, so the clipping
+        # leaves the null distribution alone and keeps outliers from hiding themselves.
+        n = len(self.prior)
+        bound = -special.ndtri(0.005 / n)
+        resid = self.scale * np.clip(self.std_resid, -bound, bound)
+        classical = n * np.linalg.pinv(self.design.x) * resid[:, None]
+        return np.asarray(long_run(self.influence() - classical))
+
+    def notes(self) -> list[Note]:
+        notes = []
+        if not self.converged:
+            text = (
+                "The iteration did not converge, so the estimates are unreliable. Raise "
+                "maxiter, or check for regressors that very few rows determine."
+            )
+            notes.append(Note(text, ConvergenceWarning))
+        if self.exact:
+            text = (
+                f"Exact fit: {np.sum(self.std_resid == 0)} of {len(self.prior)} rows lie "
+                "on the fitted plane, so the scale is zero and the standard errors show "
+                "rounding error only. If ties in endog are the cause, lower breakdown."
+            )
+            notes.append(Note(text, EstimationWarning))
+        elif len(self.design.sparse) and (lone := np.sum(self.leverage() > 1 - 1e-6)):
+            text = (
+                f"{lone} row(s) each determine a coefficient alone, as in a category "
+                "with one usable row. Such a coefficient is not robust, and sandwich "
+                "and HAC errors understate its uncertainty."
+            )
+            notes.append(Note(text))
+        return notes

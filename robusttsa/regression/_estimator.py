@@ -1,0 +1,137 @@
+"""M, S and MM-estimators on arrays: section 2 of Croux et al. (2003)."""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from robusttsa._typing import Array
+from robusttsa.regression import _norms
+from robusttsa.regression._design import Design, refuse_clipped
+from robusttsa.regression._norms import Norm
+from robusttsa.regression._search import SCALE_FLOOR, TOLERANCE, SProblem, s_search
+
+EXACT_SCALE = 20 * SCALE_FLOOR
+
+
+class Solution(NamedTuple):
+    """`theta_scale` gives the residuals of the scale equation: for MM, the S-fit."""
+
+    theta: Array
+    theta_scale: Array
+    scale: float
+    converged: bool
+
+
+@dataclass(frozen=True)
+class Estimator:
+    """A method with its psi for the coefficients and its rho for the scale."""
+
+    method: str
+    psi: Norm
+    rho: Norm
+    scale_correction: bool
+
+    @classmethod
+    def calibrate(
+        cls,
+        method: str,
+        norm: str,
+        breakdown: float,
+        efficiency: float | None,
+        tuning: float | None,
+        scale_correction: bool,
+    ) -> "Estimator":
+        """Find the constants, and refuse combinations that have none."""
+        if tuning == math.inf:
+            return cls("OLS", Norm("huber", tuning), Norm("huber", 1), scale_correction)
+        if norm == "huber" and method == "S":
+            raise ValueError(
+                "An S-estimator needs a bounded loss, and Huber's is not. Use "
+                "norm='biweight' or 'hampel', or method='M' or 'MM'."
+            )
+        bounded = {"M": "capped square", "MM": "biweight"}.get(method)
+        rho = _norms.with_breakdown(
+            bounded if bounded and norm == "huber" else norm, breakdown
+        )
+        if method == "S" and efficiency is None and tuning is None:
+            return cls(method, rho, rho, scale_correction)
+        psi = (
+            _norms.with_efficiency(norm, efficiency or 0.95)
+            if tuning is None
+            else Norm(norm, tuning)
+        )
+        if method == "S" and breakdown != 0.5:
+            raise ValueError(
+                "An S-estimator's breakdown point fixes its efficiency and tuning. Give "
+                "only one of the three, or use method='MM' to choose them separately."
+            )
+        if method != "M" and norm != "huber" and psi.c < rho.c * (1 - 1e-4):
+            raise ValueError(
+                f"The tuning constant {psi.c:.4g} is below its bound {rho.c:.4g}, the "
+                f"constant for breakdown={breakdown:g}. Use tuning >= {rho.c:.4g}, that "
+                f"is efficiency >= {_norms.efficiency_of(rho):.3f}."
+            )
+        return cls(method, psi, psi if method == "S" else rho, scale_correction)
+
+    def _dof_share(self, design: Design) -> float:
+        p, n = design.x.shape
+        return (n - p) / n if self.scale_correction else 1.0
+
+    def _problem(self, design: Design, prior: Array, rho: Norm) -> SProblem:
+        return SProblem(design.x, design.y, prior, rho, self._dof_share(design))
+
+    def _least_squares(self, design: Design, prior: Array) -> Solution:
+        refuse_clipped(design)
+        x = design.x * np.sqrt(prior)
+        norms = np.linalg.norm(x, axis=1)
+        norms[norms == 0] = 1
+        theta, _, rank, _ = np.linalg.lstsq(x.T / norms, design.y * np.sqrt(prior), None)
+        theta = theta / norms
+        variance = np.average(design.resid(theta) ** 2, weights=prior)
+        scale = max(math.sqrt(variance / self._dof_share(design)), SCALE_FLOOR)
+        return Solution(theta, theta, scale, bool(rank == len(theta)))
+
+    def _finish(self, problem: SProblem, first: Solution, maxiter: int) -> Solution:
+        """The M-step from a first fit: (2.12), or (2.5) jointly with (2.6)."""
+        if self.method == "S" or first.scale <= EXACT_SCALE:
+            return first
+        theta, joint = first.theta.copy(), self.method == "M"
+        scale, converged = problem.kernel.descend(
+            theta, first.scale, self.psi.code, self.psi.c, joint, maxiter, TOLERANCE
+        )
+        if joint:
+            return Solution(theta, theta, scale, converged)
+        return Solution(theta, first.theta, scale, converged and first.converged)
+
+    def solve(
+        self,
+        design: Design,
+        prior: Array,
+        rng: np.random.Generator,
+        start: Array | None = None,
+        maxiter: int = 500,
+        subsets: int = 500,
+    ) -> Solution:
+        """Estimate. An M-estimator begins at `start`; the S search adds it to its own."""
+        if self.method == "OLS":
+            return self._least_squares(design, prior)
+        problem = searched = self._problem(design, prior, self.rho)
+        if self.method == "M" and start is not None:
+            return self._finish(problem, Solution(start, start, 1.0, True), maxiter)
+        if self.rho.name == "capped square":
+            rho = _norms.with_breakdown("biweight", _norms.breakdown_of(self.rho))
+            searched = self._problem(design, prior, rho)
+        (scale, theta), converged = s_search(searched, design, rng, start, maxiter, subsets)
+        return self._finish(problem, Solution(theta, theta, scale, converged), maxiter)
+
+    def solve_near(self, design: Design, prior: Array, near: Solution) -> Solution:
+        """Estimate by descent from the solution for similar data, with no search."""
+        if self.method == "OLS":
+            return self._least_squares(design, prior)
+        problem = self._problem(design, prior, self.rho)
+        if self.method != "M":
+            (scale, theta), converged = problem.descend((near.scale, near.theta_scale), 500)
+            near = Solution(theta, theta, scale, converged)
+        return self._finish(problem, near, 500)

@@ -1,0 +1,87 @@
+"""Loss functions, and their constants for a given efficiency or breakdown point."""
+
+import itertools
+import math
+from collections.abc import Callable
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+from scipy import optimize
+
+from robusttsa import _kernels
+from robusttsa._typing import Array
+
+# In the order of the kernel's enumeration; the last serves Huber's scale equation.
+_NAMES = ("biweight", "huber", "hampel", "capped square")
+USER_NORMS = _NAMES[:3]
+_CORNERS = (0, 1, 7 / 3, 16 / 3, math.inf)
+_NODES, _MASSES = np.polynomial.legendre.leggauss(48)
+
+
+class Norm(NamedTuple):
+    """A loss function with its tuning constant."""
+
+    name: str
+    c: float
+
+    @property
+    def code(self) -> int:
+        return _NAMES.index(self.name)
+
+    def values(self, u: Array) -> Array:
+        """The rows rho(u) / c^2, psi(u) / u and psi'(u)."""
+        return _kernels.loss(self.code, u / self.c)
+
+    def normal_mean(self, function: Callable[..., Array]) -> float:
+        """The mean of an even ``function(u, *values(u))`` for standard normal u."""
+        total = 0.0
+        edges = [min(corner * self.c, 10) if corner else 0 for corner in _CORNERS]
+        for low, high in itertools.pairwise(edges):
+            u = low + (high - low) * (_NODES + 1) / 2
+            mass = _MASSES * (high - low) * np.exp(-u * u / 2) / math.sqrt(2 * math.pi)
+            total += mass @ function(u, *self.values(u))
+        return float(total)
+
+
+@lru_cache
+def efficiency_of(norm: Norm) -> float:
+    """(E psi')^2 / E psi^2 at the normal distribution."""
+    slope = norm.normal_mean(lambda u, rho, weight, _: weight * u * u)
+    return min(slope**2 / norm.normal_mean(lambda u, rho, w, _: (w * u) ** 2), 1.0)
+
+
+@lru_cache
+def level_of(norm: Norm) -> float:
+    """The b of the scale equation: the mean of rho at the normal distribution."""
+    return norm.normal_mean(lambda u, rho, *_: rho)
+
+
+def breakdown_of(norm: Norm) -> float:
+    """The share of outliers at which the M-scale of a bounded rho explodes."""
+    return level_of(norm) / float(norm.values(np.array([10 * norm.c]))[0, 0])
+
+
+def _solve(name: str, measure: Callable[[Norm], float], what: str, goal: float) -> Norm:
+    ends = sorted(measure(Norm(name, c)) for c in (1e-3, 1e4))
+    if not ends[0] < goal < ends[1]:
+        raise ValueError(
+            f"The {name} norm cannot reach {what}={goal:g}. Choose a value between "
+            f"{ends[0]:.3g} and {ends[1]:.3g}, or another norm."
+        )
+    root = optimize.brentq(
+        lambda t: measure(Norm(name, math.exp(t))) - goal, -7, 9.3, xtol=1e-13
+    )
+    return Norm(name, math.exp(root))
+
+
+@lru_cache
+def with_efficiency(name: str, efficiency: float) -> Norm:
+    """The norm whose M-estimator has this efficiency."""
+    return _solve(name, efficiency_of, "efficiency", efficiency)
+
+
+@lru_cache
+def with_breakdown(name: str, breakdown: float) -> Norm:
+    """The norm whose M-scale has this breakdown point."""
+    return _solve(name, breakdown_of, "breakdown", breakdown)
