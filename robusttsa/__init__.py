@@ -12,10 +12,13 @@ if _find_spec("robusttsa._kernels") is None:
 from robusttsa import datasets
 from robusttsa._version import __version__
 from robusttsa.regression import MMRLM, MMRLMResults
+from robusttsa.volatility import RobustARCH, RobustARCHResults
 
 __all__ = [
     "MMRLM",
     "MMRLMResults",
+    "RobustARCH",
+    "RobustARCHResults",
     "__version__",
     "datasets",
 ]

@@ -4,7 +4,8 @@
 cdef class Filter:
     """A model's standardised residuals u and the vectors k1 and k2 of equation (5).
 
-    Rows with `used` equal to zero stay out of all sums.
+    `used` says how often each row counts in the sums: zero or one, or more in a
+    bootstrap sample.
     """
 
     cdef Py_ssize_t n, k
@@ -101,7 +102,6 @@ cdef class BoundedScore:
             )
             weight = 1 / sqrt(norm) if norm > 1 else 1
             self.work[2, i] = weight
-            weight *= self.filter.used[start + i]
             p1[i], p2[i] = weight * e1, weight * e2
         for j in range(self.k):
             multiply(m, p1, &self.filter.k1[j, start], &self.psi[j, 0])
@@ -125,6 +125,7 @@ cdef class BoundedScore:
     cdef void accumulate(self, bint slope, bint expected_second) noexcept nogil:
         cdef Py_ssize_t start = 0, m, j, k = self.k
         cdef double share = 1 / self.filter.count
+        cdef double* product = &self.work[0, 0]
         clear(&self.mean[0], k)
         clear(&self.second[0], k * k)
         clear(&self.slope[0], k * k)
@@ -135,8 +136,8 @@ cdef class BoundedScore:
             self.score_block(start, m)
             add_dots(m, &self.filter.used[start], &self.psi[0, 0], BLOCK, k, &self.mean[0])
             for j in range(k):
-                add_dots(m, &self.psi[j, 0], &self.psi[0, 0], BLOCK, j + 1,
-                         &self.second[j * k])
+                multiply(m, &self.psi[j, 0], &self.filter.used[start], product)
+                add_dots(m, product, &self.psi[0, 0], BLOCK, j + 1, &self.second[j * k])
             if slope:
                 self.add_expected(start, m, 2, &self.slope[0])
             if expected_second:

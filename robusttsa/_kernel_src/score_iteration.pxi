@@ -10,20 +10,22 @@ cdef class ScoreIteration:
 
     At a bound, the equation of that parameter becomes an inequality. Parameters
     marked `gradual` are positive and fall by at most a factor of ten per step.
+    `ridge` is added to the second moment in the equation of the metric.
     """
 
     cdef BoundedScore score
     cdef Anderson anderson
     cdef Py_ssize_t k, size
-    cdef const double[::1] lower, upper
+    cdef const double[::1] lower, upper, ridge
     cdef const unsigned char[::1] gradual
     cdef double[::1] state, base, step, whitened, frame, low, high, column, system
     cdef signed char[::1] held
 
-    def __init__(self, BoundedScore score, lower, upper, gradual):
+    def __init__(self, BoundedScore score, lower, upper, gradual, ridge):
         cdef Py_ssize_t k = score.k
         self.score, self.k, self.size = score, k, k + k * k
         self.lower, self.upper, self.gradual = lower, upper, gradual
+        self.ridge = ridge.ravel()
         self.anderson = Anderson(self.size)
         self.state, self.base, self.step, self.whitened = np.zeros((4, self.size))
         self.low, self.high, self.column = np.zeros((3, k))
@@ -110,7 +112,7 @@ cdef class ScoreIteration:
         self.score.accumulate(True, False)
         self.bounded_step()
         for j in range(k * k):
-            self.step[k + j] = self.score.second[j] - self.state[k + j]
+            self.step[k + j] = self.score.second[j] + self.ridge[j] - self.state[k + j]
         for j in range(k):
             self.column[j] = self.score.mean[j] - (self.unmet(j) if self.held[j] else 0)
         error = solve_lower(&self.score.factor[0], &self.column[0], k)

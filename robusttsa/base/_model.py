@@ -68,7 +68,7 @@ class RobustModel(Model):
         super().__init__(y, x if self._exog_names else None, hasconst=False)
         self.endog, self.exog, self._init_keys = endog, exog, []
         self.k_constant = self.data.k_constant = k_constant
-        self.data.ynames, self.data.xnames = self._endog_name, list(self._exog_names)
+        self.data.ynames, self.data.xnames = self._endog_name, list(self._param_names)
         self.data.param_names = list(self._param_names)
         if removed:
             self.data.endog = self.data.exog = None

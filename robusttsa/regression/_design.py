@@ -1,6 +1,6 @@
 """A regression in working coordinates: centred, scaled and checked for rank."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import linalg
@@ -45,6 +45,18 @@ class Design:
     def fitted(self, theta: Array) -> Array:
         """The fitted values in the data's units."""
         return self.y_centre + self.y_scale * (theta @ self.x)
+
+    def rescaled(self, unit: float) -> "Design":
+        """The same data with `unit` as the unit of y, and so of theta."""
+        return replace(
+            self, y=self.y / unit, y_scale=self.y_scale * unit, jacobian=self.jacobian * unit
+        )
+
+    def with_data(self, endog: Array, exog: Array) -> "Design":
+        """Other data in these coordinates."""
+        x = np.clip(self.jacobian.T @ exog.T / self.y_scale, -FAR, FAR)
+        y = np.clip((endog - self.y_centre) / self.y_scale, -FAR, FAR)
+        return replace(self, x=np.ascontiguousarray(x), y=y)
 
 
 def _factors(exog: Array) -> list[tuple[list[int], np.ndarray]]:

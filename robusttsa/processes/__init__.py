@@ -1,0 +1,1 @@
+"""Stochastic processes: their parameters, simulation and forecasts."""
