@@ -55,7 +55,7 @@ cdef class BoundedScore:
         self.factor, self.whitener, self.second, self.slope, self.expected_second = (
             np.zeros((5, k * k))
         )
-        self.gram, self.values = np.empty((3, BLOCK)), np.empty((N_VALUES, BLOCK))
+        self.gram, self.values = np.empty((3, BLOCK)), np.empty((N_VALUES + 1, BLOCK))
         self.psi, self.work = np.empty((k, BLOCK)), np.empty((3, BLOCK))
 
     cdef bint set_metric(self, const double* metric, double c) noexcept nogil:
@@ -100,7 +100,7 @@ cdef class BoundedScore:
             norm = squared_norm(
                 Gram(self.gram[0, i], self.gram[1, i], self.gram[2, i]), e1, e2
             )
-            weight = 1 / sqrt(norm) if norm > 1 else 1
+            weight = self.values[N_VALUES, i] * (1 / sqrt(norm) if norm > 1 else 1)
             self.work[2, i] = weight
             p1[i], p2[i] = weight * e1, weight * e2
         for j in range(self.k):

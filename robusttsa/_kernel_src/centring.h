@@ -46,10 +46,16 @@ WIDE void moment_sums(ptrdiff_t n, const double *f1, const double *f2,
     sums[3] = m11, sums[4] = m12, sums[5] = m22;
 }
 
-/* Grid coordinates of each Gram matrix, and its 1 / (1 + R). */
+/* Grid coordinates of each Gram matrix, its fade, and fade / (1 + R).
+
+   Beyond the table a row's score is a step function of the parameters, and the
+   equations may have no root. Such rows, led by a value hundreds of standard
+   deviations out, fade like 1 / R^2. That depends on the past alone, so the score
+   stays conditionally unbiased. */
 WIDE void table_coordinates(ptrdiff_t n, const double *g11, const double *g12,
                             const double *g22, double *size, double *share,
-                            double *cosine, double *decay) {
+                            double *cosine, double *fade, double *decay) {
+    const double last = SIZE_KNEE * SIZE_END / (1 - SIZE_END);
 #pragma omp simd
     for (ptrdiff_t i = 0; i < n; i++) {
         double r1 = sqrt(g11[i]), r2 = sqrt(g22[i]), r = r1 + r2;
@@ -58,7 +64,9 @@ WIDE void table_coordinates(ptrdiff_t n, const double *g11, const double *g12,
         size[i] = lesser(r / (r + SIZE_KNEE) * (1 / SIZE_END), 1) * (N_SIZE - 1);
         share[i] = lesser(r1 / greater(r, 1e-300), 1) * (N_SHARE - 1);
         cosine[i] = (greater(lesser(angle, 1), -1) + 1) * 0.5 * (N_COSINE - 1);
-        decay[i] = 1 / (1 + r);
+        double within = last / greater(r, last);
+        fade[i] = within * within;
+        decay[i] = fade[i] / (1 + r);
     }
 }
 

@@ -16,7 +16,7 @@ cdef extern from "centring.h" nogil:
                      double a, double b, double* sums)
     void table_coordinates(Py_ssize_t n, const double* g11, const double* g12,
                            const double* g22, double* size, double* share,
-                           double* cosine, double* decay)
+                           double* cosine, double* fade, double* decay)
     Py_ssize_t interpolate(const double* table, double size, double share,
                            double cosine, double* out)
 
@@ -99,7 +99,7 @@ cdef class Centring:
                 self.fill(node)
 
     cdef void look_up(self, Py_ssize_t m, const double* gram, double* out) noexcept nogil:
-        """Turn 3 rows of BLOCK Gram entries into N_VALUES rows of BLOCK values."""
+        """Turn 3 rows of BLOCK Gram entries into N_VALUES rows and one of fades."""
         cdef double size[BLOCK]
         cdef double share[BLOCK]
         cdef double cosine[BLOCK]
@@ -107,7 +107,7 @@ cdef class Centring:
         cdef double values[N_VALUES]
         cdef Py_ssize_t i, j, corner
         table_coordinates(m, gram, gram + BLOCK, gram + 2 * BLOCK, size, share, cosine,
-                          decay)
+                          out + N_VALUES * BLOCK, decay)
         for i in range(m):
             corner = interpolate(&self.table[0], size[i], share[i], cosine[i], values)
             if has_nan(values):
@@ -123,9 +123,9 @@ cdef class Centring:
     def at(self, double g11, double g12, double g22):
         """Return a, b and the entries 11, 12, 22 of E[w ee'] and of E[w^2 ee']."""
         cdef double[:, ::1] gram = np.repeat([[g11], [g12], [g22]], BLOCK, axis=1)
-        cdef double[:, ::1] out = np.empty((N_VALUES, BLOCK))
+        cdef double[:, ::1] out = np.empty((N_VALUES + 1, BLOCK))
         self.look_up(1, &gram[0, 0], &out[0, 0])
-        return np.array(out[:, 0])
+        return np.array(out[:N_VALUES, 0])
 
 
 cdef inline bint has_nan(const double* v) noexcept nogil:

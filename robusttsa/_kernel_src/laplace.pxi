@@ -12,9 +12,10 @@ cdef inline double squared_norm(Gram g, double e1, double e2) noexcept nogil:
 
 
 cdef double outer_root(Gram g, double a, double b, double side) noexcept nogil:
-    """The outermost root of (16) on one side; NaN if it lies inside +-1.
+    """The outermost root of (16) on one side; NaN if it lies inside +-sqrt(3).
 
-    The expansion is in powers of 1 / root, so it has no meaning there.
+    The series is asymptotic, and starts 1 - 1/u^2 + 3/u^4. Inside that range the
+    first term left out is larger than the last one kept, so it approximates nothing.
     """
     cdef double u, inner, outer = 10
     cdef int _
@@ -22,7 +23,7 @@ cdef double outer_root(Gram g, double a, double b, double side) noexcept nogil:
     while squared_norm(g, inner * inner - 1 - a, side * inner - b) > 1:
         outer = inner
         inner -= 0.125
-        if inner < 1:
+        if inner < 1.5:
             return NAN
     for _ in range(45):
         u = 0.5 * (inner + outer)
@@ -30,7 +31,7 @@ cdef double outer_root(Gram g, double a, double b, double side) noexcept nogil:
             outer = u
         else:
             inner = u
-    return side * inner
+    return side * inner if inner * inner > 3 else NAN
 
 
 cdef void add_laplace_tail(

@@ -3,6 +3,8 @@
 
 cdef double LONGEST_STEP = 0.5  # in units of one observation's standard deviation
 cdef double ACCELERATE_BELOW = 0.3
+cdef int PATIENCE = 12  # iterations without progress before the gains are adapted
+cdef int ADAPTING = 40
 
 
 cdef class ScoreIteration:
@@ -18,7 +20,8 @@ cdef class ScoreIteration:
     cdef Py_ssize_t k, size
     cdef const double[::1] lower, upper, ridge
     cdef const unsigned char[::1] gradual
-    cdef double[::1] state, base, step, whitened, frame, low, high, column, system
+    cdef double[::1] state, base, step, last_step, gain, whitened
+    cdef double[::1] frame, low, high, column, system
     cdef signed char[::1] held
 
     def __init__(self, BoundedScore score, lower, upper, gradual, ridge):
@@ -28,6 +31,7 @@ cdef class ScoreIteration:
         self.ridge = ridge.ravel()
         self.anderson = Anderson(self.size)
         self.state, self.base, self.step, self.whitened = np.zeros((4, self.size))
+        self.last_step, self.gain = np.zeros(self.size), np.ones(self.size)
         self.low, self.high, self.column = np.zeros((3, k))
         self.frame, self.system = np.zeros((2, k * k))
         self.held = np.zeros(k, dtype=np.int8)
@@ -131,7 +135,22 @@ cdef class ScoreIteration:
                 self.whitened[j] += self.frame[i * k + j] * self.step[i]
         return sqrt(dot(k, &self.whitened[0], &self.whitened[0]))
 
-    cdef void move(self, double damping, bint accelerate) noexcept nogil:
+    cdef void adapt_gains(self) noexcept nogil:
+        """Shorten the steps of parameters that swing, and restore the others'.
+
+        The row behind an outlier can make one equation far steeper than D says.
+        """
+        cdef Py_ssize_t j
+        for j in range(self.k):
+            if self.step[j] * self.last_step[j] < 0:
+                self.gain[j] *= 0.5
+            else:
+                self.gain[j] = lesser(1.2 * self.gain[j], 1)
+            self.last_step[j] = self.step[j]
+        for j in range(self.k, self.size):
+            self.gain[j] = 0.5
+
+    cdef void move(self, bint accelerate) noexcept nogil:
         cdef Py_ssize_t j, k = self.k
         cdef double shorten
         if not accelerate:
@@ -141,11 +160,11 @@ cdef class ScoreIteration:
         shorten = lesser(1, LONGEST_STEP / self.whiten_step())
         copy(&self.state[0], &self.base[0], self.size)
         for j in range(self.size):
-            self.state[j] += damping * self.step[j] * (shorten if j < k else 1)
+            self.state[j] += self.gain[j] * self.step[j] * (shorten if j < k else 1)
         if accelerate:
             self.anderson.extrapolate(&self.state[0], &self.whitened[0])
         for j in range(k):
-            if self.held[j] and shorten == 1:
+            if self.held[j] and shorten == 1 and (accelerate or self.gain[j] == 1):
                 self.state[j] = self.base[j] + self.step[j]
             self.state[j] = lesser(
                 greater(self.state[j], self.base[j] + self.low[j]), self.upper[j]
@@ -156,7 +175,7 @@ cdef class ScoreIteration:
               double tol):
         """Iterate theta and the metric in place; return (error, iterations)."""
         cdef Py_ssize_t j, k = self.k
-        cdef double error, previous = INFINITY, best = INFINITY, damping = 1
+        cdef double error, previous = INFINITY, best = INFINITY
         cdef int iteration = 0, stalled = 0, plain_until = 0
         with nogil:
             copy(&theta[0], &self.state[0], k)
@@ -180,11 +199,12 @@ cdef class ScoreIteration:
                         self.state[j] = self.base[j] + 0.2 * (self.state[j] - self.base[j])
                     self.anderson.forget()
                     continue
-                if stalled >= 15:
-                    # A cycle or a false valley: walk on with short plain steps.
-                    damping = 0.5 * damping if damping > 0.1 else 1
-                    stalled, plain_until = -20, iteration + 20
-                self.move(damping, error < ACCELERATE_BELOW and iteration >= plain_until)
+                if iteration < plain_until:
+                    self.adapt_gains()
+                    stalled = 0
+                elif stalled >= PATIENCE:
+                    plain_until = iteration + ADAPTING
+                self.move(error < ACCELERATE_BELOW and iteration >= plain_until)
                 previous = error
                 if self.score.filter.n > 16 * BLOCK:
                     check_interrupt()

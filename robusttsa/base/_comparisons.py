@@ -61,7 +61,9 @@ def compare_classical(
             "The classical estimator breaks down on these data, so there is no "
             "estimate to compare with. outliers() shows the likely cause."
         )
-    cov = estimate.difference_cov(lambda rows: hac(rows, positions, maxlags=None).matrix)
+    cov = estimate.difference_cov(
+        lambda rows: hac(rows, positions, maxlags=None).matrix
+    )
     with np.errstate(over="ignore"):
         statistic, df = quadratic_form(estimate.theta - classical.theta, cov)
     difference = estimate.params - classical.params
@@ -93,7 +95,9 @@ def _difference(
 ) -> Array:
     """Equation (6.1) of Croux et al. (2003), without the factor T."""
     simple = estimate_covariance(estimate, positions, cov_type, options).matrix
-    return vech(simple - estimate_covariance(estimate, positions, "HAC", hac_kwds).matrix)
+    return vech(
+        simple - estimate_covariance(estimate, positions, "HAC", hac_kwds).matrix
+    )
 
 
 def _refitted_difference(
@@ -116,7 +120,9 @@ def _signed_difference(
 ) -> Array:
     rows = rows * _bootstrap.multipliers("rademacher", (len(rows), 1), rng)
     rows -= rows.mean(axis=0)
-    return vech(rows.T @ rows / len(rows) ** 2 - hac(rows, positions, **hac_kwds).matrix)
+    return vech(
+        rows.T @ rows / len(rows) ** 2 - hac(rows, positions, **hac_kwds).matrix
+    )
 
 
 def test_variance_equality(
@@ -148,7 +154,9 @@ def test_variance_equality(
         )
     scheme = estimate.null_scheme(cov_type, **options)
     if scheme is None:
-        task: Any = partial(_signed_difference, estimate.influence(), positions, hac_kwds)
+        task: Any = partial(
+            _signed_difference, estimate.influence(), positions, hac_kwds
+        )
     else:
         task = partial(_refitted_difference, estimate, scheme, request)
     replicates = _bootstrap.replicate(task, reps, rng, n_jobs, progress)

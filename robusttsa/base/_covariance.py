@@ -23,7 +23,14 @@ from robusttsa.base._estimate import Estimate
 from robusttsa.inference import _bootstrap, _hac
 
 _KEYWORDS = {
-    "HAC": ("maxlags", "kernel", "weights_func", "bandwidth", "terms", "use_correction"),
+    "HAC": (
+        "maxlags",
+        "kernel",
+        "weights_func",
+        "bandwidth",
+        "terms",
+        "use_correction",
+    ),
     "HC0": (),
     "cluster": ("groups", "use_correction", "df_correction"),
     "wild": ("reps", "rng", "dependent", "bandwidth", "multiplier"),
@@ -164,7 +171,9 @@ def _chosen_hac(
         bandwidth = maxlags + 1
     elif bandwidth is None:
         bandwidth = _hac.andrews_bandwidth(grid, kernel)
-    return _window(grid, nobs, kernel, check_number("bandwidth", bandwidth, 0, math.inf))
+    return _window(
+        grid, nobs, kernel, check_number("bandwidth", bandwidth, 0, math.inf)
+    )
 
 
 def hac(
@@ -311,7 +320,9 @@ def estimate_covariance(
 ) -> Covariance:
     """Compute a request that has passed `check_request`."""
     if (known := estimate.known_cov()) is not None:
-        return Covariance(known, "exact fit", "rounding error only, as the fit is exact")
+        return Covariance(
+            known, "exact fit", "rounding error only, as the fit is exact"
+        )
     if cov_type in estimate.model_cov_types:
         text = f"{cov_type}, {estimate.model_cov_types[cov_type]}"
         return Covariance(estimate.model_cov(cov_type), cov_type, text)

@@ -84,7 +84,9 @@ class Formula:
             if self.frame.index.has_duplicates
             else self.frame,
             drop_cols=self.drop_cols,
-            eval_env=patsy.EvalEnvironment([self.scope]) if _BEFORE_0_15 else self.scope,
+            eval_env=patsy.EvalEnvironment([self.scope])
+            if _BEFORE_0_15
+            else self.scope,
             missing="drop",
         )
         self.spec = built.spec

@@ -167,9 +167,13 @@ class RobustModel(Model):
             start_params.keys()
         ):
             start_params = [start_params[name] for name in names]
-        start = np.array([] if isinstance(start_params, Mapping) else start_params, float)
+        start = np.array(
+            [] if isinstance(start_params, Mapping) else start_params, float
+        )
         if start.shape != (len(names),) or not np.isfinite(start).all():
-            raise ValueError(f"start_params must hold one finite value each for {names}.")
+            raise ValueError(
+                f"start_params must hold one finite value each for {names}."
+            )
         return start
 
     def _estimate(

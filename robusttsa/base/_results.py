@@ -81,9 +81,16 @@ class RobustResults(LikelihoodModelResults):
         if kwds.get("groups") is not None:
             groups = align_rows(kwds["groups"], "groups", model._index, model._kept)
             kwds = {**kwds, "groups": groups}
-        cov = _covariance.estimate_covariance(
-            self._solution, model._positions, cov_type, kwds
-        )
+        try:
+            cov = _covariance.estimate_covariance(
+                self._solution, model._positions, cov_type, kwds
+            )
+        except np.linalg.LinAlgError as error:
+            raise ValueError(
+                "The estimating equations are singular at the estimate, so it has no "
+                "covariance: some parameter rests on too few rows. Simplify the model "
+                "or, if a few values dwarf the rest, lower the efficiency."
+            ) from error
         self._covariance, self._cache = cov, {}
         self.cov_params_default = self._jacobian @ cov.matrix @ self._jacobian.T
         self.cov_type = cov_type
@@ -237,7 +244,9 @@ class RobustResults(LikelihoodModelResults):
         scalar: bool = True,
     ) -> ContrastResults:
         gradient = gradient @ self._jacobian
-        value, rank = quadratic_form(gap, gradient @ self._covariance.matrix @ gradient.T)
+        value, rank = quadratic_form(
+            gap, gradient @ self._covariance.matrix @ gradient.T
+        )
         if rank == 0:
             raise ValueError("The restrictions involve no estimated parameter.")
         if rank < len(gap):
@@ -358,7 +367,9 @@ class RobustResults(LikelihoodModelResults):
         nobs = len(x) if nobs is None else check_count("nobs", nobs, 1)
         if not np.isfinite(x).all() or (exog is not None and len(x) != nobs):
             raise ValueError(f"exog must have {nobs} rows, with no missing value.")
-        y = self._simulate(nobs, x[np.arange(nobs) % len(x)], np.random.default_rng(rng))
+        y = self._simulate(
+            nobs, x[np.arange(nobs) % len(x)], np.random.default_rng(rng)
+        )
         if not model._is_pandas:
             return y
         labels = None if index is None or nobs > len(index) else index[:nobs]
@@ -488,7 +499,11 @@ class RobustResultsWrapper(wrapper.ResultsWrapper):
 
     def __getattribute__(self, name: str) -> Any:
         value = super().__getattribute__(name)
-        if name.startswith("_") or value is None or name not in self._results._row_attrs:
+        if (
+            name.startswith("_")
+            or value is None
+            or name not in self._results._row_attrs
+        ):
             return value
         return self._results._label(value)
 

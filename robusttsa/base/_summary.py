@@ -22,7 +22,9 @@ def number(value: float) -> str:
     return f"{value:.5f}" if 0.001 <= abs(value) < 0.01 else f"{value:.3e}"
 
 
-def _coefficients(results: Any, alpha: float, names: Sequence[str] | None) -> pd.DataFrame:
+def _coefficients(
+    results: Any, alpha: float, names: Sequence[str] | None
+) -> pd.DataFrame:
     if names is not None and len(names) != len(results.params):
         raise ValueError(f"xname must hold {len(results.params)} names.")
     letter = "t" if results.use_t else "z"
@@ -57,7 +59,12 @@ def summary(
     left, right = ([(key, [value]) for key, value in side] for side in rows)
     frame = _coefficients(results, alpha, xname)
     out.add_table_2cols(
-        results, gleft=left, gright=right, yname="", xname=list(frame.index), title=title
+        results,
+        gleft=left,
+        gright=right,
+        yname="",
+        xname=list(frame.index),
+        title=title,
     )
     cells = [
         [

@@ -55,13 +55,20 @@ def _text(name: object) -> str:
 
 
 def series(
-    ax: Any, index: pd.Index, values: Array, flagged: np.ndarray, title: str, ylabel: str
+    ax: Any,
+    index: pd.Index,
+    values: Array,
+    flagged: np.ndarray,
+    title: str,
+    ylabel: str,
 ) -> None:
     """A series over time with its outliers circled."""
     time = _time_axis(ax, index)
     ax.plot(time, values, color=BLUE, linewidth=0.7)
     if flagged.any():
-        ax.plot(time[flagged], values[flagged], "o", color=RED, mfc="none", label="outlier")
+        ax.plot(
+            time[flagged], values[flagged], "o", color=RED, mfc="none", label="outlier"
+        )
         ax.legend(loc="upper left")
     ax.set(title=title, ylabel=_text(ylabel))
 
@@ -106,7 +113,12 @@ def outlier_map(
     ):
         if rows.any():
             ax.plot(
-                distances[rows], std_resid[rows], marker, color=colour, ms=4, label=label
+                distances[rows],
+                std_resid[rows],
+                marker,
+                color=colour,
+                ms=4,
+                label=label,
             )
     for level in (-large, large):
         ax.axhline(level, color=GREY, linestyle="--", linewidth=0.8)

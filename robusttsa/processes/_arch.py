@@ -68,7 +68,9 @@ class ArchProcess:
         mean, variance = _kernels.arch_path(
             values, squares, level, shocks, self.ar, self.omega, self.alpha, m, cutoff
         )
-        return Path(values[m:], mean[m:], variance[m:], History(values[-m:], squares[-m:]))
+        return Path(
+            values[m:], mean[m:], variance[m:], History(values[-m:], squares[-m:])
+        )
 
     def error_variance(self, residual_variance: Array) -> Array:
         """The variance of forecast errors, which the autoregression accumulates."""

@@ -37,7 +37,9 @@ class Design:
 
     def to_theta(self, params: Array) -> Array:
         size = np.abs(self.jacobian).max(axis=1, initial=0)
-        return np.linalg.solve(self.jacobian / size[:, None], (params - self.offset) / size)
+        return np.linalg.solve(
+            self.jacobian / size[:, None], (params - self.offset) / size
+        )
 
     def resid(self, theta: Array) -> Array:
         return self.y - theta @ self.x
@@ -49,7 +51,10 @@ class Design:
     def rescaled(self, unit: float) -> "Design":
         """The same data with `unit` as the unit of y, and so of theta."""
         return replace(
-            self, y=self.y / unit, y_scale=self.y_scale * unit, jacobian=self.jacobian * unit
+            self,
+            y=self.y / unit,
+            y_scale=self.y_scale * unit,
+            jacobian=self.jacobian * unit,
         )
 
     def with_data(self, endog: Array, exog: Array) -> "Design":
@@ -133,7 +138,9 @@ def _sparse_directions(exog: Array, constant: Array, centre: Array) -> Array:
     mostly_tied = ((sample == centre).mean(axis=0) >= 0.5) | (constant != 0)
     if np.count_nonzero(constant) == 1:
         mostly_tied &= constant == 0
-    directions = [identity[j] - centre[j] * constant for j in np.flatnonzero(mostly_tied)]
+    directions = [
+        identity[j] - centre[j] * constant for j in np.flatnonzero(mostly_tied)
+    ]
     if constant.any():
         directions += [
             constant - identity[columns].sum(axis=0)
@@ -165,9 +172,13 @@ def standardise(endog: Array, exog: Array, names: list[str]) -> Design:
     noise = 1e-15 * np.max(np.abs(centre) / spread, initial=0)
     if len(x) and (whitener := _whitener(x, names, noise)) is not None:
         x, jacobian = whitener.T @ x, jacobian @ whitener
-        sparse = linalg.solve_triangular(whitener, sparse.T).T if len(sparse) else sparse
+        sparse = (
+            linalg.solve_triangular(whitener, sparse.T).T if len(sparse) else sparse
+        )
     offset = y_centre * constant
-    return Design(x, y, float(y_centre), float(y_scale), offset, jacobian, sparse, clipped)
+    return Design(
+        x, y, float(y_centre), float(y_scale), offset, jacobian, sparse, clipped
+    )
 
 
 def refuse_clipped(design: Design) -> None:

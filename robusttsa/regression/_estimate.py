@@ -155,7 +155,10 @@ class RegressionEstimate(Estimate):
             rho, coupling, corner = self._scale_equation()
             mean = x @ prior / n
             inverse = self._solve_stacked(
-                slope.mean() * bread, slope @ u / n * mean, coupling.mean() * mean, corner
+                slope.mean() * bread,
+                slope @ u / n * mean,
+                coupling.mean() * mean,
+                corner,
             )
             cross = rho @ psi / n * (x @ prior**2) / n
             omega = np.block(
@@ -181,7 +184,9 @@ class RegressionEstimate(Estimate):
     def null_scheme(self, cov_type: str, symmetric: bool = False, **_: Any) -> str:
         if cov_type == "HC0":
             return "wild" if symmetric else "pairs"
-        return {"iid": "residual", "nonrobust": "signed", "normal": "parametric"}[cov_type]
+        return {"iid": "residual", "nonrobust": "signed", "normal": "parametric"}[
+            cov_type
+        ]
 
     def _resample(
         self, scheme: str, rng: np.random.Generator, block_length: int

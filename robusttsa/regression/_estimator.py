@@ -87,7 +87,9 @@ class Estimator:
         x = design.x * np.sqrt(prior)
         norms = np.linalg.norm(x, axis=1)
         norms[norms == 0] = 1
-        theta, _, rank, _ = np.linalg.lstsq(x.T / norms, design.y * np.sqrt(prior), None)
+        theta, _, rank, _ = np.linalg.lstsq(
+            x.T / norms, design.y * np.sqrt(prior), None
+        )
         theta = theta / norms
         variance = np.average(design.resid(theta) ** 2, weights=prior)
         scale = max(math.sqrt(variance / self._dof_share(design)), SCALE_FLOOR)
@@ -123,7 +125,9 @@ class Estimator:
         if self.rho.name == "capped square":
             rho = _norms.with_breakdown("biweight", _norms.breakdown_of(self.rho))
             searched = self._problem(design, prior, rho)
-        (scale, theta), converged = s_search(searched, design, rng, start, maxiter, subsets)
+        (scale, theta), converged = s_search(
+            searched, design, rng, start, maxiter, subsets
+        )
         return self._finish(problem, Solution(theta, theta, scale, converged), maxiter)
 
     def solve_near(self, design: Design, prior: Array, near: Solution) -> Solution:
@@ -132,6 +136,8 @@ class Estimator:
             return self._least_squares(design, prior)
         problem = self._problem(design, prior, self.rho)
         if self.method != "M":
-            (scale, theta), converged = problem.descend((near.scale, near.theta_scale), 500)
+            (scale, theta), converged = problem.descend(
+                (near.scale, near.theta_scale), 500
+            )
             near = Solution(theta, theta, scale, converged)
         return self._finish(problem, near, 500)

@@ -15,7 +15,9 @@ def robust_distances(exog: Array) -> tuple[Array, int]:
     """
     sample = exog[:: -(-len(exog) // 5000)]
     tied = (sample == np.median(sample, axis=0)).mean(axis=0) >= 0.5
-    binary = ((sample == sample.min(axis=0)) | (sample == sample.max(axis=0))).all(axis=0)
+    binary = ((sample == sample.min(axis=0)) | (sample == sample.max(axis=0))).all(
+        axis=0
+    )
     if (tied | binary).all():
         return np.zeros(len(exog)), 0
     white, _ = s_coordinates(exog[:, ~(tied | binary)])

@@ -82,7 +82,9 @@ class MMRLM(RobustModel):
         sample = read_sample(endog, exog, missing)
         n, p = sample.exog.shape
         if p == 0:
-            raise ValueError("MMRLM needs a regressor. For a location, pass a constant.")
+            raise ValueError(
+                "MMRLM needs a regressor. For a location, pass a constant."
+            )
         if n < p + 2:
             raise ValueError(
                 f"Too few rows: {n} observations cannot determine {p} coefficients and "

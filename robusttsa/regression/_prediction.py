@@ -33,7 +33,9 @@ class Prediction:
         """Intervals for the mean or, with `obs`, for a new observation."""
         quantile = self._dist.isf(check_number("alpha", alpha, 0, 1) / 2)
         reach = quantile * (self.se_obs if obs else self.se_mean)
-        return np.column_stack([self.predicted_mean - reach, self.predicted_mean + reach])
+        return np.column_stack(
+            [self.predicted_mean - reach, self.predicted_mean + reach]
+        )
 
     def summary_frame(self, alpha: float = 0.05) -> pd.DataFrame:
         """The mean, its standard error and both kinds of interval."""

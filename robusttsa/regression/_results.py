@@ -87,7 +87,9 @@ class MMRLMResults(RobustResults):
         working = x @ self._jacobian
         variance = np.einsum("ti,ti->t", working @ self._covariance.matrix, working)
         dist = stats.t(self.df_resid_inference) if self.use_t else stats.norm
-        return Prediction(x @ self.params, np.maximum(variance, 0), self.scale, dist, index)
+        return Prediction(
+            x @ self.params, np.maximum(variance, 0), self.scale, dist, index
+        )
 
     def plot_outlier_map(self, ax: Any = None) -> Any:
         """Plot the standardised residuals against the regressors' robust distances.
@@ -101,7 +103,9 @@ class MMRLMResults(RobustResults):
         distances, dimension = _leverage.robust_distances(self.model.exog)
         far = _leverage.distance_cutoff(dimension, 0.025)
         ax = _panels.axes(ax)
-        _panels.outlier_map(ax, distances, std_resid, far, stats.norm.isf(OUTLIER_ALPHA / 2))
+        _panels.outlier_map(
+            ax, distances, std_resid, far, stats.norm.isf(OUTLIER_ALPHA / 2)
+        )
         return ax.figure
 
     def _plot_checks(self, left: Any, right: Any) -> None:
@@ -124,6 +128,8 @@ class MMRLMResults(RobustResults):
         if estimator.method != "OLS":
             method = f"{estimator.method}, {estimator.psi.name}"
             # Huber's psi lets one leverage point move the coefficients anywhere.
-            subject = "Scale breakdown:" if estimator.psi.name == "huber" else "Breakdown:"
+            subject = (
+                "Scale breakdown:" if estimator.psi.name == "huber" else "Breakdown:"
+            )
             right.append((subject, f"{_norms.breakdown_of(estimator.rho):.0%}"))
         return [("Model:", "MMRLM"), ("Estimator:", method)], right

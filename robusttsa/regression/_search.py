@@ -24,7 +24,13 @@ class SProblem:
     def __init__(
         self, x: Array, y: Array, prior: Array, rho: Norm, dof_share: float
     ) -> None:
-        self.x, self.y, self.prior, self.rho, self.dof_share = x, y, prior, rho, dof_share
+        self.x, self.y, self.prior, self.rho, self.dof_share = (
+            x,
+            y,
+            prior,
+            rho,
+            dof_share,
+        )
         equation = (rho.code, rho.c, level_of(rho) * dof_share, SCALE_FLOOR)
         self.kernel = _kernels.Regression(x, y, prior, equation)
 
@@ -46,7 +52,9 @@ class SProblem:
         """The best of `count` exact fits to random subsets, each improved twice."""
         uniforms = rng.random(count * (len(self.x) + 2) + 1)
         thetas, scales = _kernels.s_candidates(self.kernel, uniforms, count, 2)
-        return [(scales[i], thetas[i]) for i in np.argsort(scales, kind="stable")[:keep]]
+        return [
+            (scales[i], thetas[i]) for i in np.argsort(scales, kind="stable")[:keep]
+        ]
 
     def finalists(self, candidates: list[Candidate], keep: int) -> list[Candidate]:
         """The lowest distinct minima that the candidates lead to."""
@@ -90,7 +98,9 @@ class SProblem:
         stay, move = losses(np.array([0, shift]), 1)
         return float(shift) if move < stay - 1e-6 else 0.0
 
-    def polish(self, start: Candidate, sparse: Array, maxiter: int) -> tuple[Candidate, bool]:
+    def polish(
+        self, start: Candidate, sparse: Array, maxiter: int
+    ) -> tuple[Candidate, bool]:
         """Descend, then search globally along directions that few rows determine.
 
         With many small categories every random subset holds some outlier, and its
@@ -145,5 +155,7 @@ def s_search(
     finalists = pool.finalists([*candidates, pool.central_start()], 3)
     if start is not None:
         finalists.append((1.0, start))
-    minima = [problem.polish(finalist, design.sparse, maxiter) for finalist in finalists]
+    minima = [
+        problem.polish(finalist, design.sparse, maxiter) for finalist in finalists
+    ]
     return min(minima, key=lambda minimum: minimum[0][0])

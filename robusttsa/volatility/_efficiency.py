@@ -12,8 +12,6 @@ import numpy as np
 from robusttsa import _kernels
 from robusttsa._typing import Array
 
-MOST_ROWS = 5000
-
 
 def _log_size(matrix: Array) -> float:
     return float(np.linalg.slogdet(matrix)[1] / len(matrix))
@@ -40,16 +38,17 @@ class Reference:
         inverse = np.linalg.inv(slope)
         return np.asarray(inverse @ second @ inverse)
 
-    def _search(self, miss: Callable[[float, float], float], c: float) -> tuple[float, float]:
+    def _search(
+        self, miss: Callable[[float, float], float], c: float
+    ) -> tuple[float, float]:
         """Find the pair (c, efficiency) at which the rising function `miss` is zero.
 
         Only c^2 M matters to the score. Its shape follows (11), and its size takes
-        secant steps; c is then read off. That converges fast even near c's bound,
+        damped steps; c is then read off. That converges fast even near c's bound,
         where iterating (11) for a given c crawls.
         """
         shape, whole = self.information + self._ridge(c), _log_size(self.information)
-        size, slope = _log_size(shape) + 2 * math.log(c), 1.5
-        previous = None
+        size, slope, previous = _log_size(shape) + 2 * math.log(c), 1.2, math.inf
         for _ in range(60):
             metric = shape * math.exp(size - _log_size(shape))
             first, second = self._score.expected_moments(metric, 1)
@@ -59,9 +58,9 @@ class Reference:
             error = miss(c, min(efficiency, 1 - 1e-12))
             if (abs(error) < 1e-3 and abs(c / last - 1) < 1e-3) or size < whole - 12:
                 break
-            if previous is not None and abs(size - previous[0]) > 0.02:
-                slope = np.clip((error - previous[1]) / (size - previous[0]), 0.1, 20)
-            previous = size, error
+            if abs(error) > 0.5 * abs(previous):
+                slope = slope * 1.7 if error * previous < 0 else max(slope / 1.3, 0.2)
+            previous = error
             size -= np.clip(error / slope, -1.5, 1.5)
         return c, min(efficiency, 1.0)
 

@@ -16,7 +16,7 @@ from robusttsa.inference._bootstrap import block_rows
 from robusttsa.inference._hac import on_grid
 from robusttsa.processes._arch import Path
 from robusttsa.volatility._centring import centring_table
-from robusttsa.volatility._efficiency import MOST_ROWS, Reference
+from robusttsa.volatility._efficiency import Reference
 from robusttsa.volatility._problem import ArchProblem, lagged
 from robusttsa.volatility._sandwich import influence_rows
 from robusttsa.volatility._solve import Root, bounded_root, classical_root
@@ -58,7 +58,9 @@ class ArchEstimate(Estimate):
         if c == math.inf:
             root = classical_root(self.problem, self._table, self.theta, maxiter)
         else:
-            root = bounded_root(self.problem, self._table, self._root, c, maxiter, **tolerance)
+            root = bounded_root(
+                self.problem, self._table, self._root, c, maxiter, **tolerance
+            )
         return self._moved(root, tuning=c, goal=None)
 
     def calibrated(self, efficiency: float, maxiter: int) -> "ArchEstimate":
@@ -67,7 +69,7 @@ class ArchEstimate(Estimate):
         c = math.sqrt(k) * (1.05 + 0.5 / math.sqrt(1 - efficiency))
         for _ in range(6):
             estimate = estimate.solved(c, maxiter, tol=3e-3)
-            c = estimate._reference(MOST_ROWS).tuning(efficiency, c)
+            c = estimate._population().tuning(efficiency, c)
             if abs(c / estimate.tuning - 1) < 0.02:
                 break
         return replace(estimate.solved(c, maxiter), goal=efficiency)
@@ -92,7 +94,7 @@ class ArchEstimate(Estimate):
 
     @property
     def efficiency(self) -> float:
-        return self.goal or self._reference(MOST_ROWS).efficiency(self.tuning)
+        return self.goal or self._population().efficiency(self.tuning)
 
     @property
     def weights(self) -> Array:
@@ -132,34 +134,43 @@ class ArchEstimate(Estimate):
             flagged &= self.problem.off_grid(self.path(cutoff).y) != self.problem.endog
         return np.asarray(flagged)
 
-    def _reference(self, most_rows: float = math.inf) -> Reference:
+    def _reference(self) -> Reference:
         """The reference model on the rows that no outlier leads.
 
-        Those rows hold much information for the classical estimator only if the
-        outlier is taken at face value, and would make any bound look inefficient.
+        Those rows hold much information only if the outlier is taken at face value.
         """
         problem = self.problem
         u, _, k1, k2 = self._filtered().arrays()
         gross = (np.abs(u) > -special.ndtri(_GROSS_ALPHA / 2)) & problem.observed
         lengths = np.einsum("jt,jt->t", k2, k2)
-        clean = (problem.used > 0) & (lengths <= 400 * np.median(lengths[problem.observed]))
+        clean = (problem.used > 0) & (
+            lengths <= 400 * np.median(lengths[problem.observed])
+        )
         for lag in range(1, problem.memory + 1):
             clean &= ~lagged(gross, lag, False)
         rows = np.flatnonzero(clean)
-        if len(rows) > most_rows and not len(problem.design.sparse):
-            rows = rows[np.linspace(0, len(rows) - 1, int(most_rows)).astype(int)]
         reference = Reference(k1[:, rows], k2[:, rows], self._table, problem.ridge)
         if len(rows) < 3 * problem.k or np.linalg.cond(reference.information) > 1e13:
             rows = np.flatnonzero(problem.used)
             reference = Reference(k1[:, rows], k2[:, rows], self._table, problem.ridge)
         return reference
 
+    def _population(self) -> Reference:
+        """The reference model on its own data, which no outlier can sway."""
+        typical = self.problem.typical(self.theta)
+        if typical is None or not (rows := typical.filter()).run(self.theta):
+            return self._reference()
+        k1, k2 = (k[:, typical.used > 0] for k in rows.arrays()[2:])
+        return Reference(k1, k2, self._table, self.problem.ridge)
+
     def influence(self, **_: Any) -> Array:
         rows = influence_rows(self.problem, self._table, self._root, self.tuning)
         return self.problem.off_grid(rows).T * len(self.problem.endog)
 
     def model_cov(self, cov_type: str) -> Array:
-        return self._reference().avar(self.metric, self.tuning) / self.problem.used.sum()
+        return (
+            self._reference().avar(self.metric, self.tuning) / self.problem.used.sum()
+        )
 
     def difference_cov(self, long_run: Any) -> Array:
         reference = self._reference()

@@ -29,7 +29,9 @@ def _read_lags(lags: Any) -> tuple[int, ...]:
     if isinstance(lags, numbers.Number | str):
         return tuple(range(1, check_count("lags", lags, 0, _MOST_TERMS) + 1))
     check_count("The number of lags", len(lags), 0, _MOST_TERMS)
-    return tuple(sorted({check_count("Each lag", lag, 1, _LONGEST_LAG) for lag in lags}))
+    return tuple(
+        sorted({check_count("Each lag", lag, 1, _LONGEST_LAG) for lag in lags})
+    )
 
 
 class RobustARCH(RobustModel):
@@ -103,7 +105,9 @@ class RobustARCH(RobustModel):
         self.lags, self.p = _read_lags(lags), check_count("p", p, 0, _MOST_TERMS)
         self.o, self.q = check_count("o", o), check_count("q", q)
         if o or q:
-            raise NotImplementedError("Only o=0 and q=0 are available. Raise p instead.")
+            raise NotImplementedError(
+                "Only o=0 and q=0 are available. Raise p instead."
+            )
         self.trend = check_choice("trend", trend, _TRENDS)
         self._centring = check_choice("centring", centring, CENTRINGS)
         sample = read_sample(endog, exog, missing)
@@ -126,7 +130,9 @@ class RobustARCH(RobustModel):
                 f"tuning={tuning:g} is not above its bound {bound:.4g}, the square root "
                 f"of the number of parameters. Raise it, or give efficiency instead."
             )
-        times = np.arange(len(self.endog)) if self._positions is None else self._positions
+        times = (
+            np.arange(len(self.endog)) if self._positions is None else self._positions
+        )
         terms = self._mean_terms(self.exog, times)
         self._problem = ArchProblem.build(
             self.endog, terms, self._positions, self.lags, self.p, names
@@ -155,7 +161,13 @@ class RobustARCH(RobustModel):
                     "its bounds. omega must be positive and no alpha negative."
                 )
         first = ArchEstimate(
-            problem, self._param_names, self._centring, 0, theta, np.eye(problem.k), False
+            problem,
+            self._param_names,
+            self._centring,
+            0,
+            theta,
+            np.eye(problem.k),
+            False,
         )
         if self._tuning is None:
             return first.calibrated(self._efficiency or 0.95, maxiter)
@@ -167,7 +179,9 @@ class RobustARCH(RobustModel):
         `exog` replaces the regressors in the mean; the lags stay the observed ones.
         """
         problem = self._problem
-        mean = problem.design.fitted(problem.to_theta(np.asarray(params))[: problem.k_mean])
+        mean = problem.design.fitted(
+            problem.to_theta(np.asarray(params))[: problem.k_mean]
+        )
         if exog is not None:
             change = self._new_exog(exog, transform=False)[0] - self.exog
             mean += change @ self._exog_coefficients(np.asarray(params))

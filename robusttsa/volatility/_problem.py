@@ -1,9 +1,10 @@
 """An AR-ARCH model with its data, in working coordinates."""
 
 from dataclasses import dataclass, replace
+from functools import lru_cache
 
 import numpy as np
-from scipy import linalg
+from scipy import linalg, special
 
 from robusttsa import _kernels
 from robusttsa._typing import Array, BoolArray, IntArray
@@ -15,6 +16,14 @@ from robusttsa.regression._estimator import EXACT_SCALE, Estimator
 _SMALLEST_OMEGA = 1e-10
 _MEDIAN_SQUARE = 0.4549364  # of a standard normal variable
 _START_ROWS = 4000
+_TYPICAL_ROWS = 5000
+
+
+@lru_cache(maxsize=2)
+def _fixed_shocks(count: int) -> Array:
+    """Evenly spaced normal quantiles in a fixed random order."""
+    ranks = np.random.default_rng(0).permutation(count)
+    return np.asarray(special.ndtri((ranks + 0.5) / count))
 
 
 def _backcast(endog: Array, rows: IntArray) -> Array:
@@ -32,10 +41,16 @@ def _mean_regressors(
     endog: Array, exog: Array, positions: IntArray | None, lags: tuple[int, ...]
 ) -> tuple[Array, BoolArray]:
     """exog followed by the lags of endog, and the rows that have all their lags."""
-    present, grid = on_grid(np.ones(len(endog), bool), positions), on_grid(endog, positions)
+    present, grid = (
+        on_grid(np.ones(len(endog), bool), positions),
+        on_grid(endog, positions),
+    )
     columns, complete = [], np.ones(len(endog), bool)
     for lag in lags:
-        column, known = lagged(grid, lag, 0)[present], lagged(present, lag, False)[present]
+        column, known = (
+            lagged(grid, lag, 0)[present],
+            lagged(present, lag, False)[present],
+        )
         column[~known] = _backcast(endog, np.flatnonzero(~known))
         columns.append(column)
         complete &= known
@@ -83,12 +98,37 @@ class ArchProblem:
                 "data, or lower the orders."
             )
         design = standardise(endog, regressors, names[: regressors.shape[1]])
-        return cls(endog, exog, positions, lags, p, design, observed, used.astype(float))
+        return cls(
+            endog, exog, positions, lags, p, design, observed, used.astype(float)
+        )
 
     def with_endog(self, endog: Array) -> "ArchProblem":
         """Another series on the same rows, in the same coordinates."""
         regressors, _ = _mean_regressors(endog, self.exog, self.positions, self.lags)
-        return replace(self, endog=endog, design=self.design.with_data(endog, regressors))
+        return replace(
+            self, endog=endog, design=self.design.with_data(endog, regressors)
+        )
+
+    def typical(self, theta: Array) -> "ArchProblem | None":
+        """A long outlier-free sample of the model at theta; None if that explodes.
+
+        Its shocks are fixed, so it is a smooth function of theta. The regressors are
+        the sample's, less those far from the rest.
+        """
+        process, coefficients, history = self.process(theta)
+        lengths = np.einsum("jt,jt->t", *[self.design.x[: self.exog.shape[1]]] * 2)
+        rows = np.flatnonzero(lengths <= 400 * np.quantile(lengths, 0.75))
+        count = (
+            max(len(rows), _TYPICAL_ROWS) if len(self.design.sparse) else _TYPICAL_ROWS
+        )
+        exog = self.exog[np.resize(rows[:: max(len(rows) // count, 1)], count)]
+        endog = process.run(history, exog @ coefficients, shocks=_fixed_shocks(count)).y
+        if not (np.abs(endog - self.design.y_centre) < 1e8 * self.design.y_scale).all():
+            return None
+        observed = np.arange(count) >= max(self.lags, default=0)
+        used = (np.arange(count) >= self.memory).astype(float)
+        layout = replace(self, exog=exog, positions=None, observed=observed, used=used)
+        return layout.with_endog(endog)
 
     @property
     def k_mean(self) -> int:
@@ -110,7 +150,9 @@ class ArchProblem:
     def filter(self) -> _kernels.Filter:
         x = np.ascontiguousarray(on_grid(self.design.x.T, self.positions).T)
         y = on_grid(self.design.y, self.positions)
-        return _kernels.ArchFilter(x, y, self.observed.view(np.uint8), self.used, self.p, 1)
+        return _kernels.ArchFilter(
+            x, y, self.observed.view(np.uint8), self.used, self.p, 1
+        )
 
     def bounds(self) -> tuple[Array, Array, BoolArray]:
         """The lower and upper bounds, and the parameters that must stay positive."""
@@ -142,7 +184,9 @@ class ArchProblem:
             effect = direction @ self.design.x
             inside = np.abs(effect) > 1e-9 * np.abs(effect).max()
             if inside.mean() < 4 / c**2:
-                row = np.median(self.design.x[:, inside] * np.sign(effect[inside]), axis=1)
+                row = np.median(
+                    self.design.x[:, inside] * np.sign(effect[inside]), axis=1
+                )
                 ridge[:m, :m] += (4 / c**2 - inside.mean()) * np.outer(row, row)
         return ridge
 
@@ -170,11 +214,13 @@ class ArchProblem:
 
     def _start_variance(self, resid: Array) -> Array:
         """The best of a few shapes under a bounded likelihood, scaled by a median."""
-        squares = on_grid(resid * resid, self.positions)[:_START_ROWS * 5]
+        squares = on_grid(resid * resid, self.positions)[: _START_ROWS * 5]
         used = self.used[: len(squares)] > 0
         if used.sum() < 10 or not squares[used].any():
             return np.r_[1.0, np.zeros(self.p)]
-        past = sum(lagged(squares, lag, 1) for lag in range(1, self.p + 1)) / max(self.p, 1)
+        past = sum(lagged(squares, lag, 1) for lag in range(1, self.p + 1)) / max(
+            self.p, 1
+        )
         best = (np.inf, np.r_[1.0, np.zeros(self.p)])
         for share in (0.05, 0.2, 0.5, 0.8):
             variance = (1 - share + share * np.minimum(past, 25) + 0 * squares)[used]

@@ -95,10 +95,17 @@ class RobustARCHResults(RobustResults):
         x, index = model._new_exog(exog, True)
         if len(x) != steps or not np.isfinite(x).all():
             raise ValueError(f"exog must have {steps} rows, with no missing value.")
-        return x, index if isinstance(index, pd.DatetimeIndex | pd.PeriodIndex) else None
+        return x, index if isinstance(
+            index, pd.DatetimeIndex | pd.PeriodIndex
+        ) else None
 
     def forecast(
-        self, steps: int = 1, exog: Any = None, *, alpha: float = 0.05, index: Any = None
+        self,
+        steps: int = 1,
+        exog: Any = None,
+        *,
+        alpha: float = 0.05,
+        index: Any = None,
     ) -> pd.DataFrame:
         """Forecast the mean and the variance from the end of the sample.
 
@@ -122,10 +129,14 @@ class RobustARCHResults(RobustResults):
         """
         model, steps = self.model, check_count("steps", steps, 1, 10**6)
         x, dates = self._future_exog(steps, exog)
-        level = model._mean_terms(x, self._periods + np.arange(steps)) @ self._coefficients
+        level = (
+            model._mean_terms(x, self._periods + np.arange(steps)) @ self._coefficients
+        )
         path = self._process.run(self._end, level)
         variance = self._process.error_variance(path.variance)
-        reach = stats.norm.isf(check_number("alpha", alpha, 0, 1) / 2) * np.sqrt(variance)
+        reach = stats.norm.isf(check_number("alpha", alpha, 0, 1) / 2) * np.sqrt(
+            variance
+        )
         if index is None:
             index = dates
         if index is None:
@@ -170,4 +181,7 @@ class RobustARCHResults(RobustResults):
             name = f"AR({max(model.lags)})-{name}"
         method = "quasi-likelihood" if self.tuning == math.inf else "bounded influence"
         left = [("Model:", name), ("Estimator:", method)]
-        return left, [("Rows used:", str(self.nobs_effective)), ("Centring:", model._centring)]
+        return left, [
+            ("Rows used:", str(self.nobs_effective)),
+            ("Centring:", model._centring),
+        ]

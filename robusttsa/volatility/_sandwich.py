@@ -22,7 +22,11 @@ def influence_rows(
     stacked and differentiated in the sample.
     """
     rows, (theta, metric, _) = problem.filter(), root
-    score, k, count = _kernels.BoundedScore(rows, centring), len(theta), problem.used.sum()
+    score, k, count = (
+        _kernels.BoundedScore(rows, centring),
+        len(theta),
+        problem.used.sum(),
+    )
     lower, upper, positive = problem.bounds()
     rows.run(theta)
     centre, second = score.sample_moments(metric, c)
@@ -49,7 +53,9 @@ def influence_rows(
         for sign in (1, -1):
             moved = theta.copy()
             moved[j] = np.clip(theta[j] + sign * steps[j], lower[j], upper[j])
-            ends.append((moved[j], equations(metric)) if rows.run(moved) else (theta[j], base))
+            ends.append(
+                (moved[j], equations(metric)) if rows.run(moved) else (theta[j], base)
+            )
         columns.insert(0, (ends[0][1] - ends[1][1]) / (ends[0][0] - ends[1][0]))
     inverse = -np.linalg.inv(np.array(columns).T)[:k]
 

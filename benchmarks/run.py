@@ -1,0 +1,107 @@
+"""Time each model against its usual alternative, from building it to having bse.
+
+Needs the arch package, and Rscript with robustbase. Run it on an idle machine.
+"""
+
+import argparse
+import subprocess
+import sys
+import tempfile
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+from _timing import interleaved, machine, peak_bytes, seconds
+from arch import arch_model
+
+import robusttsa as rt
+
+HERE = Path(__file__).resolve().parent
+sys.path.insert(0, str(HERE.parent / "replications"))
+
+from _arch_designs import draw  # noqa: E402
+from _common import publish, table  # noqa: E402
+
+
+def row(job, rival, ours, theirs, repeats, input_bytes):
+    a, b = interleaved([partial(seconds, ours), theirs], repeats)
+    memory = peak_bytes(ours) / input_bytes
+    return [
+        job,
+        f"{1e3 * a:.1f}",
+        rival,
+        f"{1e3 * b:.1f}",
+        f"{a / b:.2f}",
+        f"{memory:.1f}",
+    ]
+
+
+def regression_row(r, folder, n, p, repeats):
+    rng = np.random.default_rng(n)
+    x = np.column_stack([np.ones(n), rng.standard_normal((n, p - 1))])
+    y = x.sum(axis=1) + rng.standard_normal(n)
+    bad = rng.choice(n, n // 10, replace=False)
+    x[bad, 1] += 10
+    path = Path(folder) / "data"
+    np.column_stack([y, x]).tofile(path)
+
+    def lmrob():
+        print(path, n, p, sep="\t", file=r.stdin, flush=True)
+        return float(r.stdout.readline())
+
+    def ours():
+        return rt.MMRLM(y, x).fit().bse
+
+    job = f"MMRLM with HAC, n = {n:,}, p = {p}"
+    return row(job, "`lmrob`", ours, lmrob, repeats, x.nbytes + y.nbytes)
+
+
+def volatility_row(job, y, settings, their_settings, repeats):
+    def ours():
+        return rt.RobustARCH(y, **settings).fit().bse
+
+    def theirs():
+        return arch_model(y, rescale=False, **their_settings).fit(disp="off").std_err
+
+    job = f"{job}, n = {len(y):,}"
+    return row(job, "`arch`", ours, partial(seconds, theirs), repeats, y.nbytes)
+
+
+def volatility_rows():
+    theirs = {"mean": "AR", "lags": 1, "vol": "ARCH", "p": 1}
+    for n, repeats in ((1000, 21), (100_000, 5)):
+        y = draw(np.random.default_rng(n), 1, "clean", n)
+        for name, settings in (("`tuning=9`", {"tuning": 9}), ("default", {})):
+            job = f"AR(1)-ARCH(1), {name}"
+            yield volatility_row(job, y, {"lags": 1, **settings}, theirs, repeats)
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--write", action="store_true", help="update the docs' table")
+    options = parser.parse_args()
+    command = ["Rscript", HERE / "lmrob_timer.R"]
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
+    with (
+        subprocess.Popen(command, **pipes) as r,
+        tempfile.TemporaryDirectory() as folder,
+    ):
+        r_versions = r.stdout.readline().strip()
+        sizes = ((1000, 5, 21), (10_000, 10, 7), (100_000, 20, 3))
+        rows = [regression_row(r, folder, *size) for size in sizes]
+    rows += volatility_rows()
+    header = [
+        "Job",
+        "Ours, ms",
+        "Against",
+        "Theirs, ms",
+        "Ratio",
+        "Peak memory / input",
+    ]
+    packages = ["numpy", "scipy", "pandas", "statsmodels", "arch"]
+    text = f"{table(header, rows)}\n\nMachine: {machine(packages)}; {r_versions}."
+    publish(options, "benchmarks", text)
+
+
+if __name__ == "__main__":
+    main()
