@@ -4,9 +4,10 @@
 
 #include "vector.h"
 
-enum { N_SIZE = 49, N_SHARE = 25, N_COSINE = 17, N_VALUES = 8 };
+enum { N_SIZE = 49, N_SHARE = 33, N_COSINE = 21, N_VALUES = 8 };
 
-/* The size axis is R / (R + SIZE_KNEE), from zero to SIZE_END. */
+/* The size axis is R / (R + SIZE_KNEE), from zero to SIZE_END. The other two are
+   stretched towards their ends, where the values change fastest. */
 #define SIZE_KNEE 0.5
 #define SIZE_END 0.99
 
@@ -59,11 +60,12 @@ WIDE void table_coordinates(ptrdiff_t n, const double *g11, const double *g12,
 #pragma omp simd
     for (ptrdiff_t i = 0; i < n; i++) {
         double r1 = sqrt(g11[i]), r2 = sqrt(g22[i]), r = r1 + r2;
-        double angle = g12[i] / greater(r1 * r2, 1e-300);
+        double root1 = sqrt(r1), root2 = sqrt(r2);
+        double angle = greater(lesser(g12[i] / greater(r1 * r2, 1e-300), 1), -1);
         /* The bounds come last, so that a NaN also lands inside the grid. */
         size[i] = lesser(r / (r + SIZE_KNEE) * (1 / SIZE_END), 1) * (N_SIZE - 1);
-        share[i] = lesser(r1 / greater(r, 1e-300), 1) * (N_SHARE - 1);
-        cosine[i] = (greater(lesser(angle, 1), -1) + 1) * 0.5 * (N_COSINE - 1);
+        share[i] = lesser(root1 / greater(root1 + root2, 1e-300), 1) * (N_SHARE - 1);
+        cosine[i] = (angle / (1 + sqrt(1 - angle * angle)) + 1) * 0.5 * (N_COSINE - 1);
         double within = last / greater(r, last);
         fade[i] = within * within;
         decay[i] = fade[i] / (1 + r);

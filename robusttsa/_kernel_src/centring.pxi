@@ -75,8 +75,10 @@ cdef class Centring:
     cdef void fill(self, Py_ssize_t node) noexcept nogil:
         cdef double x = SIZE_END * (node // (N_SHARE * N_COSINE)) / (N_SIZE - 1)
         cdef double size = SIZE_KNEE * x / (1 - x)
-        cdef double r1 = size * (node // N_COSINE % N_SHARE) / (N_SHARE - 1)
-        cdef double r2 = size - r1, cosine = 2.0 * (node % N_COSINE) / (N_COSINE - 1) - 1
+        cdef double s = <double>(node // N_COSINE % N_SHARE) / (N_SHARE - 1)
+        cdef double t = 2.0 * (node % N_COSINE) / (N_COSINE - 1) - 1
+        cdef double r1 = size * s * s / (s * s + (1 - s) * (1 - s))
+        cdef double r2 = greater(size - r1, 0), cosine = 2 * t / (1 + t * t)
         cdef Gram g = Gram(r1 * r1, r1 * r2 * cosine, r2 * r2)
         cdef double values[N_VALUES]
         cdef int m

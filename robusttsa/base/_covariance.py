@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from statsmodels.tools.sm_exceptions import ConvergenceWarning
+from statsmodels.tools.sm_exceptions import ConvergenceWarning, EstimationWarning
 
 from robusttsa._checks import (
     check_choice,
@@ -21,6 +21,7 @@ from robusttsa._checks import (
 from robusttsa._typing import Array, IntArray
 from robusttsa.base._estimate import Estimate
 from robusttsa.inference import _bootstrap, _hac
+from robusttsa.inference._scatter import centre_and_spread
 
 _KEYWORDS = {
     "HAC": (
@@ -44,28 +45,20 @@ _UNSET: Any = object()
 class Covariance:
     """A covariance in working coordinates, and how to test with it.
 
-    `df` is set where Student's t is called for. `joint` names the rule that turns a
-    Wald statistic into an F statistic.
+    `df` is set where Student's t is called for. With `hotelling`, the matrix is about
+    Wishart, so a joint test loses a degree of freedom per restriction.
     """
 
     matrix: Array
-    label: str
     description: str
     settings: dict[str, Any] = field(default_factory=dict)
     df: float | None = None
-    joint: str = "plain"
+    hotelling: bool = False
 
     def f_reference(self, restrictions: int, df: float) -> tuple[float, float]:
         """The factor on Wald / restrictions, and the denominator's freedom."""
-        if self.joint == "hotelling":
-            return (df - restrictions + 1) / df, df - restrictions + 1
-        if self.joint == "fixed-b":
-            share = 1.5 / df
-            factor = _hac.fixed_b_factor(share, 1)
-            return factor / _hac.fixed_b_factor(share, restrictions), max(
-                df, restrictions
-            )
-        return 1.0, df
+        freedom = df - restrictions + 1 if self.hotelling else df
+        return freedom / df, freedom
 
 
 def check_request(kind: type[Estimate], cov_type: Any, kwds: dict[str, Any]) -> str:
@@ -92,18 +85,16 @@ def _cosine(grid: Array, nobs: int, terms: int) -> Covariance:
     on_grid = min(round(terms * len(grid) / nobs), len(grid) - 1)
     return Covariance(
         _hac.cosine_sum(grid, on_grid) / nobs**2,
-        f"HAC (cosine, {terms} terms)",
         f"HAC, equal-weighted cosine estimator with {terms} terms",
         {"kernel": "cosine", "terms": terms},
         df=terms,
-        joint="hotelling",
+        hotelling=True,
     )
 
 
 def _window(grid: Array, nobs: int, kernel: str, bandwidth: float) -> Covariance:
     weights = _hac.lag_weights(kernel, bandwidth, len(grid))
     name = _hac.KERNELS[kernel].label
-    short = "QS" if kernel == "quadratic-spectral" else name
     settings: dict[str, Any] = {"kernel": kernel, "bandwidth": bandwidth}
     width = f"bandwidth {bandwidth:.3g}"
     if bandwidth == int(bandwidth) and kernel != "quadratic-spectral":
@@ -111,27 +102,38 @@ def _window(grid: Array, nobs: int, kernel: str, bandwidth: float) -> Covariance
         width = f"{settings['maxlags']} lags"
     return Covariance(
         _hac.kernel_sum(grid, weights) / nobs**2,
-        f"HAC ({short}, {width.replace('bandwidth', 'width')})",
         f"HAC, {name} kernel with {width}",
         settings,
     )
 
 
-def default_hac(rows: Array, positions: IntArray | None) -> Covariance:
-    """The cosine estimator or, where that would lack rank, a wide Bartlett kernel."""
+def _default_hac(
+    estimate: Estimate, rows: Array, positions: IntArray | None
+) -> Covariance:
+    """The cosine estimator or, where that fails, the quadratic-spectral kernel."""
     (nobs, k), grid = rows.shape, _hac.on_grid(rows, positions)
-    terms = _hac.cosine_terms(nobs)
-    if terms > k:
-        return _cosine(grid, nobs, terms)
-    # The companion rule of Lazarus et al. (2018), with Sun's (2014) critical values.
-    bandwidth = min(math.ceil(1.3 * math.sqrt(nobs)), nobs)
-    cov = _window(grid, nobs, "bartlett", bandwidth)
-    cov.df, cov.joint = math.ceil(1.5 * nobs / bandwidth), "fixed-b"
-    cov.matrix *= _hac.fixed_b_factor(1.5 / cov.df, 1)
-    cov.description += (
-        f", as a fallback: the cosine estimator would have too few terms ({terms}) "
-        f"for {k} parameters"
+    terms, kernel = _hac.cosine_terms(nobs), "quadratic-spectral"
+    # The kernel counts as nobs / bandwidth terms (Sun 2014); keep two per parameter.
+    widest = max(nobs / (2 * k), 1)
+    # The scores of a dummy sum to zero over its rows, so slow cosines cannot see them.
+    brief = any(
+        marked.sum() > 1 and _hac.occupancy(marked, terms) < 1 / 3
+        for marked in estimate.categories()
     )
+    if brief:
+        bandwidth = min(_hac.andrews_bandwidth(grid, kernel), widest)
+        reason = "cannot resolve a dummy that covers only a short stretch of time"
+    elif terms <= k:
+        bandwidth = widest
+        reason = f"would have too few terms ({terms}) for {k} parameters"
+    if brief or terms <= k:
+        cov = _window(grid, nobs, kernel, bandwidth)
+        cov.matrix *= nobs / (nobs - k)
+        cov.df, cov.hotelling = max(round(nobs / bandwidth), k), True
+        cov.description += f", as a fallback: the cosine estimator {reason}"
+    else:
+        cov = _cosine(grid, nobs, terms)
+    cov.matrix += estimate.unseen_cov()
     return cov
 
 
@@ -152,7 +154,7 @@ def _chosen_hac(
             raise ValueError("A kernel given as a function takes maxlags only.")
         matrix = _hac.kernel_sum(grid, np.asarray(kernel(lags), dtype=float)) / nobs**2
         text = f"HAC (own kernel, {lags} lags)"
-        return Covariance(matrix, text, text, {"maxlags": lags})
+        return Covariance(matrix, text, {"maxlags": lags})
     kernel = check_choice("kernel", kernel, [*_hac.KERNELS, "cosine", *_KERNEL_ALIASES])
     kernel = _KERNEL_ALIASES.get(kernel, kernel)
     if kernel == "cosine":
@@ -193,11 +195,9 @@ def hac(
     if maxlags is None:
         maxlags = _hac.newey_west_lags(nobs)
     maxlags = None if maxlags is _UNSET else check_count("maxlags", maxlags)
-    if all(value is None for value in (kernel, maxlags, bandwidth, terms)):
-        cov = default_hac(rows, positions)
-    else:
-        kernel = kernel or ("bartlett" if terms is None else "cosine")
-        cov = _chosen_hac(rows, positions, kernel, maxlags, bandwidth, terms)
+    if kernel is None:
+        kernel = "cosine" if maxlags is None and bandwidth is None else "bartlett"
+    cov = _chosen_hac(rows, positions, kernel, maxlags, bandwidth, terms)
     if (np.diag(cov.matrix) < 0).any():
         raise ValueError(
             "This kernel gives a negative variance on these data. Use 'bartlett', "
@@ -226,7 +226,6 @@ def _cluster(
         matrix *= count / (count - 1) * (nobs - 1) / (nobs - k)
     return Covariance(
         matrix,
-        f"cluster ({count} groups)",
         f"robust to correlation within each of {count} clusters",
         df=count - 1 if check_flag("df_correction", df_correction) else None,
     )
@@ -261,7 +260,6 @@ def _wild(
     kind = f"dependent (bandwidth {bandwidth})" if bandwidth > 1 else "independent"
     return Covariance(
         sums.T @ sums / (reps * len(rows) ** 2),
-        f"wild (width {bandwidth})",
         f"wild bootstrap, {reps} draws of {kind} {multiplier} multipliers",
         {"reps": reps, "bandwidth": bandwidth, "multiplier": multiplier},
     )
@@ -307,9 +305,14 @@ def _refits(
     task = partial(_refitted_theta, estimate, scheme, settings.get("block_length", 1))
     draws = _bootstrap.replicate(task, reps, rng, n_jobs, progress)
     report_failures(len(draws), reps)
+    if len(draws) >= 50 and (draws.std(axis=0) > 6 * centre_and_spread(draws)[1]).any():
+        warn(
+            "Some bootstrap samples drew so many outliers that their fits broke down, "
+            "which inflates the errors. cov_type='wild' is immune to that.",
+            EstimationWarning,
+        )
     return Covariance(
         np.atleast_2d(np.cov(draws.T)),
-        f"bootstrap ({scheme})",
         f"bootstrap, {len(draws)} of {reps} refits, scheme {scheme!r}{detail}",
         {**settings, "reps": len(draws)},
     )
@@ -320,18 +323,18 @@ def estimate_covariance(
 ) -> Covariance:
     """Compute a request that has passed `check_request`."""
     if (known := estimate.known_cov()) is not None:
-        return Covariance(
-            known, "exact fit", "rounding error only, as the fit is exact"
-        )
+        return Covariance(known, "rounding error only, as the fit is exact")
     if cov_type in estimate.model_cov_types:
         text = f"{cov_type}, {estimate.model_cov_types[cov_type]}"
-        return Covariance(estimate.model_cov(cov_type), cov_type, text)
+        return Covariance(estimate.model_cov(cov_type), text)
     if cov_type == "bootstrap":
         return _refits(estimate, **kwds)
     kwds = dict(kwds)
     options = {key: kwds.pop(key) for key in estimate.influence_options if key in kwds}
     rows = estimate.influence(**options)
-    if cov_type == "HAC":
+    if cov_type == "HAC" and not kwds:
+        cov = _default_hac(estimate, rows, positions)
+    elif cov_type == "HAC":
         cov = hac(rows, positions, **kwds)
     elif cov_type == "cluster":
         cov = _cluster(rows, **kwds)
@@ -339,7 +342,7 @@ def estimate_covariance(
         cov = _wild(rows, positions, **kwds)
     else:
         text = "HC0, the sandwich without serial dependence"
-        cov = Covariance(rows.T @ rows / len(rows) ** 2, "HC0", text)
+        cov = Covariance(rows.T @ rows / len(rows) ** 2, text)
     cov.settings.update(options)
     cov.description += "".join(f", {key} form" for key in options if options[key])
     return cov

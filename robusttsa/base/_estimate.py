@@ -1,6 +1,7 @@
 """What a family of estimators supplies; all inference is written on top of it."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Iterable
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
@@ -108,6 +109,14 @@ class Estimate(ABC):
     def leverage(self) -> Array | None:
         """Each row's share in its own fitted value, where that has a meaning."""
         return None
+
+    def categories(self) -> Iterable[np.ndarray]:
+        """A mask of rows for each dummy, and for each factor's omitted level."""
+        return ()
+
+    def unseen_cov(self) -> Array | float:
+        """The variance that residuals miss because small categories fit their rows."""
+        return 0.0
 
     def known_cov(self) -> Array | None:
         """A covariance that holds whatever the `cov_type`, as after an exact fit."""

@@ -26,6 +26,10 @@ class _Matrices(Model):
         self.data = SimpleNamespace()
 
 
+def _words(text: str) -> set[str]:
+    return set(re.findall(r"[^\W\d]\w*", text))
+
+
 def _as_frame(data: Any) -> pd.DataFrame:
     if isinstance(data, pd.DataFrame):
         return data
@@ -64,7 +68,7 @@ class Formula:
         if not isinstance(text, str) or "~" not in text:
             raise ValueError(f"formula must be a string like 'y ~ x', not {text!r}.")
         frame = _as_frame(data)
-        words = set(re.findall(r"[^\W\d]\w*", text))
+        words = _words(text)
         used = [
             str(name) in words or (not str(name).isidentifier() and str(name) in text)
             for name in frame.columns
@@ -96,7 +100,22 @@ class Formula:
             pd.DataFrame(matrix).reindex(labels).set_axis(index)
             for matrix in (built.endog, built.exog)
         )
+        if len(built.endog) < len(index):
+            self._blame_regressors(endog, exog)
         return endog, exog
+
+    def _blame_regressors(self, endog: pd.DataFrame, exog: pd.DataFrame) -> None:
+        """Where a regressor's source is missing, leave NaN in its columns alone."""
+        for source in self.frame:
+            columns = [str(source) in _words(name) for name in exog]
+            rows = (self.frame[source].isna() & endog.iloc[:, 0].isna()).to_numpy()
+            if any(columns) and rows.any():
+                endog.loc[rows] = 0.0
+                exog.loc[rows] = np.where(columns, np.nan, 0.0)
+
+    def terms_match(self, names: list[str]) -> bool:
+        """Whether the terms describe these columns; not if some levels were dropped."""
+        return self.spec is not None and list(self.spec.column_names) == names
 
     def design(self, data: Any) -> pd.DataFrame:
         """The right side for new data, with NaN in incomplete rows."""

@@ -15,11 +15,11 @@ class BadValueError(MissingDataError, ValueError):
 
 
 class Table(NamedTuple):
-    """Columns of numbers; `names` and `index` are None where the input had none."""
+    """Columns of numbers; `names` and row `labels` are None where the input had none."""
 
     values: Array
     names: list[str] | None
-    index: pd.Index | None
+    labels: pd.Index | None
 
 
 class Sample(NamedTuple):
@@ -33,7 +33,7 @@ class Sample(NamedTuple):
     exog: Array
     endog_name: str
     exog_names: list[str]
-    index: pd.Index | None
+    labels: pd.Index | None
     kept: np.ndarray
     positions: IntArray | None
 
@@ -66,7 +66,7 @@ def read_table(data: Any, role: str) -> Table:
         names, index = [str(name) for name in data.columns], data.index
     else:
         if isinstance(data, np.ma.MaskedArray):
-            data = data.astype(float).filled(np.nan)
+            data = np.ma.filled(data.astype(float), np.nan)
         array = np.asarray(data)
         if array.ndim not in (1, 2):
             raise ValueError(
@@ -100,14 +100,14 @@ def _shared_index(endog: Table, exog: Table) -> pd.Index | None:
             f"endog has {len(endog.values)} rows but exog has {len(exog.values)}. "
             "Give one row of exog per observation."
         )
-    if endog.index is None or exog.index is None:
-        return exog.index if endog.index is None else endog.index
-    if not endog.index.equals(exog.index):
+    if endog.labels is None or exog.labels is None:
+        return exog.labels if endog.labels is None else endog.labels
+    if not endog.labels.equals(exog.labels):
         raise ValueError(
             "The indexes of endog and exog differ, so their rows cannot be paired. "
             "Align them first, for example with exog.reindex(endog.index)."
         )
-    return endog.index
+    return endog.labels
 
 
 def _first_bad(

@@ -50,9 +50,9 @@ class RobustModel(Model):
         self.k_constant = k_constant
         self._endog_name, self._exog_names = sample.endog_name, sample.exog_names
         self._param_names = param_names
-        self._index, self._kept = sample.index, sample.kept
+        self._index, self._kept = sample.labels, sample.kept
         self._positions = sample.positions
-        self._is_pandas = sample.index is not None
+        self._is_pandas = sample.labels is not None
         self._formula: Formula | None = None
         self._attach_data()
 
@@ -66,7 +66,8 @@ class RobustModel(Model):
             y = pd.Series(y, index=self._index, name=self._endog_name, copy=False)
             x = pd.DataFrame(x, index=y.index, columns=self._exog_names, copy=False)
         super().__init__(y, x if self._exog_names else None, hasconst=False)
-        self.endog, self.exog, self._init_keys = endog, exog, []
+        self.endog, self.exog = endog, exog
+        self._init_keys: list[str] = []
         self.k_constant = self.data.k_constant = k_constant
         self.data.ynames, self.data.xnames = self._endog_name, list(self._param_names)
         self.data.param_names = list(self._param_names)
@@ -81,7 +82,8 @@ class RobustModel(Model):
         if self._formula is not None:
             self.formula = self.data.formula = self._formula.text
             self.data.frame = self._formula.frame
-            setattr(self.data, SPEC_ATTRIBUTE, self._formula.spec)
+            if self._formula.terms_match(self._exog_names):
+                setattr(self.data, SPEC_ATTRIBUTE, self._formula.spec)
 
     def _remove_data(self) -> None:
         shared = ("endog", "exog", "_index", "_kept", "_positions")
@@ -116,7 +118,8 @@ class RobustModel(Model):
         subset : array_like, optional
             A mask or labels that select rows of `data`.
         drop_cols : list of str, optional
-            Columns to drop from the design matrix.
+            Columns to drop from the design matrix. If that splits a term, term-wise
+            tests treat each column on its own.
         eval_env : int, mapping or patsy.EvalEnvironment, optional
             Where to look up names that are not columns. The default is the caller,
             which, as in statsmodels, is depth 1.
@@ -126,7 +129,7 @@ class RobustModel(Model):
         """
         if eval_env is None or (isinstance(eval_env, int) and eval_env >= 0):
             eval_env = patsy.EvalEnvironment.capture(eval_env or 1)
-        scope = getattr(eval_env, "namespace", {} if eval_env == -1 else eval_env)
+        scope: Any = getattr(eval_env, "namespace", {} if eval_env == -1 else eval_env)
         rows = data if subset is None else data.loc[subset]
         parsed = Formula(formula, rows, drop_cols, scope)
         model = cls._from_design(*parsed.evaluate(), **kwargs)

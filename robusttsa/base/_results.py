@@ -92,7 +92,14 @@ class RobustResults(LikelihoodModelResults):
                 "or, if a few values dwarf the rest, lower the efficiency."
             ) from error
         self._covariance, self._cache = cov, {}
-        self.cov_params_default = self._jacobian @ cov.matrix @ self._jacobian.T
+        with np.errstate(over="ignore", invalid="ignore"):
+            self.cov_params_default = self._jacobian @ cov.matrix @ self._jacobian.T
+        variances = np.diag(self.cov_params_default)
+        if not ((variances >= 0) & (variances < np.inf)).all():
+            raise ValueError(
+                f"The {cov_type} covariance is beyond floating-point range or precision "
+                "on these data. Rescale them, or correct their most extreme values."
+            )
         self.cov_type = cov_type
         self.cov_kwds = {**cov.settings, "description": cov.description}
         self.df_resid_inference = self.df_resid if cov.df is None else cov.df
@@ -210,6 +217,20 @@ class RobustResults(LikelihoodModelResults):
         other = copy.copy(self)
         other._set_covariance(cov_type, cov_kwds, use_t)
         return other._wrapped()
+
+    def cov_params(
+        self,
+        r_matrix: Any = None,
+        column: Any = None,
+        scale: Any = None,
+        cov_p: Any = None,
+        other: Any = None,
+    ) -> Any:
+        """Return the covariance of the parameters, as in statsmodels."""
+        if r_matrix is not None and cov_p is None and other is None:
+            # In the data's units, large offsets would cancel to rounding noise.
+            r_matrix, cov_p = np.dot(r_matrix, self._jacobian), self._covariance.matrix
+        return super().cov_params(r_matrix, column, scale, cov_p, other)
 
     def wald_test(
         self,

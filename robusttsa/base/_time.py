@@ -1,11 +1,13 @@
 """Time indexes: their order, and labels beyond their end."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from robusttsa._typing import IntArray
+
+_TAIL = 64
 
 
 def check_time_order(index: pd.Index | None, remedy: str = "") -> None:
@@ -31,30 +33,40 @@ def _frequency(index: pd.DatetimeIndex) -> Any:
     """The calendar that the dates follow; for trading days, weekdays."""
     if index.freq is not None:
         return index.freq
-    if len(index) > 2 and (inferred := pd.infer_freq(index)):
-        return inferred
     days = np.diff(index.tz_localize(None).normalize()) / np.timedelta64(1, "D")
     if days.min() == 1 == np.median(days):
         return "B" if (index.day_of_week < 5).all() else "D"
-    return pd.infer_freq(index[-12:]) if len(index) >= 12 else None
+    inferred = (pd.DatetimeIndex(index[-n:], freq="infer").freq for n in (_TAIL, 12))
+    return next((freq for freq in inferred if freq is not None), None)
 
 
-def future_index(
-    index: pd.Index | None, positions: IntArray | None, nobs: int, steps: int
-) -> pd.Index:
-    """Labels of the next `steps` rows; the horizon, if the index has no pattern."""
-    if index is None:
-        end = nobs if positions is None else positions[-1] + 1
-        return pd.RangeIndex(end, end + steps)
-    if isinstance(index, pd.PeriodIndex):
-        return pd.period_range(index[-1] + 1, periods=steps, name=index.name)
-    if isinstance(index, pd.DatetimeIndex):
-        if (freq := _frequency(index)) is not None:
-            dates = pd.date_range(index[-1], periods=steps + 1, freq=freq)
-            return dates[1:].as_unit(index.unit).rename(index.name)
-    elif index.dtype.kind in "ium":
-        spacing = np.diff(index) // (1 if positions is None else np.diff(positions))
-        if (spacing == spacing[0]).all() and index[1] > index[0]:
-            labels = index[-1] + spacing[0] * np.arange(1, steps + 1)
-            return pd.Index(labels, name=index.name)
-    return pd.RangeIndex(1, steps + 1, name="horizon")
+class Calendar(NamedTuple):
+    """The last labels of a sample, which is enough to continue them.
+
+    `strides` counts the periods between them, which a gap makes more than one.
+    """
+
+    tail: pd.Index
+    strides: IntArray
+
+    @classmethod
+    def of(cls, index: pd.Index | None, kept: np.ndarray) -> "Calendar":
+        rows = np.flatnonzero(kept)[-_TAIL:]
+        tail = pd.Index(rows) if index is None else index[-_TAIL:].copy(deep=True)
+        return cls(tail, np.diff(rows))
+
+    def future(self, steps: int) -> pd.Index:
+        """Labels of the next `steps` rows; the horizon, if there is no pattern."""
+        tail = self.tail
+        if isinstance(tail, pd.PeriodIndex):
+            return pd.period_range(tail[-1] + 1, periods=steps, name=tail.name)
+        if isinstance(tail, pd.DatetimeIndex):
+            if (freq := _frequency(tail)) is not None:
+                dates = pd.date_range(tail[-1], periods=steps + 1, freq=freq)
+                return dates[1:].as_unit(tail.unit).rename(tail.name)
+        elif tail.dtype.kind in "ium":
+            spacing = np.diff(tail) // self.strides
+            if (spacing == spacing[0]).all() and tail[1] > tail[0]:
+                labels = tail[-1] + spacing[0] * np.arange(1, steps + 1)
+                return pd.Index(labels, name=tail.name)
+        return pd.RangeIndex(1, steps + 1, name="horizon")

@@ -44,7 +44,7 @@ KERNELS = {
 }
 
 
-def on_grid(rows: Array, positions: IntArray | None) -> Array:
+def on_grid(rows: np.ndarray, positions: IntArray | None) -> np.ndarray:
     """Put rows at their time positions, with zeros in the gaps between them."""
     if positions is None:
         return rows
@@ -120,7 +120,7 @@ def cluster_sum(rows: Array, codes: IntArray) -> Array:
     return np.asarray(totals @ totals.T)
 
 
-def fixed_b_factor(share: float, restrictions: int) -> float:
-    """Sun's (2014) divisor of an F statistic on a Bartlett window of `share` * n."""
-    excess = share * (1 + (restrictions - 1) * 2 / 3)
-    return (math.exp(excess) + 1 + excess) / 2
+def occupancy(rows: np.ndarray, blocks: int) -> float:
+    """The share of equal stretches of time that the marked rows effectively fill."""
+    counts = np.bincount(np.flatnonzero(rows) * blocks // len(rows))
+    return float(counts.sum() ** 2 / (counts @ counts) / blocks)

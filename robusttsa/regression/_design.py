@@ -1,5 +1,6 @@
 """A regression in working coordinates: centred, scaled and checked for rank."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -13,6 +14,11 @@ from robusttsa.inference._scatter import centre_and_spread
 FAR = 1e30
 _SAMPLE_ROWS = 2000
 _BLOCK_ROWS = 8192
+
+
+def moved_rows(effect: Array) -> np.ndarray:
+    """Mark the rows whose effect is more than rounding error."""
+    return np.asarray(np.abs(effect) > 1e-9 * np.abs(effect).max())
 
 
 @dataclass
@@ -47,6 +53,10 @@ class Design:
     def fitted(self, theta: Array) -> Array:
         """The fitted values in the data's units."""
         return self.y_centre + self.y_scale * (theta @ self.x)
+
+    def categories(self) -> Iterator[np.ndarray]:
+        """The rows that each sparse direction moves."""
+        return (moved_rows(direction @ self.x) for direction in self.sparse)
 
     def rescaled(self, unit: float) -> "Design":
         """The same data with `unit` as the unit of y, and so of theta."""
@@ -119,7 +129,9 @@ def _whitener(x: Array, names: list[str], noise: float) -> Array | None:
         return None
     triangle = np.zeros((len(x), len(x)))
     for block, factor in blocks:
-        triangle = np.linalg.qr(np.vstack([triangle, (block * factor).T]), mode="r")
+        triangle = np.asarray(
+            np.linalg.qr(np.vstack([triangle, (block * factor).T]), mode="r")
+        )
     _, values, vectors = np.linalg.svd(triangle / norms)
     if values[-1] < max(1e-11, noise):
         involved = np.abs(vectors[-1]) > 1e-4

@@ -1,6 +1,7 @@
 """A regression estimate and its covariances: section 3 of Croux et al. (2003)."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
@@ -16,6 +17,8 @@ from robusttsa.regression import _norms
 from robusttsa.regression._design import Design
 from robusttsa.regression._estimator import EXACT_SCALE, Estimator, Solution
 from robusttsa.regression._norms import Norm
+
+_SMALL_CATEGORY = 30
 
 
 def _gram(x: Array, weights: Array) -> Array:
@@ -147,15 +150,19 @@ class RegressionEstimate(Estimate):
 
     def model_cov(self, cov_type: str) -> Array:
         """Avar2 ("iid"), Avar2s ("nonrobust") or Avar3 ("normal"), over n."""
-        x, prior, u = self.design.x, self.prior, self.std_resid
+        prior, u = self.prior, self.std_resid
         n, classical = len(u), self.estimator.method == "OLS"
         _, weight, slope = self.estimator.psi.values(u)
-        psi, bread, meat = weight * u, _gram(x, prior), _gram(x, prior**2)
+        # These forms count rejected leverage points too, whose size can make x x'
+        # numerically singular; an orthonormal basis keeps their precision.
+        basis, triangle = np.linalg.qr((self.design.x * np.sqrt(prior / n)).T)
+        x, back = basis.T / np.sqrt(prior / n), np.linalg.inv(triangle)
+        psi, meat = weight * u, _gram(x, prior**2)
         if cov_type == "iid" and not classical:
             rho, coupling, corner = self._scale_equation()
             mean = x @ prior / n
             inverse = self._solve_stacked(
-                slope.mean() * bread,
+                slope.mean() * np.eye(len(x)),
                 slope @ u / n * mean,
                 coupling.mean() * mean,
                 corner,
@@ -167,13 +174,28 @@ class RegressionEstimate(Estimate):
                     [cross, rho @ rho / n * np.mean(prior**2)],
                 ]
             )
-            return np.asarray(inverse @ omega @ inverse.T / n)
+            return np.asarray((back @ inverse) @ omega @ (back @ inverse).T / n)
         if cov_type == "normal" or classical:
             factor = 1 / self.efficiency
         else:
             factor = psi @ psi / n / slope.mean() ** 2
-        inverse = np.linalg.inv(bread)
-        return np.asarray(factor * self.scale**2 * inverse @ meat @ inverse / n)
+        return np.asarray(factor * self.scale**2 * back @ meat @ back.T / n)
+
+    def categories(self) -> Iterable[np.ndarray]:
+        return self.design.categories()
+
+    def unseen_cov(self) -> Array | float:
+        small = [rows for rows in self.categories() if rows.sum() <= _SMALL_CATEGORY]
+        if not small:
+            return 0.0
+        # A row with leverage h shows only 1 - h of its error variance, and a kernel
+        # loses about as much again to its negative correlation with its neighbours.
+        x, weights, rows = self.design.x, self.weights, np.any(small, axis=0)
+        pull = np.linalg.solve(
+            _gram(x, weights) * len(weights), x[:, rows] * weights[rows]
+        )
+        unseen = np.minimum(2 * np.einsum("jt,jt->t", pull, x[:, rows]), 1)
+        return np.asarray(self.scale**2 / self.efficiency * (pull * unseen) @ pull.T)
 
     def known_cov(self) -> Array | None:
         if not self.exact:
@@ -198,9 +220,9 @@ class RegressionEstimate(Estimate):
             x = np.take(design.x, rows, axis=1)
             return replace(design, x=x, y=design.y[rows]), self.prior[rows]
         fitted = self.theta @ design.x
-        errors = design.y - fitted
+        errors: np.ndarray = design.y - fitted
         if scheme == "parametric":
-            errors = self.scale * rng.standard_normal(n)
+            errors = rng.normal(0, self.scale, n)
         if scheme in ("residual", "signed"):
             errors = errors[rng.integers(n, size=n)]
         if scheme in ("signed", "wild"):
@@ -227,7 +249,7 @@ class RegressionEstimate(Estimate):
         if (known := self.known_cov()) is not None:
             return known
         # Normal errors pass this bound in one sample of a hundred, so the clipping
-        # leaves the null distribution alone and keeps outliers from hiding themselves.
+        # leaves clean data alone and keeps outliers from hiding themselves.
         n = len(self.prior)
         bound = -special.ndtri(0.005 / n)
         resid = self.scale * np.clip(self.std_resid, -bound, bound)
@@ -252,8 +274,8 @@ class RegressionEstimate(Estimate):
         elif len(self.design.sparse) and (lone := np.sum(self.leverage() > 1 - 1e-6)):
             text = (
                 f"{lone} row(s) each determine a coefficient alone, as in a category "
-                "with one usable row. Such a coefficient is not robust, and sandwich "
-                "and HAC errors understate its uncertainty."
+                "with one usable row. Such a coefficient is not robust, and only the "
+                "default HAC and the model-based errors show its full uncertainty."
             )
             notes.append(Note(text))
         return notes

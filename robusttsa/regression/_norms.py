@@ -40,13 +40,15 @@ class Norm(NamedTuple):
         for low, high in itertools.pairwise(edges):
             u = low + (high - low) * (_NODES + 1) / 2
             mass = _MASSES * (high - low) * np.exp(-u * u / 2) / math.sqrt(2 * math.pi)
-            total += mass @ function(u, *self.values(u))
+            total += float(mass @ function(u, *self.values(u)))
         return float(total)
 
 
 @lru_cache
 def efficiency_of(norm: Norm) -> float:
     """(E psi')^2 / E psi^2 at the normal distribution."""
+    if norm.c == math.inf:
+        return 1.0
     slope = norm.normal_mean(lambda u, rho, weight, _: weight * u * u)
     return min(slope**2 / norm.normal_mean(lambda u, rho, w, _: (w * u) ** 2), 1.0)
 

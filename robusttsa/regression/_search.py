@@ -4,7 +4,7 @@ import numpy as np
 
 from robusttsa import _kernels
 from robusttsa._typing import Array
-from robusttsa.regression._design import Design
+from robusttsa.regression._design import Design, moved_rows
 from robusttsa.regression._norms import Norm, level_of
 
 # The size of rounding errors in standardised residuals, and so the smallest scale.
@@ -84,7 +84,7 @@ class SProblem:
 
     def _best_shift(self, scale: float, resid: Array, effect: Array) -> float:
         """The best move along a direction among those that fit some row exactly."""
-        rows = np.flatnonzero(np.abs(effect) > 1e-9 * np.abs(effect).max())
+        rows = np.flatnonzero(moved_rows(effect))
         resid, effect, prior = resid[rows], effect[rows], self.prior[rows]
 
         def losses(shifts: Array, stride: int) -> Array:

@@ -1,6 +1,7 @@
 """A robust estimate of a conditional mean and variance, and how it is found."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -177,6 +178,9 @@ class ArchEstimate(Estimate):
         excess = reference.avar(self.metric, self.tuning)
         excess -= np.linalg.inv(reference.information)
         return np.asarray(excess / self.problem.used.sum())
+
+    def categories(self) -> Iterable[np.ndarray]:
+        return self.problem.design.categories()
 
     def null_scheme(self, cov_type: str, **_: Any) -> str | None:
         return None if cov_type == "HC0" else "parametric"

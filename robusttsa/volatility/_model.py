@@ -111,7 +111,7 @@ class RobustARCH(RobustModel):
         self.trend = check_choice("trend", trend, _TRENDS)
         self._centring = check_choice("centring", centring, CENTRINGS)
         sample = read_sample(endog, exog, missing)
-        check_time_order(sample.index)
+        check_time_order(sample.labels)
         has_constant = bool(constant_direction(sample.exog).any())
         self._adds_constant = "c" in self.trend and not has_constant
         names = [

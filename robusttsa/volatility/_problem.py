@@ -10,7 +10,7 @@ from robusttsa import _kernels
 from robusttsa._typing import Array, BoolArray, IntArray
 from robusttsa.inference._hac import on_grid
 from robusttsa.processes._arch import ArchProcess, History
-from robusttsa.regression._design import Design, standardise
+from robusttsa.regression._design import Design, moved_rows, standardise
 from robusttsa.regression._estimator import EXACT_SCALE, Estimator
 
 _SMALLEST_OMEGA = 1e-10
@@ -32,7 +32,7 @@ def _backcast(endog: Array, rows: IntArray) -> Array:
     return np.asarray(np.median(endog[ahead], axis=1))
 
 
-def lagged(values: Array, lag: int, fill: float) -> Array:
+def lagged(values: np.ndarray, lag: int, fill: float) -> np.ndarray:
     """`values` moved `lag` rows later."""
     return np.concatenate([np.full(lag, fill, values.dtype), values])[: len(values)]
 
@@ -182,7 +182,7 @@ class ArchProblem:
         ridge, m = np.zeros((self.k, self.k)), self.k_mean
         for direction in self.design.sparse:
             effect = direction @ self.design.x
-            inside = np.abs(effect) > 1e-9 * np.abs(effect).max()
+            inside = moved_rows(effect)
             if inside.mean() < 4 / c**2:
                 row = np.median(
                     self.design.x[:, inside] * np.sign(effect[inside]), axis=1

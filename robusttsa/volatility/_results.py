@@ -12,7 +12,7 @@ from robusttsa._checks import check_count, check_number
 from robusttsa._typing import Array, Labelled
 from robusttsa.base._results import RobustResults
 from robusttsa.base._summary import Rows
-from robusttsa.base._time import future_index
+from robusttsa.base._time import Calendar
 from robusttsa.processes._arch import History
 from robusttsa.volatility._estimate import ArchEstimate
 
@@ -42,6 +42,7 @@ class RobustARCHResults(RobustResults):
         self.nobs_effective = int(problem.used.sum())
         self.df_resid = self.nobs_effective - len(self.params)
         self._process, self._coefficients, self._first = problem.process(estimate.theta)
+        self._calendar = Calendar.of(model._index, model._kept)
         self._periods = len(problem.used)
 
     @property
@@ -140,7 +141,7 @@ class RobustARCHResults(RobustResults):
         if index is None:
             index = dates
         if index is None:
-            index = future_index(model._index, model._positions, self.nobs, steps)
+            index = self._calendar.future(steps)
         if len(index) != steps:
             raise ValueError(f"index must hold {steps} labels, not {len(index)}.")
         columns = {

@@ -41,7 +41,7 @@ def influence_rows(
         return np.r_[whitener @ mean, excess[pairs]]
 
     columns, base = [], equations(metric)
-    for i, j in zip(*pairs, strict=True):
+    for i, j in np.transpose(pairs).tolist():
         change = np.outer(factor[:, i], factor[:, j]) * _METRIC_STEP
         columns.append((equations(metric + change + change.T) - base) / _METRIC_STEP)
     # Secants over about a standard error: the score has kinks, and one row behind an

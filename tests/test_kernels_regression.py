@@ -1,0 +1,60 @@
+"""The regression kernels against their NumPy twins."""
+
+import numpy as np
+import pytest
+import twins
+from numpy.testing import assert_allclose
+from samples import regression
+
+from robusttsa import _kernels
+
+NAMES = ["biweight", "huber", "hampel", "capped square"]
+EQUATION = (0, 1.547645, 1 / 12, 1e-14)
+
+
+@pytest.mark.parametrize(("code", "name"), list(enumerate(NAMES)))
+def test_losses(code, name):
+    z = np.random.default_rng(code).uniform(-7, 7, 101)
+    rho, weight, slope = _kernels.loss(code, z)
+    assert_allclose(rho, twins.rho(name, z), atol=1e-10)
+    assert_allclose(weight * z, twins.psi(name, z), atol=1e-14)
+    difference = twins.psi(name, z + 1e-7) - twins.psi(name, z - 1e-7)
+    assert_allclose(slope, difference / 2e-7, atol=1e-6)
+
+
+@pytest.mark.parametrize("start", [1e-12, 1, 1e25])
+def test_m_scale_from_any_start(start):
+    resid = np.random.default_rng(0).standard_cauchy(501)
+    found = _kernels.m_scale(resid, np.ones(501), EQUATION, start)
+    assert found == pytest.approx(twins.m_scale(resid, *EQUATION[1:3]), rel=1e-9)
+
+
+@pytest.mark.parametrize("code", [0, 1, 2])
+@pytest.mark.parametrize("n", [37, 1500])
+def test_descent_ends_where_reweighting_does(code, n):
+    y, x = regression(n, 6)
+    y[::9] += 8
+    problem = _kernels.Regression(x.T.copy(), y, np.ones(n), EQUATION)
+    beta, c = np.ones(6), [4.685, 1.345, 1.35][code]
+    assert problem.descend(beta, 1.1, code, c, False, 200, 1e-10) == (1.1, True)
+    assert_allclose(
+        beta, twins.reweight(y, x, np.ones(6), NAMES[code], 1.1 * c, 300), atol=1e-8
+    )
+
+
+def test_candidates_are_exact_fits_then_reweighted():
+    y, x = regression(60, 4)
+    x[:, 3] = np.arange(60) == 17  # nearly every plain subset would be singular
+    problem = _kernels.Regression(x.T.copy(), y, np.ones(60), EQUATION)
+    uniforms = np.random.default_rng(0).random(101)
+    plain, scales = _kernels.s_candidates(problem, uniforms, 20, 0)
+    stepped, _ = _kernels.s_candidates(problem, uniforms, 20, 1)
+    for beta, scale, after in zip(plain, scales, stepped, strict=True):
+        exact = np.abs(y - x @ beta) < 1e-9
+        assert exact.sum() == 4
+        assert exact[17]
+        assert scale == pytest.approx(
+            twins.m_scale(y - x @ beta, *EQUATION[1:3]), rel=0.01
+        )
+        expected = twins.reweight(y, x, beta, "biweight", scale * EQUATION[1], 1)
+        assert_allclose(after, expected, atol=2e-3 * scale)

@@ -1,0 +1,96 @@
+"""The centring and the bounded score against their NumPy twins."""
+
+import numpy as np
+import pytest
+import twins
+from numpy.testing import assert_allclose
+from scipy import stats
+
+from robusttsa import _kernels
+from robusttsa.volatility._centring import centring_table
+
+
+def random_grams(count, low, high):
+    rng = np.random.default_rng(0)
+    r1, r2 = np.exp(rng.uniform(np.log(low), np.log(high), (2, count)))
+    return np.array([r1**2, r1 * r2 * rng.uniform(-0.95, 0.95, count), r2**2])
+
+
+def test_table_matches_direct_integration():
+    grams = random_grams(150, 0.02, 3)
+    found = np.array([centring_table("accurate").at(*gram) for gram in grams.T]).T
+    a, b = twins.centring(grams, steps=150)
+    # The worst errors lie along kinks, where two roots of (16) become four.
+    assert_allclose(found[:2], [a, b], atol=5e-3)
+    assert np.abs(found[:2] - [a, b]).mean() < 1e-4
+    e1, e2 = twins.U**2 - 1 - a[:, None], twins.U - b[:, None]
+    weight = twins.huber_weight(grams[..., None], e1, e2)
+    moments = [
+        (w * e) @ twins.MASS
+        for w in (weight, weight**2)
+        for e in (e1 * e1, e1 * e2, e2 * e2)
+    ]
+    assert_allclose(found[2:], moments, atol=1e-2)
+    assert np.abs(found[2:] - moments).mean() < 1e-4
+
+
+def test_no_bound_gives_the_gaussian_moments():
+    assert_allclose(
+        centring_table("accurate").at(0, 0, 0), [0, 0, 2, 0, 1, 2, 0, 1], atol=1e-10
+    )
+
+
+def laplace_twin(gram):
+    """Proposition 3.2, with polynomial roots and numerical derivatives."""
+    a = b = 0.0
+    for _ in range(40):
+        e1, e2 = np.poly1d([1, 0, -1 - a]), np.poly1d([1, -b])
+        norm = e1 * e1 * gram[0] + e1 * e2 * (2 * gram[1]) + e2 * e2 * gram[2]
+        roots = (norm - 1).roots
+        low, high = np.sort(roots[np.isreal(roots)].real)[[0, -1]]
+        sums = []
+        for f in (np.poly1d([1]), np.poly1d([1, 0, -1]), np.poly1d([1, 0])):
+            total = stats.norm.expect(f, lb=low, ub=high)
+            for root in (low, high):
+                z = np.array([-1e-4, 0, 1e-4])
+                u = root + np.sign(root) * z
+                q = f(u) / np.sqrt(norm(u)) * np.exp(-(z**2) / 2)
+                series = (
+                    q[1]
+                    + (q[2] - q[0]) / 2e-4 / abs(root)
+                    + np.diff(q, 2)[0] / 1e-8 / root**2
+                )
+                total += stats.norm.pdf(root) / abs(root) * series
+            sums.append(total)
+        if abs(sums[1] / sums[0] - a) < 1e-6:
+            break
+        a, b = sums[1] / sums[0], sums[2] / sums[0]
+    return a, b
+
+
+@pytest.mark.parametrize("gram", [(0.01, 0.002, 0.01), (0.02, -0.01, 0.03)])
+def test_laplace_formula(gram):
+    found = centring_table("laplace").at(*gram)[:2]
+    assert_allclose(found, laplace_twin(gram), atol=5e-5)
+    assert 1e-4 < abs(found[0] - centring_table("accurate").at(*gram)[0]) < 0.02
+
+
+def test_score_rows_and_moments():
+    rng, n = np.random.default_rng(1), 300
+    counts = rng.integers(3, size=n).astype(float)
+    rows = _kernels.Filter(counts, 3)
+    u, _, k1, k2 = rows.arrays()
+    u[:], k1[:], k2[:] = rng.standard_t(3, n), *rng.standard_normal((2, 3, n))
+    metric = np.array([[2, 0.5, 0], [0.5, 3, 1], [0, 1, 2]])
+    score = _kernels.BoundedScore(rows, centring_table("accurate"))
+    psi, weight = score.rows(metric, 4)
+    expected, expected_weight = twins.bounded_score(u, k1, k2, metric, 4)
+    assert_allclose(psi, expected, atol=3e-3)
+    assert_allclose(weight, expected_weight, atol=1e-3)
+    mean, second = score.sample_moments(metric, 4)
+    assert_allclose(mean, psi @ counts / counts.sum())
+    assert_allclose(second, psi * counts @ psi.T / counts.sum())
+    information = (2 * k1 * counts @ k1.T + k2 * counts @ k2.T) / counts.sum()
+    assert_allclose(
+        score.expected_moments(metric, np.inf), [information] * 2, atol=1e-9
+    )

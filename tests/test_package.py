@@ -1,0 +1,78 @@
+"""The data sets, the examples and the package's own rules."""
+
+import ast
+import re
+import runpy
+import subprocess
+import sys
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+import robusttsa as rt
+
+ROOT = Path(__file__).parent.parent
+LAYERS = {
+    "inference": 1,
+    "processes": 1,
+    "graphics": 1,
+    "base": 2,
+    "regression": 3,
+    "volatility": 4,
+}
+
+
+@pytest.mark.parametrize(
+    ("name", "rows", "first"),
+    [
+        ("macro", 203, pd.Period("1959Q1")),
+        ("oil", 8321, pd.Timestamp("1986-01-02")),
+        ("nile", 100, pd.Period("1871", "Y")),
+        ("stackloss", 21, 1),
+    ],
+)
+def test_data_sets(name, rows, first):
+    load = getattr(rt.datasets, f"load_{name}")
+    assert (len(load()), load().index[0]) == (rows, first)
+    assert "Source:" in load.__doc__
+
+
+def test_quickstart(capsys):
+    runpy.run_path(str(ROOT / "examples" / "quickstart.py"))
+    output = capsys.readouterr().out
+    assert "equal-weighted cosine" in output
+    assert "alpha[1]" in output
+
+
+@pytest.mark.parametrize(
+    "page",
+    [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))],
+    ids=lambda page: page.name,
+)
+def test_code_in_the_docs_runs(page, pyplot, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    text, names = page.read_text(encoding="utf-8"), {}
+    for block in re.findall(r"```python\n(.*?)```", text, re.DOTALL):
+        exec(block, names)
+    for link in re.findall(r"\]\(([\w./-]+)[#)]", text):
+        assert (page.parent / link).exists(), link
+
+
+def test_imports_run_one_way():
+    package = Path(rt.__file__).parent
+    for path in package.glob("*/*.py"):
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.ImportFrom) and node.module.startswith(
+                "robusttsa."
+            ):
+                own, used = path.parent.name, node.module.split(".")[1]
+                assert own == used or LAYERS.get(used, 0) < LAYERS.get(own, 1), path
+
+
+def test_matplotlib_is_imported_on_first_use(tmp_path):
+    code = "import sys, robusttsa; print('matplotlib.pyplot' in sys.modules)"
+    output = subprocess.check_output(
+        [sys.executable, "-c", code], cwd=tmp_path, text=True
+    )
+    assert output.strip() == "False"

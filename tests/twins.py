@@ -1,0 +1,89 @@
+"""Plain NumPy versions of the kernels, written from the formulas."""
+
+import numpy as np
+from scipy import integrate, optimize
+
+
+def psi(name, z):
+    size = np.abs(z)
+    return (
+        np.sign(z)
+        * {
+            "biweight": size * np.maximum(1 - z**2, 0) ** 2,
+            "huber": np.minimum(size, 1),
+            "hampel": np.interp(size, [0, 1, 7 / 3, 16 / 3], [0, 1, 1, 0]),
+            "capped square": size * (size <= 1),
+        }[name]
+    )
+
+
+def rho(name, z):
+    def integral(end):
+        corners = [corner for corner in (1, 7 / 3, 16 / 3) if corner < end]
+        return integrate.quad(lambda t: psi(name, t), 0, end, points=corners or None)[0]
+
+    return np.array([integral(end) for end in np.abs(z)])
+
+
+def biweight_rho(z):
+    return (1 - np.maximum(1 - z**2, 0) ** 3) / 6
+
+
+def m_scale(resid, c, level):
+    return optimize.brentq(
+        lambda s: biweight_rho(resid / (s * c)).mean() - level, 1e-9, 1e9, xtol=1e-14
+    )
+
+
+def reweight(y, x, beta, name, width, steps):
+    for _ in range(steps):
+        z = (y - x @ beta) / width
+        z[z == 0] = 1e-300
+        weighted = x.T * (psi(name, z) / z)
+        beta = np.linalg.solve(weighted @ x, weighted @ y)
+    return beta
+
+
+U = np.linspace(-9, 9, 3001)
+MASS = np.exp(-(U**2) / 2) / np.exp(-(U**2) / 2).sum()
+
+
+def huber_weight(gram, e1, e2):
+    norm = gram[0] * e1**2 + 2 * gram[1] * e1 * e2 + gram[2] * e2**2
+    return np.maximum(norm, 1) ** -0.5
+
+
+def centring(gram, steps=60):
+    """Equation (14) by fixed-point iteration, for Gram entries of shape (3, n)."""
+    gram = np.asarray(gram)[..., None]
+    a = b = np.zeros((gram.shape[1], 1))
+    for _ in range(steps):
+        w = MASS * huber_weight(gram, U**2 - 1 - a, U - b)
+        a, b = ((w @ f / w.sum(axis=1))[:, None] for f in (U**2 - 1, U))
+    return a[:, 0], b[:, 0]
+
+
+def bounded_score(u, k1, k2, metric, c):
+    """The rows (s - tau) w of equation (10), with shape (k, n), and w."""
+    v1, v2 = (np.linalg.solve(np.linalg.cholesky(metric), k) / c for k in (k1, k2))
+    gram = [(v1 * v1).sum(0), (v1 * v2).sum(0), (v2 * v2).sum(0)]
+    a, b = centring(gram)
+    weight = huber_weight(gram, u**2 - 1 - a, u - b)
+    return (k1 * (u**2 - 1 - a) + k2 * (u - b)) * weight, weight
+
+
+def score_vectors(moments, theta):
+    """k1 and k2 of equation (5), by differences of moments(theta) = (mean, variance)."""
+    steps = 1e-6 * np.eye(len(theta))
+    slopes = (
+        np.array([np.subtract(moments(theta + h), moments(theta - h)) for h in steps])
+        / 2e-6
+    )
+    variance = moments(theta)[1]
+    return slopes[:, 1] / (2 * variance), slopes[:, 0] / np.sqrt(variance)
+
+
+def ar1_arch1_moments(y, theta):
+    """The conditional mean and variance of y[2:]."""
+    mean = theta[0] + theta[1] * y[:-1]
+    return mean[1:], theta[2] + theta[3] * (y[1:] - mean)[:-1] ** 2
