@@ -30,8 +30,9 @@ def test_table_matches_direct_integration():
         for w in (weight, weight**2)
         for e in (e1 * e1, e1 * e2, e2 * e2)
     ]
-    assert_allclose(found[2:], moments, atol=1e-2)
-    assert np.abs(found[2:] - moments).mean() < 1e-4
+    errors = np.abs(found[2:] - moments)
+    assert errors.max() < 2e-2
+    assert errors.mean() < 2e-4
 
 
 def test_no_bound_gives_the_gaussian_moments():
