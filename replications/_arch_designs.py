@@ -31,3 +31,24 @@ def draw(
         share, values = (0.005, 1.5) if table == 1 else (0.05, rng.standard_normal(n))
         y = np.where(rng.random(n) < share, values, y)
     return y
+
+
+def innovations(
+    rng: np.random.Generator, count: int, df: float | None = None
+) -> np.ndarray:
+    """Normal or Student t draws with unit variance."""
+    if df is None:
+        return rng.standard_normal(count)
+    return rng.standard_t(df, count) * np.sqrt(1 - 2 / df)
+
+
+def gjr(omega, alpha, gamma, beta, shocks: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """A GJR-GARCH(1,1) series and its volatility, after the burn-in."""
+    variance, path = 1.0, []
+    for shock in shocks.tolist():
+        path.append(variance)
+        variance = (
+            omega + ((alpha + gamma * (shock < 0)) * shock * shock + beta) * variance
+        )
+    sd = np.sqrt(path[BURN_IN:])
+    return sd * shocks[BURN_IN:], sd

@@ -19,6 +19,8 @@ def one_run(rng, number, design, settings):
 def variants(estimator, tuning):
     if estimator == "classical":
         return {"classical": {"efficiency": 1}}
+    if estimator == "RGMM":
+        return {"gmm": {"tuning": tuning, "method": "gmm"}}
     return {
         name: {"tuning": tuning, "centring": name} for name in ("accurate", "laplace")
     }

@@ -11,14 +11,29 @@ if _find_spec("robusttsa._kernels") is None:
 
 from robusttsa import datasets
 from robusttsa._version import __version__
+from robusttsa.inference._tests import tuning_for_level_bias
 from robusttsa.regression import MMRLM, MMRLMResults
-from robusttsa.volatility import RobustARCH, RobustARCHResults
+from robusttsa.volatility import (
+    ConditionalModel,
+    RobustARCH,
+    RobustARCHResults,
+    RollingARCHResults,
+    arch_test,
+    backtest_value_at_risk,
+    select_arch_order,
+)
 
 __all__ = [
     "MMRLM",
+    "ConditionalModel",
     "MMRLMResults",
     "RobustARCH",
     "RobustARCHResults",
+    "RollingARCHResults",
     "__version__",
+    "arch_test",
+    "backtest_value_at_risk",
     "datasets",
+    "select_arch_order",
+    "tuning_for_level_bias",
 ]

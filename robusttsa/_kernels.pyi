@@ -1,3 +1,6 @@
+from collections.abc import Callable
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -29,21 +32,53 @@ def s_candidates(
 ) -> tuple[Array, Array]: ...
 
 class Centring:
-    def __init__(self, f1: Array, f2: Array, mass: Array, laplace: bool) -> None: ...
+    def __init__(
+        self, f1: Array, f2: Array, mass: Array, keep: Array, laplace: bool
+    ) -> None: ...
     def at(self, g11: float, g12: float, g22: float) -> Array: ...
+
+_Screen = tuple[float, float, float]
+_Law = tuple[Centring, Centring, float, float, _Screen]
 
 class Filter:
     def __init__(self, used: Array, k: int) -> None: ...
+    def set_screen(self, screen: _Screen) -> None: ...
     def run(self, theta: Array) -> bool: ...
-    def arrays(self) -> tuple[Array, Array, Array, Array]: ...
+    def moments(self) -> tuple[Array, Array, Array]: ...
+    def vectors(self) -> tuple[Array, Array]: ...
+
+class PythonFilter(Filter):
+    def __init__(
+        self, used: Array, k: int, fill: Callable[[Filter, Array], bool]
+    ) -> None: ...
 
 class ArchFilter(Filter):
     def __init__(
-        self, x: Array, y: Array, observed: _Mask, used: Array, p: int, presample: float
+        self,
+        x: Array,
+        z: Array,
+        y: Array,
+        observed: _Mask,
+        used: Array,
+        orders: tuple[int, int, int],
+        form: int,
+        shift: float,
+        presample: float,
     ) -> None: ...
 
-class BoundedScore:
-    def __init__(self, filter: Filter, centring: Centring) -> None: ...
+class Equations: ...
+
+class PythonEquations(Equations):
+    def __init__(
+        self,
+        k: int,
+        moments: Callable[[Array, Array, float], tuple[Array, Array, Array] | None],
+    ) -> None: ...
+
+class BoundedScore(Equations):
+    def __init__(self, filter: Filter, law: _Law) -> None: ...
+    def set_law(self, law: _Law) -> None: ...
+    def move(self, theta: Array) -> bool: ...
     def sample_moments(self, metric: Array, c: float) -> tuple[Array, Array]: ...
     def expected_moments(self, metric: Array, c: float) -> tuple[Array, Array]: ...
     def rows(self, metric: Array, c: float) -> tuple[Array, Array]: ...
@@ -51,24 +86,23 @@ class BoundedScore:
 class ScoreIteration:
     def __init__(
         self,
-        score: BoundedScore,
+        score: Equations,
         lower: Array,
         upper: Array,
         gradual: _Mask,
+        stride: Array,
         ridge: Array,
     ) -> None: ...
     def solve(
         self, theta: Array, metric: Array, c: float, maxiter: int, tol: float
     ) -> tuple[float, int]: ...
 
-def arch_path(
-    y: Array,
-    squares: Array,
+def arch_paths(
+    process: Any,
+    history: Array,
     level: Array,
+    floor: Array,
+    y: Array,
     shocks: Array,
-    ar: Array,
-    omega: float,
-    alpha: Array,
-    start: int,
-    cutoff: float,
+    screen: _Screen,
 ) -> tuple[Array, Array]: ...

@@ -74,7 +74,8 @@ def test_degrees_of_freedom_are_the_rank():
     mix = rng.standard_normal((2, 5))
     replicates = rng.standard_normal((3000, 2)) @ mix
     replicates[:30] *= 1e6
-    test = variance_equality(np.array([2.0, 1.0]) @ mix, replicates, "", "")
+    gap = np.array([[2.0, 1.0]] * 2) @ mix
+    test = variance_equality(gap, np.stack([replicates] * 2, axis=1), "", "")
     assert test.df == 2
     assert test.statistic == pytest.approx(5, rel=0.15)
     assert test.pvalue == pytest.approx(stats.chi2.sf(test.statistic, 2))

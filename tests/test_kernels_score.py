@@ -7,7 +7,11 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 from robusttsa import _kernels
-from robusttsa.volatility._centring import centring_table
+from robusttsa.volatility._law import Law
+
+
+def centring_table(name):
+    return Law(laplace=name == "laplace").for_kernel()[0]
 
 
 def random_grams(count, low, high):
@@ -80,10 +84,10 @@ def test_score_rows_and_moments():
     rng, n = np.random.default_rng(1), 300
     counts = rng.integers(3, size=n).astype(float)
     rows = _kernels.Filter(counts, 3)
-    u, _, k1, k2 = rows.arrays()
+    u, (k1, k2) = rows.moments()[0], rows.vectors()
     u[:], k1[:], k2[:] = rng.standard_t(3, n), *rng.standard_normal((2, 3, n))
     metric = np.array([[2, 0.5, 0], [0.5, 3, 1], [0, 1, 2]])
-    score = _kernels.BoundedScore(rows, centring_table("accurate"))
+    score = _kernels.BoundedScore(rows, Law().for_kernel())
     psi, weight = score.rows(metric, 4)
     expected, expected_weight = twins.bounded_score(u, k1, k2, metric, 4)
     assert_allclose(psi, expected, atol=3e-3)

@@ -1,62 +1,48 @@
 # The bounded score of Mancini et al. (2005), equation (10), and its moments.
 
 
-cdef class Filter:
-    """A model's standardised residuals u and the vectors k1 and k2 of equation (5).
-
-    `used` says how often each row counts in the sums: zero or one, or more in a
-    bootstrap sample.
-    """
-
-    cdef Py_ssize_t n, k
-    cdef const double[::1] used
-    cdef double count
-    cdef double[::1] u, variance
-    cdef double[:, ::1] k1, k2
-
-    def __init__(self, used, Py_ssize_t k):
-        self.used, self.count = used, np.sum(used)
-        self.n, self.k = len(used), k
-        self.u, self.variance = np.zeros(self.n), np.ones(self.n)
-        self.k1, self.k2 = np.zeros((k, self.n)), np.zeros((k, self.n))
-
-    cdef int evaluate(self, const double* theta) except -1 nogil:
-        """Fill the arrays; return 0 if theta gives no valid variance, else 1."""
-        return 1
-
-    def run(self, const double[::1] theta):
-        """Evaluate at theta and say whether it is valid."""
-        cdef bint valid
-        with nogil:
-            valid = self.evaluate(&theta[0])
-        return valid
-
-    def arrays(self):
-        """Return views of u, the variance, k1 and k2 from the last evaluation."""
-        return tuple(map(np.asarray, (self.u, self.variance, self.k1, self.k2)))
-
-
-cdef class BoundedScore:
-    """Sample means of the score of a filter, bounded in the metric of a matrix.
+cdef class BoundedScore(Equations):
+    """The score of a filter, bounded in the metric of a matrix and centred.
 
     Equation (11) asks that the metric M = (A'A)^-1 be the second moment of the score.
     """
 
     cdef Filter filter
-    cdef Centring centring
-    cdef Py_ssize_t k
-    cdef double[::1] mean, factor, whitener, second, slope, expected_second
-    cdef double[:, ::1] gram, values, psi, work
+    cdef Centring centring, other_centring
+    cdef double blend, eta
+    cdef Screen screen
+    cdef double[::1] factor, whitener, expected_second
+    cdef double[:, ::1] gram, values, other_values, psi, work
 
-    def __init__(self, Filter filter, Centring centring):
+    def __init__(self, Filter filter, tuple law):
         cdef Py_ssize_t k = filter.k
-        self.filter, self.centring, self.k = filter, centring, k
-        self.mean = np.empty(k)
-        self.factor, self.whitener, self.second, self.slope, self.expected_second = (
-            np.zeros((5, k * k))
-        )
-        self.gram, self.values = np.empty((3, BLOCK)), np.empty((N_VALUES + 1, BLOCK))
-        self.psi, self.work = np.empty((k, BLOCK)), np.empty((3, BLOCK))
+        super().__init__(k)
+        self.filter = filter
+        self.factor, self.whitener, self.expected_second = np.zeros((3, k * k))
+        self.gram, self.work = np.empty((2, 3, BLOCK))
+        self.values, self.other_values = np.zeros((2, N_VALUES + 1, BLOCK))
+        self.psi = np.empty((k, BLOCK))
+        self.set_law(law)
+
+    def set_law(self, tuple law):
+        """Take (table, table, blend, 1 / degrees of freedom, screen).
+
+        Estimated degrees of freedom lie between two tables, whose values are blended.
+        """
+        self.centring, self.other_centring, self.blend, self.eta = law[:4]
+        self.screen = read_screen(law[4])
+
+    def move(self, theta):
+        """Evaluate the filter at theta and say whether that is valid."""
+        return self.filter.run(theta)
+
+    cdef int measure(
+        self, const double* theta, const double* metric, double c
+    ) except -1 nogil:
+        if not (self.set_metric(metric, c) and self.filter.evaluate(theta)):
+            return 0
+        self.accumulate(True, False)
+        return 1
 
     cdef bint set_metric(self, const double* metric, double c) noexcept nogil:
         """Store A / c; fail if the metric is not positive definite."""
@@ -76,7 +62,7 @@ cdef class BoundedScore:
         cdef double* v1 = &self.work[0, 0]
         cdef double* v2 = &self.work[1, 0]
         cdef const double* row
-        cdef Py_ssize_t j, n = self.filter.n
+        cdef Py_ssize_t i, j, n = self.filter.n
         clear(&self.gram[0, 0], 3 * BLOCK)
         for j in range(self.k):
             row = &self.whitener[j * self.k]
@@ -87,6 +73,13 @@ cdef class BoundedScore:
             add_product(m, v1, v2, &self.gram[1, 0])
             add_product(m, v2, v2, &self.gram[2, 0])
         self.centring.look_up(m, &self.gram[0, 0], &self.values[0, 0])
+        if self.blend > 0:
+            self.other_centring.look_up(m, &self.gram[0, 0], &self.other_values[0, 0])
+            for j in range(N_VALUES):
+                for i in range(m):
+                    self.values[j, i] += self.blend * (
+                        self.other_values[j, i] - self.values[j, i]
+                    )
 
     cdef void score_block(self, Py_ssize_t start, Py_ssize_t m) noexcept nogil:
         """Fill psi, and leave the weights in the last row of the work space."""
@@ -96,11 +89,13 @@ cdef class BoundedScore:
         cdef Py_ssize_t i, j
         for i in range(m):
             u = self.filter.u[start + i]
-            e1, e2 = u * u - 1 - self.values[0, i], u - self.values[1, i]
+            e2 = u * (1 + self.eta) / (1 + self.eta * (u * u - 2)) if self.eta else u
+            e1, e2 = u * e2 - 1 - self.values[0, i], e2 - self.values[1, i]
             norm = squared_norm(
                 Gram(self.gram[0, i], self.gram[1, i], self.gram[2, i]), e1, e2
             )
             weight = self.values[N_VALUES, i] * (1 / sqrt(norm) if norm > 1 else 1)
+            weight *= kept(self.screen, u)
             self.work[2, i] = weight
             p1[i], p2[i] = weight * e1, weight * e2
         for j in range(self.k):

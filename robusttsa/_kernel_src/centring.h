@@ -30,16 +30,16 @@ WIDE void centring_sums(ptrdiff_t n, const double *f1, const double *f2,
     sums[3] = c11, sums[4] = c12, sums[5] = c22;
 }
 
-/* sums = E w e e', then E w^2 e e'. */
+/* sums = E w e e', then E w^2 e e'. `mass` includes one factor `keep` of the screen. */
 WIDE void moment_sums(ptrdiff_t n, const double *f1, const double *f2,
-                      const double *mass, double g11, double g12, double g22, double a,
-                      double b, double *sums) {
+                      const double *mass, const double *keep, double g11, double g12,
+                      double g22, double a, double b, double *sums) {
     double d11 = 0, d12 = 0, d22 = 0, m11 = 0, m12 = 0, m22 = 0;
 #pragma omp simd reduction(+ : d11, d12, d22, m11, m12, m22)
     for (ptrdiff_t i = 0; i < n; i++) {
         double e1 = f1[i] - a, e2 = f2[i] - b;
         double q = g11 * e1 * e1 + 2 * g12 * e1 * e2 + g22 * e2 * e2;
-        double w = 1 / sqrt(greater(q, 1)), d = mass[i] * w, m = d * w;
+        double w = 1 / sqrt(greater(q, 1)), d = mass[i] * w, m = d * w * keep[i];
         d11 += d * e1 * e1, d12 += d * e1 * e2, d22 += d * e2 * e2;
         m11 += m * e1 * e1, m12 += m * e1 * e2, m22 += m * e2 * e2;
     }

@@ -12,8 +12,8 @@ cdef extern from "centring.h" nogil:
                        const double* mass, double g11, double g12, double g22,
                        double a, double b, double* sums)
     void moment_sums(Py_ssize_t n, const double* f1, const double* f2,
-                     const double* mass, double g11, double g12, double g22,
-                     double a, double b, double* sums)
+                     const double* mass, const double* keep, double g11, double g12,
+                     double g22, double a, double b, double* sums)
     void table_coordinates(Py_ssize_t n, const double* g11, const double* g12,
                            const double* g22, double* size, double* share,
                            double* cosine, double* fade, double* decay)
@@ -28,12 +28,13 @@ cdef class Centring:
     so threads may share a table without a lock.
     """
 
-    cdef const double[::1] f1, f2, mass
+    cdef const double[::1] f1, f2, mass, keep
     cdef bint laplace
     cdef double[::1] table
 
-    def __init__(self, f1, f2, mass, bint laplace):
-        self.f1, self.f2, self.mass, self.laplace = f1, f2, mass, laplace
+    def __init__(self, f1, f2, mass, keep, bint laplace):
+        self.f1, self.f2, self.mass, self.keep = f1, f2, mass * keep, keep
+        self.laplace = laplace
         # Each node fills one cache line, if the table starts on one.
         padded = np.full((N_SIZE * N_SHARE * N_COSINE + 1) * N_VALUES, np.nan)
         self.table = padded[-padded.ctypes.data % 64 // 8:]
@@ -86,7 +87,7 @@ cdef class Centring:
         if self.laplace:
             laplace_centre(g, &values[0], &values[1])
         moment_sums(self.mass.shape[0], &self.f1[0], &self.f2[0], &self.mass[0],
-                    g.g11, g.g12, g.g22, values[0], values[1], &values[2])
+                    &self.keep[0], g.g11, g.g12, g.g22, values[0], values[1], &values[2])
         # The moments fall like 1 / R and 1 / R^2; the table holds what remains.
         for m in range(3):
             values[2 + m] *= 1 + size

@@ -24,6 +24,12 @@ cdef inline void copy(const double* source, double* target, Py_ssize_t n) noexce
     memcpy(target, source, n * sizeof(double))
 
 
+cdef object to_array(const double* source, Py_ssize_t n):
+    cdef double[::1] target = np.empty(n)
+    copy(source, &target[0], n)
+    return np.asarray(target)
+
+
 cdef int check_interrupt() except -1 nogil:
     with gil:
         return PyErr_CheckSignals()

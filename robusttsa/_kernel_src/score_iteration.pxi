@@ -11,29 +11,30 @@ cdef class ScoreIteration:
     """Finds the root within lower <= theta <= upper.
 
     At a bound, the equation of that parameter becomes an inequality. Parameters
-    marked `gradual` are positive and fall by at most a factor of ten per step.
+    marked `gradual` are positive and fall by at most a factor of ten per step, and
+    no parameter moves by more than its `stride`.
     `ridge` is added to the second moment in the equation of the metric.
     """
 
-    cdef BoundedScore score
+    cdef Equations score
     cdef Anderson anderson
     cdef Py_ssize_t k, size
-    cdef const double[::1] lower, upper, ridge
+    cdef const double[::1] lower, upper, stride, ridge
     cdef const unsigned char[::1] gradual
     cdef double[::1] state, base, step, last_step, gain, whitened
-    cdef double[::1] frame, low, high, column, system
+    cdef double[::1] factor, frame, low, high, column, system
     cdef signed char[::1] held
 
-    def __init__(self, BoundedScore score, lower, upper, gradual, ridge):
+    def __init__(self, Equations score, lower, upper, gradual, stride, ridge):
         cdef Py_ssize_t k = score.k
         self.score, self.k, self.size = score, k, k + k * k
         self.lower, self.upper, self.gradual = lower, upper, gradual
-        self.ridge = ridge.ravel()
+        self.stride, self.ridge = stride, ridge.ravel()
         self.anderson = Anderson(self.size)
         self.state, self.base, self.step, self.whitened = np.zeros((4, self.size))
         self.last_step, self.gain = np.zeros(self.size), np.ones(self.size)
         self.low, self.high, self.column = np.zeros((3, k))
-        self.frame, self.system = np.zeros((2, k * k))
+        self.factor, self.frame, self.system = np.zeros((3, k * k))
         self.held = np.zeros(k, dtype=np.int8)
 
     cdef void solve_free(self) noexcept nogil:
@@ -47,6 +48,7 @@ cdef class ScoreIteration:
                 self.system[i * k + j] = (
                     0 if self.held[i] or self.held[j] else self.score.slope[i * k + j]
                 )
+            self.system[i * k + i] *= 1 + 1e-11  # so that no free equation is dropped
         cholesky(&self.system[0], k)
         solve_factored(&self.system[0], &self.column[0], k)
 
@@ -58,8 +60,9 @@ cdef class ScoreIteration:
             limit = self.lower[j]
             if self.gradual[j]:
                 limit = greater(limit, 0.1 * self.state[j])
-            self.low[j], self.high[j] = limit - self.state[j], self.upper[j] - self.state[j]
-            self.step[j], self.held[j] = 0, 0
+            self.low[j] = greater(limit - self.state[j], -self.stride[j])
+            self.high[j] = lesser(self.upper[j] - self.state[j], self.stride[j])
+            self.step[j], self.held[j] = 0, self.low[j] == self.high[j]
         for _ in range(4 * k + 4):
             self.solve_free()
             reach, blocking = 1, -1
@@ -109,18 +112,20 @@ cdef class ScoreIteration:
         """Find the plain step from `state`; return the error of the equations there."""
         cdef Py_ssize_t j, k = self.k
         cdef double error
-        if not self.score.set_metric(&self.state[k], c):
+        copy(&self.state[k], &self.factor[0], k * k)
+        if cholesky(&self.factor[0], k):
             return INFINITY
-        if not self.score.filter.evaluate(&self.state[0]):
+        if not self.score.measure(&self.state[0], &self.state[k], c):
             return INFINITY
-        self.score.accumulate(True, False)
         self.bounded_step()
         for j in range(k * k):
             self.step[k + j] = self.score.second[j] + self.ridge[j] - self.state[k + j]
         for j in range(k):
-            self.column[j] = self.score.mean[j] - (self.unmet(j) if self.held[j] else 0)
-        error = solve_lower(&self.score.factor[0], &self.column[0], k)
-        error += 0.25 * self.whiten_metric_step(&self.score.factor[0])
+            self.column[j] = self.score.mean[j]
+            if self.held[j] and self.step[j] == 0:
+                self.column[j] -= self.unmet(j)
+        error = solve_lower(&self.factor[0], &self.column[0], k)
+        error += 0.25 * self.whiten_metric_step(&self.factor[0])
         return sqrt(error) if isfinite(error) else INFINITY
 
     cdef double whiten_step(self) noexcept nogil:
@@ -156,7 +161,7 @@ cdef class ScoreIteration:
         if not accelerate:
             self.anderson.forget()
         if not self.anderson.seen:
-            copy(&self.score.factor[0], &self.frame[0], k * k)
+            copy(&self.factor[0], &self.frame[0], k * k)
         shorten = lesser(1, LONGEST_STEP / self.whiten_step())
         copy(&self.state[0], &self.base[0], self.size)
         for j in range(self.size):
@@ -166,10 +171,9 @@ cdef class ScoreIteration:
         for j in range(k):
             if self.held[j] and shorten == 1 and (accelerate or self.gain[j] == 1):
                 self.state[j] = self.base[j] + self.step[j]
-            self.state[j] = lesser(
-                greater(self.state[j], self.base[j] + self.low[j]), self.upper[j]
-            )
-            self.state[j] = greater(self.state[j], self.lower[j])
+            self.state[j] = greater(self.state[j], self.base[j] + self.low[j])
+            self.state[j] = lesser(self.state[j], self.base[j] + self.high[j])
+            self.state[j] = lesser(greater(self.state[j], self.lower[j]), self.upper[j])
 
     def solve(self, double[::1] theta, double[:, ::1] metric, double c, int maxiter,
               double tol):
@@ -206,6 +210,5 @@ cdef class ScoreIteration:
                     plain_until = iteration + ADAPTING
                 self.move(error < ACCELERATE_BELOW and iteration >= plain_until)
                 previous = error
-                if self.score.filter.n > 16 * BLOCK:
-                    check_interrupt()
+                check_interrupt()
         return best, iteration

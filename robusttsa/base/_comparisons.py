@@ -14,9 +14,9 @@ from robusttsa.base._estimate import Estimate
 from robusttsa.inference import _bootstrap
 from robusttsa.inference._tests import (
     VarianceEqualityTest,
+    covariance_gap,
     quadratic_form,
     variance_equality,
-    vech,
 )
 
 
@@ -93,10 +93,9 @@ def _difference(
     options: dict[str, Any],
     hac_kwds: dict[str, Any],
 ) -> Array:
-    """Equation (6.1) of Croux et al. (2003), without the factor T."""
     simple = estimate_covariance(estimate, positions, cov_type, options).matrix
-    return vech(
-        simple - estimate_covariance(estimate, positions, "HAC", hac_kwds).matrix
+    return covariance_gap(
+        simple, estimate_covariance(estimate, positions, "HAC", hac_kwds).matrix
     )
 
 
@@ -120,8 +119,8 @@ def _signed_difference(
 ) -> Array:
     rows = rows * _bootstrap.multipliers("rademacher", (len(rows), 1), rng)
     rows -= rows.mean(axis=0)
-    return vech(
-        rows.T @ rows / len(rows) ** 2 - hac(rows, positions, **hac_kwds).matrix
+    return covariance_gap(
+        rows.T @ rows / len(rows) ** 2, hac(rows, positions, **hac_kwds).matrix
     )
 
 
@@ -147,10 +146,10 @@ def test_variance_equality(
         raise ValueError("The fit is exact, so there are no covariances to compare.")
     request = (positions, cov_type, options, hac_kwds)
     difference = _difference(estimate, *request)
-    if check_count("reps", reps, 2) < 3 * len(difference):
+    if check_count("reps", reps, 2) < 3 * difference.shape[1]:
         raise ValueError(
-            f"reps={reps} is too few for the scatter of {len(difference)} differences. "
-            f"Use at least {3 * len(difference)}."
+            f"reps={reps} is too few for the scatter of {difference.shape[1]} differences. "
+            f"Use at least {3 * difference.shape[1]}."
         )
     scheme = estimate.null_scheme(cov_type, **options)
     if scheme is None:

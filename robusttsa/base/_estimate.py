@@ -118,6 +118,10 @@ class Estimate(ABC):
         """The variance that residuals miss because small categories fit their rows."""
         return 0.0
 
+    def unidentified_cov(self) -> Array | float:
+        """A covariance that spans the range of any parameter left undetermined."""
+        return 0.0
+
     def known_cov(self) -> Array | None:
         """A covariance that holds whatever the `cov_type`, as after an exact fit."""
         return None

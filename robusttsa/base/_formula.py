@@ -13,6 +13,8 @@ import patsy
 import statsmodels
 from statsmodels.base.model import Model
 
+from robusttsa._checks import check_keywords
+
 _BEFORE_0_15 = statsmodels.__version__.startswith("0.14.")
 # Where statsmodels' term-wise tests look for the design.
 SPEC_ATTRIBUTE = "design_info" if _BEFORE_0_15 else "model_spec"
@@ -38,6 +40,16 @@ def _as_frame(data: Any) -> pd.DataFrame:
     if hasattr(data, "columns"):
         return pd.DataFrame({key: data[key].to_numpy() for key in data.columns})
     return pd.DataFrame(data)
+
+
+def select_columns(value: Any, data: Any, subset: Any, role: str) -> Any:
+    """The columns of `data` that `value` names; or, if it holds data, its subset."""
+    names = [value] if isinstance(value, str) else value
+    if isinstance(names, list | tuple) and all(isinstance(name, str) for name in names):
+        frame = _as_frame(data)
+        check_keywords(names, list(map(str, frame.columns)), role, ValueError)
+        return frame[list(names)]
+    return value.loc[subset] if subset is not None and hasattr(value, "loc") else value
 
 
 def _freeze(value: Any) -> str | bytes | None:
@@ -112,6 +124,11 @@ class Formula:
             if any(columns) and rows.any():
                 endog.loc[rows] = 0.0
                 exog.loc[rows] = np.where(columns, np.nan, 0.0)
+
+    def left_side(self, data: Any) -> pd.DataFrame:
+        """endog for new data, with NaN where it is missing."""
+        text = self.text.partition("~")[0] + "~ 1"
+        return Formula(text, data, None, self.scope).evaluate()[0]
 
     def terms_match(self, names: list[str]) -> bool:
         """Whether the terms describe these columns; not if some levels were dropped."""

@@ -1,5 +1,6 @@
 """Reading user data into checked float arrays with their labels."""
 
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -26,7 +27,8 @@ class Sample(NamedTuple):
     """The complete rows of endog and exog.
 
     `kept` marks them among the rows given. `positions` holds their places in time,
-    from zero, and is None if there is no gap between them.
+    from zero, and is None if there is no gap between them. `extra` holds a model's
+    second set of regressors.
     """
 
     endog: Array
@@ -36,6 +38,8 @@ class Sample(NamedTuple):
     labels: pd.Index | None
     kept: np.ndarray
     positions: IntArray | None
+    extra: Array
+    extra_names: list[str]
 
 
 def _numbers(column: pd.Series, label: str) -> Array:
@@ -94,20 +98,23 @@ def _default_names(exog: Array) -> list[str]:
     return names
 
 
-def _shared_index(endog: Table, exog: Table) -> pd.Index | None:
-    if len(endog.values) != len(exog.values):
-        raise ValueError(
-            f"endog has {len(endog.values)} rows but exog has {len(exog.values)}. "
-            "Give one row of exog per observation."
-        )
-    if endog.labels is None or exog.labels is None:
-        return exog.labels if endog.labels is None else endog.labels
-    if not endog.labels.equals(exog.labels):
-        raise ValueError(
-            "The indexes of endog and exog differ, so their rows cannot be paired. "
-            "Align them first, for example with exog.reindex(endog.index)."
-        )
-    return endog.labels
+def _shared_index(tables: dict[str, Table]) -> pd.Index | None:
+    length = len(tables["endog"].values)
+    first, index = "", None
+    for role, table in tables.items():
+        if len(table.values) != length:
+            raise ValueError(
+                f"endog has {length} rows but {role} has {len(table.values)}. "
+                f"Give one row of {role} per observation."
+            )
+        if index is None:
+            first, index = role, table.labels
+        elif table.labels is not None and not index.equals(table.labels):
+            raise ValueError(
+                f"The indexes of {first} and {role} differ, so their rows cannot be "
+                f"paired. Align them first, for example with {role}.reindex({first}.index)."
+            )
+    return index
 
 
 def _first_bad(
@@ -127,11 +134,11 @@ def _first_bad(
 def _complete_rows(
     tables: dict[str, Table], index: pd.Index | None, missing: str
 ) -> np.ndarray:
-    y, x = (table.values for table in tables.values())
-    complete = np.isfinite(y[:, 0]) & np.isfinite(x).all(axis=1)
+    parts = [table.values for table in tables.values()]
+    complete = np.logical_and.reduce([np.isfinite(x).all(axis=1) for x in parts])
     if complete.all():
         return complete
-    infinite = np.isinf(y[:, 0]) | np.isinf(x).any(axis=1)
+    infinite = np.logical_or.reduce([np.isinf(x).any(axis=1) for x in parts])
     if infinite.any():
         raise BadValueError(
             f"An infinite value stands in {_first_bad(tables, infinite, np.isinf, index)}"
@@ -151,8 +158,18 @@ def _complete_rows(
     return complete
 
 
-def read_sample(endog: Any, exog: Any, missing: str) -> Sample:
-    """Check and pair the data, and apply the policy for missing values."""
+def _positions(kept: np.ndarray) -> IntArray | None:
+    rows = np.flatnonzero(kept)
+    return None if not len(rows) or rows[-1] - rows[0] < len(rows) else rows - rows[0]
+
+
+def read_rows(
+    endog: Any, exog: Any, missing: str, extra: tuple[str, Any] = ("", None)
+) -> Sample:
+    """Check and pair the data, and apply the policy for missing values.
+
+    `extra` is the name and the value of the argument with further regressors.
+    """
     missing = check_choice("missing", missing, ("none", "drop", "raise"))
     y = read_table(endog, "endog")
     if y.values.shape[1] != 1:
@@ -160,34 +177,88 @@ def read_sample(endog: Any, exog: Any, missing: str) -> Sample:
             f"endog must be one numeric series, but it has {y.values.shape[1]} "
             "columns. Select one."
         )
-    no_exog = Table(np.empty((len(y.values), 0)), None, None)
-    x = no_exog if exog is None else read_table(exog, "exog")
-    index = _shared_index(y, x)
-    kept = _complete_rows({"endog": y, "exog": x}, index, missing)
-    rows = np.flatnonzero(kept)
-    if len(rows) < 2:
+    tables, empty = {"endog": y}, Table(np.empty((len(y.values), 0)), None, None)
+    for role, data in (("exog", exog), extra):
+        tables[role] = empty if data is None else read_table(data, role)
+    index = _shared_index(tables)
+    kept = _complete_rows(tables, index, missing)
+    if not kept.any():
         raise ValueError(
-            f"Too few rows: the data hold {len(rows)} complete observation(s). Supply "
-            "more, or check for a column that is entirely missing."
+            "Too few rows: the data hold no complete observation. Supply more, or "
+            "check for a column that is entirely missing."
         )
-    y_values = y.values[rows, 0]
-    if (y_values == y_values[0]).all():
+    _, x, z = tables.values()
+    rows: Any = slice(None) if kept.all() else kept
+    return Sample(
+        y.values[:, 0][kept],
+        x.values[rows],
+        y.names[0] if y.names else "y",
+        x.names or _default_names(x.values[rows]),
+        index if index is None or kept.all() else index[kept],
+        kept,
+        _positions(kept),
+        z.values[rows],
+        z.names or [f"z{j + 1}" for j in range(z.values.shape[1])],
+    )
+
+
+def read_sample(
+    endog: Any, exog: Any, missing: str, extra: tuple[str, Any] = ("", None)
+) -> Sample:
+    """`read_rows`, for data to estimate from."""
+    sample = read_rows(endog, exog, missing, extra)
+    if len(sample.endog) < 2:
         raise ValueError(
-            f"endog is constant (every value is {y_values[0]:g}), so there is nothing "
+            "Too few rows: the data hold one complete observation. Supply more."
+        )
+    if (sample.endog == sample.endog[0]).all():
+        raise ValueError(
+            f"endog is constant (every value is {sample.endog[0]:g}), so there is nothing "
             "to estimate. Check that the right column was passed."
         )
-    x_values = x.values
-    if len(rows) < len(kept):
-        x_values, index = x_values[rows], None if index is None else index[rows]
-    return Sample(
-        y_values,
-        x_values,
-        y.names[0] if y.names else "y",
-        x.names or _default_names(x_values),
-        index,
-        kept,
-        None if rows[-1] - rows[0] < len(rows) else rows - rows[0],
+    return sample
+
+
+def join_samples(first: Sample, second: Sample, missing: str) -> Sample:
+    """One sample after the other; both or neither have labels."""
+    if missing.lower() != "drop" and not (first.kept[-1] and second.kept[0]):
+        raise BadValueError(
+            "A value is missing (NaN) where the new rows join the sample. Build the "
+            "model with missing='drop' to keep its place in time, or fill it in."
+        )
+    kept = np.r_[first.kept, second.kept]
+    return first._replace(
+        endog=np.r_[first.endog, second.endog],
+        exog=np.r_[first.exog, second.exog],
+        extra=np.r_[first.extra, second.extra],
+        labels=None if first.labels is None else first.labels.append(second.labels),
+        kept=kept,
+        positions=_positions(kept),
     )
+
+
+def read_columns(
+    data: Any, names: list[str], role: str
+) -> tuple[Array, pd.Index | None]:
+    """The named columns of new rows, matched by name if they have any, and the index."""
+    if isinstance(data, Mapping):
+        data = pd.DataFrame({key: np.atleast_1d(data[key]) for key in data})
+    elif isinstance(data, pd.Series) and len(names) > 1:
+        data = data.to_frame().T
+    if isinstance(data, pd.DataFrame) and set(names) <= set(map(str, data.columns)):
+        return read_table(data.rename(columns=str)[names], role)[::2]
+    values, given, index = read_table(
+        np.atleast_1d(data) if np.isscalar(data) else data, role
+    )
+    if np.ndim(data) == 1 and len(names) > 1:
+        values = values.T
+    if values.shape[1] != len(names) or (
+        set(given or ()) & set(names) and given != names
+    ):
+        raise ValueError(
+            f"{role} must have the columns {names}, but it has {given or values.shape[1]}."
+        )
+    return values, index
 
 
 def align_rows(values: Any, name: str, index: pd.Index | None, kept: np.ndarray) -> Any:

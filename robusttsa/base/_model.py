@@ -12,8 +12,8 @@ from robusttsa._checks import check_count, check_robustness, reject_extra, warn
 from robusttsa._typing import Array, Seed
 from robusttsa.base._covariance import check_request
 from robusttsa.base._estimate import Estimate
-from robusttsa.base._formula import SPEC_ATTRIBUTE, Formula
-from robusttsa.base._inputs import Sample, read_table
+from robusttsa.base._formula import SPEC_ATTRIBUTE, Formula, select_columns
+from robusttsa.base._inputs import Sample, read_columns
 
 # Set by statsmodels, whose versions differ in them; rebuilt on loading.
 _NOT_SAVED = ("data", "_data_attr", "_init_keys")
@@ -24,9 +24,11 @@ class RobustModel(Model):
 
     _estimate_class: ClassVar[type[Estimate]]
     _results_class: ClassVar[Any]
-    _default_cov_type: ClassVar[str]
+    _default_cov_type: str
     #: The subclass's attributes that grow with the sample, for ``remove_data``.
     _row_data: ClassVar[tuple[str, ...]]
+    #: Arguments that hold data, which ``from_formula`` takes as names of columns.
+    _column_arguments: ClassVar[tuple[str, ...]] = ()
 
     endog: Array
     exog: Array
@@ -46,14 +48,16 @@ class RobustModel(Model):
                 "drop it if it is a duplicate, which would be collinear."
             )
         self._efficiency, self._tuning = check_robustness(efficiency, tuning)
+        self.k_constant, self._param_names = k_constant, param_names
+        self._formula: Formula | None = None
+        self._set_sample(sample)
+
+    def _set_sample(self, sample: Sample) -> None:
         self.endog, self.exog = sample.endog, sample.exog
-        self.k_constant = k_constant
         self._endog_name, self._exog_names = sample.endog_name, sample.exog_names
-        self._param_names = param_names
         self._index, self._kept = sample.labels, sample.kept
         self._positions = sample.positions
         self._is_pandas = sample.labels is not None
-        self._formula: Formula | None = None
         self._attach_data()
 
     def _attach_data(self) -> None:
@@ -132,6 +136,8 @@ class RobustModel(Model):
         scope: Any = getattr(eval_env, "namespace", {} if eval_env == -1 else eval_env)
         rows = data if subset is None else data.loc[subset]
         parsed = Formula(formula, rows, drop_cols, scope)
+        for name in set(cls._column_arguments) & set(kwargs):
+            kwargs[name] = select_columns(kwargs[name], rows, subset, name)
         model = cls._from_design(*parsed.evaluate(), **kwargs)
         model._formula = parsed
         model._attach_formula()
@@ -143,26 +149,9 @@ class RobustModel(Model):
 
     def _new_exog(self, exog: Any, transform: bool) -> tuple[Array, pd.Index | None]:
         """Regressors for new rows, in the order of the model's own, and their index."""
-        names = self._exog_names
         if transform and self._formula is not None:
             exog = self._formula.design(exog)
-        elif isinstance(exog, Mapping):
-            exog = pd.DataFrame({key: np.atleast_1d(exog[key]) for key in exog})
-        elif isinstance(exog, pd.Series) and len(names) > 1:
-            exog = exog.to_frame().T
-        values, given, index = read_table(
-            np.atleast_1d(exog) if np.isscalar(exog) else exog, "exog"
-        )
-        if given is not None and set(names) <= set(given):
-            return values[:, [given.index(name) for name in names]], index
-        if np.ndim(exog) == 1 and len(names) > 1:
-            values = values.T
-        if values.shape[1] != len(names) or set(given or ()) & set(names):
-            raise ValueError(
-                f"exog must have the columns {names}, but it has "
-                f"{given or values.shape[1]}."
-            )
-        return values, index
+        return read_columns(exog, self._exog_names, "exog")
 
     def _read_start(self, start_params: Any) -> Array:
         names = self._param_names

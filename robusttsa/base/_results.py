@@ -7,7 +7,6 @@ from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
-import patsy
 from statsmodels.base import wrapper
 from statsmodels.base.model import LikelihoodModelResults, LikelihoodResultsWrapper
 from statsmodels.stats.contrast import ContrastResults
@@ -20,6 +19,7 @@ from robusttsa.base._estimate import Estimate
 from robusttsa.base._influence import Influence
 from robusttsa.base._inputs import align_rows
 from robusttsa.base._model import RobustModel
+from robusttsa.base._restriction import Restriction
 from robusttsa.base._time import check_time_order
 from robusttsa.inference._tests import VarianceEqualityTest, quadratic_form
 
@@ -91,6 +91,7 @@ class RobustResults(LikelihoodModelResults):
                 "covariance: some parameter rests on too few rows. Simplify the model "
                 "or, if a few values dwarf the rest, lower the efficiency."
             ) from error
+        cov.matrix = cov.matrix + self._solution.unidentified_cov()
         self._covariance, self._cache = cov, {}
         with np.errstate(over="ignore", invalid="ignore"):
             self.cov_params_default = self._jacobian @ cov.matrix @ self._jacobian.T
@@ -241,20 +242,23 @@ class RobustResults(LikelihoodModelResults):
         df_constraints: int | None = None,
         scalar: bool = True,
     ) -> ContrastResults:
-        """Test linear restrictions jointly; the arguments are those of statsmodels.
+        """Test restrictions jointly; the arguments are those of statsmodels.
 
-        The F form allows for the noise in a HAC estimate, and the result does not
-        depend on the units of the parameters.
+        `r_matrix` may also be a function of the parameters whose values are zero
+        under the null hypothesis. The F form allows for the noise in a HAC estimate,
+        and the result does not depend on the units of the parameters.
         """
         if cov_p is not None or invcov is not None:
             return super().wald_test(
                 r_matrix, cov_p, invcov, use_f, df_constraints, scalar=scalar
             )
-        constraint = patsy.DesignInfo(self.model.data.param_names).linear_constraint(
-            r_matrix
-        )
-        gap = constraint.coefs @ self.params - constraint.constants[:, 0]
-        return self._wald(gap, constraint.coefs, use_f, df_constraints, scalar)
+        restriction = self._restriction(r_matrix)
+        gap, gradient = restriction.gap(self.params), restriction.gradient(self.params)
+        return self._wald(gap, gradient, use_f, df_constraints, scalar)
+
+    def _restriction(self, given: Any) -> Restriction:
+        names = self.model.data.param_names
+        return Restriction(given, names, self.model._is_pandas, self.bse)
 
     def _wald(
         self,

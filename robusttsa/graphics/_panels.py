@@ -79,6 +79,12 @@ def weights(ax: Any, index: pd.Index, values: Array) -> None:
     ax.set(title="Robustness weights", ylabel="weight", ylim=(-0.05, 1.05))
 
 
+def curve(ax: Any, values: pd.Series, title: str, xlabel: str, ylabel: str) -> None:
+    """A function, given by its values on their arguments."""
+    ax.plot(values.index, values.to_numpy(), color=BLUE)
+    ax.set(title=title, xlabel=_text(xlabel), ylabel=_text(ylabel))
+
+
 def quantiles(ax: Any, std_resid: Array, reference: Any, name: str = "normal") -> None:
     """Sorted residuals against the quantiles of the reference distribution."""
     expected = reference.ppf((np.arange(len(std_resid)) + 0.5) / len(std_resid))

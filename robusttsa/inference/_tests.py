@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import stats
 
+from robusttsa._checks import check_count, check_number
 from robusttsa._typing import Array
 from robusttsa.inference._scatter import s_coordinates
 
@@ -44,7 +45,7 @@ class VarianceEqualityTest(HypothesisTest):
     pvalue : float
         From the chi-square distribution. It is too small in small samples.
     pvalue_bootstrap : float
-        From the statistic's own bootstrap distribution. Prefer this one.
+        From the bootstrap distribution of the studentised statistic. Prefer this one.
     scheme : str
         How the bootstrap samples were drawn under the null hypothesis.
     reps : int
@@ -63,9 +64,16 @@ class VarianceEqualityTest(HypothesisTest):
         )
 
 
-def vech(matrix: Array) -> Array:
-    """The lower triangle as a vector."""
-    return matrix[np.tri(len(matrix), dtype=bool)]
+def covariance_gap(simple: Array, hac: Array) -> Array:
+    """Two rows: vech(simple - hac), and the same in the metric of `simple`.
+
+    The first is equation (6.1) of Croux et al. (2003), without the factor T.
+    """
+    values, vectors = np.linalg.eigh(simple)
+    kept = values > 1e-12 * values[-1]
+    root = (vectors[:, kept] / np.sqrt(values[kept])) @ vectors[:, kept].T
+    gap = simple - hac
+    return np.array([gap, root @ gap @ root])[:, np.tri(len(gap), dtype=bool)]
 
 
 def quadratic_form(vector: Array, cov: Array) -> tuple[float, int]:
@@ -79,30 +87,70 @@ def quadratic_form(vector: Array, cov: Array) -> tuple[float, int]:
     )
 
 
+def _lengths(rows: Array) -> tuple[Array, int]:
+    """Each row's squared length under their robust scatter, and its rank."""
+    white, origin = s_coordinates(rows)
+    return ((white - origin) ** 2).sum(axis=1), white.shape[1]
+
+
 def variance_equality(
-    difference: Array, replicates: Array, null: str, scheme: str
+    gap: Array, replicates: Array, null: str, scheme: str
 ) -> VarianceEqualityTest:
-    """Judge a difference of two covariances by its replicates under the null.
+    """Judge a `covariance_gap` by its replicates under the null.
 
     The scatter of the replicates already estimates V / T, so no factor T appears.
     """
-    # The observed difference joins the replicates in the scatter. Under the null all
-    # rows are then exchangeable; under an alternative it is one rejected outlier.
-    rows, origin = s_coordinates(np.vstack([difference, replicates]))
-    df = rows.shape[1]
+    # The observed gap joins the replicates in the scatter. Under the null all rows
+    # are then exchangeable; under an alternative it is one rejected outlier.
+    gaps = np.concatenate([gap[None], replicates])
+    statistics, df = _lengths(gaps[:, 0])
     if df == 0:
         raise ValueError(
             "The two covariances are identical in every bootstrap sample, so there is "
             "nothing to test. Compare with a HAC estimator that uses at least one lag."
         )
-    statistics = ((rows - origin) ** 2).sum(axis=1)
-    statistic = float(statistics[0])
+    # The plain gap grows with each sample's own covariance, which varies more among
+    # bootstrap samples than it should. The relative gap is free of that.
+    pivots, _ = _lengths(gaps[:, 1])
     return VarianceEqualityTest(
         null,
-        statistic,
+        float(statistics[0]),
         df,
-        pvalue=float(stats.chi2.sf(statistic, df)),
-        pvalue_bootstrap=float(np.mean(statistics >= statistic)),
+        pvalue=float(stats.chi2.sf(statistics[0], df)),
+        pvalue_bootstrap=float(np.mean(pivots >= pivots[0])),
         scheme=scheme,
         reps=len(replicates),
     )
+
+
+def weighted_chi2_sf(value: float, weights: Array) -> float:
+    """The tail of a weighted sum of squared normals, by matching three cumulants."""
+    first, second, third = (float((weights**power).sum()) for power in (1, 2, 3))
+    df = second**3 / third**2
+    return float(stats.chi2.sf(df + (value - first) * second / third, df))
+
+
+def tuning_for_level_bias(
+    bias: float, contamination: float, df: int = 1, level: float = 0.05
+) -> float:
+    """Return the largest tuning constant that keeps a test's level within a bound.
+
+    This solves equation (21) of Mancini, Ronchetti and Trojani (2005).
+
+    Parameters
+    ----------
+    bias : float
+        The most by which the test's true level may exceed `level`.
+    contamination : float
+        The paper's epsilon: a share ``contamination / sqrt(n)`` of the n observations
+        may be arbitrary.
+    df : int
+        The number of restrictions tested.
+    level : float
+        The test's nominal level.
+    """
+    bias, level = check_number("bias", bias, 0, 1), check_number("level", level, 0, 1)
+    contamination = check_number("contamination", contamination, 0, np.inf)
+    critical = stats.chi2.isf(level, check_count("df", df, 1))
+    slope = (stats.chi2.sf(critical, df + 2) - level) / 2
+    return float(np.sqrt(bias / slope) / contamination)

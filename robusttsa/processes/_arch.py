@@ -1,79 +1,54 @@
-"""The AR-ARCH process, in the data's units."""
+"""The AR-GJR-GARCH process with its extensions, in the data's units."""
 
+import math
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 from scipy import signal
 
 from robusttsa import _kernels
 from robusttsa._typing import Array
+from robusttsa.processes._paths import ConditionalProcess, Screen
 
-
-class History(NamedTuple):
-    """The values and squared residuals before a path, the latest last."""
-
-    y: Array
-    squares: Array
-
-
-class Path(NamedTuple):
-    """A stretch of the process with its conditional moments, and where it ends."""
-
-    y: Array
-    mean: Array
-    variance: Array
-    end: History
+# How the variance enters the mean, in the order of the kernel's enumeration.
+IN_MEAN_FORMS = ("none", "vol", "var", "log")
 
 
 @dataclass(frozen=True)
-class ArchProcess:
-    """y = level + ar . lags of y + e, with var(e) = omega + alpha . lags of e^2."""
+class ArchProcess(ConditionalProcess):
+    """Each array of lag coefficients starts at lag one.
 
+    `mean_exog` and `variance_exog` both weigh all columns of exog. In the upper
+    regime, `ar_regime` and `omega_regime` are added. That regime holds if the last
+    value exceeds `threshold` or, if that is NaN, if the linear mean is positive.
+    """
+
+    mean_exog: Array
+    variance_exog: Array
     ar: Array
     omega: float
     alpha: Array
+    gamma: Array
+    beta: Array
+    ar_regime: Array
+    omega_regime: float = 0.0
+    threshold: float = math.inf
+    kappa: float = 0.0
+    form: int = 0
 
-    @property
-    def memory(self) -> int:
-        return max(len(self.ar), len(self.alpha), 1)
+    def at_rest(self, y: float, variance: float) -> Array:
+        memory = max(1, *map(len, (self.ar, self.alpha, self.gamma, self.beta)))
+        return np.repeat([[y], [variance], [variance / 2], [variance]], memory, axis=1)
 
-    def at_rest(self, y: float, variance: float) -> History:
-        return History(np.full(self.memory, y), np.full(self.memory, variance))
+    def _paths(
+        self, history: Array, exog: Array, y: Array, shocks: Array, screen: Screen
+    ) -> tuple[Array, Array]:
+        level, floor = exog @ self.mean_exog, self.omega + exog @ self.variance_exog
+        return _kernels.arch_paths(self, history, level, floor, y, shocks, screen)
 
-    def run(
-        self,
-        history: History,
-        level: Array,
-        *,
-        y: Array | None = None,
-        shocks: Array | None = None,
-        cutoff: float = np.inf,
-    ) -> Path:
-        """Follow the process over the rows of `level`.
-
-        Values of `y` within `cutoff` standard deviations are kept. The others are
-        drawn with `shocks` or, without them, replaced by their expectation.
-        """
-        m, unknown = self.memory, np.full(len(level), np.nan)
-        values, squares, level, shocks = (
-            np.concatenate([head, unknown if tail is None else tail])
-            for head, tail in (
-                (history.y, y),
-                (history.squares, None),
-                (history.y, level),
-                (history.y, shocks),
-            )
-        )
-        mean, variance = _kernels.arch_path(
-            values, squares, level, shocks, self.ar, self.omega, self.alpha, m, cutoff
-        )
-        return Path(
-            values[m:], mean[m:], variance[m:], History(values[-m:], squares[-m:])
-        )
-
-    def error_variance(self, residual_variance: Array) -> Array:
-        """The variance of forecast errors, which the autoregression accumulates."""
+    def error_variance(self, residual_variance: Array) -> Array | None:
+        if self.form or self.threshold != math.inf:
+            return None
         steps = len(residual_variance)
         response = signal.lfilter([1], np.r_[1, -self.ar], signal.unit_impulse(steps))
         return np.convolve(response**2, residual_variance)[:steps]

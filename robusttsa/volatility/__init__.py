@@ -1,6 +1,18 @@
 """Robust models of conditional mean and variance."""
 
+from robusttsa.volatility._custom import ConditionalModel
 from robusttsa.volatility._model import RobustARCH
 from robusttsa.volatility._results import RobustARCHResults
+from robusttsa.volatility._risk import backtest_value_at_risk
+from robusttsa.volatility._rolling import RollingARCHResults
+from robusttsa.volatility._tools import arch_test, select_arch_order
 
-__all__ = ["RobustARCH", "RobustARCHResults"]
+__all__ = [
+    "ConditionalModel",
+    "RobustARCH",
+    "RobustARCHResults",
+    "RollingARCHResults",
+    "arch_test",
+    "backtest_value_at_risk",
+    "select_arch_order",
+]

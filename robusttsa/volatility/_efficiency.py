@@ -6,11 +6,13 @@ section 5.4 of Mancini et al. (2005), it does not change with the units of the d
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
 from robusttsa import _kernels
 from robusttsa._typing import Array
+from robusttsa.volatility._law import Law
 
 
 def _log_size(matrix: Array) -> float:
@@ -24,13 +26,14 @@ class Reference:
         self,
         k1: Array,
         k2: Array,
-        centring: _kernels.Centring,
+        law: Law,
         ridge: Callable[[float], Array],
     ) -> None:
         rows = _kernels.Filter(np.ones(k1.shape[1]), len(k1))
-        rows.arrays()[2][:], rows.arrays()[3][:] = k1, k2
-        self._score, self._ridge = _kernels.BoundedScore(rows, centring), ridge
-        self.information = self._score.expected_moments(np.eye(len(k1)), math.inf)[0]
+        rows.vectors()[0][:], rows.vectors()[1][:] = k1, k2
+        self._score, self._ridge = _kernels.BoundedScore(rows, law.for_kernel()), ridge
+        plain = _kernels.BoundedScore(rows, replace(law, screened=False).for_kernel())
+        self.information = plain.expected_moments(np.eye(len(k1)), math.inf)[0]
 
     def avar(self, metric: Array, c: float) -> Array:
         """The asymptotic covariance D^-1 E[psi psi'] D^-1."""
@@ -56,7 +59,9 @@ class Reference:
             shape, last = second + self._ridge(c), c
             c = math.exp((size - _log_size(shape)) / 2)
             error = miss(c, min(efficiency, 1 - 1e-12))
-            if (abs(error) < 1e-3 and abs(c / last - 1) < 1e-3) or size < whole - 12:
+            if (
+                abs(error) < 1e-3 and abs(c / last - 1) < 1e-3
+            ) or not -12 < size - whole < 14:
                 break
             if abs(error) > 0.5 * abs(previous):
                 slope = slope * 1.7 if error * previous < 0 else max(slope / 1.3, 0.2)
@@ -82,5 +87,10 @@ class Reference:
             raise ValueError(
                 f"efficiency={efficiency:g} needs a tuning constant at or below its bound "
                 f"{bound:.3g} for this model. Use efficiency >= {lowest + 0.005:.2f}."
+            )
+        if reached < efficiency - 0.1 * (1 - efficiency):
+            raise ValueError(
+                f"efficiency={efficiency:g} is out of reach: screening outliers leaves "
+                f"at most {reached:.3f}. Lower it, or pass screen=False."
             )
         return c

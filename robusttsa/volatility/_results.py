@@ -6,15 +6,27 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import stats
 
-from robusttsa._checks import check_count, check_number
-from robusttsa._typing import Array, Labelled
+from robusttsa._checks import check_choice, check_count, check_flag, check_number
+from robusttsa._typing import Array, Labelled, Seed
+from robusttsa.base._covariance import check_request
+from robusttsa.base._estimate import Note
+from robusttsa.base._inputs import Sample, read_table
 from robusttsa.base._results import RobustResults
 from robusttsa.base._summary import Rows
 from robusttsa.base._time import Calendar
-from robusttsa.processes._arch import History
+from robusttsa.inference._tests import HypothesisTest
+from robusttsa.volatility import _diagnostics, _extend, _restricted
 from robusttsa.volatility._estimate import ArchEstimate
+from robusttsa.volatility._forecast import Forecaster, draw_shocks
+from robusttsa.volatility._persistence import Persistence, half_life
+from robusttsa.volatility._risk import (
+    OUTLIER_VIEWS,
+    RiskRequest,
+    read_view,
+    residual_pool,
+    sample_tail,
+)
 
 _BURN_IN = 500
 
@@ -30,28 +42,148 @@ class RobustARCHResults(RobustResults):
         The residuals over that.
     nobs_effective : int
         The number of rows with all their lags, which enter the estimate.
+    persistence : float
+        The sum of the alphas, half the gammas and the betas.
+    half_life : float
+        ``log(0.5) / log(persistence)``, in periods.
+    long_run_variance : float
+        The level to which the residuals' variance returns.
+    llf, aic, bic : float
+        The log-likelihood and its criteria; for a robust fit, with capped residuals.
     """
 
     _title = "Robust ARCH Results"
-    _kept_scalars = (*RobustResults._kept_scalars, "_end")
+    _kept_scalars = (
+        *RobustResults._kept_scalars,
+        "_all_forecasters",
+        "_persistence",
+        "llf",
+    )
     _row_attrs = (*RobustResults._row_attrs, "conditional_volatility")
 
     def __init__(self, model: Any, estimate: ArchEstimate) -> None:
         super().__init__(model, estimate)
         problem = estimate.problem
+        self._notes = model._data_notes() + self._notes
         self.nobs_effective = int(problem.used.sum())
         self.df_resid = self.nobs_effective - len(self.params)
-        self._process, self._coefficients, self._first = problem.process(estimate.theta)
+        self._process, self._first = problem.process(estimate.dynamics)
+        self._law, self._periods = estimate.law, len(problem.used)
         self._calendar = Calendar.of(model._index, model._kept)
-        self._periods = len(problem.used)
+        self._forecasters: dict[str, Forecaster] = {}
 
     @property
     def conditional_volatility(self) -> Array | None:
         return self._rows("volatility")
 
     @cached_property
-    def _end(self) -> History:
-        return self._solution.path().end
+    def llf(self) -> float:
+        problem = self._solution.problem
+        return float(
+            _diagnostics.log_likelihoods(self._solution)
+            @ problem.data.off_grid(problem.used)
+        )
+
+    @property
+    def aic(self) -> float:
+        return 2 * (len(self.params) - self.llf)
+
+    @property
+    def bic(self) -> float:
+        return len(self.params) * math.log(max(self.nobs_effective, 1)) - 2 * self.llf
+
+    @cached_property
+    def _persistence(self) -> Persistence:
+        return Persistence.of(self._solution, self._covariance.matrix)
+
+    @property
+    def persistence(self) -> float:
+        return self._persistence.value
+
+    @property
+    def half_life(self) -> float:
+        return half_life(self.persistence)
+
+    @property
+    def long_run_variance(self) -> float:
+        return self._persistence.level
+
+    def persistence_summary(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Return the persistence, half-life and long-run variance with their errors.
+
+        The columns are ``estimate``, ``std err`` and the ``1 - alpha`` interval from
+        ``lower`` to ``upper``. A limit is infinite if the persistence may be one.
+        """
+        return self._persistence.table(
+            self._covariance.matrix, check_number("alpha", alpha, 0, 1)
+        )
+
+    def news_impact(self, shocks: Any = None) -> pd.Series:
+        """Return the next variance after each residual, from the long-run variance.
+
+        `shocks` are in the data's units, and by default span four standard deviations.
+        """
+        if shocks is None:
+            shocks = np.linspace(-4, 4, 81) * math.sqrt(self._persistence.usual[1])
+        shocks = read_table(np.ravel(shocks), "shocks").values[:, 0]
+        if not np.isfinite(shocks).all():
+            raise ValueError("shocks must be finite numbers.")
+        curve = self._persistence.news_impact(self._process, shocks)
+        return pd.Series(curve, pd.Index(shocks, name="shock"), name="variance")
+
+    def plot_news_impact(self, shocks: Any = None, ax: Any = None) -> Any:
+        """Plot `news_impact`; returns the figure."""
+        from robusttsa.graphics import _panels
+
+        ax = _panels.axes(ax)
+        _panels.curve(
+            ax,
+            self.news_impact(shocks),
+            "News impact curve",
+            "residual",
+            "next variance",
+        )
+        return ax.figure
+
+    def lr_test(self, r_matrix: Any) -> HypothesisTest:
+        """Return the likelihood-ratio-type test of restrictions, as for ``wald_test``.
+
+        The statistic is scaled so that its mean under the null is its ``df``, and the
+        p-value holds off the reference model too.
+        """
+        return _restricted.lr_test(
+            self._solution, self._covariance.matrix, self._restriction(r_matrix)
+        )
+
+    def score_test(
+        self, r_matrix: Any, cov_type: str | None = None, **cov_kwds: Any
+    ) -> HypothesisTest:
+        """Return the score test of restrictions, given as for ``wald_test``.
+
+        It stays valid where they put a parameter at its bound. The covariance is
+        estimated anew under them, as `cov_type`: by default, the model's default.
+        """
+        cov_type = check_request(
+            ArchEstimate, cov_type or self.model._default_cov_type, cov_kwds
+        )
+        if cov_type in ("bootstrap", "cluster"):
+            raise ValueError(
+                f"score_test cannot use cov_type={cov_type!r}. Use 'HAC', or lr_test."
+            )
+        return _restricted.score_test(
+            self._solution, self._restriction(r_matrix), cov_type, cov_kwds
+        )
+
+    def test_serial_correlation(self, lags: int | None = None) -> HypothesisTest:
+        """Return a robust portmanteau test of the standardised residuals.
+
+        The p-value allows for the estimated parameters. `lags` defaults to 10.
+        """
+        return _diagnostics.portmanteau(self._solution, lags, 1)
+
+    def test_heteroskedasticity(self, lags: int | None = None) -> HypothesisTest:
+        """Return that test for the squares: are ARCH effects left in the residuals?"""
+        return _diagnostics.portmanteau(self._solution, lags, 2)
 
     def predict(self, exog: Any = None, transform: bool = True) -> Labelled:
         """Return one-step conditional means; for later dates, use ``forecast``.
@@ -59,8 +191,8 @@ class RobustARCHResults(RobustResults):
         Parameters
         ----------
         exog : array_like, optional
-            Other regressors. If the mean has lags or a trend, the rows must be the
-            sample's: all of them, or some, named by their index.
+            Other regressors. If the mean depends on the past or has a trend, the rows
+            must be the sample's: all of them, or some, named by their index.
         transform : bool
             Whether `exog` goes through the model's formula.
         """
@@ -68,44 +200,67 @@ class RobustARCHResults(RobustResults):
         if exog is None:
             return self._label(self._solution.fitted)
         x, index = model._new_exog(exog, transform)
-        if not model.lags and "t" not in model.trend:
-            mean = model._mean_terms(x, np.zeros(len(x))) @ self._coefficients
+        if model.lags or "t" in model.trend or model._spec.form or model._dynamics:
+            mean = self._means_with(x, index)
         else:
-            fitted = self._solution.fitted
-            rows = np.arange(self.nobs)
-            if index is not None and model._is_pandas:
-                rows = model._index.get_indexer(index)
-            if len(rows) != len(x) or (rows < 0).all():
-                raise ValueError(
-                    "The mean depends on earlier values, so predict serves only rows of "
-                    "the sample. Use forecast(steps, exog=...) for later dates."
-                )
-            shift = (x - model.exog[rows]) @ model._exog_coefficients(self.params)
-            mean = np.where(rows < 0, np.nan, fitted[rows] + shift)
+            terms = model._regressors(x, np.empty((len(x), 0)), np.zeros(len(x)))
+            mean = terms @ self.params[: terms.shape[1]]
         return mean if index is None else pd.Series(mean, index=index)
 
-    def _future_exog(self, steps: int, exog: Any) -> tuple[Array, pd.Index | None]:
-        model = self.model
-        if exog is None:
-            if set(model._exog_names) - {"Intercept"}:
-                raise ValueError(
-                    f"The forecast needs the future values of {model._exog_names}. Pass "
-                    f"them as exog, with {steps} rows."
-                )
-            return np.ones((steps, len(model._exog_names))), None
-        x, index = model._new_exog(exog, True)
-        if len(x) != steps or not np.isfinite(x).all():
-            raise ValueError(f"exog must have {steps} rows, with no missing value.")
-        return x, index if isinstance(
-            index, pd.DatetimeIndex | pd.PeriodIndex
-        ) else None
+    def _means_with(self, x: Array, index: pd.Index | None) -> Array:
+        model, estimate, rows = self.model, self._solution, np.arange(self.nobs)
+        if index is not None and model._is_pandas:
+            rows = model._index.get_indexer(index)
+        if len(rows) != len(x) or (rows < 0).all():
+            raise ValueError(
+                "The mean depends on earlier values, so predict serves only rows of "
+                "the sample. Use forecast(steps, exog=...) for later dates."
+            )
+        known, exog = (rows >= 0) & np.isfinite(x).all(axis=1), model.exog.copy()
+        exog[rows[known]] = x[known]
+        fitted = estimate.on_data(
+            model._data_of(model._sample._replace(exog=exog))
+        ).fitted
+        return np.where(known, fitted[rows], np.nan)
+
+    def _forecaster(self, outliers: str | None) -> Forecaster:
+        view = outliers or ("real" if self.tuning == math.inf else "misprints")
+        if view not in self._forecasters:
+            self._forecasters[view] = Forecaster.of(
+                self._solution, self._covariance.matrix, view
+            )
+        return self._forecasters[view]
+
+    @property
+    def _all_forecasters(self) -> list[Forecaster]:
+        return [self._forecaster(view) for view in OUTLIER_VIEWS]
+
+    def _future(
+        self, steps: int, exog: Any, exog_variance: Any, index: Any
+    ) -> tuple[Array, Any]:
+        """The regressors and the labels of the next rows."""
+        steps = check_count("steps", steps, 1, 10**6)
+        x, z, dates = _extend.new_regressors(self.model, steps, exog, exog_variance)
+        if not (np.isfinite(x).all() and np.isfinite(z).all()):
+            raise ValueError("The future regressors must have no missing value.")
+        if index is None:
+            is_dated = isinstance(dates, pd.DatetimeIndex | pd.PeriodIndex)
+            index = dates if is_dated else self._calendar.future(steps)
+        if len(index) != steps:
+            raise ValueError(f"index must hold {steps} labels, not {len(index)}.")
+        return self.model._regressors(x, z, self._periods + np.arange(steps)), index
 
     def forecast(
         self,
         steps: int = 1,
         exog: Any = None,
         *,
+        exog_variance: Any = None,
         alpha: float = 0.05,
+        outliers: str | None = None,
+        method: str | None = None,
+        reps: int = 10_000,
+        rng: Seed = 0,
         index: Any = None,
     ) -> pd.DataFrame:
         """Forecast the mean and the variance from the end of the sample.
@@ -113,10 +268,19 @@ class RobustARCHResults(RobustResults):
         Parameters
         ----------
         steps : int
-        exog : DataFrame, mapping or array_like, optional
-            The regressors' future values, matched by name.
+        exog, exog_variance : DataFrame, mapping or array_like, optional
+            The regressors' future values, matched by name; `exog` may hold both kinds.
         alpha : float
             The intervals cover ``1 - alpha``.
+        outliers : {"misprints", "real"}, optional
+            Whether recent gross outliers are stepped over or move the forecast in
+            full. The default is "misprints", and "real" for the classical fit.
+        method : {"analytic", "simulation", "bootstrap"}, optional
+            By default analytic where possible, and else simulated from the reference
+            distribution. "bootstrap" draws from the standardised residuals.
+        reps : int
+            The number of simulated paths.
+        rng : int or numpy.random.Generator
         index : array_like, optional
             Labels for the forecasts. By default the data's index goes on, over
             weekdays for trading days; one with no pattern gives the horizon.
@@ -125,64 +289,214 @@ class RobustARCHResults(RobustResults):
         -------
         DataFrame
             ``mean``; ``variance``, of the forecast error; ``residual_variance``, the
-            expected conditional variance; and the interval from ``obs_ci_lower`` to
-            ``obs_ci_upper``. Parameters are taken as known.
+            expected conditional variance; ``mean_se``; and intervals, in columns that
+            end in ``_lower`` and ``_upper``. ``mean_ci`` and ``variance_ci`` allow for
+            the error in the parameters, and ``obs_ci`` is for the observation itself.
         """
-        model, steps = self.model, check_count("steps", steps, 1, 10**6)
-        x, dates = self._future_exog(steps, exog)
-        level = (
-            model._mean_terms(x, self._periods + np.arange(steps)) @ self._coefficients
+        regressors, index = self._future(steps, exog, exog_variance, index)
+        alpha, forecaster = (
+            check_number("alpha", alpha, 0, 1),
+            self._forecaster(read_view(outliers)),
         )
-        path = self._process.run(self._end, level)
-        variance = self._process.error_variance(path.variance)
-        reach = stats.norm.isf(check_number("alpha", alpha, 0, 1) / 2) * np.sqrt(
-            variance
+        default = "analytic" if forecaster.is_analytic else "simulation"
+        method = check_choice(
+            "method", method or default, ("analytic", "simulation", "bootstrap")
         )
-        if index is None:
-            index = dates
-        if index is None:
-            index = self._calendar.future(steps)
-        if len(index) != steps:
-            raise ValueError(f"index must hold {steps} labels, not {len(index)}.")
-        columns = {
-            "mean": path.mean,
-            "variance": variance,
-            "residual_variance": path.variance,
-            "obs_ci_lower": path.mean - reach,
-            "obs_ci_upper": path.mean + reach,
-        }
+        shocks = None
+        if method != "analytic":
+            pool = (
+                residual_pool(self._solution, read_view(outliers))
+                if method == "bootstrap"
+                else None
+            )
+            reps = check_count("reps", reps, 100)
+            shocks = draw_shocks(
+                self._law, pool, reps, steps, np.random.default_rng(rng)
+            )
+        elif not forecaster.is_analytic:
+            raise ValueError(
+                "This model's forecasts have no closed form. Use method='simulation'."
+            )
+        columns = forecaster.table(
+            regressors, shocks, self._law, self._covariance.matrix, alpha
+        )
         return pd.DataFrame(columns, index=index)
 
+    def value_at_risk(
+        self,
+        alpha: float = 0.01,
+        steps: int = 1,
+        exog: Any = None,
+        *,
+        exog_variance: Any = None,
+        method: str = "model",
+        outliers: str | None = None,
+        cumulative: bool = False,
+        in_sample: bool = False,
+        reps: int = 100_000,
+        rng: Seed = 0,
+        index: Any = None,
+    ) -> pd.DataFrame:
+        """Return the value at risk and the expected shortfall, as positive losses.
+
+        Parameters
+        ----------
+        alpha : float
+            The probability of a loss beyond the value at risk.
+        steps, exog, exog_variance, reps, rng, index
+            As for ``forecast``. Steps after the first are simulated.
+        method : {"model", "filtered"}
+            Whether the tail is the reference distribution's or the residuals' own.
+        outliers : {"misprints", "real"}, optional
+            A real crash raises the next volatility and belongs in the filtered tail;
+            a misprint does neither. The default is "misprints", and "real" for the
+            classical fit.
+        cumulative : bool
+            Whether the loss is that of the sum up to each step.
+        in_sample : bool
+            Whether to return each observation's one-step figures, not forecasts.
+
+        Returns
+        -------
+        DataFrame
+            With the columns ``value_at_risk`` and ``expected_shortfall``.
+        """
+        request = RiskRequest.read(alpha, method, outliers)
+        pool = (
+            residual_pool(self._solution, request.outliers)
+            if request.filtered
+            else None
+        )
+        columns, cumulative = (
+            ["value_at_risk", "expected_shortfall"],
+            check_flag("cumulative", cumulative),
+        )
+        if check_flag("in_sample", in_sample):
+            if steps != 1:
+                raise ValueError(
+                    "In the sample, the value at risk is for one step. Omit steps."
+                )
+            _, mean, sd = self._solution.follow(request.outliers)
+            return pd.DataFrame(
+                request.losses(mean, sd, self._law, pool).T, self._row_labels, columns
+            )
+        regressors, index = self._future(steps, exog, exog_variance, index)
+        origin = self._forecaster(request.outliers).origin
+        first = origin.paths(regressors[:1], None)
+        losses = request.losses(first.mean, np.sqrt(first.variance), self._law, pool)
+        if steps > 1:
+            reps = check_count("reps", reps, 100)
+            shocks = draw_shocks(
+                self._law, pool, reps, steps, np.random.default_rng(rng)
+            )
+            y = origin.paths(regressors, shocks).y
+            later = (y.cumsum(axis=1) if cumulative else y)[:, 1:]
+            losses = np.c_[losses, -sample_tail(later, request.alpha)]
+        return pd.DataFrame(losses.T, index, columns)
+
+    def _on_sample(
+        self, sample: Sample, anew: bool, refit: bool, fit_kwargs: Any
+    ) -> Any:
+        model = self.model._with_sample(sample)
+        if check_flag("refit", refit):
+            return model.fit(**{"start_params": self.params, **(fit_kwargs or {})})
+        if fit_kwargs:
+            raise ValueError("fit_kwargs applies only with refit=True.")
+        other = type(self)(model, self._solution.on_data(model._data_of(sample), anew))
+        for name in ("_covariance", "cov_params_default", "cov_type", "cov_kwds", "use_t",
+                     "df_resid_inference", "df_resid", "efficiency"):  # fmt: skip
+            setattr(other, name, getattr(self, name))
+        note = Note("The parameters and their errors were estimated on other data.")
+        other._notes = [*(old for old in self._notes if old != note), note]
+        return other._wrapped()
+
+    def append(
+        self,
+        endog: Any,
+        exog: Any = None,
+        refit: bool = False,
+        fit_kwargs: dict[str, Any] | None = None,
+        *,
+        exog_variance: Any = None,
+    ) -> Any:
+        """Return results for the sample followed by new rows.
+
+        Parameters
+        ----------
+        endog : array_like
+            The new values. With a formula, also a data frame of all its columns.
+        exog, exog_variance : array_like, optional
+            Their regressors, matched by name.
+        refit : bool
+            Whether to estimate again, from these parameters. By default they and their
+            covariance are kept, and the new rows are only filtered.
+        fit_kwargs : dict, optional
+            Passed to ``fit``.
+        """
+        self._solution  # noqa: B018 (raises if the data were removed)
+        new = _extend.new_sample(self.model, endog, exog, exog_variance)
+        sample = _extend.appended(self.model, self._calendar, new)
+        return self._on_sample(sample, False, refit, fit_kwargs)
+
+    def apply(
+        self,
+        endog: Any,
+        exog: Any = None,
+        refit: bool = False,
+        fit_kwargs: dict[str, Any] | None = None,
+        *,
+        exog_variance: Any = None,
+    ) -> Any:
+        """Return results for an unrelated series; the arguments are those of `append`."""
+        sample = _extend.new_sample(self.model, endog, exog, exog_variance)
+        return self._on_sample(sample, True, refit, fit_kwargs)
+
     def _simulate(self, nobs: int, exog: Array, rng: np.random.Generator) -> Array:
-        level = self.model._mean_terms(exog, np.arange(nobs)) @ self._coefficients
-        process = self._process
+        model, process, times = self.model, self._process, np.arange(nobs)
+        z = np.empty((nobs, 0))
+        if model._variance_names and self._solution:
+            z = model.exog_variance[times % self.nobs]
+        regressors = model._regressors(exog, z, times)
         # The variance burns in; the mean starts where the sample did, which also
         # suits a series with a trend or a unit root.
-        warm = process.run(
-            self._first, np.zeros(_BURN_IN), shocks=rng.standard_normal(_BURN_IN)
-        )
-        start = warm.end._replace(y=self._first.y)
-        return process.run(start, level, shocks=rng.standard_normal(nobs)).y
+        still = np.tile(regressors[0], (_BURN_IN, 1))
+        start = process.run(
+            self._first, still, shocks=self._law.draw(rng, _BURN_IN)
+        ).end
+        if start.ndim == 2:
+            start[0] = self._first[0]
+        y = process.run(start, regressors, shocks=self._law.draw(rng, nobs)).y
+        if not np.isfinite(y).all():
+            raise ValueError("The fitted model explodes over this length. Lower nobs.")
+        return y
 
     def _plot_checks(self, left: Any, right: Any) -> None:
-        from statsmodels.tsa.stattools import acf
-
         from robusttsa.graphics import _panels
 
-        std_resid = self._solution.std_resid
-        correlations = acf(np.minimum(std_resid**2, 9), nlags=min(20, self.nobs // 4))
-        title = "Squared residuals, capped at 9"
-        _panels.correlogram(left, correlations[1:], self.nobs, title)
-        _panels.quantiles(right, std_resid, stats.norm)
+        correlations, _ = _diagnostics.autocorrelations(
+            self._solution, min(20, self.nobs // 4), 2
+        )
+        _panels.correlogram(left, correlations, self.nobs, "Squared residuals")
+        _panels.quantiles(right, self._solution.std_resid, self._law, self._law.name)
 
     def _describe(self) -> tuple[Rows, Rows]:
         model = self.model
-        name = f"ARCH({model.p})"
-        if model.lags:
-            name = f"AR({max(model.lags)})-{name}"
-        method = "quasi-likelihood" if self.tuning == math.inf else "bounded influence"
-        left = [("Model:", name), ("Estimator:", method)]
+        name = (
+            model._spec.title()
+            if model._dynamics is None
+            else type(model._dynamics).__name__
+        )
+        method = "robust GMM" if model.method == "gmm" else "bounded influence"
+        if self.tuning == math.inf:
+            method = "likelihood" if self._law.eta else "quasi-likelihood"
+        left = [
+            ("Model:", name),
+            ("Estimator:", method),
+            ("Distribution:", self._law.name),
+        ]
         return left, [
             ("Rows used:", str(self.nobs_effective)),
-            ("Centring:", model._centring),
+            ("Persistence:", f"{self.persistence:.4f}"),
+            ("BIC:" if self.tuning == math.inf else "Robust BIC:", f"{self.bic:.1f}"),
+            ("Screened:", "yes" if self._law.screened else "no"),
         ]

@@ -1,68 +1,79 @@
-"""The influence rows of the bounded-score estimator, valid off the reference model."""
+"""The linear expansion of the estimator, valid off the reference model too."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
-from robusttsa import _kernels
 from robusttsa._typing import Array
-from robusttsa.volatility._problem import ArchProblem
-from robusttsa.volatility._solve import Root
+from robusttsa.volatility._system import Root, System
 
 _METRIC_STEP = 0.02
 
 
-def influence_rows(
-    problem: ArchProblem, centring: _kernels.Centring, root: Root, c: float
-) -> Array:
-    """Return shape (k, grid rows), scaled so that the sum is ``theta - truth``.
+class Expansion(NamedTuple):
+    """`rows` has shape (k, grid rows), and sums to about ``theta - truth``.
 
-    Equation (9) holds at the reference model. With fat tails the slope of the score
-    is not D, and the estimate also moves with the estimated A. So (10) and (11) are
-    stacked and differentiated in the sample.
+    `slope` is the derivative of the equations' mean in theta, for a fixed metric.
+    `free` marks the parameters that are not held at one value.
     """
-    rows, (theta, metric, _) = problem.filter(), root
-    score, k, count = (
-        _kernels.BoundedScore(rows, centring),
-        len(theta),
-        problem.used.sum(),
-    )
-    lower, upper, positive = problem.bounds()
-    rows.run(theta)
-    centre, second = score.sample_moments(metric, c)
-    psi = score.rows(metric, c)[0]
-    factor = np.linalg.cholesky(second if c == math.inf else metric)
-    whitener = np.linalg.inv(factor)
-    pairs = np.tril_indices(0 if c == math.inf else k)
+
+    rows: Array
+    slope: Array
+    free: np.ndarray
+
+
+def expand(system: System, root: Root) -> Expansion:
+    """Stack (10) and (11) of Mancini et al. (2005), and differentiate in the sample.
+
+    Their equation (9) holds at the reference model. With fatter tails the slope of
+    the score is not D, and the estimate also moves with the estimated A.
+    """
+    (theta, metric, _), k, used = root, system.k, system.problem.used
+    lower, upper, positive, _ = system.bounds()
+    free, count, classical = lower < upper, used.sum(), system.c == math.inf
+    system.move(theta)
+    (centre, second), psi = system.moments(metric), system.rows(metric)[0]
+    factor = np.linalg.cholesky(metric)
+    whitener, pairs = np.linalg.inv(factor), np.tril_indices(0 if classical else k)
 
     def equations(metric: Array) -> Array:
-        mean, moment = score.sample_moments(metric, c)
-        excess = whitener @ (moment - metric) @ whitener.T
-        return np.r_[whitener @ mean, excess[pairs]]
+        mean, moment = system.moments(metric)
+        return np.concatenate(
+            [mean[free], (whitener @ (moment - metric) @ whitener.T)[pairs]]
+        )
 
-    columns, base = [], equations(metric)
+    by_metric, base = [], equations(metric)
     for i, j in np.transpose(pairs).tolist():
         change = np.outer(factor[:, i], factor[:, j]) * _METRIC_STEP
-        columns.append((equations(metric + change + change.T) - base) / _METRIC_STEP)
+        by_metric.append((equations(metric + change + change.T) - base) / _METRIC_STEP)
     # Secants over about a standard error: the score has kinks, and one row behind an
     # outlier can have an enormous slope over a range that is far shorter.
-    steps = (1e-4 if c == math.inf else 0.5) / np.sqrt(count * np.diag(second))
+    steps = (1e-4 if classical else 0.5) / np.sqrt(psi**2 @ used)
     steps = np.where(positive, np.minimum(steps, 0.3 * np.abs(theta)), steps)
-    for j in reversed(range(k)):
+    by_theta = []
+    for j in np.flatnonzero(free):
         ends = []
         for sign in (1, -1):
             moved = theta.copy()
             moved[j] = np.clip(theta[j] + sign * steps[j], lower[j], upper[j])
             ends.append(
-                (moved[j], equations(metric)) if rows.run(moved) else (theta[j], base)
+                (moved[j], equations(metric))
+                if system.move(moved)
+                else (theta[j], base)
             )
-        columns.insert(0, (ends[0][1] - ends[1][1]) / (ends[0][0] - ends[1][0]))
-    inverse = -np.linalg.inv(np.array(columns).T)[:k]
+        by_theta.append((ends[0][1] - ends[1][1]) / (ends[0][0] - ends[1][0]))
+    jacobian, m = np.array(by_theta + by_metric).T, len(by_theta)
+    inverse = -np.linalg.inv(jacobian)[:m]
 
-    influence = inverse[:, :k] @ whitener @ (psi - centre[:, None])
-    for row, coefficients in zip(influence, inverse[:, k:], strict=True):
+    rows = np.zeros_like(psi)
+    rows[free] = inverse[:, :m] @ (psi - centre[:, None])[free]
+    for j, coefficients in zip(np.flatnonzero(free), inverse[:, m:], strict=True):
         form = np.zeros((k, k))
         form[pairs] = coefficients
         form = whitener.T @ form @ whitener
-        row += np.einsum("jt,jt->t", form @ psi, psi) - (form * second).sum()
-    return np.asarray(influence * (problem.used / count))
+        rows[j] += (
+            np.einsum("jt,jt->t", form @ psi[:k], psi[:k]) - (form * second).sum()
+        )
+    rows *= used / count
+    return Expansion(rows, jacobian[:m, :m], free)

@@ -1,0 +1,42 @@
+# The estimating equations as the iteration sees them.
+
+
+cdef class Equations:
+    """A bounded score's sample mean and second moment, and its expected slope D."""
+
+    cdef Py_ssize_t k
+    cdef double[::1] mean, second, slope
+
+    def __init__(self, Py_ssize_t k):
+        self.k, self.mean = k, np.zeros(k)
+        self.second, self.slope = np.zeros((2, k * k))
+
+    cdef int measure(
+        self, const double* theta, const double* metric, double c
+    ) except -1 nogil:
+        """Fill the moments; return 0 if theta is not valid, else 1."""
+        return 0
+
+
+cdef class PythonEquations(Equations):
+    """Calls ``moments(theta, metric, c)``, which returns the three or None."""
+
+    cdef object moments
+
+    def __init__(self, Py_ssize_t k, moments):
+        super().__init__(k)
+        self.moments = moments
+
+    cdef int measure(
+        self, const double* theta, const double* metric, double c
+    ) except -1 nogil:
+        with gil:
+            return self.call(theta, metric, c)
+
+    cdef int call(self, const double* theta, const double* metric, double c) except -1:
+        cdef Py_ssize_t k = self.k
+        found = self.moments(to_array(theta, k), to_array(metric, k * k).reshape(k, k), c)
+        if found is None:
+            return 0
+        self.mean, self.second, self.slope = [part.flatten() for part in found]
+        return 1

@@ -1,0 +1,133 @@
+"""One-call questions about a series: is there ARCH, and of which order?"""
+
+import itertools
+import math
+import numbers
+from collections.abc import Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from robusttsa._checks import check_choice, check_count, warn
+from robusttsa._typing import Array
+from robusttsa.inference._bootstrap import run_all
+from robusttsa.inference._tests import HypothesisTest
+from robusttsa.volatility._diagnostics import log_likelihoods, one_sided_arch_test
+from robusttsa.volatility._model import RobustARCH
+
+
+def arch_test(
+    endog: Any,
+    exog: Any = None,
+    *,
+    p: int = 5,
+    lags: int | Sequence[int] = 0,
+    trend: str = "c",
+    missing: str = "none",
+) -> HypothesisTest:
+    """Test for ARCH effects, unswayed by outliers and fat tails.
+
+    This is a one-sided score test on capped squared residuals of a robust fit of the
+    mean, so it is valid although alpha = 0 lies on the boundary.
+
+    Parameters
+    ----------
+    endog, exog, lags, trend, missing
+        As for `RobustARCH`.
+    p : int
+        The number of ARCH terms under the alternative.
+
+    Returns
+    -------
+    HypothesisTest
+        With ``statistic``, ``df`` (which is `p`) and ``pvalue``.
+    """
+    model = RobustARCH(
+        endog,
+        exog,
+        lags=lags,
+        p=0,
+        trend=trend,
+        missing=missing,
+        efficiency=0.85,
+        screen=True,
+    )
+    return one_sided_arch_test(model.fit()._solution, p)
+
+
+def _orders(name: str, given: Any) -> Sequence[int]:
+    if isinstance(given, numbers.Number):
+        return range(check_count(name, given) + 1)
+    return [check_count(name, order) for order in given]
+
+
+def _fit(
+    endog: Any, exog: Any, settings: dict[str, Any], orders: dict[str, int]
+) -> tuple[Array, np.ndarray, int, bool]:
+    model = RobustARCH(endog, exog, **orders, **settings)  # type: ignore[arg-type]
+    estimate = model._estimate(None, np.random.default_rng(0), 500)
+    used = estimate.problem.data.off_grid(estimate.problem.used) > 0
+    return log_likelihoods(estimate), used, len(estimate.theta), estimate.converged
+
+
+def select_arch_order(
+    endog: Any,
+    exog: Any = None,
+    *,
+    lags: int | Sequence[int] = 0,
+    p: int | Sequence[int] = 2,
+    o: int | Sequence[int] = 1,
+    q: int | Sequence[int] = 1,
+    ic: str = "bic",
+    n_jobs: int | None = None,
+    progress: bool | None = None,
+    **kwargs: Any,
+) -> pd.DataFrame:
+    """Rank orders by a robust information criterion, on the rows that all can use.
+
+    Parameters
+    ----------
+    endog, exog, **kwargs
+        As for `RobustARCH`.
+    lags, p, o, q : int or sequence of int
+        The highest order to try, from zero, or the orders to try.
+    ic : {"bic", "aic"}
+    n_jobs : int, optional
+    progress : bool, optional
+
+    Returns
+    -------
+    DataFrame
+        The best model first, with the columns ``lags``, ``p``, ``o``, ``q``, ``llf``,
+        ``aic``, ``bic`` and ``converged``. Fits that did not converge come last.
+    """
+    ic, given = (
+        check_choice("ic", ic, ("bic", "aic")),
+        {"lags": lags, "p": p, "o": o, "q": q},
+    )
+    grid = itertools.product(*(_orders(name, given[name]) for name in given))
+    candidates = [dict(zip(given, orders, strict=True)) for orders in grid]
+    candidates = [
+        x
+        for x in candidates
+        if x["p"] or x["o"] or not (x["q"] or kwargs.get("in_mean"))
+    ]
+    if not candidates:
+        raise ValueError("There is no model to try. Allow p or o to be at least 1.")
+    for note in RobustARCH(endog, exog, **candidates[-1], **kwargs)._data_notes():  # type: ignore[arg-type]
+        warn(note.text, note.category or UserWarning)
+    fits = run_all(partial(_fit, endog, exog, kwargs), candidates, n_jobs, progress)
+    rows, used, k, converged = map(np.array, zip(*fits, strict=True))
+    common = used.all(axis=0)
+    llf = rows[:, common].sum(axis=1)
+    table = pd.DataFrame(candidates).assign(
+        llf=llf,
+        aic=2 * (k - llf),
+        bic=k * math.log(common.sum()) - 2 * llf,
+        converged=converged,
+    )
+    return table.sort_values(
+        ["converged", ic], ascending=[False, True], ignore_index=True
+    )
