@@ -13,13 +13,14 @@ from pathlib import Path
 import numpy as np
 from _timing import interleaved, machine, peak_bytes, seconds
 from arch import arch_model
+from arch.data import sp500
 
 import robusttsa as rt
 
 HERE = Path(__file__).resolve().parent
 sys.path.insert(0, str(HERE.parent / "replications"))
 
-from _arch_designs import draw  # noqa: E402
+from _arch_designs import BURN_IN, draw, gjr  # noqa: E402
 from _common import publish, table  # noqa: E402
 
 
@@ -74,6 +75,12 @@ def volatility_rows():
         for name, settings in (("`tuning=9`", {"tuning": 9}), ("default", {})):
             job = f"AR(1)-ARCH(1), {name}"
             yield volatility_row(job, y, {"lags": 1, **settings}, theirs, repeats)
+    returns = 100 * sp500.load()["Adj Close"].pct_change().dropna()
+    yield volatility_row("GARCH(1,1), S&P 500", returns, {"q": 1}, {}, 21)
+    y, _ = gjr(
+        0.05, 0.1, 0, 0.85, np.random.default_rng(0).standard_normal(100_000 + BURN_IN)
+    )
+    yield volatility_row("GARCH(1,1)", y, {"q": 1}, {}, 5)
 
 
 def main():

@@ -1,5 +1,5 @@
 import pytest
-from samples import CASES, frame
+from samples import CASES
 
 
 @pytest.fixture(scope="module", params=CASES)
@@ -9,13 +9,13 @@ def case(request):
 
 
 @pytest.fixture
-def data():
-    return frame()
+def data(case):
+    return case.frame()
 
 
 @pytest.fixture(scope="module")
 def fit(case):
-    return case.formula(frame()).fit()
+    return case.formula(case.frame()).fit()
 
 
 @pytest.fixture
@@ -24,3 +24,9 @@ def pyplot():
     plt.switch_backend("Agg")
     yield plt
     plt.close("all")
+
+
+@pytest.fixture(scope="session")
+def sp500():
+    prices = pytest.importorskip("arch.data.sp500").load()["Adj Close"]
+    return 100 * prices.pct_change().dropna()

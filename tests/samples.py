@@ -1,6 +1,7 @@
 """Data for the tests, made without the package, and the models that all checks run."""
 
 import os
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -26,14 +27,52 @@ def ar_arch(n=1000, const=0.1, ar=0.5, omega=0.6, alpha=0.4, seed=0):
     return np.array(path[200:])
 
 
-def frame(n=400, seed=0):
-    """Trading days with y, a regressor x and a category g; every model fits it."""
+def garch(n=2000, omega=0.05, alpha=0.1, gamma=0.0, beta=0.85, df=None, seed=0):
+    rng, variance, path = np.random.default_rng(seed), 1.0, []
+    shocks = (
+        rng.standard_t(df, n + 200) * (1 - 2 / df) ** 0.5
+        if df
+        else rng.standard_normal(n + 200)
+    )
+    for shock in shocks.tolist():
+        path.append(variance**0.5 * shock)
+        variance = (
+            omega + (alpha + gamma * (shock < 0)) * path[-1] ** 2 + beta * variance
+        )
+    return np.array(path[200:])
+
+
+class OwnARCH(rt.ConditionalModel):
+    """AR(1)-ARCH(1), written as a user would."""
+
+    memory = 2
+
+    def start(self, endog):
+        return {
+            "const": np.median(endog),
+            "ar": 0.1,
+            "omega": np.median(endog**2),
+            "alpha": 0.1,
+        }
+
+    def bounds(self):
+        return {"alpha": (0, None)}
+
+    def moments(self, params, past, exog):
+        const, ar, omega, alpha = params
+        resid = past[:, 0] - const - ar * past[:, 1]
+        return const + ar * past[:, 0], omega + alpha * resid**2
+
+
+def frame(n=400, seed=0, noise=None):
+    """Trading days with y, a regressor x and a category g."""
     rng = np.random.default_rng([seed, 1])
     days = pd.bdate_range("2015-01-01", periods=n + 3).delete([5, 9, 17])
     data = pd.DataFrame(
         {"x": rng.standard_normal(n), "g": rng.choice(list("abc"), n)}, days
     )
-    return data.assign(y=data["x"] + ar_arch(n, ar=0.0, seed=seed))
+    noise = noise or partial(ar_arch, ar=0.0)
+    return data.assign(y=data["x"] + noise(n, seed=seed))
 
 
 def reference_file(name):
@@ -44,10 +83,11 @@ def reference_file(name):
 
 
 class Case:
-    """A model class with the keywords that the generic checks use."""
+    """A model class, its keywords for the generic checks, and errors that it fits."""
 
-    def __init__(self, cls, **settings):
+    def __init__(self, cls, noise=None, **settings):
         self.cls, self.settings = cls, settings
+        self.frame = partial(frame, noise=noise)
 
     def model(self, y, x, **more):
         return self.cls(y, x, **self.settings | more)
@@ -63,4 +103,5 @@ class Case:
 CASES = {
     "MMRLM": Case(rt.MMRLM),
     "ARCH": Case(rt.RobustARCH, lags=1, p=1),
+    "GARCH": Case(rt.RobustARCH, partial(garch, omega=0.1, alpha=0.3, beta=0.6), q=1),
 }

@@ -7,6 +7,11 @@ from numpy.testing import assert_allclose, assert_array_equal
 from statsmodels.stats import sandwich_covariance as sw
 
 
+@pytest.fixture(scope="module")
+def long_fit(case):
+    return case.formula(case.frame(1500)).fit()
+
+
 def influence(fit):
     return np.asarray(fit.get_influence().influence)
 
@@ -56,7 +61,8 @@ def test_cluster_is_statsmodels(fit, data):
         ("bootstrap", {"reps": 100, "scheme": "parametric"}),
     ],
 )
-def test_covariances_agree_on_well_behaved_data(fit, cov_type, kwds):
+def test_covariances_agree_on_well_behaved_data(long_fit, cov_type, kwds):
+    fit = long_fit
     before = fit.bse.copy()
     other = fit.get_robustcov_results(cov_type, **kwds)
     assert_allclose(other.bse, fit.get_robustcov_results("HC0").bse, rtol=0.45)

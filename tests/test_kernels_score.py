@@ -7,6 +7,8 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 from robusttsa import _kernels
+from robusttsa.processes._arch import ArchProcess
+from robusttsa.processes._paths import Screen
 from robusttsa.volatility._law import Law
 
 
@@ -99,3 +101,54 @@ def test_score_rows_and_moments():
     assert_allclose(
         score.expected_moments(metric, np.inf), [information] * 2, atol=1e-9
     )
+
+
+@pytest.mark.parametrize("form", [1, 2, 3])
+def test_the_recursion_its_derivatives_and_its_paths(form):
+    y, screen = np.random.default_rng(form).standard_normal(200), Screen(4, 6, 4)
+    y[[30, 60, 61, 150]] = 5.5, -40, -6, 5
+    observed, ones = ~np.isin(np.arange(200), [90, 91]), np.ones((1, 200))
+    theta = np.array([0.1, 0.2, 0.2, 0.05, 0.15, 0.7])
+    rows = _kernels.ArchFilter(
+        ones, ones, y, observed.view(np.uint8), ones[0], (1, 1, 1), form, 0, 1.3
+    )
+    rows.set_screen(screen)
+    assert rows.run(theta)
+
+    def moments(theta):
+        return twins.gjr_moments(y, observed, theta, form, screen, 1.3)
+
+    assert_allclose(rows.moments()[1:], moments(theta), atol=1e-12)
+    assert_allclose(rows.vectors(), twins.score_vectors(moments, theta), atol=1e-6)
+    const, kappa, omega, alpha, negative, beta = theta[:, None]
+    none = np.empty(0)
+    process = ArchProcess(
+        const,
+        0 * const,
+        none,
+        omega[0],
+        alpha,
+        negative - alpha,
+        beta,
+        none,
+        kappa=kappa[0],
+        form=form,
+    )
+    path = process.run(
+        process.at_rest(0, 1.3), ones.T, y=np.where(observed, y, np.nan), screen=screen
+    )
+    assert_allclose([path.mean, path.variance], moments(theta), atol=1e-12)
+
+
+@pytest.mark.parametrize(
+    "law", [Law(screened=True), Law(0.2, screened=True), Law(0.17, True, True)]
+)
+def test_the_screened_score_is_unbiased(law):
+    u = law.ppf((np.arange(200_000) + 0.5) / 200_000)
+    rows = _kernels.Filter(np.ones(len(u)), 2)
+    (k1, k2), rows.moments()[0][:] = rows.vectors(), u
+    k1[:], k2[:] = [[1], [0.3]], [[0], [1]]
+    mean, _ = _kernels.BoundedScore(rows, law.for_kernel()).sample_moments(np.eye(2), 3)
+    assert_allclose(mean, 0, atol=5e-4)
+    if law.eta:
+        assert law.shape_equation(u, True).mean() == pytest.approx(0, abs=1e-4)

@@ -45,6 +45,16 @@ def test_quickstart(capsys):
     assert "alpha[1]" in output
 
 
+def test_misprint_example(pyplot, tmp_path, monkeypatch):
+    pytest.importorskip("arch")
+    monkeypatch.chdir(tmp_path)
+    table = runpy.run_path(str(ROOT / "examples" / "misprint.py"))["table"]
+    change = table.loc["misprint"] / table.loc["clean"]
+    assert change["robust"].between(0.8, 1.3).all()
+    assert change["classical", "value at risk"] > 3
+    assert (tmp_path / "misprint.png").exists()
+
+
 @pytest.mark.parametrize(
     "page",
     [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))],

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
-from samples import regression
+from samples import frame, regression
 from scipy import signal
 from statsmodels.tools.sm_exceptions import EstimationWarning
 from test_regression_reference import load
@@ -217,7 +217,8 @@ def test_a_broken_bootstrap_warns():
         rt.MMRLM(y, x).fit("bootstrap", {"scheme": "pairs"})
 
 
-def test_term_tests_after_dropping_a_level(data):
+def test_term_tests_after_dropping_a_level():
+    data = frame()
     fit = rt.MMRLM.from_formula("y ~ g + x", data, drop_cols=["g[T.b]"]).fit()
     assert fit.wald_test_terms().table.loc["x", "pvalue"] == pytest.approx(
         fit.pvalues["x"]

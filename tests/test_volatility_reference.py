@@ -12,17 +12,6 @@ from samples import ar_arch, reference_file
 import robusttsa as rt
 
 
-@pytest.fixture(scope="module")
-def sp500():
-    return (
-        100
-        * pytest.importorskip("arch.data.sp500")
-        .load()["Adj Close"]
-        .pct_change()
-        .dropna()
-    )
-
-
 @pytest.mark.parametrize(
     ("settings", "expected"),
     [

@@ -87,3 +87,23 @@ def ar1_arch1_moments(y, theta):
     """The conditional mean and variance of y[2:]."""
     mean = theta[0] + theta[1] * y[:-1]
     return mean[1:], theta[2] + theta[3] * (y[1:] - mean)[:-1] ** 2
+
+
+def gjr_moments(y, observed, theta, form, screen, presample):
+    """Mean and variance for (const, kappa, omega, alpha, alpha + gamma, beta), screened."""
+    const, kappa, omega, positive, negative, beta = theta
+    effect = {1: np.sqrt, 2: lambda v: v, 3: np.log}[form]
+    news, variance, rows = (positive + negative) / 2 * presample, presample, []
+    for value, known in zip(y, observed, strict=True):
+        variance = omega + news + beta * variance
+        mean = const + kappa * effect(variance)
+        x = np.clip(
+            (abs(value - mean) / variance**0.5 - screen[0]) / (screen[1] - screen[0]),
+            0,
+            1,
+        )
+        keep, rest = (1 - 3 * x**2 + 2 * x**3, screen[2]) if known else (0, 1)
+        news = keep * (negative if value < mean else positive) * (value - mean) ** 2
+        news += (1 - keep) * (positive + negative) / 2 * rest * variance
+        rows.append((mean, variance))
+    return np.transpose(rows)

@@ -179,7 +179,7 @@ class CustomProblem(Problem):
         return params / self.scales
 
     def bounds(self) -> Bounds:
-        lower, upper = self.limits / self.scales
+        lower, upper = np.ascontiguousarray(self.limits / self.scales)
         return Bounds(lower, upper, np.zeros(self.k, bool), np.full(self.k, np.inf))
 
     def _slopes(self, params: Array, past: Array, exog: Array) -> Array:

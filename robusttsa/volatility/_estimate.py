@@ -185,7 +185,7 @@ class ArchEstimate(Estimate):
         if self.goal or not self.estimator.gmm:
             return self.goal or self._population().efficiency(self.tuning)
         robust, classical = self._simulated_rows()
-        identified = np.flatnonzero(robust.any(axis=0)[: self.problem.k])
+        identified = np.flatnonzero(robust[:, : self.problem.k].any(axis=0))
         sizes = [
             np.linalg.slogdet(hac(rows[:, identified], None, maxlags=None).matrix)[1]
             for rows in (classical, robust)
