@@ -1,6 +1,6 @@
 """Time each model against its usual alternative, from building it to having bse.
 
-Needs the arch package, and Rscript with robustbase. Run it on an idle machine.
+Needs the arch and allantools packages, and Rscript with robustbase. Run it on an idle machine.
 """
 
 import argparse
@@ -10,6 +10,7 @@ import tempfile
 from functools import partial
 from pathlib import Path
 
+import allantools
 import numpy as np
 from _timing import interleaved, machine, peak_bytes, seconds
 from arch import arch_model
@@ -83,6 +84,26 @@ def volatility_rows():
     yield volatility_row("GARCH(1,1)", y, {"q": 1}, {}, 5)
 
 
+def wavelet_rows():
+    rng = np.random.default_rng(0)
+    clean = (3 * rt.processes.AR1()).simulate(
+        [0.3, 1, 0.95, 0.02, 0.9995, 1e-4], 900_000, rng
+    )
+    y = rt.processes.contaminate(clean, share=0.004, rng=rng).series
+    theirs = partial(
+        seconds, partial(allantools.oadev, y, data_type="freq", taus="octave")
+    )
+    jobs = {
+        "Classical wavelet variance": lambda: (
+            rt.wavelet_variance(y, efficiency=1).variance
+        ),
+        "Robust wavelet variance": lambda: rt.wavelet_variance(y).variance,
+        "RobustGMWM, `3*AR1`": lambda: rt.RobustGMWM(y, process="3*AR1").fit().bse,
+    }
+    for job, ours in jobs.items():
+        yield row(f"{job}, n = {len(y):,}", "`oadev`", ours, theirs, 7, y.nbytes)
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--write", action="store_true", help="update the docs' table")
@@ -96,7 +117,7 @@ def main():
         r_versions = r.stdout.readline().strip()
         sizes = ((1000, 5, 21), (10_000, 10, 7), (100_000, 20, 3))
         rows = [regression_row(r, folder, *size) for size in sizes]
-    rows += volatility_rows()
+    rows += [*volatility_rows(), *wavelet_rows()]
     header = [
         "Job",
         "Ours, ms",
@@ -105,7 +126,7 @@ def main():
         "Ratio",
         "Peak memory / input",
     ]
-    packages = ["numpy", "scipy", "pandas", "statsmodels", "arch"]
+    packages = ["numpy", "scipy", "pandas", "statsmodels", "arch", "allantools"]
     text = f"{table(header, rows)}\n\nMachine: {machine(packages)}; {r_versions}."
     publish(options, "benchmarks", text)
 

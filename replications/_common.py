@@ -1,6 +1,7 @@
 """What the studies share: parallel runs, and writing their tables into the docs."""
 
 import argparse
+import os
 import re
 import warnings
 from pathlib import Path
@@ -59,3 +60,16 @@ def publish(options: argparse.Namespace, name: str, text: str) -> None:
         page.write_text(
             pattern.sub(lambda m: f"{m[1]}{text}\n{m[2]}", page.read_text())
         )
+
+
+def percent(shares) -> list[str]:
+    return ["" if np.isnan(share) else f"{share:.1%}" for share in shares]
+
+
+def reference_file(name: str) -> Path:
+    """Outside data, which the project does not ship."""
+    if not (folder := os.environ.get("ROBUSTTSA_REFERENCE_DATA")):
+        raise SystemExit(
+            f"Set ROBUSTTSA_REFERENCE_DATA to the folder that holds {name}."
+        )
+    return Path(folder) / name

@@ -2,7 +2,7 @@
 
 import numpy as np
 from _arch_designs import BURN_IN, gjr, innovations
-from _common import arguments, monte_carlo, publish, table
+from _common import arguments, monte_carlo, percent, publish, table
 from statsmodels.stats.diagnostic import het_arch
 
 import robusttsa as rt
@@ -76,10 +76,6 @@ def other_tests(rng, name):
         fit.test_serial_correlation().pvalue,
         fit.test_heteroskedasticity().pvalue,
     ]
-
-
-def percent(shares):
-    return ["" if np.isnan(share) else f"{share:.1%}" for share in shares]
 
 
 def main():

@@ -9,7 +9,7 @@ if _find_spec("robusttsa._kernels") is None:
         "'pip install -e .'."
     )
 
-from robusttsa import datasets
+from robusttsa import datasets, processes
 from robusttsa._version import __version__
 from robusttsa.inference._tests import tuning_for_level_bias
 from robusttsa.regression import MMRLM, MMRLMResults
@@ -22,6 +22,14 @@ from robusttsa.volatility import (
     backtest_value_at_risk,
     select_arch_order,
 )
+from robusttsa.wavelets import (
+    RobustGMWM,
+    RobustGMWMResults,
+    WaveletVariance,
+    rank_processes,
+    wavelet_variance,
+    write_kalibr,
+)
 
 __all__ = [
     "MMRLM",
@@ -29,11 +37,18 @@ __all__ = [
     "MMRLMResults",
     "RobustARCH",
     "RobustARCHResults",
+    "RobustGMWM",
+    "RobustGMWMResults",
     "RollingARCHResults",
+    "WaveletVariance",
     "__version__",
     "arch_test",
     "backtest_value_at_risk",
     "datasets",
+    "processes",
+    "rank_processes",
     "select_arch_order",
     "tuning_for_level_bias",
+    "wavelet_variance",
+    "write_kalibr",
 ]

@@ -4,7 +4,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from robusttsa._typing import Array
+from robusttsa._typing import Array, IntArray
 
 _Equation = tuple[int, float, float, float]
 _Mask = NDArray[np.uint8]
@@ -106,3 +106,33 @@ def arch_paths(
     shocks: Array,
     screen: _Screen,
 ) -> tuple[Array, Array]: ...
+def haar_smooth(v: Array, lag: int) -> float: ...
+
+class WaveletLevel:
+    def __init__(
+        self,
+        earlier: Array,
+        later: Array,
+        runs: IntArray,
+        huber: bool,
+        c: float,
+        consistency: float,
+    ) -> None: ...
+    def solve(self, start: float) -> tuple[float, float]: ...
+    def add_scores(
+        self, variance: float, weight: float, offset: int, block: int, out: Array
+    ) -> None: ...
+
+def arma_wavelet_variance(
+    ar: NDArray[np.complex128], ma: NDArray[np.complex128], levels: int
+) -> NDArray[np.complex128]: ...
+
+class Disturbances:
+    def __init__(self, y: Array, drift: float, whitener: Array) -> None: ...
+    def search(
+        self, outlier_limit: float, shift_limit: float
+    ) -> tuple[IntArray, Array]: ...
+    def scores(self) -> Array: ...
+    def normal_equations(
+        self, features: IntArray, width: int
+    ) -> tuple[Array, Array]: ...

@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import signal
 
 import robusttsa as rt
 
@@ -25,6 +26,12 @@ def ar_arch(n=1000, const=0.1, ar=0.5, omega=0.6, alpha=0.4, seed=0):
         y = const + ar * y + resid
         path.append(y)
     return np.array(path[200:])
+
+
+def gauss_markov(n=1000, phi=0.5, variance=1.0, seed=0):
+    shocks = variance**0.5 * np.random.default_rng(seed).standard_normal(n)
+    shocks[0] /= (1 - phi**2) ** 0.5
+    return signal.lfilter([1], [1, -phi], shocks)
 
 
 def garch(n=2000, omega=0.05, alpha=0.1, gamma=0.0, beta=0.85, df=None, seed=0):
@@ -85,8 +92,8 @@ def reference_file(name):
 class Case:
     """A model class, its keywords for the generic checks, and errors that it fits."""
 
-    def __init__(self, cls, noise=None, **settings):
-        self.cls, self.settings = cls, settings
+    def __init__(self, cls, noise=None, default=0.95, **settings):
+        self.cls, self.efficiency, self.settings = cls, default, settings
         self.frame = partial(frame, noise=noise)
 
     def model(self, y, x, **more):
@@ -104,4 +111,5 @@ CASES = {
     "MMRLM": Case(rt.MMRLM),
     "ARCH": Case(rt.RobustARCH, lags=1, p=1),
     "GARCH": Case(rt.RobustARCH, partial(garch, omega=0.1, alpha=0.3, beta=0.6), q=1),
+    "GMWM": Case(rt.RobustGMWM, gauss_markov, 0.6, process="AR1"),
 }

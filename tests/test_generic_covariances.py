@@ -65,7 +65,7 @@ def test_covariances_agree_on_well_behaved_data(long_fit, cov_type, kwds):
     fit = long_fit
     before = fit.bse.copy()
     other = fit.get_robustcov_results(cov_type, **kwds)
-    assert_allclose(other.bse, fit.get_robustcov_results("HC0").bse, rtol=0.45)
+    assert_allclose(other.bse, fit.bse, rtol=0.45)
     assert_array_equal(other.params, fit.params)
     assert_array_equal(fit.bse, before)
     assert_allclose(fit.model.fit(cov_type, kwds).bse, other.bse)

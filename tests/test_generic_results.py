@@ -4,14 +4,13 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
-from samples import frame
 from scipy import stats
 from statsmodels.base.model import LikelihoodModelResults, Model
 from statsmodels.iolib.summary2 import summary_col
 from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
 
-def test_classes_and_labels(fit, data):
+def test_classes_and_labels(case, fit, data):
     assert isinstance(fit.model, Model)
     assert isinstance(fit._results, LikelihoodModelResults)
     assert fit.converged is True
@@ -23,7 +22,7 @@ def test_classes_and_labels(fit, data):
         assert series.index.equals(data.index)
         assert series.notna().all()
     assert fit.weights.between(0, 1).all()
-    assert fit.efficiency == pytest.approx(0.95)
+    assert fit.efficiency == pytest.approx(case.efficiency)
 
 
 def test_arrays_give_the_same_fit_as_arrays(case, fit, data):
@@ -42,7 +41,7 @@ def test_a_repeated_fit_is_identical(fit):
 def test_tuning_reproduces_efficiency(case, fit, data):
     again = case.formula(data, tuning=fit.tuning).fit()
     assert_allclose(again.params, fit.params, atol=1e-6)
-    assert again.efficiency == pytest.approx(0.95, abs=0.002)
+    assert again.efficiency == pytest.approx(case.efficiency, abs=0.002)
 
 
 def test_start_params_lead_to_the_same_root(case, fit, data):
@@ -60,7 +59,7 @@ def test_tests_agree_with_the_table(fit, use_t):
     assert_allclose(test.effect, fit.params)
     assert_allclose(test.sd, fit.bse)
     assert_allclose(test.pvalue, fit.pvalues)
-    assert_allclose(test.conf_int(0.1), fit.conf_int(0.1))
+    assert_allclose(test.conf_int(0.1)[:2], fit.conf_int(0.1)[:2])
     assert_allclose([fit.wald_test(row).pvalue for row in identity], fit.pvalues)
     for summary in (fit.summary(alpha=0.1), fit.summary2(alpha=0.1)):
         assert ("P>|t|" if use_t else "P>|z|") in str(summary)
@@ -182,7 +181,7 @@ def test_compare_classical(case, fit, data):
     table = fit.compare_classical()
     assert_allclose(table["classical"], classical.params, atol=1e-6)
     assert_allclose(table["robust"], fit.params)
-    assert table.df == len(fit.params)
+    assert table.df == (table["std err"] > 0).sum() >= 2
     assert f"p = {table.pvalue:.4g}" in repr(table)
     with pytest.raises(ValueError, match="nothing to compare"):
         classical.compare_classical()
@@ -204,7 +203,7 @@ def test_influence(fit, data):
 def test_simulated_data_give_the_fit_back(case, fit, data):
     pd.testing.assert_series_equal(fit.simulate(50, rng=1), fit.simulate(50, rng=1))
     assert fit.simulate(rng=2).index.equals(data.index)
-    long = frame(20_000, seed=3)
+    long = case.frame(20_000, seed=3)
     long["y"] = fit.simulate(rng=4, exog=long).to_numpy()
     again = case.formula(long).fit()
     assert (abs(again.params - fit.params) < 4 * again.bse).all()

@@ -20,6 +20,7 @@ LAYERS = {
     "base": 2,
     "regression": 3,
     "volatility": 4,
+    "wavelets": 4,
 }
 
 

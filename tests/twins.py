@@ -107,3 +107,56 @@ def gjr_moments(y, observed, theta, form, screen, presample):
         news += (1 - keep) * (positive + negative) / 2 * rest * variance
         rows.append((mean, variance))
     return np.transpose(rows)
+
+
+def modwt(y, level, smooth, detail):
+    """One level's coefficients, by convolution with its whole filter."""
+    taps = np.ones(1)
+    for j in range(level):
+        spread = np.zeros((len(smooth) - 1) * 2**j + 1)
+        spread[:: 2**j] = detail if j == level - 1 else smooth
+        taps = np.convolve(taps, spread)
+    return np.convolve(y, taps, "valid")
+
+
+def falling_roots(w, norm, c):
+    """Every variance at which equation (2.3) falls through zero, from a fine grid."""
+
+    def term(r):
+        weight = (
+            np.minimum(1, c / np.abs(r))
+            if norm == "huber"
+            else np.maximum(1 - (r / c) ** 2, 0) ** 2
+        )
+        return (weight * r) ** 2
+
+    a = (
+        2
+        * integrate.quad(lambda r: term(r) * np.exp(-r * r / 2), 0, 12, points=[c])[0]
+        / np.sqrt(2 * np.pi)
+    )
+
+    def equation(v):
+        return term(w / np.sqrt(v)).mean() - a
+
+    grid = np.median(w**2) * np.exp(np.linspace(-10, 12, 1100))
+    values = np.array([equation(v) for v in grid])
+    falls = np.flatnonzero((values[:-1] > 0) & (values[1:] <= 0))
+    return [optimize.brentq(equation, grid[i], grid[i + 1], xtol=1e-14) for i in falls]
+
+
+def disturbance_equations(y, drift, whitener, features):
+    """The Gram matrix and scores of outliers (even) and shifts (odd), densely."""
+    n, p = len(y) - 1, len(whitener) - 1
+    matrix = np.zeros((n, n))
+    for t in range(n):
+        order = min(t, p)
+        matrix[t, t - np.arange(order + 1)] = whitener[order, : order + 1]
+    t = np.arange(n + 1)
+    columns = (
+        matrix
+        @ np.diff(
+            [t > f // 2 if f % 2 else t == f // 2 for f in features] * np.ones(n + 1)
+        ).T
+    )
+    return columns.T @ columns, columns.T @ matrix @ (np.diff(y) - drift)

@@ -144,6 +144,7 @@ def _chosen_hac(
     maxlags: int | None,
     bandwidth: float | None,
     terms: int | None,
+    reach: int,
 ) -> Covariance:
     (nobs, k), grid = rows.shape, _hac.on_grid(rows, positions)
     if (maxlags is not None) + (bandwidth is not None) + (terms is not None) > 1:
@@ -172,7 +173,7 @@ def _chosen_hac(
     if maxlags is not None:
         bandwidth = maxlags + 1
     elif bandwidth is None:
-        bandwidth = _hac.andrews_bandwidth(grid, kernel)
+        bandwidth = max(_hac.andrews_bandwidth(grid, kernel), reach)
     return _window(
         grid, nobs, kernel, check_number("bandwidth", bandwidth, 0, math.inf)
     )
@@ -181,6 +182,7 @@ def _chosen_hac(
 def hac(
     rows: Array,
     positions: IntArray | None,
+    reach: int = 1,
     *,
     maxlags: int | None = _UNSET,
     kernel: Any = None,
@@ -189,7 +191,10 @@ def hac(
     terms: int | None = None,
     use_correction: bool = False,
 ) -> Covariance:
-    """The long-run covariance of the mean of `rows`, as the keywords ask."""
+    """The long-run covariance of the mean of `rows`, as the keywords ask.
+
+    An automatic bandwidth is at least `reach`.
+    """
     nobs, k = rows.shape
     kernel = weights_func if kernel is None else kernel
     if maxlags is None:
@@ -197,7 +202,7 @@ def hac(
     maxlags = None if maxlags is _UNSET else check_count("maxlags", maxlags)
     if kernel is None:
         kernel = "cosine" if maxlags is None and bandwidth is None else "bartlett"
-    cov = _chosen_hac(rows, positions, kernel, maxlags, bandwidth, terms)
+    cov = _chosen_hac(rows, positions, kernel, maxlags, bandwidth, terms, reach)
     if (np.diag(cov.matrix) < 0).any():
         raise ValueError(
             "This kernel gives a negative variance on these data. Use 'bartlett', "
@@ -238,6 +243,7 @@ def _bartlett_window(rows: Array) -> int:
 def _wild(
     rows: Array,
     positions: IntArray | None,
+    reach: int,
     *,
     reps: int = 2000,
     rng: Any = 0,
@@ -252,7 +258,7 @@ def _wild(
             raise ValueError("Independent multipliers have no bandwidth: omit it.")
         bandwidth = 1
     elif bandwidth is None:
-        bandwidth = _bartlett_window(grid)
+        bandwidth = max(_bartlett_window(grid), reach)
     bandwidth = check_count("bandwidth", bandwidth, 1, len(grid))
     sums = _bootstrap.wild_sums(
         grid, reps, bandwidth, multiplier, np.random.default_rng(rng)
@@ -329,20 +335,26 @@ def estimate_covariance(
         return Covariance(estimate.model_cov(cov_type), text)
     if cov_type == "bootstrap":
         return _refits(estimate, **kwds)
+    if cov_type == "HAC" and not kwds and (own := estimate.own_hac()) is not None:
+        settings = {"kernel": "cosine", "terms": own.df} if own.df else {}
+        return Covariance(
+            own.matrix, own.description, settings, own.df, own.df is not None
+        )
     kwds = dict(kwds)
     options = {key: kwds.pop(key) for key in estimate.influence_options if key in kwds}
     rows = estimate.influence(**options)
     if cov_type == "HAC" and not kwds:
         cov = _default_hac(estimate, rows, positions)
     elif cov_type == "HAC":
-        cov = hac(rows, positions, **kwds)
+        cov = hac(rows, positions, estimate.reach(), **kwds)
     elif cov_type == "cluster":
         cov = _cluster(rows, **kwds)
     elif cov_type == "wild":
-        cov = _wild(rows, positions, **kwds)
+        cov = _wild(rows, positions, estimate.reach(), **kwds)
     else:
         text = "HC0, the sandwich without serial dependence"
         cov = Covariance(rows.T @ rows / len(rows) ** 2, text)
     cov.settings.update(options)
     cov.description += "".join(f", {key} form" for key in options if options[key])
+    cov.description += estimate.row_caveat
     return cov

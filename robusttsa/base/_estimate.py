@@ -16,6 +16,14 @@ class Note(NamedTuple):
     category: type[Warning] | None = None
 
 
+class OwnCovariance(NamedTuple):
+    """A covariance in working coordinates; `df` is set if it calls for Student's t."""
+
+    matrix: Array
+    description: str
+    df: int | None
+
+
 class Estimate(ABC):
     """A solution together with its standardised data: arrays only, no labels.
 
@@ -31,6 +39,8 @@ class Estimate(ABC):
     influence_options: ClassVar[tuple[str, ...]] = ()
     #: The schemes of `refit` that serve ``cov_type="bootstrap"``, the default first.
     schemes: ClassVar[tuple[str, ...]]
+    #: Added to the description of every covariance computed from the influence rows.
+    row_caveat: ClassVar[str] = ""
 
     theta: Array
     converged: bool
@@ -105,6 +115,14 @@ class Estimate(ABC):
     @abstractmethod
     def notes(self) -> list[Note]:
         """What a user should know about this fit."""
+
+    def own_hac(self) -> OwnCovariance | None:
+        """The default HAC covariance, where the model has a better one than any window."""
+        return None
+
+    def reach(self) -> int:
+        """The number of rows over which the influence is known to be dependent."""
+        return 1
 
     def leverage(self) -> Array | None:
         """Each row's share in its own fitted value, where that has a meaning."""

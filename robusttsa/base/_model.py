@@ -14,6 +14,7 @@ from robusttsa.base._covariance import check_request
 from robusttsa.base._estimate import Estimate
 from robusttsa.base._formula import SPEC_ATTRIBUTE, Formula, select_columns
 from robusttsa.base._inputs import Sample, read_columns
+from robusttsa.processes._process import read_params
 
 # Set by statsmodels, whose versions differ in them; rebuilt on loading.
 _NOT_SAVED = ("data", "_data_attr", "_init_keys")
@@ -50,6 +51,12 @@ class RobustModel(Model):
         self._efficiency, self._tuning = check_robustness(efficiency, tuning)
         self.k_constant, self._param_names = k_constant, param_names
         self._formula: Formula | None = None
+        ones = (
+            name
+            for name, x in zip(sample.exog_names, sample.exog.T, strict=True)
+            if x[0] == 1 and (x == 1).all()
+        )
+        self._constant_names = list(ones)
         self._set_sample(sample)
 
     def _set_sample(self, sample: Sample) -> None:
@@ -153,20 +160,22 @@ class RobustModel(Model):
             exog = self._formula.design(exog)
         return read_columns(exog, self._exog_names, "exog")
 
-    def _read_start(self, start_params: Any) -> Array:
-        names = self._param_names
-        if isinstance(start_params, Mapping | pd.Series) and set(names) == set(
-            start_params.keys()
-        ):
-            start_params = [start_params[name] for name in names]
-        start = np.array(
-            [] if isinstance(start_params, Mapping) else start_params, float
-        )
-        if start.shape != (len(names),) or not np.isfinite(start).all():
+    def _future_exog(self, steps: int, exog: Any) -> tuple[Array, pd.Index | None]:
+        """Regressors for `steps` later rows, and their index; a constant needs none."""
+        needed = [name for name in self._exog_names if name not in self._constant_names]
+        if exog is None and not needed:
+            return np.ones((steps, len(self._exog_names))), None
+        if exog is None:
             raise ValueError(
-                f"start_params must hold one finite value each for {names}."
+                f"This needs the future values of {needed}. Pass them as exog, with {steps} rows."
             )
-        return start
+        x, index = self._new_exog(exog, True)
+        if len(x) != steps or not np.isfinite(x).all():
+            raise ValueError(f"exog must have {steps} rows, with no missing value.")
+        return x, index
+
+    def _read_start(self, start_params: Any) -> Array:
+        return read_params(start_params, self._param_names, "start_params")
 
     def _estimate(
         self, start: Array | None, rng: np.random.Generator, maxiter: int

@@ -159,6 +159,10 @@ class RobustResults(LikelihoodModelResults):
     def _outlier_count(self) -> int:
         return int(self._flagged().sum())
 
+    def _expected_values(self) -> Array:
+        """What `outliers` shows beside each value."""
+        return np.asarray(self._solution.fitted)
+
     def outliers(self, alpha: float = OUTLIER_ALPHA) -> pd.DataFrame:
         """List the observations that the fitted model cannot explain.
 
@@ -177,7 +181,7 @@ class RobustResults(LikelihoodModelResults):
         flagged = self._flagged(alpha)
         columns = {
             "value": self.model.endog,
-            "fitted": self.fittedvalues,
+            "fitted": self._expected_values(),
             "std_resid": self.std_resid,
             "weight": self.weights,
         }
@@ -218,6 +222,17 @@ class RobustResults(LikelihoodModelResults):
         other = copy.copy(self)
         other._set_covariance(cov_type, cov_kwds, use_t)
         return other._wrapped()
+
+    def _inside_space(self, limits: Array) -> Array:
+        """Turn symmetric intervals into ones that respect the parameters' bounds."""
+        return limits
+
+    def conf_int(self, alpha: float = 0.05, cols: Any = None) -> Any:
+        """Return the ``1 - alpha`` confidence intervals of the parameters."""
+        limits = self._inside_space(
+            np.array(super().conf_int(check_number("alpha", alpha, 0, 1)))
+        )
+        return limits if cols is None else limits[np.asarray(cols)]
 
     def cov_params(
         self,

@@ -9,8 +9,10 @@ import os
 import pickle
 import shutil
 import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 FORMAT_VERSION = 1
 
@@ -25,18 +27,49 @@ def restore(version: int, cls: type) -> Any:
     return object.__new__(cls)
 
 
-def save(results: Any, target: Any) -> None:
-    """Pickle to an open file, or to a path that is replaced only on success."""
-    if hasattr(target, "write"):
-        pickle.dump(results, target, protocol=5)
-        return
+@contextmanager
+def replacing(target: Any) -> Iterator[BinaryIO]:
+    """Write to a draft that takes the place of `target` only on success."""
     path = Path(os.path.realpath(target))
+    if not path.parent.is_dir():
+        raise FileNotFoundError(
+            f"The folder {path.parent} does not exist. Create it first."
+        )
     draft = path.with_name(f".{path.name}.{uuid.uuid4().hex}")
     try:
         with open(draft, "wb") as stream:
-            pickle.dump(results, stream, protocol=5)
+            yield stream
         if path.exists():
             shutil.copymode(path, draft)
         os.replace(draft, path)
     finally:
         draft.unlink(missing_ok=True)
+
+
+def save(results: Any, target: Any) -> None:
+    """Pickle to an open file or to a path."""
+    with (
+        nullcontext(target) if hasattr(target, "write") else replacing(target) as stream
+    ):
+        pickle.dump(results, stream, protocol=5)
+
+
+class Saved:
+    """Versioned saving, for results that are not statsmodels' own."""
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return restore, (FORMAT_VERSION, type(self)), self.__dict__
+
+    def save(self, fname: Any) -> None:
+        """Pickle the results to a path or an open file."""
+        save(self, fname)
+
+    @classmethod
+    def load(cls, fname: Any) -> Any:
+        """Read saved results. That runs code, so load only files that you trust."""
+        with (
+            nullcontext(fname)
+            if hasattr(fname, "read")
+            else open(fname, "rb") as stream
+        ):
+            return pickle.load(stream)

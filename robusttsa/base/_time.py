@@ -5,9 +5,11 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from robusttsa._typing import IntArray
+from robusttsa._typing import Array, IntArray
+from robusttsa.base._inputs import BadValueError, Sample
 
 _TAIL = 64
+_DAY = 86_400
 
 
 def check_time_order(index: pd.Index | None, remedy: str = "") -> None:
@@ -27,6 +29,62 @@ def check_time_order(index: pd.Index | None, remedy: str = "") -> None:
             f"The dates are not in rising order: {index[row + 1]} follows "
             f"{index[row]}. Sort the data with sort_index(){remedy}."
         )
+
+
+def _periods(seconds: Array, known: IntArray) -> IntArray:
+    """The periods from each stamp to the next, of which `known` are certain.
+
+    A late stamp is no dropped reading: only a delay that lasts counts.
+    """
+    spans = np.diff(seconds)
+    step = float(np.median(spans / known))
+    usual = np.abs(spans / known - step) <= step / 2
+    step = float(np.mean((spans / known)[usual])) if usual.any() else step
+    periods = np.maximum(np.rint(spans / step).astype(np.intp), known)
+    rows = np.flatnonzero(periods > known)
+    delays = seconds / step - np.r_[0, np.cumsum(known)]
+    around = delays[np.clip(rows[:, None] + np.arange(-4, 6), 0, len(spans))]
+    lasting = np.median(around[:, 5:], axis=1) - np.median(around[:, :5], axis=1)
+    periods[rows] = np.minimum(periods[rows], known[rows] + np.rint(lasting).clip(0))
+    return periods
+
+
+def read_clock(sample: Sample, missing: str) -> tuple[Sample, float | None]:
+    """For stamps less than a day apart: the rate, and dropped readings as gaps."""
+    index = sample.labels
+    if not isinstance(index, pd.DatetimeIndex | pd.TimedeltaIndex):
+        return sample, None
+    seconds = np.asarray((index - index[0]) / pd.Timedelta(seconds=1))
+    known = np.diff(np.flatnonzero(sample.kept))
+    if np.median(np.diff(seconds[:1001]) / known[:1000]) > 0.9 * _DAY:
+        return sample, None
+    periods = _periods(seconds, known)
+    if (dropped := periods > known).any():
+        if missing.lower() != "drop":
+            raise BadValueError(
+                f"The time stamps show {(periods - known).sum()} dropped sample(s), the first "
+                f"after {index[np.argmax(dropped)]}. Pass missing='drop' to treat them as "
+                "gaps, or pass the values without their index to ignore them."
+            )
+        sample = sample._replace(positions=np.r_[0, np.cumsum(periods)])
+    return sample, float(periods.sum() / seconds[-1])
+
+
+def on_every_period(
+    values: Array, index: pd.Index | None, positions: IntArray | None, name: str
+) -> Any:
+    """The values with NaN in their gaps; labelled if the dates follow a frequency."""
+    if positions is not None:
+        values, observed = np.full(positions[-1] + 1, np.nan), values
+        values[positions] = observed
+    elif isinstance(index, pd.PeriodIndex):
+        return pd.Series(values, index, name=name)
+    elif (
+        isinstance(index, pd.DatetimeIndex)
+        and (dates := pd.DatetimeIndex(index, freq="infer")).freq
+    ):
+        return pd.Series(values, dates, name=name)
+    return values
 
 
 def _frequency(index: pd.DatetimeIndex) -> Any:

@@ -1,5 +1,6 @@
 """The panels that the results' plots are made of. They take arrays."""
 
+import itertools
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,7 @@ except ImportError as error:
 
 # From the colour-blind-safe palette of Okabe and Ito.
 BLUE, RED, GREEN, ORANGE, GREY = "#0072B2", "#D55E00", "#009E73", "#E69F00", "#777777"
+PINK = "#CC79A7"
 
 
 def axes(ax: Any) -> Any:
@@ -135,3 +137,48 @@ def outlier_map(
         xlabel="robust distance of the regressors",
         ylabel="standardised residual",
     )
+
+
+def scale_band(ax: Any, table: pd.DataFrame, label: str) -> None:
+    """Estimates and their intervals, from three columns, on logarithmic axes."""
+    colour, marker = (ORANGE, "s") if label == "classical" else (BLUE, "o")
+    value, low, high = table.to_numpy().T
+    shown = value > 0
+    scales = table.index[shown]
+    ax.loglog(
+        scales, value[shown], marker=marker, markersize=4, color=colour, label=label
+    )
+    limits = ax.get_ylim()
+    ax.fill_between(
+        scales, low[shown], high[shown], color=colour, alpha=0.2, linewidth=0
+    )
+    # The coarsest intervals are so wide that they would flatten the rest.
+    if shown.any():
+        everything = np.concatenate([line.get_ydata() for line in ax.lines])
+        limits = everything.min() / 5, everything.max() * 5
+    ax.set_ylim(limits)
+    ax.legend(loc="best", fontsize="small")
+
+
+def scale_shares(ax: Any, implied: pd.DataFrame) -> None:
+    """Each term's wavelet variance and their total, over `scale_band`."""
+    limits, styles = (
+        ax.get_ylim(),
+        itertools.product(("--", ":", "-."), (GREEN, ORANGE, PINK, GREY)),
+    )
+    ax.loglog(implied.index, implied["total"], color=RED, label="implied")
+    terms = implied.columns[:-1] if implied.shape[1] > 2 else []
+    for name, (style, colour) in zip(terms, styles, strict=False):
+        if implied[name].all():
+            ax.loglog(
+                implied.index,
+                implied[name],
+                style,
+                color=colour,
+                linewidth=1,
+                label=name,
+            )
+    ax.set(
+        title="Wavelet variance", xlabel="scale (rows)", ylabel="variance", ylim=limits
+    )
+    ax.legend(loc="best", fontsize="small")

@@ -1,8 +1,9 @@
 """Quadratic-form tests and the objects that report them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 import numpy as np
+import pandas as pd
 from scipy import stats
 
 from robusttsa._checks import check_count, check_number
@@ -62,6 +63,55 @@ class VarianceEqualityTest(HypothesisTest):
             f"bootstrap p = {self.pvalue_bootstrap:.4g} "
             f"({self.reps} samples, scheme {self.scheme!r})"
         )
+
+
+@dataclass(frozen=True, repr=False)
+class JTest(HypothesisTest):
+    """A test of the moments that the parameters leave over.
+
+    Attributes
+    ----------
+    pvalue : float
+        The bootstrap one if there is one, else the asymptotic one.
+    ratios : Series
+        The t-ratio of each moment's misfit, which shows where the model fails.
+    pvalue_asymptotic : float
+    pvalue_bootstrap : float or None
+    reps : int
+        The number of bootstrap samples that could be fitted.
+    """
+
+    ratios: pd.Series = field(compare=False)
+    pvalue_asymptotic: float
+    pvalue_bootstrap: float | None = None
+    reps: int = 0
+
+    @classmethod
+    def asymptotic(
+        cls, null: str, statistic: float, df: int, ratios: pd.Series
+    ) -> "JTest":
+        if df < 1:
+            raise ValueError(
+                "The model has as many parameters as moments, so none is left to test. "
+                "Use more moments or fewer parameters."
+            )
+        pvalue = float(stats.chi2.sf(statistic, df))
+        return cls(null, statistic, df, pvalue, ratios, pvalue)
+
+    def bootstrapped(self, as_extreme: int, reps: int) -> "JTest":
+        pvalue = (as_extreme + 1) / (reps + 1)
+        return replace(self, pvalue=pvalue, pvalue_bootstrap=pvalue, reps=reps)
+
+    def __repr__(self) -> str:
+        text = super().__repr__() + f" (bootstrap, {self.reps} samples)" * (
+            self.reps > 0
+        )
+        return text + f"\n{self._worst()}" * (self.pvalue < 0.05)
+
+    def _worst(self) -> str:
+        worst = self.ratios.iloc[np.argsort(-self.ratios.abs().to_numpy())[:3]]
+        listed = ", ".join(f"{name} (t = {ratio:.1f})" for name, ratio in worst.items())
+        return f"The misfit is largest at {self.ratios.index.name} {listed}."
 
 
 def covariance_gap(simple: Array, hac: Array) -> Array:
@@ -154,3 +204,19 @@ def tuning_for_level_bias(
     critical = stats.chi2.isf(level, check_count("df", df, 1))
     slope = (stats.chi2.sf(critical, df + 2) - level) / 2
     return float(np.sqrt(bias / slope) / contamination)
+
+
+def misfit(errors: Array, slopes: Array, cov: Array) -> tuple[float, Array]:
+    """Hansen's statistic and each moment's t-ratio, after the best linear refit.
+
+    `errors` has the covariance `cov`, and `slopes` is its derivative in the parameters.
+    """
+    factor = np.linalg.cholesky(cov)
+    white = np.linalg.solve(factor, slopes)
+    left, values, _ = np.linalg.svd(
+        white / np.maximum(np.linalg.norm(white, axis=0), 1e-300)
+    )
+    rest = left[:, np.sum(values > 1e-9) :]
+    unexplained, loadings = rest.T @ np.linalg.solve(factor, errors), factor @ rest
+    sd = np.maximum(np.linalg.norm(loadings, axis=1), 1e-7 * np.sqrt(np.diag(cov)))
+    return float(unexplained @ unexplained), loadings @ unexplained / sd

@@ -23,9 +23,7 @@ def new_regressors(
 
     Those of the variance may also stand in `exog`, under their names.
     """
-    needed = [
-        name for name in model._exog_names if name != "Intercept" or not model._formula
-    ]
+    needed = [name for name in model._exog_names if name not in model._constant_names]
     if exog_variance is None and set(model._variance_names) <= set(
         getattr(exog, "keys", list)()
     ):
@@ -48,11 +46,8 @@ def new_regressors(
             index = labels if index is None else index
         if len(x) != count or len(z) != count:
             raise ValueError(f"{role} must have {count} rows.")
-    if (
-        exog is not None
-        and not needed
-        and not model._variance_names
-        and not model._formula
+    if exog is not None and not (
+        model._exog_names or model._variance_names or model._formula
     ):
         raise ValueError("The model has no regressors, so omit exog.")
     return x, z, index

@@ -10,6 +10,7 @@ from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
 from robusttsa._checks import check_count, check_flag, warn
 from robusttsa._typing import Array, Seed
+from robusttsa.base._saving import Saved
 from robusttsa.inference._bootstrap import run_all
 from robusttsa.volatility._estimate import ArchEstimate
 from robusttsa.volatility._problem import Data
@@ -25,7 +26,7 @@ _MAXITER = 500
 
 
 @dataclass(frozen=True, repr=False)
-class RollingARCHResults:
+class RollingARCHResults(Saved):
     """What ``RobustARCH.fit_rolling`` returns.
 
     Attributes

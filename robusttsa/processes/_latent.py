@@ -1,0 +1,206 @@
+"""Sums of independent terms, as in section 3.1 of Guerrier and Molinari."""
+
+from abc import abstractmethod
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any, ClassVar, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from robusttsa._checks import check_count
+from robusttsa._typing import Array
+from robusttsa.processes._process import Process
+
+MOST_TERMS = 12
+_TINY = 1e-100
+
+
+class States(NamedTuple):
+    """A term as ``design @ state`` plus white noise, at a variance parameter of one."""
+
+    transition: Array
+    design: Array
+    state_cov: Array
+    noise: float = 0.0
+
+
+class Latent(Process):
+    """A process with a known wavelet variance. Add them with + and repeat with *."""
+
+    @property
+    @abstractmethod
+    def terms(self) -> tuple["Term", ...]:
+        """The terms, in a fixed order."""
+
+    def __add__(self, other: Any) -> "Latent":
+        return (
+            Sum.of(self.terms + other.terms)
+            if isinstance(other, Latent)
+            else NotImplemented
+        )
+
+    def __mul__(self, count: int) -> "Latent":
+        return Sum.of(
+            self.terms * check_count("The number of terms", count, 1, MOST_TERMS)
+        )
+
+    __rmul__ = __mul__
+
+    def _labels(self) -> list[str]:
+        """Each term's prefix, numbered where it may repeat."""
+        return [
+            f"{term._prefix}[{self.terms[: i + 1].count(term)}]"
+            if term._repeats
+            else term._prefix
+            for i, term in enumerate(self.terms)
+        ]
+
+    @property
+    def param_names(self) -> list[str]:
+        return [
+            f"{label}.{name}".removeprefix("arma.")
+            for label, term in zip(self._labels(), self.terms, strict=True)
+            for name in term._names
+        ]
+
+    def _split(self, params: Array) -> Iterator[tuple["Term", Array, float]]:
+        """Each term with its shape parameters and its variance."""
+        end = 0
+        for term in self.terms:
+            start, end = end, end + len(term._names)
+            yield term, params[start : end - 1], params[end - 1]
+
+    def _check(self, params: Array) -> None:
+        for term, shape, variance in self._split(params):
+            if (variance < 0 and term._power == 1) or not term._is_valid(shape):
+                raise ValueError(
+                    f"The parameters of {term} are outside their bounds. No variance may "
+                    "be negative, and lag polynomials must be stationary and invertible."
+                )
+
+    def _draw(self, params: Array, nobs: int, rng: np.random.Generator) -> Array:
+        total = np.zeros(nobs)
+        for term, shape, variance in self._split(params):
+            if variance:
+                total += variance ** (term._power / 2) * term._path(shape, nobs, rng)
+        return total
+
+    def _shares(self, params: Array, levels: int) -> Array:
+        """Each term's wavelet variance, as a row."""
+        return np.array(
+            [
+                variance**term._power * term._wavelet(shape[None], levels)[0].real
+                for term, shape, variance in self._split(params)
+            ]
+        )
+
+    def _slopes(self, params: Array, levels: int) -> Array:
+        """The wavelet variance's derivative, exact by an imaginary step."""
+        rows = []
+        for term, shape, variance in self._split(params):
+            values = term._wavelet(
+                shape + 1j * _TINY * np.eye(len(shape) + 1, len(shape)), levels
+            )
+            rows += [*(variance * values[:-1].imag / _TINY)]
+            rows += [term._power * variance ** (term._power - 1) * values[-1].real]
+        return np.transpose(rows)
+
+    def _spectrum(self, params: Array, frequencies: Array) -> Array:
+        gain, total = 4 * np.sin(np.pi * frequencies) ** 2, np.zeros(frequencies.shape)
+        for term, shape, variance in self._split(params):
+            total += variance * term._density(shape, frequencies, gain)
+        return total
+
+    def wavelet_variance(self, params: Any, levels: int) -> pd.Series:
+        """Return the Haar wavelet variance that `params` imply, at scales 2, 4, ..."""
+        shares = self._shares(self._read(params), check_count("levels", levels, 1, 60))
+        return pd.Series(shares.sum(axis=0), scale_index(levels), name="variance")
+
+
+def scale_index(levels: int) -> pd.Index:
+    return pd.Index(2 ** np.arange(1, levels + 1), name="scale")
+
+
+class Term(Latent):
+    """One term. Its last parameter is a variance, and any others give its shape.
+
+    The methods are for a variance of one. Shapes come as rows, and may be complex.
+    """
+
+    _prefix: ClassVar[str]
+    _rank: ClassVar[int]
+    _repeats: ClassVar[bool] = False
+    _has_level: ClassVar[bool] = True
+    #: The power of the last parameter in the wavelet variance.
+    _power: ClassVar[int] = 1
+
+    @property
+    def terms(self) -> tuple["Term", ...]:
+        return (self,)
+
+    @property
+    def _names(self) -> tuple[str, ...]:
+        return ("sigma2",)
+
+    def __str__(self) -> str:
+        return self._prefix.upper()
+
+    def _is_valid(self, shape: Array) -> bool:
+        return True
+
+    def _from_free(self, free: np.ndarray) -> np.ndarray:
+        """Map any real numbers to a valid shape."""
+        return free
+
+    def _to_free(self, shape: Array) -> Array:
+        return shape
+
+    @abstractmethod
+    def _wavelet(self, shapes: np.ndarray, levels: int) -> np.ndarray: ...
+
+    @abstractmethod
+    def _density(self, shape: Array, frequencies: Array, gain: Array) -> Array | float:
+        """The two-sided spectrum; `gain` is that of a difference, 4 sin(pi f)^2."""
+
+    @abstractmethod
+    def _path(self, shape: Array, nobs: int, rng: np.random.Generator) -> Array: ...
+
+    @abstractmethod
+    def _states(self, shape: Array, nobs: int) -> States:
+        """The stationary part of the state-space form, for a sample of this length."""
+
+
+@dataclass(frozen=True, repr=False)
+class Sum(Latent):
+    """Terms in a fixed order, so that the order of writing them changes nothing."""
+
+    _terms: tuple[Term, ...]
+
+    @classmethod
+    def of(cls, terms: tuple[Term, ...]) -> Latent:
+        check_count("The number of terms", len(terms), 1, MOST_TERMS)
+        single = [term._prefix for term in terms if not term._repeats]
+        for term in terms:
+            if single.count(term._prefix) > 1:
+                raise ValueError(
+                    f"Two terms of the kind {term} add up to one, so they are not identified. "
+                    "Keep one, of a higher order if it is an ARMA; only AR1 may repeat."
+                )
+        return (
+            cls(tuple(sorted(terms, key=lambda term: term._rank)))
+            if terms[1:]
+            else terms[0]
+        )
+
+    @property
+    def terms(self) -> tuple[Term, ...]:
+        return self._terms
+
+    def __str__(self) -> str:
+        counts = {term: self.terms.count(term) for term in self.terms}
+        return " + ".join(
+            f"{count}*" * (count > 1) + str(term) for term, count in counts.items()
+        )
+
+    __repr__ = __str__

@@ -1,0 +1,76 @@
+"""Reading a process from its string, which is never evaluated."""
+
+import re
+from collections.abc import Callable
+from functools import reduce
+from operator import add
+from typing import Any
+
+from robusttsa._checks import check_choice
+from robusttsa.processes import _terms
+from robusttsa.processes._latent import Latent
+from robusttsa.processes._process import Process
+
+_LONGEST = 500
+# Each name's constructor and the number of orders that it takes.
+_NAMES: dict[str, tuple[Callable[..., Process], int]] = {
+    "WN": (_terms.WN, 0),
+    "QN": (_terms.QN, 0),
+    "RW": (_terms.RW, 0),
+    "DR": (_terms.DR, 0),
+    "FN": (_terms.FN, 0),
+    "flicker": (_terms.FN, 0),
+    "AR1": (_terms.AR1, 0),
+    "GM": (_terms.AR1, 0),
+    "MA1": (lambda: _terms.MA(1), 0),
+    "AR": (_terms.AR, 1),
+    "MA": (_terms.MA, 1),
+    "ARMA": (_terms.ARMA, 2),
+}
+_TERM = re.compile(
+    r"(?:(?P<count>\d+) ?\* ?)?(?P<name>[a-z][a-z0-9]*) ?"
+    r"(?:\( ?(?P<orders>\d+(?: ?, ?\d+)*)? ?\))?",
+    re.IGNORECASE | re.ASCII,
+)
+
+
+def _term(text: str) -> Process:
+    if (match := _TERM.fullmatch(text.strip())) is None:
+        raise ValueError(
+            f"Cannot read {text.strip()!r} as a term of a process. Join terms with '+', as "
+            "in '2*AR1 + WN' or 'RW + ARMA(2,1)'."
+        )
+    name = check_choice("process", match["name"], _NAMES)
+    (build, count), orders = _NAMES[name], re.findall(r"\d+", match["orders"] or "")
+    if len(orders) != count:
+        example = name + f"({','.join('1' * count)})" * (count > 0)
+        raise ValueError(
+            f"The process {name} takes {count} order(s), as in {example!r}."
+        )
+    process = build(*map(int, orders))
+    return (
+        process if match["count"] is None else int(match["count"]) * _summable(process)
+    )
+
+
+def _summable(process: Process) -> Latent:
+    if not isinstance(process, Latent):
+        raise ValueError(
+            f"The process {process} cannot be part of a sum. Use it alone."
+        )
+    return process
+
+
+def read_process(given: Any) -> Process:
+    """The process that a user's argument names."""
+    if isinstance(given, Process):
+        return given
+    if not isinstance(given, str):
+        raise TypeError(
+            "process must be a string such as 'AR1 + WN' or an object from "
+            f"robusttsa.processes, such as WN(), not {given!r}."
+        )
+    if len(given) > _LONGEST:
+        raise ValueError(f"A process string may have at most {_LONGEST} characters.")
+    terms = [_term(part) for part in " ".join(given.split()).split("+")]
+    return reduce(add, map(_summable, terms)) if terms[1:] else terms[0]

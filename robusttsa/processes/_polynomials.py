@@ -1,0 +1,43 @@
+"""Stationary and invertible lag polynomials, through partial autocorrelations."""
+
+import numpy as np
+
+from robusttsa._typing import Array
+
+
+def from_partials(partials: np.ndarray) -> np.ndarray:
+    """Autoregressive coefficients along the last axis, by Levinson's recursion."""
+    coefficients = partials.copy()
+    for k in range(1, partials.shape[-1]):
+        coefficients[..., :k] -= partials[..., k, None] * coefficients[..., k - 1 :: -1]
+    return coefficients
+
+
+def to_partials(coefficients: Array) -> Array:
+    """The inverse; all lie in (-1, 1) exactly if the autoregression is stationary."""
+    partials = np.array(coefficients, dtype=float)
+    for k in range(len(partials) - 1, 0, -1):
+        if abs(last := partials[k]) >= 1:
+            break
+        partials[:k] = (partials[:k] + last * partials[k - 1 :: -1]) / (1 - last * last)
+    return partials
+
+
+def is_stationary(coefficients: Array) -> bool:
+    return bool((np.abs(to_partials(coefficients)) < 1).all())
+
+
+def state_form(ar: Array, ma: Array) -> tuple[Array, Array]:
+    """Harvey's transition matrix and shock loadings; the first state is the series."""
+    size = max(len(ar), len(ma) + 1)
+    transition, loadings = np.eye(size, k=1), np.zeros(size)
+    transition[: len(ar), 0], loadings[: len(ma) + 1] = ar, np.r_[1, ma]
+    return transition, loadings
+
+
+def state_variance(transition: Array, loadings: Array) -> Array:
+    """The stationary covariance of the state, at unit innovations."""
+    size = len(loadings)
+    system = np.eye(size * size) - np.kron(transition, transition)
+    flat = np.linalg.solve(system, np.outer(loadings, loadings).ravel())
+    return np.asarray(flat, float).reshape(size, size)

@@ -1,0 +1,50 @@
+"""What every process that users can name offers."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from robusttsa._checks import check_count
+from robusttsa._typing import Array, Seed
+
+MOST_ORDER = 20
+LONGEST_SIMULATION = 10**9
+
+
+def read_params(given: Any, names: list[str], role: str) -> Array:
+    """One finite number per name: in order, or by name from a mapping or Series."""
+    if isinstance(given, Mapping | pd.Series) and set(names) <= set(given.keys()):
+        given = [given[name] for name in names]
+    values = np.array([] if isinstance(given, Mapping) else given, float, ndmin=1)
+    if values.shape != (len(names),) or not np.isfinite(values).all():
+        raise ValueError(f"{role} must hold one finite value each for {names}.")
+    return values
+
+
+class Process(ABC):
+    """A family of stochastic processes; ``str`` gives the text that names it."""
+
+    @property
+    @abstractmethod
+    def param_names(self) -> list[str]:
+        """The parameters' names, in order."""
+
+    @abstractmethod
+    def _check(self, params: Array) -> None:
+        """Raise if the parameters lie outside their space."""
+
+    @abstractmethod
+    def _draw(self, params: Array, nobs: int, rng: np.random.Generator) -> Array: ...
+
+    def _read(self, params: Any, role: str = "params") -> Array:
+        values = read_params(params, self.param_names, role)
+        self._check(values)
+        return values
+
+    def simulate(self, params: Any, nobs: int, rng: Seed = None) -> Array:
+        """Draw `nobs` values; `params` follows `param_names`, or maps them to values."""
+        nobs = check_count("nobs", nobs, 1, LONGEST_SIMULATION)
+        return self._draw(self._read(params), nobs, np.random.default_rng(rng))

@@ -1,0 +1,247 @@
+"""RobustGMWM: the search, screening, and what goes into a Kalman filter."""
+
+import numpy as np
+import pandas as pd
+import pytest
+import twins
+from numpy.testing import assert_allclose, assert_array_equal
+from samples import gauss_markov, reference_file
+from scipy import optimize
+
+import robusttsa as rt
+from robusttsa import _kernels
+from robusttsa.processes import AR1, ARMA, DR, FN, MA, QN, RW, WN, contaminate
+
+
+def notes(fit):
+    return " ".join(str(fit.summary()).split())
+
+
+@pytest.mark.parametrize(
+    ("process", "truth"),
+    [
+        (DR() + WN() + QN() + RW(), [-0.002, 1, 0.5, 1e-3]),
+        (WN() + FN() + RW(), [1, 0.1, 1e-4]),
+        (2 * AR1(), [-0.6, 1, 0.99, 0.05]),
+        (3 * AR1(), [0.3, 1, 0.95, 0.05, 0.999, 1e-3]),
+        (RW() + MA(1), [0.01, -0.4, 2]),
+        (ARMA(2, 1), [1.3, -0.6, 0.4, 1]),
+    ],
+    ids=str,
+)
+@pytest.mark.parametrize("weighting", ["efficient", "diagonal"])
+def test_parameters_are_found_without_a_start(process, truth, weighting):
+    y = contaminate(
+        process.simulate(truth, 100_000, 1), share=0.005, size=30, rng=2
+    ).series
+    fit = rt.RobustGMWM(y, process=process, weighting=weighting).fit()
+    assert fit.converged
+    assert (abs(fit.params - truth) < 4 * fit.bse).all()
+    assert fit.j_test().pvalue > 1e-3
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_search_is_global(seed):
+    y = (2 * AR1()).simulate([0.5, 1, 0.97, 0.05], 3000, seed)
+    fit = rt.RobustGMWM(y, process="2*AR1").fit()._solution.fit
+    usable = fit.scales.usable
+
+    def cost(phis):
+        columns = [
+            AR1().wavelet_variance([phi, 1], 11).to_numpy()[usable] for phi in phis
+        ]
+        return optimize.nnls(
+            fit.whitener @ np.transpose(columns),
+            fit.whitener @ fit.scales.variance[usable],
+        )[1]
+
+    grid = np.tanh(np.linspace(-2, 5, 30))
+    assert cost(fit.params[::2]) <= min(
+        cost([a, b]) for a in grid for b in grid if a < b
+    )
+
+
+def test_the_order_of_terms_changes_nothing():
+    y = (WN() + RW() + AR1()).simulate([1, 0.01, 0.9, 0.5], 5000, 0)
+    one, other = (
+        rt.RobustGMWM(y, process=p).fit() for p in ("WN + RW + AR1", "GM + RW + WN")
+    )
+    assert_array_equal(one.params, other.params)
+
+
+def test_an_absent_term_is_reported_and_intervals_stay_inside():
+    fits = [
+        rt.RobustGMWM(gauss_markov(2000, 0.9, seed=seed), process="WN + 2*AR1").fit()
+        for seed in range(8)
+    ]
+    assert any("is at zero" in notes(fit) or "merged" in notes(fit) for fit in fits)
+    for fit in fits:
+        limits = fit.conf_int()
+        assert (limits[::2] >= 0).all() and (abs(limits[1::2]) <= 1).all()
+        assert ((limits[:, 0] <= fit.params) & (fit.params <= limits[:, 1])).all()
+        assert ("is at zero" in notes(fit)) == (fit.params[::2] == 0).any()
+
+
+def test_the_screening_kernel_against_dense_algebra():
+    y, whitener = (
+        gauss_markov(40),
+        np.tril(np.random.default_rng(0).uniform(0.2, 1, (4, 4))),
+    )
+    features = np.array([0, 3, 4, 30, 31, 37, 72, 75, 78])
+    banded, scores = _kernels.Disturbances(y, 0.1, whitener).normal_equations(
+        features, 9
+    )
+    gram, expected = twins.disturbance_equations(y, 0.1, whitener, features)
+    assert_allclose(scores, expected)
+    for k in range(9):
+        assert_allclose(banded[k, : 9 - k], np.diag(gram, k), atol=1e-12)
+
+
+@pytest.mark.parametrize("process", [WN(), RW()], ids=str)
+def test_screening_names_outliers_patches_and_shifts(process):
+    y = process.simulate([1], 5000, 3)
+    clean = rt.RobustGMWM(y, process=process).fit()
+    assert (clean.weights > 0).all() and clean.level_shifts.empty
+    assert_array_equal(
+        clean.params, rt.RobustGMWM(y, process=process, screen=False).fit().params
+    )
+    bad = [0, 500, 502, *range(1000, 1012), *range(2000, 2004), 4999]
+    y[bad] += [20, 15, -1e9, *[25] * 12, 30, -20, 45, 18, -9999]
+    y[3000:] += 40
+    fit = rt.RobustGMWM(y, process=process).fit()
+    assert np.flatnonzero(fit.weights == 0).tolist() == bad
+    assert set(bad) <= set(fit.outliers().index)
+    assert fit.level_shifts.to_dict() == {3000: pytest.approx(40, abs=3)}
+    assert abs(fit.params - clean.params) < 0.7 * clean.bse
+
+
+def test_screening_keeps_the_accuracy_of_clean_data():
+    errors = []
+    for seed in range(40):
+        y = gauss_markov(1000, 0.9, seed=seed)
+        series = (y, contaminate(y, share=0.05, size=100, rng=seed).series)
+        errors.append(
+            [rt.RobustGMWM(x, process="AR1").fit().params - [0.9, 1] for x in series]
+        )
+    clean, dirty = np.sqrt(np.mean(np.square(errors), axis=0))
+    assert (dirty < 1.3 * clean).all()
+
+
+def test_regressors_get_generalised_least_squares():
+    from statsmodels.api import GLS
+
+    t = np.arange(1, 801)
+    data = pd.DataFrame({"x": gauss_markov(800), "after": 1.0 * (t > 500)})
+    data["y"] = (
+        7
+        + 2 * data["x"]
+        + 3 * data["after"]
+        + (DR() + WN() + RW()).simulate([0.1, 1, 0.05], 800, 1)
+    )
+    fit = rt.RobustGMWM.from_formula(
+        "y ~ x + after", data, process="WN + RW + DR"
+    ).fit()
+    assert list(fit.params.index[:3]) == ["x", "after", "dr.omega"]
+    sigma = fit.params["wn.sigma2"] * np.eye(800) + fit.params[
+        "rw.gamma2"
+    ] * np.minimum.outer(t, t)
+    exact = GLS(data["y"], np.c_[data["x"], data["after"], t, t**0], sigma).fit()
+    assert_allclose(fit.params[:3], exact.params[:3], rtol=1e-6)
+    assert_allclose(fit.bse[:3], exact.bse[:3] / exact.scale**0.5, rtol=1e-6)
+
+
+def test_j_test_and_ranking():
+    y = (WN() + AR1()).simulate([1, 0.95, 0.1], 4000, 0)
+    wrong = rt.RobustGMWM(y, process="AR1").fit()
+    assert wrong.j_test(19).pvalue == 0.05
+    assert "misfit is largest at scale" in notes(wrong)
+    assert rt.RobustGMWM(y, process="WN + AR1").fit().j_test(19).pvalue > 0.05
+    table = rt.rank_processes(y, ["AR1", "WN + RW", "AR1 + WN", "WN + 2*AR1"])
+    assert table.index[0] == "WN + AR1"
+
+
+def test_gyroscope(pyplot):
+    fit = rt.RobustGMWM(
+        np.load(reference_file("gyro_100hz.npy")), process="3*AR1"
+    ).fit()
+    assert fit.converged
+    assert (
+        abs(fit.implied_variance["total"] / fit.wavelet_variance.variance - 1).loc[
+            :2048
+        ]
+        < 0.15
+    ).all()
+    assert "J-test rejects" in notes(fit)
+    assert "implied" in [line.get_label() for line in fit.plot().axes[0].lines]
+
+
+def test_the_state_space_model_is_statsmodels_own():
+    from statsmodels.api import tsa
+
+    y = pd.Series(
+        (WN() + RW() + AR1()).simulate([1, 0.1, 0.7, 1], 600, 0),
+        pd.period_range("1970-01", periods=600, freq="M"),
+    )
+    fit = rt.RobustGMWM(y, process="WN + RW + AR1", efficiency=1).fit()
+    theirs = tsa.UnobservedComponents(y, "llevel", autoregressive=1).smooth(
+        fit.params.to_numpy()[[0, 1, 3, 2]]
+    )
+    ours, expected = fit.state_space_model().smooth([]), theirs.get_forecast(3)
+    assert_allclose(ours.smoothed_state, theirs.smoothed_state, atol=1e-4)
+    assert_allclose(ours.forecast(3), expected.predicted_mean, atol=1e-6)
+    assert fit.forecast(3).index.equals(expected.predicted_mean.index)
+    assert_allclose(
+        fit.forecast(3)[["mean", "variance"]].T,
+        [expected.predicted_mean, expected.var_pred_mean],
+        rtol=1e-6,
+    )
+
+
+def test_sensor_parameters_do_not_depend_on_the_rate():
+    rate, time = 200, 0.5
+    phi = np.exp(-1 / (rate * time))
+    truth = [1e-4**2 * rate, 2e-5**2 / rate, phi, 1e-3**2 * (1 - phi**2)]
+    y = (WN() + RW() + AR1()).simulate(truth, 400_000, 0)
+    table = (
+        rt.RobustGMWM(y, process="WN + RW + GM", sample_rate=rate)
+        .fit()
+        .sensor_parameters("rad/s")
+    )
+    expected = [1e-4, 2e-5, time, 1e-3, 1e-3 * (2 / time) ** 0.5]
+    assert (abs(table["estimate"] - expected) < 3 * table["std err"]).all()
+    assert (table["std err"] / table["estimate"]).iloc[[0, 2, 3, 4]].max() < 0.05
+    assert table.loc["noise_density", "unit"] == "(rad/s)/sqrt(Hz)"
+
+
+def test_kalibr_keys_replace_only_their_own_lines(tmp_path):
+    fits = [
+        rt.RobustGMWM(
+            (WN() + RW()).simulate([1e-6, 1e-8], 5000, seed), sample_rate=100
+        ).fit()
+        for seed in range(6)
+    ]
+    path = tmp_path / "imu.yaml"
+    path.write_text("rostopic: /imu0\ngyroscope_noise_density: 1.0  # measured")
+    keys = rt.write_kalibr(path, gyroscope=fits[:3], accelerometer=fits[3:])
+    lines = path.read_text().splitlines()
+    assert lines[0] == "rostopic: /imu0" and lines[1].endswith("  # measured")
+    written = {line.split(":")[0]: float(line.split()[1]) for line in lines[1:]}
+    assert written == pytest.approx(keys)
+    assert keys["gyroscope_noise_density"] == pytest.approx(1e-4, rel=0.05)
+    assert keys["accelerometer_random_walk"] == pytest.approx(1e-3, rel=0.25)
+
+
+@pytest.mark.parametrize(
+    ("settings", "message"),
+    [
+        ({"process": "MA(1) + WN"}, "not identified"),
+        ({"process": "QN + MA(1)"}, "not identified"),
+        ({"process": "5*AR1"}, "10 parameters.*1,024"),
+        ({"process": "DR"}, "no randomness"),
+        ({"sample_rate": -1}, "sample_rate must"),
+        ({"endog": np.round(0.3 * gauss_markov())}, "quantisation"),
+    ],
+)
+def test_refusals(settings, message):
+    with pytest.raises(ValueError, match=message):
+        rt.RobustGMWM(**{"endog": gauss_markov()} | settings)
