@@ -15,6 +15,7 @@ import numpy as np
 from _timing import interleaved, machine, peak_bytes, seconds
 from arch import arch_model
 from arch.data import sp500
+from statsmodels.tsa.arima.model import ARIMA
 
 import robusttsa as rt
 
@@ -23,6 +24,11 @@ sys.path.insert(0, str(HERE.parent / "replications"))
 
 from _arch_designs import BURN_IN, draw, gjr  # noqa: E402
 from _common import publish, table  # noqa: E402
+from _emm_designs import arma_arch  # noqa: E402
+
+
+def errors(model, *data, **settings):
+    return model(*data, **settings).fit().bse
 
 
 def row(job, rival, ours, theirs, repeats, input_bytes):
@@ -104,6 +110,46 @@ def wavelet_rows():
         yield row(f"{job}, n = {len(y):,}", "`oadev`", ours, theirs, 7, y.nbytes)
 
 
+def simulation_rows():
+    y = arma_arch(np.random.default_rng(0), 800)[0]
+    settings = {
+        "process": "ARMA(1,1)-ARCH(2)",
+        "auxiliary": "AR(3)-ARCH(2)",
+        "tuning": 10,
+    }
+
+    def classical():
+        return (
+            arch_model(y, mean="AR", lags=3, vol="ARCH", p=2, rescale=False)
+            .fit(disp="off")
+            .std_err
+        )
+
+    for variant in (1, 2):
+        ours = partial(errors, rt.RobustEMM, y, variant=variant, **settings)
+        yield row(
+            f"RobustEMM, variant {variant}, n = 800",
+            "`arch`",
+            ours,
+            partial(seconds, classical),
+            15,
+            y.nbytes,
+        )
+    x = rt.processes.ARMA(1, 1).simulate([0.7, 0.3, 1], 1000, rng=0)
+    ours, theirs = (
+        partial(errors, rt.RobustIndirect, x, process="ARMA(1,1)"),
+        partial(errors, ARIMA, x, order=(1, 0, 1)),
+    )
+    yield row(
+        "RobustIndirect, ARMA(1,1), n = 1,000",
+        "`ARIMA`",
+        ours,
+        partial(seconds, theirs),
+        15,
+        x.nbytes,
+    )
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--write", action="store_true", help="update the docs' table")
@@ -117,7 +163,7 @@ def main():
         r_versions = r.stdout.readline().strip()
         sizes = ((1000, 5, 21), (10_000, 10, 7), (100_000, 20, 3))
         rows = [regression_row(r, folder, *size) for size in sizes]
-    rows += [*volatility_rows(), *wavelet_rows()]
+    rows += [*volatility_rows(), *wavelet_rows(), *simulation_rows()]
     header = [
         "Job",
         "Ours, ms",

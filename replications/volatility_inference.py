@@ -78,19 +78,20 @@ def other_tests(rng, name):
     ]
 
 
-def main():
-    options = arguments(__doc__, runs=1000)
+def write(options, name, header, rows):
+    publish(options, name, f"{options.runs:,} runs.\n\n{table(header, rows)}")
 
-    def write(name, header, rows):
-        publish(options, name, f"{options.runs:,} runs.\n\n{table(header, rows)}")
 
+def coverage_table(options):
     rows = [
         [name, *percent(monte_carlo(options, seed, coverage, name).mean(0))]
         for seed, name in enumerate(MODELS)
     ]
     extras = ["Persistence", "Long-run variance", f"Variance, {HORIZON} steps ahead"]
-    write("volatility-coverage", ["Model", *COVERED, *extras], rows)
+    write(options, "volatility-coverage", ["Model", *COVERED, *extras], rows)
 
+
+def arch_test_table(options):
     cases = [(n, df, 0, 0) for n in (250, N) for df in (None, 5)]
     cases += [(N, None, 0, 3), (N, None, 0.1, 0), (N, None, 0.1, 1)]
     rows = []
@@ -107,8 +108,10 @@ def main():
             ]
         )
     header = ["n", "Innovations", "alpha", "Outliers", "`p=1`", "`p=5`", "Engle's test"]
-    write("arch-test", header, rows)
+    write(options, "arch-test", header, rows)
 
+
+def tests_table(options):
     rows = []
     for seed, name in enumerate(["ARCH", "GARCH"]):
         pvalues = monte_carlo(options, seed, other_tests, name)
@@ -118,7 +121,18 @@ def main():
         for null in ("linear", "nonlinear")
         for test in ("Wald", "score", "LR")
     ]
-    write("volatility-tests", ["Model", *tests, "Residuals", "Squares", "Failed"], rows)
+    write(
+        options,
+        "volatility-tests",
+        ["Model", *tests, "Residuals", "Squares", "Failed"],
+        rows,
+    )
+
+
+def main():
+    options = arguments(__doc__, runs=1000)
+    for study in (coverage_table, arch_test_table, tests_table):
+        study(options)
 
 
 if __name__ == "__main__":

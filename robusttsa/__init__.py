@@ -11,6 +11,14 @@ if _find_spec("robusttsa._kernels") is None:
 
 from robusttsa import datasets, processes
 from robusttsa._version import __version__
+from robusttsa.indirect import (
+    SNP,
+    Auxiliary,
+    RobustEMM,
+    RobustEMMResults,
+    RobustIndirect,
+    RobustIndirectResults,
+)
 from robusttsa.inference._tests import tuning_for_level_bias
 from robusttsa.regression import MMRLM, MMRLMResults
 from robusttsa.volatility import (
@@ -33,12 +41,18 @@ from robusttsa.wavelets import (
 
 __all__ = [
     "MMRLM",
+    "SNP",
+    "Auxiliary",
     "ConditionalModel",
     "MMRLMResults",
     "RobustARCH",
     "RobustARCHResults",
+    "RobustEMM",
+    "RobustEMMResults",
     "RobustGMWM",
     "RobustGMWMResults",
+    "RobustIndirect",
+    "RobustIndirectResults",
     "RollingARCHResults",
     "WaveletVariance",
     "__version__",

@@ -136,3 +136,64 @@ class Disturbances:
     def normal_equations(
         self, features: IntArray, width: int
     ) -> tuple[Array, Array]: ...
+
+def arma_garch_path(
+    constant: float,
+    ar: Array,
+    ma: Array,
+    omega: float,
+    alpha: Array,
+    beta: Array,
+    shocks: Array,
+) -> Array: ...
+def volatility_path(mu: float, phi: float, sigma: float, shocks: Array) -> Array: ...
+def asymmetric_path(positive: Array, negative: Array, shocks: Array) -> Array: ...
+def square_root_path(kappa: float, mu: float, sigma: float, shocks: Array) -> Array: ...
+def arma_filter(
+    y: Array,
+    ar: Array,
+    loadings: Array,
+    first_cov: Array,
+    omega: float,
+    alpha: Array,
+    beta: Array,
+    first_variance: float,
+    screen: _Screen,
+) -> Array: ...
+
+class AuxiliaryScore:
+    def __init__(
+        self, lags: int, p: int, q: int, degree: int, moving: bool, cap: float
+    ) -> None: ...
+    def evaluate(
+        self,
+        theta: Array,
+        y: Array,
+        observed: _Mask,
+        scores: Array,
+        densities: Array | None = None,
+    ) -> None: ...
+
+def truncate(
+    scores: Array,
+    used: Array,
+    whitener: Array,
+    centre: Array,
+    screen: _Screen,
+    memory: int,
+) -> tuple[Array, Array, Array]: ...
+
+class GMAutoregression:
+    def __init__(
+        self,
+        y: Array,
+        used: Array,
+        lags: int,
+        huber: bool,
+        c: float,
+        level_c: float,
+        consistency: float,
+    ) -> None: ...
+    def equations(self, theta: Array) -> Array: ...
+    def rows(self, theta: Array) -> tuple[Array, Array]: ...
+    def solve(self, theta: Array, maxiter: int, tol: float) -> bool: ...

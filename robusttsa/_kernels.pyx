@@ -7,9 +7,9 @@ loops run along contiguous memory.
 
 from cpython.exc cimport PyErr_CheckSignals
 from libc.math cimport (
-    INFINITY, M_PI, NAN, erfc, exp, fabs, isfinite, isnan, log, sqrt
+    INFINITY, M_PI, NAN, erfc, exp, expm1, fabs, isfinite, isnan, log, log1p, sqrt
 )
-from libc.string cimport memcpy, memset
+from libc.string cimport memcpy, memmove, memset
 
 import numpy as np
 
@@ -30,3 +30,8 @@ include "_kernel_src/arch_path.pxi"
 include "_kernel_src/wavelet.pxi"
 include "_kernel_src/arma_wavelet.pxi"
 include "_kernel_src/disturbances.pxi"
+include "_kernel_src/simulators.pxi"
+include "_kernel_src/arma_filter.pxi"
+include "_kernel_src/auxiliary_score.pxi"
+include "_kernel_src/truncation.pxi"
+include "_kernel_src/gm_autoregression.pxi"

@@ -112,4 +112,6 @@ CASES = {
     "ARCH": Case(rt.RobustARCH, lags=1, p=1),
     "GARCH": Case(rt.RobustARCH, partial(garch, omega=0.1, alpha=0.3, beta=0.6), q=1),
     "GMWM": Case(rt.RobustGMWM, gauss_markov, 0.6, process="AR1"),
+    "EMM": Case(rt.RobustEMM, gauss_markov, process="AR(1)", auxiliary="AR(2)"),
+    "Indirect": Case(rt.RobustIndirect, gauss_markov, 0.9, process="AR(1)", lags=2),
 }

@@ -13,7 +13,8 @@ def long_fit(case):
 
 
 def influence(fit):
-    return np.asarray(fit.get_influence().influence)
+    """The influence rows, scaled to hold the simulation's share of the variance too."""
+    return np.asarray(fit.get_influence().influence) * fit._solution.inflation() ** 0.5
 
 
 @pytest.mark.parametrize(
@@ -92,7 +93,11 @@ def test_products_do_not_span_a_gap(case, data):
     data.loc[data.index[[100, 101, 102, 250]], "y"] = np.nan
     fit = case.formula(data, missing="drop").fit("HAC", {"maxlags": 3})
     assert fit.weights.index.equals(data.dropna().index)
-    rows = fit.get_influence().influence.reindex(data.index, fill_value=0).to_numpy()
+    rows = (
+        pd.DataFrame(influence(fit), fit.weights.index)
+        .reindex(data.index, fill_value=0)
+        .to_numpy()
+    )
     assert_allclose(fit.cov_params(), sw.S_hac_simple(rows, 3) / fit.nobs**2, rtol=1e-8)
 
 

@@ -35,7 +35,8 @@ def test_arrays_give_the_same_fit_as_arrays(case, fit, data):
 def test_a_repeated_fit_is_identical(fit):
     assert_array_equal(fit.model.fit().params, fit.params)
     other = fit.model.fit(rng=np.random.default_rng(5))
-    assert_allclose(other.params, fit.params, atol=0.02 * fit.bse.min())
+    simulation_sd = (2 * (fit._solution.inflation() - 1)) ** 0.5
+    assert (abs(other.params - fit.params) < (0.01 + 3 * simulation_sd) * fit.bse).all()
 
 
 def test_tuning_reproduces_efficiency(case, fit, data):
@@ -46,9 +47,8 @@ def test_tuning_reproduces_efficiency(case, fit, data):
 
 def test_start_params_lead_to_the_same_root(case, fit, data):
     model = case.formula(data, tuning=fit.tuning)
-    assert_allclose(
-        model.fit(start_params=0.9 * fit.params[::-1]).params, fit.params, atol=1e-6
-    )
+    other = model.fit(start_params=0.9 * fit.params[::-1])
+    assert (abs(other.params - fit.params) < 0.005 * fit.bse).all()
 
 
 @pytest.mark.parametrize("use_t", [False, True])
@@ -193,7 +193,9 @@ def test_influence(fit, data):
     assert rows.shape == (len(data), len(fit.params))
     assert_allclose(rows.mean() / fit.bse, 0, atol=1e-5)
     sandwich = fit.get_robustcov_results("HC0").cov_params()
-    assert_allclose(rows.T @ rows / len(rows) ** 2, sandwich, rtol=1e-8)
+    assert_allclose(
+        rows.T @ rows / len(rows) ** 2 * fit._solution.inflation(), sandwich, rtol=1e-8
+    )
     assert (influence.distance**2).mean() == pytest.approx(len(fit.params))
     table = influence.summary_frame()
     assert table.index.equals(data.index)

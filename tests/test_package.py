@@ -21,6 +21,7 @@ LAYERS = {
     "regression": 3,
     "volatility": 4,
     "wavelets": 4,
+    "indirect": 4,
 }
 
 
@@ -44,6 +45,14 @@ def test_quickstart(capsys):
     output = capsys.readouterr().out
     assert "equal-weighted cosine" in output
     assert "alpha[1]" in output
+
+
+@pytest.mark.parametrize(
+    ("name", "word"), [("stochastic_volatility", "sv.phi"), ("own_simulator", "noise")]
+)
+def test_simulation_examples(name, word, capsys):
+    assert runpy.run_path(str(ROOT / "examples" / f"{name}.py"))["fit"].converged
+    assert word in capsys.readouterr().out
 
 
 def test_misprint_example(pyplot, tmp_path, monkeypatch):

@@ -1,7 +1,8 @@
 """Plain NumPy versions of the kernels, written from the formulas."""
 
 import numpy as np
-from scipy import integrate, optimize
+from scipy import integrate, linalg, optimize
+from statsmodels.tsa.arima_process import arma_acovf
 
 
 def psi(name, z):
@@ -160,3 +161,48 @@ def disturbance_equations(y, drift, whitener, features):
         ).T
     )
     return columns.T @ columns, columns.T @ matrix @ (np.diff(y) - drift)
+
+
+def hermite_log_densities(y, theta, cap=np.inf):
+    """AR(1)-GARCH(1,1) with a moving Hermite density of degree 4; the first row is a backcast."""
+    const, ar, omega, alpha, beta, *shape = theta
+    square = variance = 1.0
+    rows = []
+    for t, value in enumerate(y):
+        last, variance = (
+            y[t - 1] if t else 0.0,
+            omega + alpha * square + beta * variance,
+        )
+        u = (value - const - ar * last) / variance**0.5
+        square = min(u * u, cap) * variance if t else variance
+        a = np.add(shape[:2], np.multiply(shape[2:], last / (4 + last**2) ** 0.5))
+        polynomial = (
+            1 + a[0] * (u**3 - 3 * u) / 6**0.5 + a[1] * (u**4 - 6 * u**2 + 3) / 24**0.5
+        )
+        rows.append(
+            np.log((polynomial**2 + 0.01) / (1.01 + a @ a) / variance**0.5) - u * u / 2
+        )
+    return np.array(rows)
+
+
+def truncation_weights(scores, whitener, centre, screen, memory):
+    lengths = np.linalg.norm(whitener @ (scores - centre[:, None]), axis=0)
+    x = np.clip((lengths - screen[0]) / (screen[1] - screen[0]), 0, 1)
+    keep = 1 - 3 * x**2 + 2 * x**3
+    counted = np.array(
+        [keep[max(t - memory, 0) : t + 1].min() for t in range(len(keep))]
+    )
+    return counted / np.maximum(lengths, 1), counted
+
+
+def gm_slope_terms(y, theta, norm, c):
+    """Each row's term in the slopes' equations of a Hampel-Krasker-Welsch autoregression."""
+    const, *ar, log_sd, centre = theta
+    p = len(ar)
+    x = np.array([y[p - i : len(y) - i] for i in range(1, p + 1)])
+    r = (y[p:] - const - ar @ x) / np.exp(log_sd)
+    cov = linalg.toeplitz(
+        arma_acovf(np.r_[1, -np.array(ar)], [1], p, np.exp(2 * log_sd))
+    )
+    d = np.sqrt(np.sum((x - centre) * np.linalg.solve(cov, x - centre), axis=0) / p)
+    return c * psi(norm, r * d / c) / d * (x - centre)

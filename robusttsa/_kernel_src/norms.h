@@ -79,4 +79,24 @@ WIDE double loss_sum(int norm, ptrdiff_t n, const double *resid, const double *p
     return rho;
 }
 
+/* The weights of a GM autoregression; standardises r. The factors are 1 / c^2. */
+WIDE void gm_weights(ptrdiff_t n, int huber, double precision, double per_lag,
+                     double factor, double level_factor, const double *used,
+                     const double *distance, double *r, double *slope, double *level) {
+#pragma omp simd
+    for (ptrdiff_t i = 0; i < n; i++) {
+        r[i] *= precision;
+        double r2 = r[i] * r[i], d2 = distance[i] * per_lag;
+        double a = factor * r2 * d2, b = level_factor * r2, c = level_factor * d2;
+        if (huber) {
+            slope[i] = used[i] / sqrt(greater(a, 1));
+            level[i] = used[i] / (greater(b, 1) * greater(c, 1));
+        } else {
+            a = 1 - lesser(a, 1), b = (1 - lesser(b, 1)) * (1 - lesser(c, 1));
+            slope[i] = used[i] * a * a;
+            level[i] = used[i] * b * b;
+        }
+    }
+}
+
 #endif

@@ -154,7 +154,10 @@ def test_variance_equality(
     scheme = estimate.null_scheme(cov_type, **options)
     if scheme is None:
         task: Any = partial(
-            _signed_difference, estimate.influence(), positions, hac_kwds
+            _signed_difference,
+            estimate.influence() * estimate.inflation() ** 0.5,
+            positions,
+            hac_kwds,
         )
     else:
         task = partial(_refitted_difference, estimate, scheme, request)

@@ -357,4 +357,5 @@ def estimate_covariance(
     cov.settings.update(options)
     cov.description += "".join(f", {key} form" for key in options if options[key])
     cov.description += estimate.row_caveat
+    cov.matrix *= estimate.inflation()
     return cov

@@ -120,6 +120,10 @@ class Estimate(ABC):
         """The default HAC covariance, where the model has a better one than any window."""
         return None
 
+    def inflation(self) -> float:
+        """The factor by which simulation raises the variance of the influence rows' mean."""
+        return 1.0
+
     def reach(self) -> int:
         """The number of rows over which the influence is known to be dependent."""
         return 1

@@ -152,6 +152,18 @@ class RobustResults(LikelihoodModelResults):
     def std_resid(self) -> Array | None:
         return self._rows("std_resid")
 
+    def _sample_rows(self, count: int, index: pd.Index | None) -> np.ndarray:
+        """The sample's row for each of `count` rows of other regressors; -1 if it has none."""
+        rows = np.arange(self.nobs)
+        if index is not None and self.model._is_pandas:
+            rows = self.model._index.get_indexer(index)
+        if len(rows) != count or (rows < 0).all():
+            raise ValueError(
+                "The mean depends on earlier values, so predict serves only rows of "
+                "the sample. Use forecast(steps, exog=...) for later dates."
+            )
+        return rows
+
     def _flagged(self, alpha: float = OUTLIER_ALPHA) -> np.ndarray:
         return np.asarray(self._solution.flag(check_number("alpha", alpha, 0, 1)))
 

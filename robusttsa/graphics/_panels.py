@@ -87,6 +87,34 @@ def curve(ax: Any, values: pd.Series, title: str, xlabel: str, ylabel: str) -> N
     ax.set(title=title, xlabel=_text(xlabel), ylabel=_text(ylabel))
 
 
+def curves(fig: Any, table: pd.DataFrame, xlabel: str, ylabel: str) -> Any:
+    """A panel for each column, against the index."""
+    columns = min(table.shape[1], 3)
+    rows = -(-table.shape[1] // columns)
+    fig = (
+        plt.figure(figsize=(3.3 * columns, 2.8 * rows), layout="constrained")
+        if fig is None
+        else fig
+    )
+    for i, name in enumerate(table, 1):
+        curve(
+            fig.add_subplot(rows, columns, i), table[name], _text(name), xlabel, ylabel
+        )
+    return fig
+
+
+def ratios(ax: Any, values: pd.Series) -> None:
+    """The moments' t-ratios, with their 95% band."""
+    ax.axvspan(-1.96, 1.96, color=GREY, alpha=0.2, linewidth=0)
+    ax.barh(
+        list(map(_text, values.index))[::-1],
+        values.to_numpy()[::-1],
+        height=0.5,
+        color=BLUE,
+    )
+    ax.set(title="Misfit of the moments", xlabel="t-ratio")
+
+
 def quantiles(ax: Any, std_resid: Array, reference: Any, name: str = "normal") -> None:
     """Sorted residuals against the quantiles of the reference distribution."""
     expected = reference.ppf((np.arange(len(std_resid)) + 0.5) / len(std_resid))

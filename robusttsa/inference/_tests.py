@@ -108,6 +108,17 @@ class JTest(HypothesisTest):
         )
         return text + f"\n{self._worst()}" * (self.pvalue < 0.05)
 
+    def _summary_rows(self) -> list[tuple[str, str]]:
+        return [
+            (f"J statistic ({self.df} df):", f"{self.statistic:.4g}"),
+            ("Prob (J):", f"{self.pvalue:.3f}"),
+        ]
+
+    def _rejection(self) -> list[str]:
+        return [f"The J-test rejects this process. {self._worst()}"] * (
+            self.pvalue < 0.001
+        )
+
     def _worst(self) -> str:
         worst = self.ratios.iloc[np.argsort(-self.ratios.abs().to_numpy())[:3]]
         listed = ", ".join(f"{name} (t = {ratio:.1f})" for name, ratio in worst.items())
@@ -204,19 +215,3 @@ def tuning_for_level_bias(
     critical = stats.chi2.isf(level, check_count("df", df, 1))
     slope = (stats.chi2.sf(critical, df + 2) - level) / 2
     return float(np.sqrt(bias / slope) / contamination)
-
-
-def misfit(errors: Array, slopes: Array, cov: Array) -> tuple[float, Array]:
-    """Hansen's statistic and each moment's t-ratio, after the best linear refit.
-
-    `errors` has the covariance `cov`, and `slopes` is its derivative in the parameters.
-    """
-    factor = np.linalg.cholesky(cov)
-    white = np.linalg.solve(factor, slopes)
-    left, values, _ = np.linalg.svd(
-        white / np.maximum(np.linalg.norm(white, axis=0), 1e-300)
-    )
-    rest = left[:, np.sum(values > 1e-9) :]
-    unexplained, loadings = rest.T @ np.linalg.solve(factor, errors), factor @ rest
-    sd = np.maximum(np.linalg.norm(loadings, axis=1), 1e-7 * np.sqrt(np.diag(cov)))
-    return float(unexplained @ unexplained), loadings @ unexplained / sd

@@ -1,6 +1,28 @@
 """Stochastic processes to fit and to simulate, and ways to contaminate a series."""
 
+from robusttsa.processes._arma_garch import ARCH, GARCH
 from robusttsa.processes._contamination import contaminate
+from robusttsa.processes._custom import Custom
+from robusttsa.processes._nonlinear import CIR, SV, AsMA, Vasicek
 from robusttsa.processes._terms import AR, AR1, ARMA, DR, FN, GM, MA, QN, RW, WN
 
-__all__ = ["AR", "AR1", "ARMA", "DR", "FN", "GM", "MA", "QN", "RW", "WN", "contaminate"]
+__all__ = [
+    "AR",
+    "AR1",
+    "ARCH",
+    "ARMA",
+    "CIR",
+    "DR",
+    "FN",
+    "GARCH",
+    "GM",
+    "MA",
+    "QN",
+    "RW",
+    "SV",
+    "WN",
+    "AsMA",
+    "Custom",
+    "Vasicek",
+    "contaminate",
+]

@@ -7,7 +7,8 @@ from operator import add
 from typing import Any
 
 from robusttsa._checks import check_choice
-from robusttsa.processes import _terms
+from robusttsa.processes import _nonlinear, _terms
+from robusttsa.processes._arma_garch import ARCH, GARCH, ArmaGarch
 from robusttsa.processes._latent import Latent
 from robusttsa.processes._process import Process
 
@@ -26,6 +27,12 @@ _NAMES: dict[str, tuple[Callable[..., Process], int]] = {
     "AR": (_terms.AR, 1),
     "MA": (_terms.MA, 1),
     "ARMA": (_terms.ARMA, 2),
+    "ARCH": (ARCH, 1),
+    "GARCH": (GARCH, 2),
+    "SV": (_nonlinear.SV, 0),
+    "AsMA": (_nonlinear.AsMA, 1),
+    "Vasicek": (_nonlinear.Vasicek, 0),
+    "CIR": (_nonlinear.CIR, 0),
 }
 _TERM = re.compile(
     r"(?:(?P<count>\d+) ?\* ?)?(?P<name>[a-z][a-z0-9]*) ?"
@@ -53,6 +60,22 @@ def _term(text: str) -> Process:
     )
 
 
+def _with_variance(text: str) -> Process:
+    """One term, or an ARMA mean and a GARCH variance joined by a hyphen."""
+    first, hyphen, second = text.partition("-")
+    if not hyphen:
+        return _term(text)
+    mean, variance = _term(first), _term(second)
+    if not (
+        isinstance(mean, _terms.ARMA | _terms.AR1) and isinstance(variance, ArmaGarch)
+    ):
+        raise ValueError(
+            f"In the process {text.strip()!r}, '-' must join a mean and a variance, as "
+            "in 'ARMA(1,1)-ARCH(2)'."
+        )
+    return ArmaGarch(mean.p, mean.q, variance.p, variance.q)
+
+
 def _summable(process: Process) -> Latent:
     if not isinstance(process, Latent):
         raise ValueError(
@@ -72,5 +95,5 @@ def read_process(given: Any) -> Process:
         )
     if len(given) > _LONGEST:
         raise ValueError(f"A process string may have at most {_LONGEST} characters.")
-    terms = [_term(part) for part in " ".join(given.split()).split("+")]
+    terms = [_with_variance(part) for part in " ".join(given.split()).split("+")]
     return reduce(add, map(_summable, terms)) if terms[1:] else terms[0]

@@ -31,13 +31,15 @@ def state_form(ar: Array, ma: Array) -> tuple[Array, Array]:
     """Harvey's transition matrix and shock loadings; the first state is the series."""
     size = max(len(ar), len(ma) + 1)
     transition, loadings = np.eye(size, k=1), np.zeros(size)
-    transition[: len(ar), 0], loadings[: len(ma) + 1] = ar, np.r_[1, ma]
+    transition[: len(ar), 0], loadings[0], loadings[1 : len(ma) + 1] = ar, 1, ma
     return transition, loadings
 
 
 def state_variance(transition: Array, loadings: Array) -> Array:
     """The stationary covariance of the state, at unit innovations."""
     size = len(loadings)
-    system = np.eye(size * size) - np.kron(transition, transition)
+    system = np.eye(size * size) - np.einsum(
+        "ij,kl->ikjl", transition, transition
+    ).reshape(size * size, -1)
     flat = np.linalg.solve(system, np.outer(loadings, loadings).ravel())
     return np.asarray(flat, float).reshape(size, size)

@@ -7,6 +7,7 @@ import numpy as np
 from scipy import linalg
 
 from robusttsa._typing import Array
+from robusttsa.base._inputs import Sample
 from robusttsa.inference._scatter import centre_and_spread
 
 # Standardised values are clipped here, so that their products stay finite. A
@@ -101,6 +102,17 @@ def constant_direction(exog: Array) -> Array:
             direction[columns] = 1
             break
     return direction
+
+
+def without_constant(sample: Sample) -> Sample:
+    """The sample without its constant regressor, if it has one."""
+    columns = np.flatnonzero(constant_direction(sample.exog))
+    if len(columns) != 1:
+        return sample
+    names = [name for j, name in enumerate(sample.exog_names) if j != columns[0]]
+    return sample._replace(
+        exog=np.delete(sample.exog, columns, axis=1), exog_names=names
+    )
 
 
 def _location(values: Array, centred: np.ndarray) -> tuple[Array, Array]:

@@ -9,10 +9,11 @@ from typing import Any
 import numpy as np
 
 from robusttsa import _kernels
-from robusttsa._checks import check_count, check_keywords
+from robusttsa._checks import check_count
 from robusttsa._typing import Array
 from robusttsa.inference._hac import on_grid
 from robusttsa.inference._scatter import centre_and_spread
+from robusttsa.processes._custom import read_start
 from robusttsa.processes._paths import ConditionalProcess, Screen
 from robusttsa.volatility._law import Law
 from robusttsa.volatility._problem import Bounds, Data, Problem
@@ -128,14 +129,9 @@ class CustomProblem(Problem):
                 "dynamics must be an instance of a ConditionalModel subclass."
             )
         check_count("memory", model.memory, 1, 10_000)
-        named, bounds = dict(model.start(data.endog.copy())), model.bounds()
-        check_keywords(bounds, named, "bounds", ValueError)
-        limits = np.array([bounds.get(name, (None, None)) for name in named], float).T
-        limits = np.where(np.isnan(limits), [[-np.inf], [np.inf]], limits)
-        start = np.array(list(named.values()), dtype=float)
-        if not (inside := (limits[0] <= start) & (start <= limits[1])).all():
-            name = list(named)[np.argmin(inside)]
-            raise ValueError(f"The starting value of {name} is not within its bounds.")
+        names, start, limits = read_start(
+            model.start(data.endog.copy()), model.bounds()
+        )
         observed = on_grid(data.lags(range(1, model.memory + 1))[1], data.positions)
         (centre,), (spread,) = centre_and_spread(data.endog[:, None])
         scales = np.where(start == 0, 1, np.abs(start))
@@ -150,7 +146,7 @@ class CustomProblem(Problem):
             (centre, spread),
         )
         problem.check_size()
-        return problem, [str(name) for name in named]
+        return problem, names
 
     def with_data(self, data: Data, theta: Array) -> "CustomProblem":
         observed = on_grid(data.lags(range(1, self.memory + 1))[1], data.positions)

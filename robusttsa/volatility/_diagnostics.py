@@ -92,8 +92,12 @@ def one_sided_arch_test(estimate: ArchEstimate, p: int) -> HypothesisTest:
     mixture of chi-squares (Demos and Sentana 1998).
     """
     p, count = _read_lags(estimate, "p", p), np.count_nonzero(estimate.problem.used)
-    found = np.maximum(autocorrelations(estimate, p, 2)[0] + 1 / count, 0)
-    statistic, df = float(count * found @ found), np.arange(1, p + 1)
+    ratios = math.sqrt(count) * (autocorrelations(estimate, p, 2)[0] + 1 / count)
+    # Products of squares are skewed; Wilson and Hilferty's cube root undoes that.
+    cubes = _scores(estimate, estimate.dynamics, 2, estimate.screen_for(None)) ** 3
+    skew = max(cubes.sum() ** 2 / count**2.5, 1e-6)
+    ratios = np.maximum(6 / skew * (np.cbrt(1 + skew * ratios / 2) - 1) + skew / 6, 0)
+    statistic, df = float(ratios @ ratios), np.arange(1, p + 1)
     pvalue = (
         stats.binom.pmf(df, p, 0.5) @ stats.chi2.sf(statistic, df) if statistic else 1
     )

@@ -208,14 +208,11 @@ class RobustARCHResults(RobustResults):
         return mean if index is None else pd.Series(mean, index=index)
 
     def _means_with(self, x: Array, index: pd.Index | None) -> Array:
-        model, estimate, rows = self.model, self._solution, np.arange(self.nobs)
-        if index is not None and model._is_pandas:
-            rows = model._index.get_indexer(index)
-        if len(rows) != len(x) or (rows < 0).all():
-            raise ValueError(
-                "The mean depends on earlier values, so predict serves only rows of "
-                "the sample. Use forecast(steps, exog=...) for later dates."
-            )
+        model, estimate, rows = (
+            self.model,
+            self._solution,
+            self._sample_rows(len(x), index),
+        )
         known, exog = (rows >= 0) & np.isfinite(x).all(axis=1), model.exog.copy()
         exog[rows[known]] = x[known]
         fitted = estimate.on_data(

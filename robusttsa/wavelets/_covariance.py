@@ -107,18 +107,26 @@ def gaussian_cov(scales: Scales, spectrum: Spectrum, psi: Psi) -> Array:
     )
 
 
-def rough_spectrum(scales: Scales) -> Spectrum:
-    """A power law from each scale to the next, with noisy slopes shrunk to the last."""
+def smoothed_variances(scales: Scales) -> Array:
+    """The usable estimates, with each noisy slope on log axes shrunk to the one before."""
     levels = scales.usable + 1
-    logs = np.log2(scales.variance[levels - 1]) + levels
+    logs = np.log2(scales.variance[levels - 1])
     freedom = scales.counts[levels - 1] / filter_width(scales.order, levels)
-    slopes = [0.0]
-    for slope, count in zip(np.diff(logs) / np.diff(levels), freedom[1:], strict=True):
-        shrunk = slopes[-1] + (slope - slopes[-1]) * count / (count + 8)
-        slopes.append(float(np.clip(shrunk, -2, 2 * scales.order + 0.3)))
+    smooth, slope = [logs[0]], -1.0
+    for value, step, count in zip(logs[1:], np.diff(levels), freedom[1:], strict=True):
+        slope += ((value - smooth[-1]) / step - slope) * count / (count + 8)
+        slope = min(max(slope, -3), 2 * scales.order - 0.7)
+        smooth.append(smooth[-1] + slope * step)
+    return np.asarray(2 ** np.array(smooth))
+
+
+def rough_spectrum(scales: Scales) -> Spectrum:
+    """A power law from each scale to the next, continued for one more at either end."""
+    levels = scales.usable + 1
+    heights = np.log2(smoothed_variances(scales)) + levels
+    ends = (np.diff(heights) / np.diff(levels))[[0, -1]] if len(levels) > 1 else (0, 0)
     knots = np.r_[levels[0] - 1, levels, levels[-1] + 1]
-    rises = np.r_[slopes[1:2] or 0, slopes[1:], slopes[-1]] * np.diff(knots)
-    heights = logs[0] + np.r_[0, np.cumsum(rises)] - rises[0]
+    heights = np.r_[heights[0] - ends[0], heights, heights[-1] + ends[1]]
     return lambda f: np.asarray(2 ** np.interp(np.log2(0.37 / f) + 1, knots, heights))
 
 

@@ -7,12 +7,16 @@ import numpy as np
 
 from robusttsa._checks import check_choice, check_flag, reject_extra
 from robusttsa._typing import Array
-from robusttsa.base._inputs import Sample
 from robusttsa.base._model import RobustModel
 from robusttsa.processes._latent import Latent, Sum
 from robusttsa.processes._parse import read_process
 from robusttsa.processes._terms import ARMA, DR, QN, WN
-from robusttsa.regression._design import Design, constant_direction, standardise
+from robusttsa.regression._design import (
+    Design,
+    constant_direction,
+    standardise,
+    without_constant,
+)
 from robusttsa.wavelets import _series
 from robusttsa.wavelets._estimate import WaveletEstimate
 from robusttsa.wavelets._layout import Layout
@@ -41,16 +45,6 @@ def read_latent(given: Any) -> tuple[Latent, Latent]:
             "A drift alone has no randomness. Add a term, as in 'DR + WN'."
         )
     return process, Sum.of(tuple(term for term in terms if term != DR()))
-
-
-def _without_constant(sample: Sample) -> Sample:
-    columns = np.flatnonzero(constant_direction(sample.exog))
-    if len(columns) != 1:
-        return sample
-    names = [name for j, name in enumerate(sample.exog_names) if j != columns[0]]
-    return sample._replace(
-        exog=np.delete(sample.exog, columns, axis=1), exog_names=names
-    )
 
 
 class RobustGMWM(RobustModel):
@@ -125,7 +119,7 @@ class RobustGMWM(RobustModel):
             endog, exog, missing, sample_rate
         )
         has_level = all(term._has_level for term in self.process.terms)
-        sample = sample if has_level else _without_constant(sample)
+        sample = sample if has_level else without_constant(sample)
         layout, k = (
             Layout.of(len(sample.endog), sample.positions),
             len(noise.param_names),

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from robusttsa._typing import Array
-from robusttsa.inference._tests import misfit
+from robusttsa.inference._moments import least_squares_map, misfit
 from robusttsa.processes._latent import Latent
-from robusttsa.wavelets._covariance import gaussian_cov
+from robusttsa.wavelets._covariance import gaussian_cov, smoothed_variances
 from robusttsa.wavelets._psi import Psi
 from robusttsa.wavelets._search import Objective, Point
 from robusttsa.wavelets._transform import Scales
@@ -76,7 +76,9 @@ class MomentFit:
             * 2
             / scales.psi.efficiency
         )
-        whitener = whitener_of(rough, target, False)
+        whitener = whitener_of(
+            rough, np.maximum(target, smoothed_variances(scales)), False
+        )
         for step in range(3):
             objective = Objective(process, usable, target, whitener, nobs)
             if search and step < 2:
@@ -123,8 +125,10 @@ class MomentFit:
         A scale that outliers or a missing term inflate then cannot take over the fit.
         """
         reach = 1 + 6 * np.sqrt(np.diag(self.relative_cov))
-        excess = self.scales.variance[self.scales.usable] / (reach * self.implied)
-        return np.asarray(self.implied * np.maximum(excess, 1) ** 2)
+        ratios = self.scales.variance[self.scales.usable] / self.implied
+        return np.asarray(
+            self.implied * np.minimum((ratios / reach) ** 2, ratios).clip(1)
+        )
 
     @cached_property
     def _slopes(self) -> Array:
@@ -141,19 +145,8 @@ class MomentFit:
         is_shape = np.concatenate(
             [[1.0] * (len(term._names) - 1) + [0] for term in self.process.terms]
         )
-        norms = np.sqrt((slopes**2).sum(axis=0) + is_shape)
-        slopes = slopes / norms
-
-        def solved(prior: Array) -> tuple[Array, Array]:
-            ridge = prior / norms**2 + 1e-14
-            inverse = np.linalg.inv(slopes.T @ slopes + np.diag(ridge)) / norms[:, None]
-            return (
-                inverse @ slopes.T @ whitener * self.sizes,
-                inverse * ridge @ inverse.T,
-            )
-
-        # A shape is open if a prior as wide as its range would outweigh the data.
-        return solved(is_shape * (np.diag(solved(is_shape)[1]) > 0.05))
+        loadings, spanning, _ = least_squares_map(slopes, is_shape)
+        return loadings @ whitener * self.sizes, spanning
 
     def misfit(self) -> tuple[float, Array]:
         """The J statistic and t-ratios, on cube roots, which are nearly normal."""

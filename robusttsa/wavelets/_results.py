@@ -82,10 +82,8 @@ class RobustGMWMResults(RobustResults):
         self._ratios = pd.Series(
             ratios, scale_index(self._levels)[estimate.fit.scales.usable], name="t"
         )
-        if self._df and (test := self.j_test()).pvalue < 0.001:
-            self._notes.append(
-                Note(f"The J-test rejects this process. {test._worst()}")
-            )
+        if self._df:
+            self._notes += map(Note, self.j_test()._rejection())
 
     def _inside_space(self, limits: Array) -> Array:
         """Symmetric in the logarithm of a variance and in atanh of a single root."""
@@ -317,9 +315,4 @@ class RobustGMWMResults(RobustResults):
         right = [("Scales:", f"2 to {2**self._levels}")]
         if model.sample_rate:
             right.append(("Rate:", f"{model.sample_rate:.6g} Hz"))
-        if self._df:
-            right += [
-                (f"J statistic ({self._df} df):", f"{self._j:.4g}"),
-                ("Prob (J):", f"{self.j_test().pvalue:.3f}"),
-            ]
-        return left, right
+        return left, right + (self.j_test()._summary_rows() if self._df else [])

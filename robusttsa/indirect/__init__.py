@@ -1,0 +1,15 @@
+"""Robust estimation of any process that can be simulated."""
+
+from robusttsa.indirect._auxiliary import SNP, Auxiliary
+from robusttsa.indirect._emm import RobustEMM
+from robusttsa.indirect._indirect import RobustIndirect
+from robusttsa.indirect._results import RobustEMMResults, RobustIndirectResults
+
+__all__ = [
+    "SNP",
+    "Auxiliary",
+    "RobustEMM",
+    "RobustEMMResults",
+    "RobustIndirect",
+    "RobustIndirectResults",
+]

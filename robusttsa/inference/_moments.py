@@ -1,0 +1,40 @@
+"""The linear algebra of estimators that match more moments than they have parameters."""
+
+import numpy as np
+
+from robusttsa._typing import Array, BoolArray
+
+
+def least_squares_map(white: Array, precision: Array) -> tuple[Array, Array, BoolArray]:
+    """The matrix from whitened moments to parameters, for their derivative `white`.
+
+    `precision` is that of a prior as wide as each parameter's range. It applies only where
+    it would outweigh the data; a covariance that spans those ranges, and their mask, follow.
+    """
+    norms = np.sqrt((white**2).sum(axis=0) + precision)
+    scaled = white / norms
+
+    def solved(prior: Array) -> tuple[Array, Array]:
+        ridge = prior / norms**2 + 1e-14
+        inverse = np.linalg.inv(scaled.T @ scaled + np.diag(ridge)) / norms[:, None]
+        return inverse @ scaled.T, inverse * ridge @ inverse.T
+
+    weak = np.diag(solved(precision)[1]) * precision > 0.05
+    return *solved(precision * weak), weak
+
+
+def misfit(errors: Array, slopes: Array, cov: Array) -> tuple[float, Array]:
+    """Hansen's statistic and each moment's t-ratio, after the best linear refit.
+
+    `errors` has the covariance `cov`, and `slopes` is its derivative in the parameters.
+    """
+    factor = np.linalg.cholesky(cov + 1e-12 * np.diag(np.diag(cov)))
+    white = np.linalg.solve(factor, slopes)
+    left, values, _ = np.linalg.svd(
+        white / np.maximum(np.linalg.norm(white, axis=0), 1e-300)
+    )
+    rest = left[:, np.sum(values > 1e-9) :]
+    unexplained, loadings = rest.T @ np.linalg.solve(factor, errors), factor @ rest
+    # A moment that the parameters fit almost exactly shows only their nonlinearity.
+    sd = np.maximum(np.linalg.norm(loadings, axis=1), 0.25 * np.sqrt(np.diag(cov)))
+    return float(unexplained @ unexplained), loadings @ unexplained / sd

@@ -1,0 +1,202 @@
+"""ARMA processes with a constant, and with constant, ARCH or GARCH variance."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy import linalg, signal
+
+from robusttsa import _kernels
+from robusttsa._checks import check_count
+from robusttsa._typing import Array
+from robusttsa.processes import _polynomials
+from robusttsa.processes._paths import Screen
+from robusttsa.processes._process import MOST_ORDER
+from robusttsa.processes._structural import EDGE, Hint, Orders, Structural, box
+from robusttsa.processes._terms import ARMA
+
+# The total weight of lagged shocks and of lagged variances, to start from.
+_ARCH_SHAPES = ((0.1, 0), (0.4, 0), (0.8, 0))
+_GARCH_SHAPES = ((0.05, 0.93), (0.1, 0.85), (0.15, 0.6), (0.3, 0.3))
+
+
+class Coefficients(NamedTuple):
+    """One ARMA-GARCH process."""
+
+    constant: float
+    ar: Array
+    ma: Array
+    omega: float
+    alpha: Array
+    beta: Array
+
+    @property
+    def mean(self) -> float:
+        return float(self.constant / (1 - self.ar.sum()))
+
+    def filter(self, y: Array, screen: Screen) -> Array:
+        """Three rows: predictions, their errors' variance, and the share of y that is kept."""
+        transition, loadings = _polynomials.state_form(self.ar, self.ma)
+        first = self.omega / max(1 - self.alpha.sum() - self.beta.sum(), 0.01)
+        cov = _polynomials.state_variance(transition, loadings)
+        rows = _kernels.arma_filter(
+            y - self.mean,
+            transition[:, 0].copy(),
+            loadings,
+            cov,
+            self.omega,
+            self.alpha,
+            self.beta,
+            first,
+            screen,
+        )
+        rows[0] += self.mean
+        return rows
+
+    def projection(self, lags: int) -> tuple[Array, float]:
+        """The best autoregression of this order and its error's variance, without ARCH."""
+        transition, loadings = _polynomials.state_form(self.ar, self.ma)
+        column, covariances = (
+            _polynomials.state_variance(transition, loadings)[:, 0],
+            np.empty(lags + 1),
+        )
+        for lag in range(lags + 1):
+            covariances[lag], column = column[0], transition @ column
+        steps = np.arange(lags)
+        ar = np.linalg.solve(
+            covariances[np.abs(steps[:, None] - steps)], covariances[1:]
+        )
+        return ar, float(self.omega * (covariances[0] - ar @ covariances[1:]))
+
+
+def _pade(long_ar: Array, p: int, q: int) -> tuple[Array, Array]:
+    """The ARMA whose first impulse responses are those of a long autoregression."""
+    weights = signal.lfilter([1], np.r_[1, -long_ar], signal.unit_impulse(p + q + 3))
+    lagged = linalg.toeplitz(np.r_[0, weights[:-1]], np.zeros(max(p, 1)))[:, :p]
+    system = lagged[q + 1 :].T @ lagged[q + 1 :] + 0.003 * np.eye(p)
+    ar = np.linalg.solve(system, lagged[q + 1 :].T @ weights[q + 1 :])
+    return ar, (weights - lagged @ ar)[1 : q + 1]
+
+
+@dataclass(frozen=True)
+class ArmaGarch(Structural):
+    """The free coordinates are partial autocorrelations, the log of omega, and the share
+    of the persistence still to be had that each alpha and beta takes.
+    """
+
+    _has_constant = _shifts = True
+
+    ar: int
+    ma: int
+    p: int = 0
+    q: int = 0
+
+    def __str__(self) -> str:
+        variance = (
+            f"GARCH({self.p},{self.q})" if self.q else f"ARCH({self.p})" * (self.p > 0)
+        )
+        mean = str(ARMA(self.ar, self.ma)) if self.ar + self.ma else ""
+        return "-".join(filter(None, (mean, variance))) or "WN"
+
+    @property
+    def param_names(self) -> list[str]:
+        return [
+            "const",
+            *(f"ar.L{i + 1}" for i in range(self.ar)),
+            *(f"ma.L{i + 1}" for i in range(self.ma)),
+            "omega" if self.p else "sigma2",
+            *(f"alpha[{i + 1}]" for i in range(self.p)),
+            *(f"beta[{i + 1}]" for i in range(self.q)),
+        ]
+
+    @property
+    def _orders(self) -> Orders:
+        extra = self.ma if self.p else 2 * (self.ma > 0)
+        return Orders(self.ar + self.ma + extra, self.p, self.q)
+
+    def _parts(self, values: Array) -> Coefficients:
+        a, b = 1 + self.ar, 1 + self.ar + self.ma
+        c = b + 1 + self.p
+        return Coefficients(
+            values[0],
+            values[1:a],
+            values[a:b],
+            values[b],
+            values[b + 1 : c],
+            values[c:],
+        )
+
+    def _box(self) -> Array:
+        return box(
+            (-np.inf, np.inf, 1),
+            (-EDGE, EDGE, self.ar + self.ma),
+            (-np.inf, np.inf, 1),
+            (0, EDGE, self.p + self.q),
+        )
+
+    def _from_free(self, free: Array) -> Array:
+        params, b = free.copy(), 1 + self.ar + self.ma
+        parts = self._parts(params)
+        parts.ar[:], parts.ma[:] = (
+            _polynomials.from_partials(parts.ar),
+            -_polynomials.from_partials(parts.ma),
+        )
+        params[b] = np.exp(free[b])
+        params[b + 2 :] *= np.cumprod(1 - free[b + 1 : -1])
+        return params
+
+    def _to_free(self, params: Array) -> Array:
+        free, b = params.copy(), 1 + self.ar + self.ma
+        parts = self._parts(free)
+        parts.ar[:], parts.ma[:] = (
+            _polynomials.to_partials(parts.ar),
+            _polynomials.to_partials(-parts.ma),
+        )
+        free[b] = np.log(params[b])
+        free[b + 2 :] /= 1 - np.cumsum(params[b + 1 : -1])
+        return free
+
+    def _path(self, params: Array, shocks: Array) -> Array:
+        return _kernels.arma_garch_path(*self._parts(params), shocks[:, 0])
+
+    def _starts(self, hint: Hint) -> Iterator[Array]:
+        shapes = _GARCH_SHAPES if self.q else _ARCH_SHAPES if self.p else ((0, 0),)
+        means = [_pade(hint.ar, self.ar, self.ma)]
+        if self.ma:
+            means.append((_pade(hint.ar, self.ar, 0)[0], np.zeros(self.ma)))
+        for ar, ma in means:
+            partials = np.r_[
+                _polynomials.to_partials(ar), _polynomials.to_partials(-ma)
+            ].clip(-0.98, 0.98)
+            constant = hint.mean * (
+                1 - _polynomials.from_partials(partials[: self.ar]).sum()
+            )
+            for shocks, memory in shapes:
+                # A robust variance is that of the calm periods, below the long-run one.
+                omega = hint.variance * (1 - memory - 0.8 * shocks)
+                weights = np.r_[
+                    np.full(self.p, shocks / max(self.p, 1)),
+                    np.full(self.q, memory / max(self.q, 1)),
+                ]
+                weights[1:] /= 1 - np.cumsum(weights[:-1])
+                yield np.r_[constant, partials, np.log(omega), weights]
+
+    def _moved(self, params: Array, centre: float, unit: float) -> Array:
+        moved = params.copy()
+        moved[0] = unit * params[0] + centre * (1 - self._parts(params).ar.sum())
+        moved[1 + self.ar + self.ma] *= unit**2
+        return moved
+
+
+def GARCH(p: int = 1, q: int = 1, mean: ARMA | None = None) -> ArmaGarch:
+    """Return a process with p ARCH and q GARCH terms, and a constant or ARMA `mean`."""
+    if mean is not None and not isinstance(mean, ARMA):
+        raise TypeError(f"mean must be AR(p), MA(q) or ARMA(p, q), not {mean}.")
+    orders = check_count("p", p, 1, MOST_ORDER), check_count("q", q, 0, MOST_ORDER)
+    return ArmaGarch(*((mean.p, mean.q) if mean else (0, 0)), *orders)
+
+
+def ARCH(p: int = 1, mean: ARMA | None = None) -> ArmaGarch:
+    """Return ``GARCH(p, 0, mean)``."""
+    return GARCH(p, 0, mean)

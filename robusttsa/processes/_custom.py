@@ -1,0 +1,162 @@
+"""A user's own simulator."""
+
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any
+
+import numpy as np
+
+from robusttsa._checks import check_count, check_keywords
+from robusttsa._portable import Portable
+from robusttsa._typing import Array
+from robusttsa.processes._structural import Hint, Orders, Structural
+
+_MOST_PARAMETERS = 40
+
+
+def read_start(start: Any, bounds: Any) -> tuple[list[str], Array, Array]:
+    """Names, starting values and two rows of limits, from a user's two mappings."""
+    if not hasattr(start, "keys"):
+        raise TypeError(
+            f"start must map each parameter's name to a number, not {start!r}."
+        )
+    named, bounds = dict(start), bounds or {}
+    check_keywords(bounds, named, "bounds", ValueError)
+    if any(np.shape(pair) != (2,) for pair in bounds.values()):
+        raise ValueError(
+            "Each of bounds must be a pair (low, high); None leaves a side open."
+        )
+    limits = (
+        np.array([bounds.get(name, (None, None)) for name in named], float)
+        .reshape(-1, 2)
+        .T
+    )
+    limits = np.ascontiguousarray(
+        np.where(np.isnan(limits), [[-np.inf], [np.inf]], limits)
+    )
+    values, names = (
+        np.array(list(named.values()), dtype=float),
+        [str(name) for name in named],
+    )
+    check_within(names, values, limits)
+    return names, values, limits
+
+
+def check_within(names: list[str], values: Array, limits: Array) -> None:
+    inside = (
+        (limits[0] <= values)
+        & (values <= limits[1])
+        & (limits[0] < limits[1])
+        & np.isfinite(values)
+    )
+    if not inside.all():
+        j = int(np.argmin(inside))
+        raise ValueError(
+            f"The start {names[j]} = {values[j]:g} is outside its bounds ({limits[0, j]:g}, "
+            f"{limits[1, j]:g}). Give a finite value between a low and a higher bound."
+        )
+
+
+class Custom(Structural):
+    """A process given by your own simulator.
+
+    Parameters
+    ----------
+    simulate : callable
+        ``simulate(params, shocks)`` gets an array in the order of `start`, and standard
+        normal draws of shape (length, n_shocks). It returns a series of that length, in
+        the data's units, and must use no other randomness. The first 1000 values are
+        discarded. NaN or an explosion at a trial value rejects that value.
+    start : mapping
+        Each parameter's name and starting value.
+    bounds : mapping, optional
+        ``(low, high)`` for the parameters that have bounds; None leaves a side open.
+    n_shocks : int
+    """
+
+    _scales = False
+
+    def __init__(
+        self,
+        simulate: Callable[[Array, Array], Any],
+        start: Mapping[str, float],
+        *,
+        bounds: Mapping[str, tuple[float | None, float | None]] | None = None,
+        n_shocks: int = 1,
+    ) -> None:
+        if not callable(simulate):
+            raise TypeError("simulate must be a function of (params, shocks).")
+        self._names, self._start, self._limits = read_start(start, bounds)
+        check_count("The number of parameters", len(self._names), 1, _MOST_PARAMETERS)
+        self._simulate, self._count = (
+            Portable(simulate),
+            check_count("n_shocks", n_shocks, 1, 100),
+        )
+        self._sizes = np.where(
+            self._start == 0,
+            np.minimum(np.diff(self._limits, axis=0)[0], 1),
+            np.abs(self._start),
+        )
+
+    def __str__(self) -> str:
+        return "Custom"
+
+    @property
+    def param_names(self) -> list[str]:
+        return list(self._names)
+
+    @property
+    def _n_shocks(self) -> int:
+        return self._count
+
+    @property
+    def _orders(self) -> Orders:
+        return Orders(max(len(self._names), 3), 2)
+
+    def _check(self, params: Array) -> None:
+        check_within(self._names, params, self._limits)
+
+    def _ranges(self) -> Array:
+        return np.asarray(self._limits[1] - self._limits[0])
+
+    def _box(self) -> Array:
+        return self._limits / self._sizes
+
+    def _from_free(self, free: Array) -> Array:
+        return np.clip(free * self._sizes, *self._limits)
+
+    def _to_free(self, params: Array) -> Array:
+        return params / self._sizes
+
+    def _path(self, params: Array, shocks: Array) -> Array:
+        try:
+            with np.errstate(all="ignore"):
+                path = np.asarray(
+                    self._simulate.get()(params.copy(), shocks.copy()), dtype=float
+                )
+        except (OverflowError, FloatingPointError, ZeroDivisionError):
+            return np.full(len(shocks), np.inf)
+        if path.shape not in ((len(shocks),), (len(shocks), 1)):
+            raise ValueError(
+                f"The simulator returned the wrong length: shape {path.shape} for {len(shocks)} "
+                "rows of shocks. Return one value per row; the burn-in is removed for you."
+            )
+        return path.flatten()
+
+    def _verify(self, params: Array, shocks: Array) -> None:
+        first, second = (self._path(params, shocks) for _ in range(2))
+        if not np.isfinite(first).all():
+            raise ValueError(
+                f"The simulator returned NaN or infinity at the starting values {params}. "
+                "Correct it, or start where the process is stable."
+            )
+        if not np.array_equal(first, second):
+            raise ValueError(
+                "The simulator gave different output for the same draws. Take all its "
+                "randomness from shocks, and raise n_shocks if it needs more."
+            )
+
+    def _starts(self, hint: Hint) -> Iterator[Array]:
+        yield self._to_free(self._start)
+
+    def _moved(self, params: Array, centre: float, unit: float) -> Array:
+        return params.copy()

@@ -1,0 +1,206 @@
+"""Stochastic volatility, the asymmetric moving average, and two diffusions."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from robusttsa import _kernels
+from robusttsa._checks import check_count, check_number
+from robusttsa._typing import Array
+from robusttsa.processes._process import MOST_ORDER
+from robusttsa.processes._structural import EDGE, Hint, Orders, Structural, box
+
+_OPEN = (-np.inf, np.inf, 1)
+_NONE = np.empty(0)
+
+
+@dataclass(frozen=True)
+class SV(Structural):
+    """Log-normal stochastic volatility: ``const + exp(h / 2) * shock``.
+
+    The log variance h is an AR(1) with mean ``sv.mu``, coefficient ``sv.phi`` and
+    innovations of standard deviation ``sv.sigma``.
+    """
+
+    _has_constant = _shifts = True
+    _n_shocks, _orders = 2, Orders(0, 1, 1, 4)
+
+    def __str__(self) -> str:
+        return "SV"
+
+    @property
+    def param_names(self) -> list[str]:
+        return ["const", "sv.mu", "sv.phi", "sv.sigma"]
+
+    def _box(self) -> Array:
+        return box(_OPEN, _OPEN, (-EDGE, EDGE, 1), (0, 5, 1))
+
+    def _from_free(self, free: Array) -> Array:
+        return free.copy()
+
+    def _to_free(self, params: Array) -> Array:
+        return params.copy()
+
+    def _path(self, params: Array, shocks: Array) -> Array:
+        return np.asarray(
+            params[0]
+            + _kernels.volatility_path(params[1], params[2], params[3], shocks)
+        )
+
+    def _starts(self, hint: Hint) -> Iterator[Array]:
+        for phi, sigma in (
+            (0.98, 0.15),
+            (0.95, 0.25),
+            (0.9, 0.2),
+            (0.9, 0.45),
+            (0.6, 0.5),
+        ):
+            yield np.array([hint.mean, math.log(hint.variance) - 0.1, phi, sigma])
+
+    def _moved(self, params: Array, centre: float, unit: float) -> Array:
+        return np.r_[
+            centre + unit * params[0], params[1] + 2 * math.log(unit), params[2:]
+        ]
+
+
+@dataclass(frozen=True)
+class AsMA(Structural):
+    """Wecker's (1981) moving average, with separate coefficients for the shocks' signs.
+
+    They are ``ma_positive.L1`` and ``ma_negative.L1``; the shocks' variance is ``sigma2``.
+    There is no constant, since the mean is what identifies the asymmetry.
+    """
+
+    q: int = 1
+
+    def __post_init__(self) -> None:
+        check_count("q", self.q, 1, MOST_ORDER)
+
+    def __str__(self) -> str:
+        return f"AsMA({self.q})"
+
+    @property
+    def param_names(self) -> list[str]:
+        return [
+            *(
+                f"ma_{sign}.L{i + 1}"
+                for sign in ("positive", "negative")
+                for i in range(self.q)
+            ),
+            "sigma2",
+        ]
+
+    @property
+    def _orders(self) -> Orders:
+        return Orders(2 * self.q + 1)
+
+    def _box(self) -> Array:
+        return box((-EDGE, EDGE, 2 * self.q), _OPEN)
+
+    def _from_free(self, free: Array) -> Array:
+        return np.r_[free[:-1], np.exp(free[-1])]
+
+    def _to_free(self, params: Array) -> Array:
+        return np.r_[params[:-1], np.log(params[-1])]
+
+    def _path(self, params: Array, shocks: Array) -> Array:
+        return _kernels.asymmetric_path(
+            params[: self.q], params[self.q : -1], params[-1] ** 0.5 * shocks[:, 0]
+        )
+
+    def _starts(self, hint: Hint) -> Iterator[Array]:
+        half_gap = hint.mean * math.sqrt(math.pi / 2 / hint.variance) / self.q
+        for common in (hint.ar[: self.q], np.zeros(self.q)):
+            yield np.r_[
+                np.r_[common + half_gap, common - half_gap].clip(-0.9, 0.9),
+                math.log(hint.variance),
+            ]
+
+    def _moved(self, params: Array, centre: float, unit: float) -> Array:
+        return np.r_[params[:-1], params[-1] * unit**2]
+
+
+@dataclass(frozen=True)
+class Vasicek(Structural):
+    """The diffusion ``dy = kappa (mu - y) dt + sigma dW``, observed every `dt`."""
+
+    _shifts, _orders = True, Orders(1)
+
+    dt: float = 1.0
+
+    def __post_init__(self) -> None:
+        check_number("dt", self.dt, 0, math.inf)
+
+    def __str__(self) -> str:
+        return type(self).__name__
+
+    @property
+    def param_names(self) -> list[str]:
+        return ["kappa", "mu", "sigma"]
+
+    def _box(self) -> Array:
+        return box((0.01, EDGE, 1), _OPEN, _OPEN)
+
+    def _ranges(self) -> Array:
+        return np.full(3, np.inf)
+
+    def _from_free(self, free: Array) -> Array:
+        return np.array(
+            [-math.log(free[0]) / self.dt, free[1], np.exp(free[2]) / self.dt**0.5]
+        )
+
+    def _to_free(self, params: Array) -> Array:
+        return np.array(
+            [np.exp(-params[0] * self.dt), params[1], np.log(params[2] * self.dt**0.5)]
+        )
+
+    def _path(self, params: Array, shocks: Array) -> Array:
+        kappa, mu, sigma = params
+        phi, variance = (
+            math.exp(-kappa * self.dt),
+            -math.expm1(-2 * kappa * self.dt) * sigma**2 / (2 * kappa),
+        )
+        return _kernels.arma_garch_path(
+            mu * (1 - phi), np.array([phi]), _NONE, variance, _NONE, _NONE, shocks[:, 0]
+        )
+
+    def _starts(self, hint: Hint) -> Iterator[Array]:
+        phi = float(np.clip(hint.ar.sum(), 0.1, 0.998))
+        yield np.array(
+            [
+                phi,
+                hint.mean,
+                math.log(-2 * math.log(phi) * hint.variance / (1 - phi * phi)) / 2,
+            ]
+        )
+
+    def _moved(self, params: Array, centre: float, unit: float) -> Array:
+        return np.array([params[0], centre + unit * params[1], unit * params[2]])
+
+
+@dataclass(frozen=True)
+class CIR(Vasicek):
+    """The diffusion ``dy = kappa (mu - y) dt + sigma sqrt(y) dW``, observed every `dt`."""
+
+    _shifts, _n_shocks = False, 4
+
+    def _box(self) -> Array:
+        return box((0.01, EDGE, 1), (1e-3, np.inf, 1), _OPEN)
+
+    def _path(self, params: Array, shocks: Array) -> Array:
+        return _kernels.square_root_path(
+            params[0] * self.dt, params[1], params[2] * self.dt**0.5, shocks
+        )
+
+    def _starts(self, hint: Hint) -> Iterator[Array]:
+        if hint.mean <= 0:
+            raise ValueError(
+                "CIR describes a positive series, and this one is not. Use Vasicek."
+            )
+        for start in super()._starts(hint):
+            yield start - [0, 0, math.log(hint.mean) / 2]
+
+    def _moved(self, params: Array, centre: float, unit: float) -> Array:
+        return params * [1, unit, unit**0.5]

@@ -1,0 +1,102 @@
+"""What a process offers to the estimators that simulate it."""
+
+from abc import abstractmethod
+from collections.abc import Iterator
+from typing import ClassVar, NamedTuple
+
+import numpy as np
+
+from robusttsa._typing import Array
+from robusttsa.processes._process import Process
+
+BURN_IN = 1000
+EDGE = 0.9995  # the largest root or persistence that a search tries
+
+
+class Hint(NamedTuple):
+    """A robust autoregression of the data, from which starting values are derived."""
+
+    mean: float
+    ar: Array
+    variance: float
+
+
+class Orders(NamedTuple):
+    """A sensible auxiliary model: its lags, ARCH and GARCH terms, and Hermite degree."""
+
+    lags: int
+    p: int = 0
+    q: int = 0
+    degree: int = 0
+
+
+class Structural(Process):
+    """A process that turns given normal draws into a path.
+
+    A search moves in a box of "free" coordinates, every point of which is valid.
+    """
+
+    #: Whether the first parameter is the constant.
+    _has_constant: ClassVar[bool] = False
+    #: Whether moving the data, or rescaling them, only changes the parameters.
+    _shifts: ClassVar[bool] = False
+    _scales: ClassVar[bool] = True
+
+    @property
+    def _n_shocks(self) -> int:
+        return 1
+
+    @property
+    @abstractmethod
+    def _orders(self) -> Orders: ...
+
+    @abstractmethod
+    def _box(self) -> Array:
+        """The lower and the upper limits of the free coordinates, as two rows."""
+
+    @abstractmethod
+    def _from_free(self, free: Array) -> Array: ...
+
+    @abstractmethod
+    def _to_free(self, params: Array) -> Array: ...
+
+    @abstractmethod
+    def _path(self, params: Array, shocks: Array) -> Array: ...
+
+    @abstractmethod
+    def _starts(self, hint: Hint) -> Iterator[Array]:
+        """Candidate starting values, in free coordinates."""
+
+    @abstractmethod
+    def _moved(self, params: Array, centre: float, unit: float) -> Array:
+        """The parameters of ``centre + unit * y``."""
+
+    def _ranges(self) -> Array:
+        """About how far each parameter can lie from any of its values."""
+        return np.where(np.isfinite(self._box()).all(axis=0), 1, np.inf)
+
+    def _check(self, params: Array) -> None:
+        with np.errstate(all="ignore"):
+            free, (lower, upper) = self._to_free(params), self._box()
+        slack = 1 - EDGE
+        if not (
+            inside := (free > -np.inf)
+            & (free >= lower - slack)
+            & (free <= upper + slack)
+        ).all():
+            raise ValueError(
+                f"{self.param_names[np.argmin(inside)]} is outside its bounds. The process must "
+                "be stationary and invertible, with positive variances."
+            )
+
+    def _draw(self, params: Array, nobs: int, rng: np.random.Generator) -> Array:
+        return self._path(
+            params, rng.standard_normal((BURN_IN + nobs, self._n_shocks))
+        )[BURN_IN:]
+
+
+def box(*limits: tuple[float, float, int]) -> Array:
+    """Two rows from (lower, upper, count) triples."""
+    return np.repeat(
+        np.array(limits)[:, :2].T, [count for _, _, count in limits], axis=1
+    )

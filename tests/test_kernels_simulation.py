@@ -1,0 +1,101 @@
+"""The simulators, auxiliary scores and GM equations against their NumPy twins."""
+
+import numpy as np
+import pytest
+import twins
+from numpy.testing import assert_allclose
+from samples import gauss_markov
+from scipy import signal
+
+from robusttsa import _kernels
+from robusttsa.indirect._gm import GM
+from robusttsa.indirect._scores import HermiteScore
+from robusttsa.indirect._series import Series
+from robusttsa.processes import ARMA, CIR, GARCH, SV, AsMA, Vasicek
+
+SHOCKS = np.random.default_rng(0).standard_normal((700, 2))
+
+
+def test_arma_garch_path():
+    resid, variance = [0.0, 0.0], 0.1 / 0.4
+    for shock in SHOCKS[:, 0]:
+        variance = 0.1 + 0.2 * resid[-1] ** 2 + 0.1 * resid[-2] ** 2 + 0.6 * variance
+        resid.append(variance**0.5 * shock)
+    expected = 1 / 0.7 + signal.lfilter([1, 0.4], [1, -0.5, 0.2], resid[2:])
+    params = np.array([1, 0.5, -0.2, 0.4, 0.1, 0.2, 0.1, 0.6])
+    process = GARCH(2, 1, ARMA(2, 1))
+    assert_allclose(process._path(params, SHOCKS[:, :1].copy()), expected)
+    assert_allclose(process._from_free(process._to_free(params)), params)
+
+
+def test_nonlinear_paths():
+    h = -1 + signal.lfilter([0.3], [1, -0.9], SHOCKS[:, 1])
+    assert_allclose(
+        SV()._path(np.array([2, -1, 0.9, 0.3]), SHOCKS),
+        2 + np.exp(h / 2) * SHOCKS[:, 0],
+    )
+    e = 2 * SHOCKS[:, 0]
+    expected = e[1:] + np.where(e > 0, 0.5, -0.3)[:-1] * e[:-1]
+    assert_allclose(AsMA()._path(np.array([0.5, -0.3, 4]), SHOCKS)[1:], expected)
+
+
+@pytest.mark.parametrize("process", [Vasicek(0.5), CIR(0.5)], ids=str)
+def test_diffusions_have_their_stationary_moments(process):
+    y = process.simulate([0.6, 2, 0.8], 300_000, 0)
+    variance = 0.8**2 / 1.2 * (2 if isinstance(process, CIR) else 1)
+    assert_allclose(
+        [y.mean(), y.var(), np.corrcoef(y[1:], y[:-1])[0, 1]],
+        [2, variance, np.exp(-0.3)],
+        rtol=0.02,
+    )
+
+
+def test_the_hermite_score_is_the_gradient_of_its_density():
+    y, theta = (
+        SHOCKS[:, 0].copy(),
+        np.array([0.1, 0.3, 0.2, 0.15, 0.7, -0.05, 0.1, 0.02, -0.03]),
+    )
+    densities = np.empty(len(y))
+    scores = HermiteScore(1, 1, 1, 4, True, robust=False).evaluate(
+        theta, Series(y), None, densities
+    )
+    assert_allclose(densities, twins.hermite_log_densities(y, theta))
+    rises = [
+        twins.hermite_log_densities(y, theta + h)
+        - twins.hermite_log_densities(y, theta - h)
+        for h in 1e-6 * np.eye(9)
+    ]
+    assert_allclose(scores[:, 80:], np.array(rises)[:, 80:] / 2e-6, atol=1e-6)
+    y[300] = 50
+    HermiteScore(1, 1, 1, 4, True).evaluate(theta, Series(y), None, densities)
+    assert_allclose(densities, twins.hermite_log_densities(y, theta, cap=16))
+
+
+def test_truncation():
+    rng = np.random.default_rng(1)
+    scores, whitener, centre = (
+        rng.standard_t(2, (3, 700)),
+        rng.uniform(size=(2, 3)) / 2,
+        rng.uniform(size=3),
+    )
+    total, weights, counted = _kernels.truncate(
+        scores, np.ones(700), whitener, centre, (3, 6, 1), 2
+    )
+    assert_allclose(
+        [weights, counted],
+        twins.truncation_weights(scores, whitener, centre, (3, 6), 2),
+        atol=1e-12,
+    )
+    assert_allclose(total, scores @ weights)
+
+
+@pytest.mark.parametrize(("norm", "c"), [("biweight", 5.0), ("huber", 1.5)])
+def test_the_gm_estimate_solves_its_equations(norm, c):
+    y = gauss_markov(700, 0.7)
+    y[::50] += 6
+    gm = GM(3, norm, c)
+    theta, converged = gm.solve(Series(y))
+    terms = twins.gm_slope_terms(y, theta, norm, c)
+    assert converged
+    assert_allclose(gm.kernel(Series(y)).rows(theta)[0][1:4, 3:], terms, atol=1e-10)
+    assert_allclose(terms.mean(axis=1), 0, atol=1e-8)
