@@ -1,180 +1,180 @@
-"""Time each model against its usual alternative, from building it to having bse.
+"""Measure the tables of the performance page. Run it on an idle machine.
 
-Needs the arch and allantools packages, and Rscript with robustbase. Run it on an idle machine.
+Needs the arch and allantools packages, Rscript with robustbase, and 6 GB of memory.
 """
 
 import argparse
+import json
+import os
 import subprocess
 import sys
 import tempfile
 from functools import partial
 from pathlib import Path
 
-import allantools
 import numpy as np
+from _inputs import emm_series, garch_series, regression, sensor_series
 from _timing import interleaved, machine, peak_bytes, seconds
-from arch import arch_model
-from arch.data import sp500
-from statsmodels.tsa.arima.model import ARIMA
+from jobs import errors
 
 import robusttsa as rt
+from robusttsa import _kernels
 
 HERE = Path(__file__).resolve().parent
 sys.path.insert(0, str(HERE.parent / "replications"))
 
-from _arch_designs import BURN_IN, draw, gjr  # noqa: E402
 from _common import publish, table  # noqa: E402
-from _emm_designs import arma_arch  # noqa: E402
+
+THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 
 
-def errors(model, *data, **settings):
-    return model(*data, **settings).fit().bse
+def timings(threads):
+    settings = dict.fromkeys(THREAD_VARIABLES, str(threads))
+    output = subprocess.check_output(
+        [sys.executable, HERE / "jobs.py"], env=os.environ | settings
+    )
+    return [json.loads(line) for line in output.splitlines()]
 
 
-def row(job, rival, ours, theirs, repeats, input_bytes):
-    a, b = interleaved([partial(seconds, ours), theirs], repeats)
-    memory = peak_bytes(ours) / input_bytes
-    return [
-        job,
-        f"{1e3 * a:.1f}",
-        rival,
-        f"{1e3 * b:.1f}",
-        f"{a / b:.2f}",
-        f"{memory:.1f}",
+def rivals():
+    (r_versions, *one), (_, *every) = timings(1), timings(os.cpu_count())
+    rows = [
+        [
+            job,
+            rival,
+            f"{1e3 * a:.1f}",
+            f"{1e3 * b:.1f}",
+            f"{a / b:.3f}",
+            f"{c / d:.3f}",
+            f"{target:.3g}",
+        ]
+        for (job, rival, target, a, b), (*_, c, d) in zip(one, every, strict=True)
     ]
+    header = [
+        "Job",
+        "Against",
+        "Ours, ms",
+        "Theirs, ms",
+        "Ratio, one thread",
+        "Ratio, all threads",
+        "Target",
+    ]
+    packages = ["numpy", "scipy", "pandas", "statsmodels", "arch", "allantools"]
+    return f"{table(header, rows)}\n\nMachine: {machine(packages)}; {r_versions}."
 
 
-def regression_row(r, folder, n, p, repeats):
-    rng = np.random.default_rng(n)
-    x = np.column_stack([np.ones(n), rng.standard_normal((n, p - 1))])
-    y = x.sum(axis=1) + rng.standard_normal(n)
-    bad = rng.choice(n, n // 10, replace=False)
-    x[bad, 1] += 10
-    path = Path(folder) / "data"
-    np.column_stack([y, x]).tofile(path)
-
-    def lmrob():
-        print(path, n, p, sep="\t", file=r.stdin, flush=True)
-        return float(r.stdout.readline())
-
-    def ours():
-        return rt.MMRLM(y, x).fit().bse
-
-    job = f"MMRLM with HAC, n = {n:,}, p = {p}"
-    return row(job, "`lmrob`", ours, lmrob, repeats, x.nbytes + y.nbytes)
-
-
-def volatility_row(job, y, settings, their_settings, repeats):
-    def ours():
-        return rt.RobustARCH(y, **settings).fit().bse
-
-    def theirs():
-        return arch_model(y, rescale=False, **their_settings).fit(disp="off").std_err
-
-    job = f"{job}, n = {len(y):,}"
-    return row(job, "`arch`", ours, partial(seconds, theirs), repeats, y.nbytes)
-
-
-def volatility_rows():
-    theirs = {"mean": "AR", "lags": 1, "vol": "ARCH", "p": 1}
-    for n, repeats in ((1000, 21), (100_000, 5)):
-        y = draw(np.random.default_rng(n), 1, "clean", n)
-        for name, settings in (("`tuning=9`", {"tuning": 9}), ("default", {})):
-            job = f"AR(1)-ARCH(1), {name}"
-            yield volatility_row(job, y, {"lags": 1, **settings}, theirs, repeats)
-    returns = 100 * sp500.load()["Adj Close"].pct_change().dropna()
-    yield volatility_row("GARCH(1,1), S&P 500", returns, {"q": 1}, {}, 21)
-    y, _ = gjr(
-        0.05, 0.1, 0, 0.85, np.random.default_rng(0).standard_normal(100_000 + BURN_IN)
-    )
-    yield volatility_row("GARCH(1,1)", y, {"q": 1}, {}, 5)
-
-
-def wavelet_rows():
-    rng = np.random.default_rng(0)
-    clean = (3 * rt.processes.AR1()).simulate(
-        [0.3, 1, 0.95, 0.02, 0.9995, 1e-4], 900_000, rng
-    )
-    y = rt.processes.contaminate(clean, share=0.004, rng=rng).series
-    theirs = partial(
-        seconds, partial(allantools.oadev, y, data_type="freq", taus="octave")
-    )
-    jobs = {
-        "Classical wavelet variance": lambda: (
-            rt.wavelet_variance(y, efficiency=1).variance
+def scaling():
+    cases = [
+        ("MMRLM, p = 20", 100_000, partial(regression, p=20), rt.MMRLM, {}),
+        ("RobustARCH, GARCH(1,1)", 20_000, garch_series, rt.RobustARCH, {"q": 1}),
+        (
+            "RobustGMWM, `3*AR1`",
+            900_000,
+            sensor_series,
+            rt.RobustGMWM,
+            {"process": "3*AR1"},
         ),
-        "Robust wavelet variance": lambda: rt.wavelet_variance(y).variance,
-        "RobustGMWM, `3*AR1`": lambda: rt.RobustGMWM(y, process="3*AR1").fit().bse,
-    }
-    for job, ours in jobs.items():
-        yield row(f"{job}, n = {len(y):,}", "`oadev`", ours, theirs, 7, y.nbytes)
-
-
-def simulation_rows():
-    y = arma_arch(np.random.default_rng(0), 800)[0]
-    settings = {
-        "process": "ARMA(1,1)-ARCH(2)",
-        "auxiliary": "AR(3)-ARCH(2)",
-        "tuning": 10,
-    }
-
-    def classical():
-        return (
-            arch_model(y, mean="AR", lags=3, vol="ARCH", p=2, rescale=False)
-            .fit(disp="off")
-            .std_err
+        (
+            "RobustEMM, ARMA(1,1)-ARCH(2)",
+            2000,
+            emm_series,
+            rt.RobustEMM,
+            {"process": "ARMA(1,1)-ARCH(2)"},
+        ),
+        (
+            "RobustIndirect, ARMA(1,1)",
+            100_000,
+            emm_series,
+            rt.RobustIndirect,
+            {"process": "ARMA(1,1)"},
+        ),
+    ]
+    rows = []
+    for name, n, draw, model, settings in cases:
+        inputs = [
+            data if isinstance(data, tuple) else (data,)
+            for data in (draw(n), draw(10 * n))
+        ]
+        jobs = [partial(errors, model, *data, **settings) for data in inputs]
+        small, large = interleaved([partial(seconds, job) for job in jobs], 3)
+        peaks = [peak_bytes(job) for job in jobs]
+        sizes = [sum(part.nbytes for part in data) for data in inputs]
+        memory = ", ".join(
+            f"{peak / size:.1f}" for peak, size in zip(peaks, sizes, strict=True)
         )
-
-    for variant in (1, 2):
-        ours = partial(errors, rt.RobustEMM, y, variant=variant, **settings)
-        yield row(
-            f"RobustEMM, variant {variant}, n = 800",
-            "`arch`",
-            ours,
-            partial(seconds, classical),
-            15,
-            y.nbytes,
+        rows.append(
+            [
+                name,
+                f"{n:,}",
+                f"{large / small:.1f}",
+                f"{peaks[1] / peaks[0]:.1f}",
+                memory,
+            ]
         )
-    x = rt.processes.ARMA(1, 1).simulate([0.7, 0.3, 1], 1000, rng=0)
-    ours, theirs = (
-        partial(errors, rt.RobustIndirect, x, process="ARMA(1,1)"),
-        partial(errors, ARIMA, x, order=(1, 0, 1)),
+    return table(
+        [
+            "Model",
+            "n",
+            "Time, 10n over n",
+            "Memory, 10n over n",
+            "Peak memory over input, at n and 10n",
+        ],
+        rows,
     )
-    yield row(
-        "RobustIndirect, ARMA(1,1), n = 1,000",
-        "`ARIMA`",
-        ours,
-        partial(seconds, theirs),
-        15,
-        x.nbytes,
+
+
+def mapped_file(n=10**8):
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder) / "series.npy"
+        np.save(path, sensor_series(n))
+        job = partial(
+            errors, rt.RobustGMWM, np.load(path, mmap_mode="r"), process="3*AR1"
+        )
+        peaks = []
+        taken = seconds(lambda: peaks.append(peak_bytes(job)))
+    return (
+        f"`RobustGMWM` fits `3*AR1` to {n:,} values from a memory-mapped file in "
+        f"{taken:.0f} s, with a peak of {peaks[0] / (8 * n):.1f} times the input."
     )
+
+
+def limits():
+    rows, v = [], np.ones(30_000_000)
+    jobs = partial(_kernels.haar_smooth, v, 1024), partial(np.multiply, v, 1.0, out=v)
+    a, b = interleaved([partial(seconds, job) for job in jobs], 5)
+    rows.append(
+        [
+            f"One level of the pyramid, n = {len(v):,}",
+            "One pass through memory, in place",
+            f"{a / b:.1f}",
+        ]
+    )
+    for n, p in ((1000, 5), (10_000, 10), (100_000, 20)):
+        y, x = regression(n, p)
+        jobs = (
+            partial(errors, rt.MMRLM, y, x),
+            partial(np.linalg.lstsq, x, y, rcond=None),
+        )
+        a, b = interleaved([partial(seconds, job) for job in jobs], 7)
+        rows.append(
+            [f"MMRLM, n = {n:,}, p = {p}", "One least-squares solve", f"{a / b:.1f}"]
+        )
+    return table(["Job", "Limit", "Time over the limit"], rows)
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--write", action="store_true", help="update the docs' table")
+    studies = {
+        "benchmarks": rivals,
+        "scaling": scaling,
+        "mapped-file": mapped_file,
+        "limits": limits,
+    }
+    parser.add_argument("--write", action="store_true", help="update the docs' tables")
+    parser.add_argument("--only", choices=studies, help="measure one table")
     options = parser.parse_args()
-    command = ["Rscript", HERE / "lmrob_timer.R"]
-    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
-    with (
-        subprocess.Popen(command, **pipes) as r,
-        tempfile.TemporaryDirectory() as folder,
-    ):
-        r_versions = r.stdout.readline().strip()
-        sizes = ((1000, 5, 21), (10_000, 10, 7), (100_000, 20, 3))
-        rows = [regression_row(r, folder, *size) for size in sizes]
-    rows += [*volatility_rows(), *wavelet_rows(), *simulation_rows()]
-    header = [
-        "Job",
-        "Ours, ms",
-        "Against",
-        "Theirs, ms",
-        "Ratio",
-        "Peak memory / input",
-    ]
-    packages = ["numpy", "scipy", "pandas", "statsmodels", "arch", "allantools"]
-    text = f"{table(header, rows)}\n\nMachine: {machine(packages)}; {r_versions}."
-    publish(options, "benchmarks", text)
+    for name in [options.only] if options.only else studies:
+        publish(options, name, studies[name]())
 
 
 if __name__ == "__main__":

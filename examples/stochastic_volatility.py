@@ -4,7 +4,7 @@ import numpy as np
 
 import robusttsa as rt
 
-returns = 100 * np.log(rt.datasets.load_oil()).diff().loc[:"2003"].rename("oil")
+returns = 100 * np.log(rt.datasets.load_oil()).diff().loc["2010":].rename("oil")
 fit = rt.RobustEMM(returns, process="SV").fit()
 print(fit.summary(), fit.j_test().ratios, fit.outliers(), sep="\n\n", end="\n\n")
 print(fit.compare_classical())

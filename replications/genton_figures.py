@@ -26,7 +26,7 @@ def figure_one():
         for ax, curve in zip(axes, [*curves, curves[0] * 0.75 / 1.25**2], strict=False):
             ax.plot(SIZES, curve, style, label=name)
     titles = ["(a) theta = 0.5", "(b) theta = 0.9", "(c) auxiliary, alpha = 0.4"]
-    for ax, title, depth in zip(axes, titles, (8, 40, 4), strict=False):
+    for ax, title, depth in zip(axes, titles, (9, 60, 4.5), strict=False):
         ax.set(title=title, xlabel="size of the outliers", ylim=(-depth, depth / 8))
     axes[0].set_ylabel("influence")
     axes[0].legend(fontsize="small", loc="lower center")

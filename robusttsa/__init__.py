@@ -1,6 +1,9 @@
 """Outlier-robust time series estimators as native statsmodels models."""
 
+from importlib import import_module as _import_module
 from importlib.util import find_spec as _find_spec
+from typing import TYPE_CHECKING
+from typing import Any as _Any
 
 if _find_spec("robusttsa._kernels") is None:
     raise ImportError(
@@ -9,35 +12,71 @@ if _find_spec("robusttsa._kernels") is None:
         "'pip install -e .'."
     )
 
-from robusttsa import datasets, processes
 from robusttsa._version import __version__
-from robusttsa.indirect import (
-    SNP,
-    Auxiliary,
-    RobustEMM,
-    RobustEMMResults,
-    RobustIndirect,
-    RobustIndirectResults,
-)
-from robusttsa.inference._tests import tuning_for_level_bias
-from robusttsa.regression import MMRLM, MMRLMResults
-from robusttsa.volatility import (
-    ConditionalModel,
-    RobustARCH,
-    RobustARCHResults,
-    RollingARCHResults,
-    arch_test,
-    backtest_value_at_risk,
-    select_arch_order,
-)
-from robusttsa.wavelets import (
-    RobustGMWM,
-    RobustGMWMResults,
-    WaveletVariance,
-    rank_processes,
-    wavelet_variance,
-    write_kalibr,
-)
+
+if TYPE_CHECKING:
+    from robusttsa import datasets, processes
+    from robusttsa.base._many import fit_many
+    from robusttsa.indirect import (
+        SNP,
+        Auxiliary,
+        RobustEMM,
+        RobustEMMResults,
+        RobustIndirect,
+        RobustIndirectResults,
+    )
+    from robusttsa.inference._tests import tuning_for_level_bias
+    from robusttsa.regression import MMRLM, MMRLMResults
+    from robusttsa.volatility import (
+        ConditionalModel,
+        RobustARCH,
+        RobustARCHResults,
+        RollingARCHResults,
+        arch_test,
+        backtest_value_at_risk,
+        select_arch_order,
+    )
+    from robusttsa.wavelets import (
+        RobustGMWM,
+        RobustGMWMResults,
+        WaveletVariance,
+        rank_processes,
+        wavelet_variance,
+        write_kalibr,
+    )
+
+
+# Each family is imported on first use, so that none pays for another's dependencies.
+_HOMES = {
+    "base._many": ("fit_many",),
+    "indirect": (
+        "SNP",
+        "Auxiliary",
+        "RobustEMM",
+        "RobustEMMResults",
+        "RobustIndirect",
+        "RobustIndirectResults",
+    ),
+    "inference._tests": ("tuning_for_level_bias",),
+    "regression": ("MMRLM", "MMRLMResults"),
+    "volatility": (
+        "ConditionalModel",
+        "RobustARCH",
+        "RobustARCHResults",
+        "RollingARCHResults",
+        "arch_test",
+        "backtest_value_at_risk",
+        "select_arch_order",
+    ),
+    "wavelets": (
+        "RobustGMWM",
+        "RobustGMWMResults",
+        "WaveletVariance",
+        "rank_processes",
+        "wavelet_variance",
+        "write_kalibr",
+    ),
+}
 
 __all__ = [
     "MMRLM",
@@ -59,6 +98,7 @@ __all__ = [
     "arch_test",
     "backtest_value_at_risk",
     "datasets",
+    "fit_many",
     "processes",
     "rank_processes",
     "select_arch_order",
@@ -66,3 +106,17 @@ __all__ = [
     "wavelet_variance",
     "write_kalibr",
 ]
+
+
+def __getattr__(name: str) -> _Any:
+    if name in ("datasets", "processes"):
+        return _import_module(f"robusttsa.{name}")
+    for home, names in _HOMES.items():
+        if name in names:
+            value = globals()[name] = getattr(_import_module(f"robusttsa.{home}"), name)
+            return value
+    raise AttributeError(f"module 'robusttsa' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted(__all__)

@@ -6,16 +6,33 @@ import math
 import numbers
 import os
 import warnings
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Any
 
 import numpy as np
 
 _PACKAGE = os.path.dirname(__file__) + os.sep
+_COLLECTED: ContextVar[list[str] | None] = ContextVar("collected", default=None)
+
+
+@contextmanager
+def collected_warnings() -> Iterator[list[str]]:
+    """Gather this package's warnings in a list; unlike the standard way, in any thread."""
+    messages: list[str] = []
+    token = _COLLECTED.set(messages)
+    try:
+        yield messages
+    finally:
+        _COLLECTED.reset(token)
 
 
 def warn(message: str, category: type[Warning]) -> None:
     """Warn at the first caller outside this package and statsmodels' wrappers."""
+    if (collected := _COLLECTED.get()) is not None:
+        collected.append(message)
+        return
     frame, level = inspect.currentframe(), 1
     while frame is not None and (
         frame.f_code.co_filename.startswith(_PACKAGE)
@@ -53,15 +70,19 @@ def check_keywords(
             raise error(f"Unknown keyword {key!r} for {owner}. {_advice(key, allowed)}")
 
 
+def keywords_of(function: Any) -> list[str]:
+    """A function's named arguments."""
+    return [
+        name
+        for name, parameter in inspect.signature(function).parameters.items()
+        if name != "self" and parameter.kind is not parameter.VAR_KEYWORD
+    ]
+
+
 def reject_extra(extra: Iterable[str], function: Any, owner: str) -> None:
     """Reject what a function caught in ``**kwargs``, listing its real keywords."""
     if extra:
-        allowed = [
-            name
-            for name, parameter in inspect.signature(function).parameters.items()
-            if name != "self" and parameter.kind is not parameter.VAR_KEYWORD
-        ]
-        check_keywords(extra, allowed, owner)
+        check_keywords(extra, keywords_of(function), owner)
 
 
 def check_count(name: str, value: Any, low: int = 0, high: float = math.inf) -> int:

@@ -47,8 +47,8 @@ def test_candidates_are_exact_fits_then_reweighted():
     x[:, 3] = np.arange(60) == 17  # nearly every plain subset would be singular
     problem = _kernels.Regression(x.T.copy(), y, np.ones(60), EQUATION)
     uniforms = np.random.default_rng(0).random(101)
-    plain, scales = _kernels.s_candidates(problem, uniforms, 20, 0)
-    stepped, _ = _kernels.s_candidates(problem, uniforms, 20, 1)
+    plain, scales = _kernels.s_candidates(problem, uniforms, 20, 0, 20)
+    stepped, _ = _kernels.s_candidates(problem, uniforms, 20, 1, 20)
     for beta, scale, after in zip(plain, scales, stepped, strict=True):
         exact = np.abs(y - x @ beta) < 1e-9
         assert exact.sum() == 4
@@ -56,5 +56,9 @@ def test_candidates_are_exact_fits_then_reweighted():
         assert scale == pytest.approx(
             twins.m_scale(y - x @ beta, *EQUATION[1:3]), rel=0.01
         )
-        expected = twins.reweight(y, x, beta, "biweight", scale * EQUATION[1], 1)
-        assert_allclose(after, expected, atol=2e-3 * scale)
+        # The step uses a rough scale, so it is the exact step for some scale nearby.
+        widths = scale * EQUATION[1] * np.linspace(0.85, 1.15, 61)
+        steps = [twins.reweight(y, x, beta, "biweight", width, 1) for width in widths]
+        assert np.abs(steps - after).max(axis=1).min() < 2e-3 * scale
+    best = _kernels.s_candidates(problem, uniforms, 20, 0, 3)[1]
+    assert_allclose(np.sort(best), np.sort(scales)[:3], rtol=1e-4)

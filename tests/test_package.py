@@ -91,7 +91,9 @@ def test_imports_run_one_way():
 
 
 def test_matplotlib_is_imported_on_first_use(tmp_path):
-    code = "import sys, robusttsa; print('matplotlib.pyplot' in sys.modules)"
+    code = (
+        "import sys; from robusttsa import *; print('matplotlib.pyplot' in sys.modules)"
+    )
     output = subprocess.check_output(
         [sys.executable, "-c", code], cwd=tmp_path, text=True
     )

@@ -109,6 +109,8 @@ cdef class ArchFilter(Filter):
         if m:
             add_columns(self.n, 1, theta, &self.x[0, 0], self.n, m, &self.mean[0])
         for t in range(self.n):
+            if (t + 1) % (1024 * BLOCK) == 0:
+                check_interrupt()
             slot = t & (self.depth - 1)
             variance = &self.variances[slot, 0]
             self.next_variance(theta, t, variance)

@@ -152,3 +152,5 @@ cdef class AuxiliaryScore:
                 for j in range(5):
                     memmove(&self.work[j, 0], &self.work[j, n], m * sizeof(double))
                 start += n
+                if start % (4096 * BLOCK) == 0:
+                    check_interrupt()

@@ -41,7 +41,7 @@ cdef class BoundedScore(Equations):
     ) except -1 nogil:
         if not (self.set_metric(metric, c) and self.filter.evaluate(theta)):
             return 0
-        self.accumulate(True, False)
+        self.accumulate(True, False, 1)
         return 1
 
     cdef bint set_metric(self, const double* metric, double c) noexcept nogil:
@@ -117,9 +117,12 @@ cdef class BoundedScore(Equations):
                 multiply(m, mix, &self.filter.used[start], mix)
                 add_dots(m, mix, columns[side], n, j + 1, out + j * self.k)
 
-    cdef void accumulate(self, bint slope, bint expected_second) noexcept nogil:
+    cdef void accumulate(
+        self, bint slope, bint expected_second, Py_ssize_t thin
+    ) noexcept nogil:
+        """Average over one block of rows in every `thin`."""
         cdef Py_ssize_t start = 0, m, j, k = self.k
-        cdef double share = 1 / self.filter.count
+        cdef double share, count = 0
         cdef double* product = &self.work[0, 0]
         clear(&self.mean[0], k)
         clear(&self.second[0], k * k)
@@ -137,7 +140,10 @@ cdef class BoundedScore(Equations):
                 self.add_expected(start, m, 2, &self.slope[0])
             if expected_second:
                 self.add_expected(start, m, 5, &self.expected_second[0])
-            start += m
+            for j in range(m if thin > 1 else 0):
+                count += self.filter.used[start + j]
+            start += m * thin
+        share = 1 / (greater(count, 1) if thin > 1 else self.filter.count)
         for j in range(k):
             self.mean[j] *= share
         mirror_lower(&self.second[0], k, share)
@@ -152,18 +158,18 @@ cdef class BoundedScore(Equations):
     cdef object square(self, double[::1] flat):
         return np.array(flat).reshape(self.k, self.k)
 
-    def sample_moments(self, const double[:, ::1] metric, double c):
+    def sample_moments(self, const double[:, ::1] metric, double c, Py_ssize_t thin=1):
         """Return the mean and the second moment of the score in the sample."""
         self.require_metric(metric, c)
         with nogil:
-            self.accumulate(False, False)
+            self.accumulate(False, False, thin)
         return np.array(self.mean), self.square(self.second)
 
     def expected_moments(self, const double[:, ::1] metric, double c):
         """Return the slope D and the second moment under the reference model."""
         self.require_metric(metric, c)
         with nogil:
-            self.accumulate(True, True)
+            self.accumulate(True, True, 1)
         return self.square(self.slope), self.square(self.expected_second)
 
     def rows(self, const double[:, ::1] metric, double c):

@@ -62,7 +62,8 @@ cdef class Regression:
             loss_values(norm, m, &self.resid[start], 1 / width, &self.block[0, 0],
                         weight, slope)
             multiply(m, weight, &self.prior[start], weight)
-            multiply(m, slope, &self.prior[start], slope)
+            if newton:
+                multiply(m, slope, &self.prior[start], slope)
             multiply(m, weight, &self.resid[start], product)
             add_dots(m, product, &self.x[0, start], self.n, p, &self.gradient[0])
             for j in range(p):

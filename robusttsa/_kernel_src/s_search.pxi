@@ -62,23 +62,33 @@ cdef class SubsetSampler:
             beta[self.pivots[i]] = self.echelon[i, p] - dot(p, &self.echelon[i, 0], beta)
 
 
-def s_candidates(Regression data, const double[::1] uniforms, int count, int steps):
-    """Return `count` subset fits, each after `steps` reweightings, and their scales."""
+def s_candidates(Regression data, const double[::1] uniforms, int count, int steps, int keep):
+    """Return the `keep` best of `count` subset fits after `steps` reweightings, and their scales."""
     cdef SubsetSampler sampler = SubsetSampler(data, uniforms)
-    betas, scales = np.empty((count, data.p)), np.empty(count)
-    cdef double[:, ::1] beta = betas
+    betas, scales = np.zeros((keep + 1, data.p)), np.full(keep, np.inf)
+    cdef double[:, ::1] best = betas
     cdef double[::1] scale = scales
+    cdef double* beta = &best[keep, 0]
+    cdef ScaleEquation equation = data.equation
     cdef double value = 1
-    cdef int i, _
+    cdef int i, j, worst = 0, _
     with nogil:
         for i in range(count):
-            sampler.draw(&beta[i, 0])
-            data.set_resid(&beta[i, 0])
-            value = data.resid_scale(value, 1e-2)
+            sampler.draw(beta)
+            data.set_resid(beta)
             for _ in range(steps):
-                data.advance(&beta[i, 0], data.equation.norm, value * data.equation.c, 0)
-                value = data.resid_scale(value, 1e-2)
-            scale[i] = value
+                value = data.resid_scale(value, 0.2)  # the weights need no better
+                data.advance(beta, equation.norm, value * equation.c, 0)
+            # One pass at the worst scale that is kept shows whether this one is lower.
+            if i < keep or (
+                data.objective(equation.norm, scale[worst] * equation.c)
+                < equation.level * data.total
+            ):
+                scale[worst] = data.resid_scale(value, 1e-3)
+                copy(beta, &best[worst, 0], data.p)
+                for j in range(keep):
+                    if scale[j] > scale[worst]:
+                        worst = j
             if data.p > 32:
                 check_interrupt()
-    return betas, scales
+    return betas[: min(keep, count)], scales[: min(keep, count)]

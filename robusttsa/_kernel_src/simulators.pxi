@@ -76,4 +76,6 @@ def square_root_path(double kappa, double mu, double sigma, const double[:, ::1]
                 spread = log1p(factor * (x * (1 - lost) + 0.5 * mu * lost) / (mean * mean))
                 x = mean * exp(sqrt(spread) * shocks[t, i] - 0.5 * spread)
             y[t] = x
+            if t % (4096 * BLOCK) == 0:
+                check_interrupt()
     return result

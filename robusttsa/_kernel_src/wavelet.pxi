@@ -34,7 +34,7 @@ cdef class WaveletLevel:
         self.huber, self.c, self.target = huber, c, consistency / (c * c)
         self.count = np.diff(runs).sum()
 
-    cdef void evaluate(self, double log_variance) noexcept nogil:
+    cdef int evaluate(self, double log_variance) except -1 nogil:
         """The equation, over c^2, and its two derivatives in the log variance."""
         cdef double sums[3]
         cdef double factor = exp(-log_variance) / (self.c * self.c)
@@ -48,8 +48,9 @@ cdef class WaveletLevel:
                 biweight_sums(n, &self.earlier[start], &self.later[start], factor, sums)
         self.value = sums[0] / self.count - self.target
         self.slope, self.bend = -sums[1] / self.count, sums[2] / self.count
+        return check_interrupt() if self.count > 1e6 else 0
 
-    cdef double fall(self, double at) noexcept nogil:
+    cdef double fall(self, double at) except? -1 nogil:
         """Where the equation falls through zero on the hump around `at`, or NaN.
 
         A point is left of that root if the equation is positive or still rising there.

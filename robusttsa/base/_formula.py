@@ -28,11 +28,11 @@ class _Matrices(Model):
         self.data = SimpleNamespace()
 
 
-def _words(text: str) -> set[str]:
+def names_in(text: str) -> set[str]:
     return set(re.findall(r"[^\W\d]\w*", text))
 
 
-def _as_frame(data: Any) -> pd.DataFrame:
+def as_frame(data: Any) -> pd.DataFrame:
     if isinstance(data, pd.DataFrame):
         return data
     if isinstance(data, Mapping):
@@ -46,7 +46,7 @@ def select_columns(value: Any, data: Any, subset: Any, role: str) -> Any:
     """The columns of `data` that `value` names; or, if it holds data, its subset."""
     names = [value] if isinstance(value, str) else value
     if isinstance(names, list | tuple) and all(isinstance(name, str) for name in names):
-        frame = _as_frame(data)
+        frame = as_frame(data)
         check_keywords(names, list(map(str, frame.columns)), role, ValueError)
         return frame[list(names)]
     return value.loc[subset] if subset is not None and hasattr(value, "loc") else value
@@ -79,8 +79,8 @@ class Formula:
     ) -> None:
         if not isinstance(text, str) or "~" not in text:
             raise ValueError(f"formula must be a string like 'y ~ x', not {text!r}.")
-        frame = _as_frame(data)
-        words = _words(text)
+        frame = as_frame(data)
+        words = names_in(text)
         used = [
             str(name) in words or (not str(name).isidentifier() and str(name) in text)
             for name in frame.columns
@@ -119,7 +119,7 @@ class Formula:
     def _blame_regressors(self, endog: pd.DataFrame, exog: pd.DataFrame) -> None:
         """Where a regressor's source is missing, leave NaN in its columns alone."""
         for source in self.frame:
-            columns = [str(source) in _words(name) for name in exog]
+            columns = [str(source) in names_in(name) for name in exog]
             rows = (self.frame[source].isna() & endog.iloc[:, 0].isna()).to_numpy()
             if any(columns) and rows.any():
                 endog.loc[rows] = 0.0
@@ -146,7 +146,7 @@ class Formula:
             data = data.to_frame() if is_column else data.to_frame().T.infer_objects()
         elif isinstance(data, Mapping) and all(map(np.isscalar, data.values())):
             data = pd.DataFrame([data])
-        frame = _as_frame(data)
+        frame = as_frame(data)
         rows = frame.reset_index(drop=True)
         if isinstance(self.spec, patsy.DesignInfo):
             matrix = patsy.dmatrix(self.spec, rows, return_type="dataframe")

@@ -2,11 +2,13 @@
 
 import math
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 from scipy import fft
 
+from robusttsa._threads import in_threads
 from robusttsa._typing import Array, IntArray
 
 
@@ -108,9 +110,12 @@ def kernel_sum(grid: Array, weights: Array) -> Array:
 
 def cosine_sum(grid: Array, terms: int) -> Array:
     """The equal-weighted cosine counterpart of `kernel_sum`."""
-    projections = np.array(
-        [fft.dct(column, norm="ortho")[1 : terms + 1].copy() for column in grid.T]
-    )
+
+    def project(column: Array) -> Array:
+        return np.array(fft.dct(column, norm="ortho")[1 : terms + 1])
+
+    jobs = [partial(project, column) for column in grid.T]
+    projections = np.array(in_threads(jobs, work=50 * grid.size))
     return np.asarray(projections @ projections.T * (len(grid) / terms))
 
 

@@ -1,8 +1,11 @@
 """The global search for the S-estimate, equation (2.8) of Croux et al. (2003)."""
 
+from functools import partial
+
 import numpy as np
 
 from robusttsa import _kernels
+from robusttsa._threads import in_threads
 from robusttsa._typing import Array
 from robusttsa.regression._design import Design, moved_rows
 from robusttsa.regression._norms import Norm, level_of
@@ -48,13 +51,13 @@ class SProblem:
         )
         return (scale, theta), converged
 
-    def draw(self, count: int, keep: int, rng: np.random.Generator) -> list[Candidate]:
+    def uniforms(self, count: int, rng: np.random.Generator) -> Array:
+        return rng.random(count * (len(self.x) + 2) + 1)
+
+    def draw(self, count: int, keep: int, uniforms: Array) -> list[Candidate]:
         """The best of `count` exact fits to random subsets, each improved twice."""
-        uniforms = rng.random(count * (len(self.x) + 2) + 1)
-        thetas, scales = _kernels.s_candidates(self.kernel, uniforms, count, 2)
-        return [
-            (scales[i], thetas[i]) for i in np.argsort(scales, kind="stable")[:keep]
-        ]
+        thetas, scales = _kernels.s_candidates(self.kernel, uniforms, count, 2, keep)
+        return [(scales[i], thetas[i]) for i in np.argsort(scales, kind="stable")]
 
     def finalists(self, candidates: list[Candidate], keep: int) -> list[Candidate]:
         """The lowest distinct minima that the candidates lead to."""
@@ -141,17 +144,22 @@ def s_search(
         pool = problem
         # Small samples have the most local minima, and their subsets cost least.
         effort = 3 if n <= 150 else 1
-        candidates = pool.draw(effort * subsets, effort * max(subsets // 50, 3), rng)
+        count = effort * subsets
+        candidates = pool.draw(
+            count, effort * max(subsets // 50, 3), pool.uniforms(count, rng)
+        )
     else:
         pool = problem
         if n > _GROUPS * size:
             pool = problem.subset(np.sort(rng.choice(n, _GROUPS * size, replace=False)))
         order = np.resize(rng.permutation(len(pool.y)), (_GROUPS, size))
-        candidates = [
-            candidate
+        count = subsets // _GROUPS
+        jobs = [
+            partial(pool.subset(rows).draw, count, 2, pool.uniforms(count, rng))
             for rows in order
-            for candidate in pool.subset(rows).draw(subsets // _GROUPS, 2, rng)
         ]
+        groups = in_threads(jobs, work=subsets * size * p * p)
+        candidates = [candidate for group in groups for candidate in group]
     finalists = pool.finalists([*candidates, pool.central_start()], 3)
     if start is not None:
         finalists.append((1.0, start))

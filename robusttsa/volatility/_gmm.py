@@ -70,7 +70,9 @@ class UnconditionalScore:
     def rows(self, metric: Array, c: float) -> tuple[Array, Array]:
         return self._bounded(metric, c)[:2]
 
-    def sample_moments(self, metric: Array, c: float) -> tuple[Array, Array]:
+    def sample_moments(
+        self, metric: Array, c: float, thin: int = 1
+    ) -> tuple[Array, Array]:
         return self._means(self._bounded(metric, c)[0])
 
     def expected_moments(self, metric: Array, c: float) -> tuple[Array]:

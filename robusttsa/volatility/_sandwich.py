@@ -9,6 +9,7 @@ from robusttsa._typing import Array
 from robusttsa.volatility._system import Root, System
 
 _METRIC_STEP = 0.02
+_METRIC_ROWS = 20_000
 
 
 class Expansion(NamedTuple):
@@ -37,16 +38,26 @@ def expand(system: System, root: Root) -> Expansion:
     factor = np.linalg.cholesky(metric)
     whitener, pairs = np.linalg.inv(factor), np.tril_indices(0 if classical else k)
 
-    def equations(metric: Array) -> Array:
-        mean, moment = system.moments(metric)
+    def stacked(mean: Array, moment: Array, metric: Array) -> Array:
         return np.concatenate(
             [mean[free], (whitener @ (moment - metric) @ whitener.T)[pairs]]
         )
 
-    by_metric, base = [], equations(metric)
+    def equations(metric: Array, thin: int = 1) -> Array:
+        return stacked(*system.moments(metric, thin), metric)
+
+    # The metric's effect is a small correction, for which part of a long sample suffices.
+    thin, by_metric, base = (
+        max(len(used) // _METRIC_ROWS, 1),
+        [],
+        stacked(centre, second, metric),
+    )
+    thin_base = base if thin == 1 else equations(metric, thin)
     for i, j in np.transpose(pairs).tolist():
         change = np.outer(factor[:, i], factor[:, j]) * _METRIC_STEP
-        by_metric.append((equations(metric + change + change.T) - base) / _METRIC_STEP)
+        by_metric.append(
+            (equations(metric + change + change.T, thin) - thin_base) / _METRIC_STEP
+        )
     # Secants over about a standard error: the score has kinks, and one row behind an
     # outlier can have an enormous slope over a range that is far shorter.
     steps = (1e-4 if classical else 0.5) / np.sqrt(psi**2 @ used)

@@ -2,9 +2,8 @@
 
 import math
 import numbers
+from itertools import accumulate
 from typing import Any, NamedTuple
-
-import numpy as np
 
 from robusttsa._checks import check_choice, check_count, check_number
 from robusttsa.processes._arch import IN_MEAN_FORMS
@@ -77,9 +76,9 @@ class Spec(NamedTuple):
     def places(self) -> Places:
         lags, regimes = len(self.lags), int(self.regimes)
         sizes = [self.k_exog, lags, lags * regimes, self.form > 0, 1, regimes]
-        ends = np.cumsum(
-            [0, *sizes, self.k_variance_exog, self.p, self.o, self.q]
-        ).tolist()
+        ends = list(
+            accumulate([0, *sizes, self.k_variance_exog, self.p, self.o, self.q])
+        )
         return Places(*map(slice, ends[:-1], ends[1:]))
 
     def names(self, exog: list[str], variance_exog: list[str]) -> list[str]:

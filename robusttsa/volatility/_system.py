@@ -82,9 +82,9 @@ class System:
             None
         ]
 
-    def moments(self, metric: Array) -> tuple[Array, Array]:
+    def moments(self, metric: Array, thin: int = 1) -> tuple[Array, Array]:
         """The mean of all equations, and the second moment of the bounded score."""
-        mean, second = self._score.sample_moments(metric, self.c)
+        mean, second = self._score.sample_moments(metric, self.c, thin)
         return np.concatenate([mean, self._shape_rows() @ self._share]), second
 
     def slope(self, metric: Array) -> Array:

@@ -1,0 +1,141 @@
+"""One model for every column or group of a data frame."""
+
+from collections.abc import Mapping
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import patsy
+
+from robusttsa._checks import check_keywords, collected_warnings, keywords_of
+from robusttsa.base._formula import as_frame, names_in
+from robusttsa.base._model import RobustModel
+from robusttsa.inference._bootstrap import run_all
+
+_NUMBERS = ["estimate", "std_err", "pvalue", "lower", "upper"]
+
+
+def _fit_one(
+    build: Any, fit_kwargs: dict[str, Any], item: tuple[Any, Any]
+) -> list[list]:
+    key, data = item
+    with collected_warnings() as messages:
+        try:
+            fit = build(data).fit(**fit_kwargs)
+            table = np.column_stack([fit.params, fit.bse, fit.pvalues, fit.conf_int()])
+            rest = [
+                fit.nobs,
+                fit._results._outlier_count,
+                fit.converged,
+                " ".join(messages),
+                "",
+            ]
+        except Exception as error:  # whatever one series does, the others go on
+            reason = f"{type(error).__name__}: {error}"
+            return [
+                [
+                    key,
+                    None,
+                    *[np.nan] * len(_NUMBERS),
+                    None,
+                    None,
+                    False,
+                    " ".join(messages),
+                    reason,
+                ]
+            ]
+    return [
+        [key, name, *row, *rest]
+        for name, row in zip(fit.model.data.param_names, table, strict=True)
+    ]
+
+
+def fit_many(
+    model: type,
+    data: Any,
+    *,
+    by: Any = None,
+    formula: str | None = None,
+    fit_kwargs: Mapping[str, Any] | None = None,
+    n_jobs: int | None = None,
+    progress: bool | None = None,
+    **kwargs: Any,
+) -> pd.DataFrame:
+    """Fit one model to every column of a frame, or to every group of its rows.
+
+    Parameters
+    ----------
+    model : class
+        Such as `RobustARCH`.
+    data : DataFrame
+    by : label or list of labels, optional
+        Columns or index levels that define the groups. Needs `formula`.
+    formula : str, optional
+        The model of each group.
+    fit_kwargs : dict, optional
+        Passed to each ``fit``.
+    n_jobs : int, optional
+        The number of joblib workers. The result does not depend on it.
+    progress : bool, optional
+        Whether to show a progress bar. By default, only for long work on a terminal or
+        in a notebook.
+    **kwargs
+        Passed to each model; `exog` among them is shared by all columns.
+
+    Returns
+    -------
+    DataFrame
+        One row per series and parameter, with the columns ``series``, ``parameter``,
+        ``estimate``, ``std_err``, ``pvalue``, the 95% limits ``lower`` and ``upper``,
+        ``nobs``, ``outliers``, ``converged``, ``warnings`` and ``error``. A series that
+        fails has one row, with the reason in ``error``.
+    """
+    if not (isinstance(model, type) and issubclass(model, RobustModel)):
+        raise TypeError(
+            f"model must be a model class, such as robusttsa.RobustARCH, not {model!r}."
+        )
+    if (by is None) != (formula is None):
+        raise ValueError(
+            "by and formula go together: give both for groups, or neither for columns."
+        )
+    frame, options = as_frame(data), dict(fit_kwargs or {})
+    # A misspelt keyword is no fault of one series.
+    check_keywords(kwargs, keywords_of(model.__init__), model.__name__)
+    check_keywords(options, keywords_of(model.fit), "fit")
+    if isinstance(options.get("rng"), np.random.Generator):
+        options["rng"] = int(options["rng"].integers(2**63))
+    if formula is None:
+        build: Any = partial(model, **kwargs)
+        items = list(frame.items())
+    else:
+        scope = patsy.EvalEnvironment.capture(1).namespace
+        known = {
+            word: scope[word]
+            for word in names_in(formula)
+            if word in scope and word not in frame
+        }
+        build = partial(model.from_formula, formula, eval_env=known, **kwargs)
+        items = list(frame.groupby(by, sort=False, dropna=False, observed=True))
+        levels = [
+            key
+            for key in (by if isinstance(by, list) else [by])
+            if key in frame.index.names
+        ]
+        if 0 < len(levels) < frame.index.nlevels:
+            items = [(key, rows.droplevel(levels)) for key, rows in items]
+    if not items:
+        raise ValueError("data holds no series. Check its columns and rows.")
+    fits = run_all(partial(_fit_one, build, options), items, n_jobs, progress)
+    columns = [
+        "series",
+        "parameter",
+        *_NUMBERS,
+        "nobs",
+        "outliers",
+        "converged",
+        "warnings",
+        "error",
+    ]
+    table = pd.DataFrame([row for rows in fits for row in rows], columns=columns)
+    return table.astype({"nobs": "Int64", "outliers": "Int64"})
