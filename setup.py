@@ -1,5 +1,6 @@
 """Build the compiled kernels; everything else is declared in pyproject.toml."""
 
+import os
 import sys
 from glob import glob
 
@@ -10,23 +11,28 @@ from setuptools import Extension, setup
 # the compiler vectorise the loops marked "omp simd", without an OpenMP runtime.
 FLAGS = ["-O3", "-g0", "-fopenmp-simd", "-fno-math-errno", "-fno-trapping-math"]
 
+# "tox -e checked" builds with bounds checks and the address sanitizer.
+CHECKED = os.environ.get("ROBUSTTSA_CHECKED") == "1"
+SANITIZER = ["-fsanitize=address", "-O1", "-g1"] if CHECKED else []
+
 kernels = Extension(
     "robusttsa._kernels",
     ["robusttsa/_kernels.pyx"],
     include_dirs=["robusttsa/_kernel_src"],
     depends=sorted(glob("robusttsa/_kernel_src/*.*")),
-    extra_compile_args=[] if sys.platform == "win32" else FLAGS,
+    extra_compile_args=[] if sys.platform == "win32" else FLAGS + SANITIZER,
+    extra_link_args=SANITIZER,
 )
 
 setup(
     ext_modules=cythonize(
         [kernels],
-        build_dir="build/cython",
+        build_dir="build/cython-checked" if CHECKED else "build/cython",
         compiler_directives={
             "language_level": 3,
-            "boundscheck": False,
+            "boundscheck": CHECKED,
             "wraparound": False,
-            "initializedcheck": False,
+            "initializedcheck": CHECKED,
             "cdivision": True,
         },
     )

@@ -1,5 +1,7 @@
 """Forms of input and bad input, for every model."""
 
+import tempfile
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -13,6 +15,23 @@ def read_only(array):
     return array
 
 
+def memory_mapped(array):
+    with tempfile.TemporaryFile() as file:
+        array.tofile(file)
+        return np.memmap(file, array.dtype, "r", shape=array.shape)
+
+
+def arrow_backed(array):
+    pytest.importorskip("pyarrow")
+    return pd.DataFrame(array).astype("float64[pyarrow]")
+
+
+def polars_frame(array):
+    return pytest.importorskip("polars").DataFrame(
+        array.reshape(len(array), -1), orient="row"
+    )
+
+
 @pytest.mark.parametrize(
     "convert",
     [
@@ -24,6 +43,11 @@ def read_only(array):
         lambda a: a.astype(object),
         lambda a: np.repeat(a, 2, axis=0)[::2],
         lambda a: pd.DataFrame(a).astype("Int64"),
+        lambda a: pd.DataFrame(a).astype(object),
+        memory_mapped,
+        arrow_backed,
+        polars_frame,
+        lambda a: polars_frame(a).to_series() if a.ndim == 1 else a,
     ],
 )
 def test_forms_of_input(case, data, convert):
@@ -31,6 +55,38 @@ def test_forms_of_input(case, data, convert):
     x = np.column_stack([np.ones(len(y)), np.round(1000 * data["x"])])
     expected = case.model(y, x).fit().params
     assert_allclose(case.model(convert(y), convert(x)).fit().params, expected)
+
+
+@pytest.mark.parametrize("dtype", ["Float64", "float64[pyarrow]", "object", "polars"])
+def test_forms_of_columns_in_a_formula(case, fit, data, dtype):
+    if "pyarrow" in dtype or dtype == "polars":
+        library = pytest.importorskip("polars" if dtype == "polars" else "pyarrow")
+    columns = data[["y", "x"]]
+    other = (
+        library.DataFrame(columns.to_dict("list"))
+        if dtype == "polars"
+        else columns.astype(dtype)
+    )
+    assert_allclose(case.formula(other).fit().params, fit.params)
+
+
+def test_booleans_are_zeros_and_ones(case, data):
+    flags = data["x"] > 0
+    expected = case.model(data["y"], flags.astype(float)).fit().params
+    for column in (flags, flags.astype("boolean")):
+        assert_allclose(case.model(data["y"], column).fit().params, expected)
+
+
+@pytest.mark.parametrize("column", ["x", "y"])
+@pytest.mark.parametrize("text", ["1,5", "n/a"])
+def test_text_is_named(case, data, column, text):
+    data[column] = data[column].astype(str).mask(data.index == "2015-03-02", text)
+    with pytest.raises(ValueError, match=f"'{column}'.*'{text}'.*2015-03-02"):
+        case.formula(data)
+    with pytest.raises(ValueError, match=f"'{column}'.*'{text}'"):
+        case.model(data["y"], data[["x"]])
+    with pytest.raises(ValueError, match=f"'{text}' at row 39"):
+        case.model(data["y"].tolist(), data["x"].tolist())
 
 
 def test_inputs_are_not_modified(case, data):

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from samples import OwnARCH, ar_arch, garch
-from statsmodels.tools.sm_exceptions import SpecificationWarning
+from statsmodels.tools.sm_exceptions import EstimationWarning, SpecificationWarning
 
 import robusttsa as rt
 
@@ -161,9 +161,17 @@ def test_fractions_percent_and_basis_points_agree(sp500, settings):
 
 
 def test_prices_get_a_warning(sp500):
-    with pytest.warns(SpecificationWarning, match="prices, not returns"):
+    with pytest.warns((SpecificationWarning, EstimationWarning)) as caught:
         fit = rt.RobustARCH((1 + sp500 / 100).cumprod(), lags=1, q=1).fit()
+    assert "prices, not returns" in str(caught[0].message)
     assert "prices" in str(fit.summary())
+
+
+def test_arch_screens_when_gross_outliers_would_break_it():
+    y = ar_arch(2000)
+    y[::25] = 1e4
+    fit = rt.RobustARCH(y, lags=1).fit()
+    assert_allclose(fit.params, [0.1, 0.5, 0.6, 0.4], atol=0.2)
 
 
 def test_white_noise_leaves_beta_unidentified_and_says_so():

@@ -80,7 +80,7 @@ def test_influence_is_the_effect_of_dropping_rows():
 
 @pytest.mark.parametrize("efficiency", [0.6, 0.9, 0.98])
 def test_efficiency_is_the_ratio_of_determinants(efficiency):
-    y = ar_arch(60_000)
+    y = ar_arch(200_000)
     robust, classical = (
         rt.RobustARCH(y, lags=1, efficiency=e).fit() for e in (efficiency, 1)
     )

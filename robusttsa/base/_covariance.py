@@ -251,7 +251,10 @@ def _wild(
     bandwidth: int | None = None,
     multiplier: str = "rademacher",
 ) -> Covariance:
-    reps, grid = check_count("reps", reps, 2), _hac.on_grid(rows, positions)
+    reps, grid = (
+        check_count("reps", reps, 2, _bootstrap.MOST_REPS),
+        _hac.on_grid(rows, positions),
+    )
     multiplier = check_choice("multiplier", multiplier, _bootstrap.MULTIPLIERS)
     if not check_flag("dependent", dependent):
         if bandwidth is not None:

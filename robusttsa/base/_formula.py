@@ -14,6 +14,7 @@ import statsmodels
 from statsmodels.base.model import Model
 
 from robusttsa._checks import check_keywords
+from robusttsa.base._inputs import as_frame, plain_columns
 
 _BEFORE_0_15 = statsmodels.__version__.startswith("0.14.")
 # Where statsmodels' term-wise tests look for the design.
@@ -32,14 +33,8 @@ def names_in(text: str) -> set[str]:
     return set(re.findall(r"[^\W\d]\w*", text))
 
 
-def as_frame(data: Any) -> pd.DataFrame:
-    if isinstance(data, pd.DataFrame):
-        return data
-    if isinstance(data, Mapping):
-        return pd.DataFrame({key: data[key] for key in data})
-    if hasattr(data, "columns"):
-        return pd.DataFrame({key: data[key].to_numpy() for key in data.columns})
-    return pd.DataFrame(data)
+def _categorical(text: str) -> set[str]:
+    return names_in(" ".join(re.findall(r"\bC\(([^)]*)", text)))
 
 
 def select_columns(value: Any, data: Any, subset: Any, role: str) -> Any:
@@ -85,7 +80,8 @@ class Formula:
             str(name) in words or (not str(name).isidentifier() and str(name) in text)
             for name in frame.columns
         ]
-        self.text, self.frame, self.drop_cols = text, frame.loc[:, used], drop_cols
+        self.text, self.drop_cols = text, drop_cols
+        self.frame = plain_columns(frame.loc[:, used], _categorical(text))
         self.scope = {
             word: scope[word] for word in words if word in scope and word not in frame
         }
@@ -147,7 +143,8 @@ class Formula:
         elif isinstance(data, Mapping) and all(map(np.isscalar, data.values())):
             data = pd.DataFrame([data])
         frame = as_frame(data)
-        rows = frame.reset_index(drop=True)
+        used = frame.loc[:, frame.columns.isin(self.frame.columns)]
+        rows = plain_columns(used, _categorical(self.text)).reset_index(drop=True)
         if isinstance(self.spec, patsy.DesignInfo):
             matrix = patsy.dmatrix(self.spec, rows, return_type="dataframe")
         else:

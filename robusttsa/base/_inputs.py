@@ -51,18 +51,79 @@ def _numbers(column: pd.Series, label: str) -> Array:
             "it first; for dates, use the time elapsed since the first one."
         )
     values = column.astype(object)
-    for row, value in values[values.notna()].items():
-        if isinstance(value, str | bytes) or not hasattr(value, "__float__"):
-            raise ValueError(
-                f"{label} holds {value!r} at row {row}, which is not a number. Convert "
-                "it with pandas.to_numeric, or use C() in a formula for categories."
-            )
+    known = values[values.notna()]
+    wrong = known[
+        [isinstance(x, str | bytes) or not hasattr(x, "__float__") for x in known]
+    ]
+    if len(wrong):
+        # One bad cell turns a file's whole column into text, so look for that cell.
+        unreadable = wrong[pd.to_numeric(wrong.map(str), errors="coerce").isna()]
+        row, value = next((unreadable if len(unreadable) else wrong).items())
+        raise ValueError(
+            f"{label} holds {value!r} at row {row}, which is not a number. Convert it with "
+            "pandas.to_numeric, or use C() in a formula for categories."
+        )
     return np.asarray(values.where(values.notna(), np.nan).to_numpy(dtype=float))
+
+
+def plain_columns(frame: pd.DataFrame, categorical: set[str]) -> pd.DataFrame:
+    """Numbers as float64, whatever held them, so that a formula takes none for categories.
+
+    A column of mostly numbers with some text is refused, unless it is named `categorical`.
+    """
+    frame = frame.copy(deep=False)
+    for j, (name, column) in enumerate(frame.items()):
+        kind, native = (
+            column.dtype.kind,
+            isinstance(column.dtype, np.dtype) and column.dtype.isnative,
+        )
+        if (
+            (native and kind != "O")
+            or isinstance(column.dtype, pd.CategoricalDtype)
+            or kind in "mM"
+        ):
+            continue
+        values = column.astype(object)
+        sample = values.dropna().iloc[:200]
+        if kind == "b" and len(sample) and not column.isna().any():
+            frame.isetitem(j, column.astype(bool))
+        elif (
+            str(name) not in categorical
+            and pd.to_numeric(sample.map(str), errors="coerce").notna().mean() > 0.5
+        ):
+            frame.isetitem(j, _numbers(column, f"The column {name!r}"))
+        else:
+            frame.isetitem(j, values.where(values.notna(), None).astype(object))
+    return frame
+
+
+def as_frame(data: Any) -> pd.DataFrame:
+    """A pandas frame from a mapping, or from a Polars or Arrow table."""
+    if isinstance(data, pd.DataFrame):
+        return data
+    if isinstance(data, Mapping):
+        return pd.DataFrame({key: data[key] for key in data})
+    if hasattr(data, "schema"):
+        return pd.DataFrame(
+            {
+                key: np.asarray(data[key])
+                for key in getattr(data, "column_names", data.columns)
+            }
+        )
+    return pd.DataFrame(data)
 
 
 def read_table(data: Any, role: str) -> Table:
     """Convert anything array-like to two dimensions of float64; masked means NaN."""
     names, index = None, None
+    if type(data).__module__.startswith(("polars", "pyarrow")):
+        named = getattr(data, "name", None)
+        frame = (
+            as_frame(data)
+            if hasattr(data, "schema")
+            else pd.Series(np.asarray(data), name=named or None)
+        )
+        return read_table(frame, role)._replace(labels=None)
     if isinstance(data, pd.Series):
         names = None if data.name is None else [str(data.name)]
         data, index = data.to_frame(), data.index
@@ -72,6 +133,8 @@ def read_table(data: Any, role: str) -> Table:
         if isinstance(data, np.ma.MaskedArray):
             data = np.ma.filled(data.astype(float), np.nan)
         array = np.asarray(data)
+        if array.dtype.kind in "US":
+            array = np.asarray(data, dtype=object)
         if array.ndim not in (1, 2):
             raise ValueError(
                 f"{role} must have one row per observation and at most two "

@@ -9,7 +9,8 @@ import pandas as pd
 import patsy
 
 from robusttsa._checks import check_keywords, collected_warnings, keywords_of
-from robusttsa.base._formula import as_frame, names_in
+from robusttsa.base._formula import names_in
+from robusttsa.base._inputs import as_frame
 from robusttsa.base._model import RobustModel
 from robusttsa.inference._bootstrap import run_all
 

@@ -67,6 +67,9 @@ class RobustModel(Model):
         self._is_pandas = sample.labels is not None
         self._attach_data()
 
+    def _check_order(self, remedy: str = "") -> None:
+        """For a model that takes rows in any order, refuse now what is no time series."""
+
     def _attach_data(self) -> None:
         """Hand the checked data to statsmodels, which labels the results."""
         endog, exog, k_constant = self.endog, self.exog, self.k_constant

@@ -20,8 +20,8 @@ from robusttsa.base._influence import Influence
 from robusttsa.base._inputs import align_rows
 from robusttsa.base._model import RobustModel
 from robusttsa.base._restriction import Restriction
-from robusttsa.base._time import check_time_order
 from robusttsa.inference._tests import VarianceEqualityTest, quadratic_form
+from robusttsa.processes._process import LONGEST_SIMULATION
 
 OUTLIER_ALPHA = 0.001
 
@@ -77,7 +77,7 @@ class RobustResults(LikelihoodModelResults):
     ) -> None:
         model = self.model
         if _covariance.needs_time_order(cov_type, kwds):
-            check_time_order(model._index, ", or choose cov_type='HC0' or 'cluster'")
+            model._check_order(", or choose cov_type='HC0' or 'cluster'")
         if kwds.get("groups") is not None:
             groups = align_rows(kwds["groups"], "groups", model._index, model._kept)
             kwds = {**kwds, "groups": groups}
@@ -365,7 +365,7 @@ class RobustResults(LikelihoodModelResults):
         against = {"maxlags": None} if hac_kwds is None else dict(hac_kwds)
         cov_type = _covariance.check_request(type(estimate), cov_type, options)
         _covariance.check_request(type(estimate), "HAC", against)
-        check_time_order(self.model._index)
+        self.model._check_order()
         return _comparisons.test_variance_equality(
             estimate,
             self.model._positions,
@@ -416,7 +416,9 @@ class RobustResults(LikelihoodModelResults):
             x, index = model.exog, model._index
         else:
             x, index = np.empty((self.nobs, 0)), model._index
-        nobs = len(x) if nobs is None else check_count("nobs", nobs, 1)
+        nobs = (
+            len(x) if nobs is None else check_count("nobs", nobs, 1, LONGEST_SIMULATION)
+        )
         if not np.isfinite(x).all() or (exog is not None and len(x) != nobs):
             raise ValueError(f"exog must have {nobs} rows, with no missing value.")
         y = self._simulate(
@@ -494,7 +496,9 @@ class RobustResults(LikelihoodModelResults):
     ) -> Any:
         """Summarise the fit in statsmodels' classic layout."""
         rows, notes = self._summary_parts(yname)
-        return _summary.summary(self, rows, notes, title or self._title, xname, alpha)
+        return _summary.ClassicSummary(
+            _summary.Content.of(self, rows, notes, title or self._title, xname, alpha)
+        )
 
     def summary2(
         self,
@@ -506,9 +510,13 @@ class RobustResults(LikelihoodModelResults):
     ) -> Any:
         """Summarise the fit in the layout whose tables are data frames."""
         rows, notes = self._summary_parts(yname)
-        return _summary.summary2(
-            self, rows, notes, title or self._title, xname, alpha, float_format
+        content = _summary.Content.of(
+            self, rows, notes, title or self._title, xname, alpha
         )
+        return _summary.FrameSummary(content, float_format)
+
+    def _repr_html_(self) -> str:
+        return str(self.summary().as_html())
 
     def remove_data(self) -> None:
         """Discard everything with one entry per observation.
@@ -558,6 +566,12 @@ class RobustResultsWrapper(wrapper.ResultsWrapper):
         ):
             return value
         return self._results._label(value)
+
+    def __repr__(self) -> str:
+        return f"<{type(self._results).__name__} of {self.model.endog_names!r}; see summary()>"
+
+    def _repr_html_(self) -> str:
+        return str(self._results._repr_html_())
 
     save = RobustResults.save
 

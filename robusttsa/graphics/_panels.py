@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from robusttsa._typing import Array
+from robusttsa._typing import Array, IntArray
 
 try:
     import matplotlib.dates
@@ -20,6 +20,35 @@ except ImportError as error:
 # From the colour-blind-safe palette of Okabe and Ito.
 BLUE, RED, GREEN, ORANGE, GREY = "#0072B2", "#D55E00", "#009E73", "#E69F00", "#777777"
 PINK = "#CC79A7"
+
+
+_COLUMNS = 2000  # more than any plot has pixels across
+
+
+def _envelope(values: Array) -> IntArray:
+    """The rows that draw the same line as all: each short stretch's extremes."""
+    size = -(-len(values) // _COLUMNS)
+    if size < 4:
+        return np.arange(len(values))
+    blocks = np.pad(values, (0, -len(values) % size), mode="edge").reshape(-1, size)
+    starts = size * np.arange(len(blocks))
+    return np.unique(
+        np.r_[starts + blocks.argmin(axis=1), starts + blocks.argmax(axis=1)].clip(
+            max=len(values) - 1
+        )
+    )
+
+
+def _visible(x: Array, y: Array, cells: int = 250) -> IntArray:
+    """The rows that draw the same scatter as all: one from each occupied cell of a grid."""
+    if len(x) < 10 * _COLUMNS:
+        return np.arange(len(x))
+    across, up = (
+        ((v - v.min()) / (np.ptp(v) or 1) * (cells - 1)).astype(np.intp) for v in (x, y)
+    )
+    chosen = np.full(cells * cells, -1)
+    chosen[across * cells + up] = np.arange(len(x))
+    return np.sort(chosen[chosen >= 0])
 
 
 def axes(ax: Any) -> Any:
@@ -66,18 +95,26 @@ def series(
 ) -> None:
     """A series over time with its outliers circled."""
     time = _time_axis(ax, index)
-    ax.plot(time, values, color=BLUE, linewidth=0.7)
+    rows = _envelope(values)
+    ax.plot(time[rows], values[rows], color=BLUE, linewidth=0.7)
     if flagged.any():
         ax.plot(
-            time[flagged], values[flagged], "o", color=RED, mfc="none", label="outlier"
+            time[flagged],
+            values[flagged],
+            "o",
+            color=RED,
+            mfc="none",
+            markersize=5 if flagged.sum() < 300 else 2,
+            label="outlier",
         )
-        ax.legend(loc="upper left")
+        ax.legend(loc="upper left", fontsize="small")
     ax.set(title=title, ylabel=_text(ylabel))
 
 
 def weights(ax: Any, index: pd.Index, values: Array) -> None:
     """The robustness weights over time."""
-    ax.plot(_time_axis(ax, index), values, ".", color=BLUE, markersize=3)
+    rows = _visible(np.arange(len(values), dtype=float), values)
+    ax.plot(_time_axis(ax, index)[rows], values[rows], ".", color=BLUE, markersize=3)
     ax.set(title="Robustness weights", ylabel="weight", ylim=(-0.05, 1.05))
 
 
@@ -117,9 +154,21 @@ def ratios(ax: Any, values: pd.Series) -> None:
 
 def quantiles(ax: Any, std_resid: Array, reference: Any, name: str = "normal") -> None:
     """Sorted residuals against the quantiles of the reference distribution."""
-    expected = reference.ppf((np.arange(len(std_resid)) + 0.5) / len(std_resid))
+    ranks = np.arange(count := len(std_resid))
+    if count > 3 * _COLUMNS:  # both tails in full, and a sample between them
+        ranks = np.r_[
+            ranks[:_COLUMNS],
+            ranks[_COLUMNS : -_COLUMNS : count // _COLUMNS],
+            ranks[-_COLUMNS:],
+        ]
     ax.axline((0, 0), slope=1, color=GREY, linewidth=0.8)
-    ax.plot(expected, np.sort(std_resid), ".", color=BLUE, markersize=4)
+    ax.plot(
+        reference.ppf((ranks + 0.5) / count),
+        np.sort(std_resid)[ranks],
+        ".",
+        color=BLUE,
+        markersize=4,
+    )
     ax.set(
         title="Quantiles of the residuals",
         xlabel=f"{name} quantile",
@@ -148,9 +197,10 @@ def outlier_map(
         (outlying & remote, "o", RED, "bad leverage"),
     ):
         if rows.any():
+            shown = _visible(distances[rows], std_resid[rows])
             ax.plot(
-                distances[rows],
-                std_resid[rows],
+                distances[rows][shown],
+                std_resid[rows][shown],
                 marker,
                 color=colour,
                 ms=4,

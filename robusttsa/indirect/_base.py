@@ -10,7 +10,7 @@ from robusttsa._checks import check_count
 from robusttsa._typing import Array
 from robusttsa.base._inputs import read_sample
 from robusttsa.base._model import RobustModel
-from robusttsa.base._time import check_time_order
+from robusttsa.base._time import as_series
 from robusttsa.indirect._estimate import SimulationEstimate
 from robusttsa.indirect._problem import Problem
 from robusttsa.indirect._recipes import Recipe
@@ -66,8 +66,7 @@ class SimulationModel(RobustModel):
                 1000,
                 LONGEST_SIMULATION // self.process._n_shocks,
             )
-        given = read_sample(endog, exog, missing)
-        check_time_order(given.labels)
+        given, _ = as_series(read_sample(endog, exog, missing), missing)
         bare, names, has_constant = (
             without_constant(given),
             self.process.param_names,

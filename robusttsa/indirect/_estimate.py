@@ -10,6 +10,7 @@ import numpy as np
 from statsmodels.tools.sm_exceptions import ConvergenceWarning, EstimationWarning
 
 from robusttsa._typing import Array, BoolArray
+from robusttsa.base._edges import persistence_notes, root_notes
 from robusttsa.base._estimate import Estimate, Note, OwnCovariance
 from robusttsa.indirect._autoregressions import OwnEstimatorMatch
 from robusttsa.indirect._problem import Problem
@@ -17,7 +18,10 @@ from robusttsa.indirect._recipes import Recipe, Solution
 from robusttsa.indirect._residuals import Predictor
 from robusttsa.inference._hac import cosine_sum, cosine_terms
 from robusttsa.inference._moments import least_squares_map
+from robusttsa.processes._arma_garch import ArmaGarch
+from robusttsa.processes._nonlinear import Vasicek
 from robusttsa.processes._paths import NO_SCREEN, Screen
+from robusttsa.processes._structural import EDGE
 
 _REFERENCE_ROWS = 20_000
 _OWN_SAMPLES = 300
@@ -318,6 +322,12 @@ class SimulationEstimate(Estimate):
                 "rough there."
             )
             notes.append(Note(text))
+        if isinstance(problem.process, ArmaGarch):
+            _, ar, ma, _, alpha, beta = problem.process._parts(self.own)
+            notes += root_notes(ar, ma, problem.nobs)
+            notes += persistence_notes(alpha.sum() + beta.sum(), problem.nobs, EDGE)
+        elif isinstance(problem.process, Vasicek):
+            notes += root_notes(free[:1], np.empty(0), problem.nobs)
         if problem.nobs < max(100, 10 * len(self.solution.match.target)):
             text = (
                 f"Only {problem.nobs} rows determine the auxiliary model, so the "

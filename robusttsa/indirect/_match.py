@@ -36,8 +36,8 @@ class Match(ABC):
     def value(self, series: Series) -> Array | None:
         """The moments of another series; None if they do not exist."""
 
-    def for_length(self, length: int) -> Callable[[Series], Array | None]:
-        """`value` for many series of one length, which may share a work space."""
+    def for_search(self, length: int) -> Callable[[Series], Array | None]:
+        """`value` for many simulations of one length, in the form that a search needs."""
         return self.value
 
 

@@ -141,8 +141,8 @@ class Problem:
             else None
         )
 
-    def binding(self, match: Match) -> Binding:
-        value = match.for_length(self.sim_length)
+    def binding(self, match: Match, search: bool = True) -> Binding:
+        value = match.for_search(self.sim_length) if search else match.value
 
         def moments(free: Array) -> Array | None:
             series = self.simulation(free)

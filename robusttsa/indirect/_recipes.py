@@ -219,6 +219,12 @@ class EMM(Recipe):
             minimum = Search(problem.binding(match), match, box).best(
                 starts, maxiter, minimum
             )
+        plain = Search(problem.binding(match, search=False), match, box)
+        value = plain.binding(minimum.free)
+        if value is not None and not np.array_equal(value, minimum.value):
+            minimum = minimum._replace(
+                value=value, slopes=plain.slopes(minimum.free, value, minimum.slopes)
+            )
         return Solution(
             match,
             minimum,

@@ -11,7 +11,7 @@ from robusttsa.indirect._gm import hint
 from robusttsa.indirect._series import Series
 from robusttsa.inference._hac import on_grid
 from robusttsa.regression._design import Design
-from robusttsa.regression._estimator import Estimator
+from robusttsa.regression._estimator import Estimator, refuse_exact_fit
 
 _LAGS = 2
 _BIWEIGHT = 4.685061
@@ -35,6 +35,7 @@ def regress(
         "MM", "biweight", 0.5, None, _BIWEIGHT if robust else np.inf, True
     )
     first = estimator.solve(design, np.ones(len(design.y)), rng, subsets=100)
+    refuse_exact_fit(first.scale)
     resid = Series.of(design.resid(first.theta) / first.scale, positions)
     taps, usable = np.r_[1, -hint(resid, _LAGS).ar], resid.usable(_LAGS) > 0
     columns = signal.lfilter(

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -18,6 +17,9 @@ from robusttsa.processes._paths import NO_SCREEN, Screen
 # In multiples of c. Without it the metric breaks down at a share 1 / c^2 of spoilt rows.
 _SCREEN = Screen(3, 6)
 _TOLERANCE = 1e-6
+_FEWEST = 0.2  # a simulation that is screened out must not pass for one that matches
+_SHRUNK = 0.6
+_SPREAD_ROWS = 1500
 
 
 class Truncated(NamedTuple):
@@ -103,7 +105,7 @@ class ScoreMatch(Match):
         self._bound = self.truncation.whitener(self.metric)
         scores, (self.target, weights, count) = self._truncated(data)
         used = data.usable(self.memory)
-        if count < max(0.2 * used.sum(), 2 * len(self.target)):
+        if count < max(_FEWEST * used.sum(), 2 * len(self.target)):
             raise ValueError(
                 "Outliers spoil nearly every row of the auxiliary model. Use one with fewer "
                 "lags, or RobustGMWM."
@@ -116,15 +118,53 @@ class ScoreMatch(Match):
             np.where(used > 0, weights, 1),
             inverse_root(self.metric / count),
         )
+        white = self._whitened(scores[:, used > 0])
+        self._usual_length = (
+            float(np.quantile(np.linalg.norm(white, axis=0), 0.75)) + 1e-300
+        )
+        self._spread_root = inverse_root(
+            self._spread(white) + 1e-6 * np.eye(len(white))
+        )
         return self
 
-    def for_length(self, length: int) -> Callable[[Series], Array | None]:
-        return partial(self.value, out=np.empty((len(self.target), length)))
+    def _whitened(self, scores: Array) -> Array:
+        sample = scores[:, self.memory :: scores.shape[1] // _SPREAD_ROWS + 1]
+        return np.asarray(self.whitener @ (sample - self.centre[:, None]))
 
-    def value(self, series: Series, out: Array | None = None) -> Array | None:
-        found = self._truncated(series, out)[1]
-        # A simulation that is screened out must not pass for one that matches.
-        return found.mean if found.rows > 0.2 * len(series.values) else None
+    def _spread(self, white: Array) -> Array:
+        """The second moment of scores that are cut back to the data's usual length."""
+        rows = white / np.maximum(np.linalg.norm(white, axis=0), self._usual_length)
+        return np.asarray(rows @ rows.T / rows.shape[1])
+
+    def for_search(self, length: int) -> Callable[[Series], Array | None]:
+        """A simulation that varies far less than the data has small scores whether it fits
+        or not, which would be a false minimum. Its misfit is scaled up to make up for that.
+        """
+        work = np.empty((len(self.target), length))
+
+        def value(series: Series) -> Array | None:
+            scores, found = self._truncated(series, work)
+            if not (found.rows >= _FEWEST * length and np.isfinite(found.mean).all()):
+                return None
+            spread = self._spread(self._whitened(scores)) + 1e-6 * np.eye(len(scores))
+            factor = (
+                _SHRUNK
+                * np.linalg.eigvalsh(self._spread_root @ spread @ self._spread_root.T)[
+                    0
+                ]
+                ** -0.5
+            )
+            return (
+                found.mean
+                if factor <= 1
+                else self.target + factor * (found.mean - self.target)
+            )
+
+        return value
+
+    def value(self, series: Series) -> Array | None:
+        found = self._truncated(series)[1]
+        return found.mean if found.rows >= _FEWEST * len(series.values) else None
 
     @classmethod
     def first(cls, score: Score, truncation: Truncation, data: Series) -> "ScoreMatch":

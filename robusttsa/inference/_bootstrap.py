@@ -12,6 +12,7 @@ from robusttsa._typing import Array, IntArray, Seed
 T = TypeVar("T")
 
 MULTIPLIERS = ("rademacher", "mammen", "normal")
+MOST_REPS = 10_000_000
 _MOST_CHUNKS = 64
 
 
@@ -96,7 +97,7 @@ def replicate(
 
     Each replicate has its own generator, so the result does not depend on `n_jobs`.
     """
-    reps = check_count("reps", reps, 2)
+    reps = check_count("reps", reps, 2, MOST_REPS)
     root = int(np.random.default_rng(rng).integers(2**63))
     results = run_all(
         lambda i: task(np.random.default_rng([root, i])), range(reps), n_jobs, progress

@@ -15,6 +15,16 @@ from robusttsa.regression._search import SCALE_FLOOR, TOLERANCE, SProblem, s_sea
 EXACT_SCALE = 20 * SCALE_FLOOR
 
 
+def refuse_exact_fit(scale: float) -> None:
+    """Stop a model of the errors if a robust regression leaves none."""
+    if scale <= 1e3 * EXACT_SCALE:
+        raise ValueError(
+            "The mean fits about half of the observations or more exactly, as with "
+            "stale prices, so their variance is zero. Use a coarser sampling "
+            "interval, or mark the stale rows as missing and pass missing='drop'."
+        )
+
+
 class Solution(NamedTuple):
     """`theta_scale` gives the residuals of the scale equation: for MM, the S-fit."""
 

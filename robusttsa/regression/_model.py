@@ -6,8 +6,9 @@ import numpy as np
 
 from robusttsa._checks import check_choice, check_flag, check_number, reject_extra
 from robusttsa._typing import Array
-from robusttsa.base._inputs import align_rows, read_sample
+from robusttsa.base._inputs import BadValueError, align_rows, read_sample
 from robusttsa.base._model import RobustModel
+from robusttsa.base._time import as_series
 from robusttsa.regression._design import constant_direction, standardise
 from robusttsa.regression._estimate import RegressionEstimate
 from robusttsa.regression._estimator import Estimator
@@ -80,6 +81,10 @@ class MMRLM(RobustModel):
     ) -> None:
         reject_extra(kwargs, MMRLM.__init__, "MMRLM")
         sample = read_sample(endog, exog, missing)
+        try:
+            sample, self._disorder = as_series(sample, missing)[0], ""
+        except ValueError as error:  # which matters only to some covariances
+            self._disorder = str(error)
         n, p = sample.exog.shape
         if p == 0:
             raise ValueError(
@@ -104,6 +109,10 @@ class MMRLM(RobustModel):
         )
         self._prior = self._read_leverage_weights(leverage_weights)
         self._design = standardise(self.endog, self.exog, self._exog_names)
+
+    def _check_order(self, remedy: str = "") -> None:
+        if self._disorder:
+            raise BadValueError(f"{self._disorder.removesuffix('.')}{remedy}.")
 
     def _read_leverage_weights(self, given: Any) -> Array:
         if given is None or np.ndim(given) == 0:

@@ -8,6 +8,8 @@ import numpy as np
 
 from robusttsa import _kernels
 from robusttsa._typing import Array, BoolArray, IntArray
+from robusttsa.base._edges import persistence_notes, root_notes
+from robusttsa.base._estimate import Note
 from robusttsa.inference._hac import on_grid
 from robusttsa.inference._scatter import centre_and_spread
 from robusttsa.processes._arch import IN_MEAN_FORMS, ArchProcess
@@ -226,14 +228,31 @@ class ArchProblem(Problem):
     def restarted(self, theta: Array, robust: bool) -> "ArchProblem":
         return replace(self._backcast(theta[: len(self.design.x)], robust), revisions=0)
 
-    def exact_persistence(self, theta: Array) -> float:
+    def edge_notes(self, theta: Array) -> list[Note]:
+        nobs, notes = (
+            len(self.data.endog),
+            persistence_notes(self._lasting(theta), len(self.data.endog)),
+        )
+        if self.spec.lags and not self.spec.regimes:
+            notes += root_notes(self.process(theta)[0].ar, np.empty(0), nobs)
+        return notes
+
+    def category_moves(self) -> Iterable[tuple[np.ndarray, Array]]:
+        for direction in self.design.sparse:
+            effect = direction @ self.design.x
+            yield (
+                moved_rows(effect),
+                np.pad(direction, (0, self.k - len(direction))) / np.abs(effect).max(),
+            )
+
+    def _lasting(self, theta: Array) -> float:
         at, params = self.spec.places, self.to_params(theta)
         return float(
             params[at.alpha].sum() + params[at.gamma].sum() / 2 + params[at.beta].sum()
         )
 
     def persistence(self, theta: Array, law: Law) -> tuple[float, float]:
-        (process, _), lasting = self.process(theta), self.exact_persistence(theta)
+        (process, _), lasting = self.process(theta), self._lasting(theta)
         floor = process.omega + process.omega_regime * self.upper.mean()
         if self.spec.k_variance_exog:
             floor += self.usual_exog() @ process.variance_exog

@@ -309,9 +309,18 @@ class ArchEstimate(Estimate):
         data = self.problem.data
         return data.off_grid(self.expansion.rows).T * len(data.endog)
 
+    @cached_property
+    def _lone(self) -> Array:
+        """A standard deviation's move of each category that one row decides alone."""
+        small = [pair for pair in self.problem.category_moves() if pair[0].sum() <= 50]
+        weights = self.weights if small else np.empty(0)
+        moves = [move for rows, move in small if weights[rows].sum() < 1.5]
+        return np.reshape(moves, (-1, self.problem.k))
+
     def unidentified_cov(self) -> Array | float:
         cov = self.problem.unidentified_cov(self.dynamics)
-        return 0.0 if cov is None else np.pad(cov, (0, len(self.theta) - len(cov)))
+        cov = self._lone.T @ self._lone + (0 if cov is None else cov)
+        return np.pad(cov, (0, len(self.theta) - len(cov)))
 
     def categories(self) -> Iterable[np.ndarray]:
         return self.problem.categories()
@@ -366,12 +375,10 @@ class ArchEstimate(Estimate):
                 "but the usual tests and intervals are conservative there."
             )
             notes.append(Note(text))
-        if (lasting := problem.exact_persistence(self.dynamics)) >= 1:
-            text = (
-                f"The persistence is {lasting:.4f}, so the variance has no long-run level "
-                "and its forecasts grow without limit. A break in the variance can cause this."
-            )
+        if self._lone.size:
+            text = "A category has at most one usable row, so its coefficient is not robust."
             notes.append(Note(text))
+        notes += problem.edge_notes(self.dynamics)
         if (count := int(problem.used.sum())) < max(60, 10 * problem.k):
             text = (
                 f"Only {count} rows determine {problem.k} parameters, so the standard "

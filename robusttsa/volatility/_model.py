@@ -13,7 +13,7 @@ from robusttsa._typing import Array, Seed
 from robusttsa.base._estimate import Note
 from robusttsa.base._inputs import Sample, read_sample
 from robusttsa.base._model import RobustModel
-from robusttsa.base._time import check_time_order
+from robusttsa.base._time import as_series
 from robusttsa.regression._design import constant_direction
 from robusttsa.volatility._arch_problem import ArchProblem
 from robusttsa.volatility._custom import ConditionalModel, CustomProblem
@@ -87,7 +87,8 @@ class RobustARCH(RobustModel):
         exceed the square root of the number of parameters.
     screen : bool, optional
         Whether gross outliers are dropped from the score and bounded in the variance
-        recursion. By default they are if ``q > 0``, where a bounded score alone fails.
+        recursion. By default they are where a bounded score alone fails: if ``q > 0`` or,
+        unless `tuning` is given, if over 0.5% of the rows are gross outliers.
     centring : {"accurate", "laplace"}
         How the bounded score is centred: by quadrature, or by the paper's Laplace
         approximation, which is biased for small c.
@@ -146,11 +147,13 @@ class RobustARCH(RobustModel):
         self._law = _read_law(
             self.dist, df, check_choice("centring", centring, ("accurate", "laplace"))
         )
-        self._screen = bool(self.q) if screen is None else check_flag("screen", screen)
+        self._screen = (
+            (bool(self.q) or None) if screen is None else check_flag("screen", screen)
+        )
         self._dynamics, self._missing = dynamics, missing
         self._default_cov_type = "HAC" if self.method == "gmm" else "HC0"
         sample = read_sample(endog, exog, missing, ("exog_variance", exog_variance))
-        check_time_order(sample.labels)
+        sample, _ = as_series(sample, missing)
         has_constant = bool(constant_direction(sample.exog).any())
         self._adds_constant = (
             "c" in self.trend and not has_constant and dynamics is None
@@ -232,17 +235,28 @@ class RobustARCH(RobustModel):
 
     def _with_sample(self, sample: Sample) -> "RobustARCH":
         """This model for other data, which need not suffice for a fit."""
-        check_time_order(sample.labels)
         model = copy.copy(self)
-        model._set_sample(sample)
+        model._set_sample(as_series(sample, self._missing)[0])
         model._problem = None  # type: ignore[assignment]
         return model
+
+    def _is_gross(self, problem: Problem, theta: Array) -> bool:
+        """Whether so many outliers are gross that a merely bounded score is near breakdown."""
+        rows = problem.filter()
+        rows.run(theta)
+        count = np.count_nonzero(
+            np.abs(rows.moments()[0][problem.observed]) > 2 * self._law.screen().low
+        )
+        return bool(count > max(0.005 * len(problem.data.endog), 1))
 
     def _first_guess(
         self, problem: Problem, start: Array | None, rng: np.random.Generator
     ) -> ArchEstimate:
         problem, theta = problem.started(rng)
-        law = Law(self._law.eta, self._law.estimated, self._screen, self._law.laplace)
+        screened = self._screen or (
+            self._screen is self._tuning is None and self._is_gross(problem, theta)
+        )
+        law = Law(self._law.eta, self._law.estimated, screened, self._law.laplace)
         estimator = Estimator(law, self.method == "gmm", len(problem.data.endog))
         theta = np.r_[theta, [law.eta] * law.estimated]
         guess = ArchEstimate(

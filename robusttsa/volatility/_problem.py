@@ -9,6 +9,7 @@ import numpy as np
 
 from robusttsa import _kernels
 from robusttsa._typing import Array, BoolArray, IntArray
+from robusttsa.base._estimate import Note
 from robusttsa.inference._hac import on_grid
 from robusttsa.processes._paths import NO_SCREEN, ConditionalProcess, Path, Screen
 from robusttsa.volatility._law import Law
@@ -137,9 +138,13 @@ class Problem(ABC):
     def persistence(self, theta: Array, law: Law) -> tuple[float, float]:
         """The share of a rise in variance that lasts, and the level it returns to."""
 
-    def exact_persistence(self, theta: Array) -> float:
-        """The first of `persistence` where it needs no simulation, else NaN."""
-        return np.nan
+    def edge_notes(self, theta: Array) -> list[Note]:
+        """What to say if theta is near a unit root."""
+        return []
+
+    def category_moves(self) -> Iterable[tuple[np.ndarray, Array]]:
+        """Each category's rows, and the step in theta that moves them by one unit."""
+        return ()
 
     def restarted(self, theta: Array, robust: bool) -> "Problem":
         """The problem with its values before the first row backcast anew."""

@@ -399,7 +399,9 @@ class RobustARCHResults(RobustResults):
             return model.fit(**{"start_params": self.params, **(fit_kwargs or {})})
         if fit_kwargs:
             raise ValueError("fit_kwargs applies only with refit=True.")
-        other = type(self)(model, self._solution.on_data(model._data_of(sample), anew))
+        other = type(self)(
+            model, self._solution.on_data(model._data_of(model._sample), anew)
+        )
         for name in ("_covariance", "cov_params_default", "cov_type", "cov_kwds", "use_t",
                      "df_resid_inference", "df_resid", "efficiency"):  # fmt: skip
             setattr(other, name, getattr(self, name))

@@ -148,5 +148,5 @@ def fit_rolling(
             np.c_[model.endog[window:], np.vstack(forecasts)], labels[window:], columns
         ),
         request.alpha,
-        times[window:],
+        times[window:] if model._positions is None else model._positions[window:],
     )

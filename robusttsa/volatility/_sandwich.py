@@ -60,7 +60,7 @@ def expand(system: System, root: Root) -> Expansion:
         )
     # Secants over about a standard error: the score has kinks, and one row behind an
     # outlier can have an enormous slope over a range that is far shorter.
-    steps = (1e-4 if classical else 0.5) / np.sqrt(psi**2 @ used)
+    steps = (1e-4 if classical else 0.5) / np.sqrt(np.maximum(psi**2 @ used, 1))
     steps = np.where(positive, np.minimum(steps, 0.3 * np.abs(theta)), steps)
     by_theta = []
     for j in np.flatnonzero(free):

@@ -9,7 +9,7 @@ from robusttsa import _kernels
 from robusttsa._typing import Array
 from robusttsa.processes._paths import Screen
 from robusttsa.regression._design import Design
-from robusttsa.regression._estimator import EXACT_SCALE, Estimator
+from robusttsa.regression._estimator import Estimator, refuse_exact_fit
 from robusttsa.volatility._spec import Spec
 
 _MEDIAN_SQUARE = 0.4549364  # of a standard normal variable
@@ -39,12 +39,7 @@ def start_mean(design: Design, rng: np.random.Generator) -> tuple[Array, float]:
     else:
         theta = np.empty(0)
         scale = float(np.median(np.abs(design.y))) / _MEDIAN_SQUARE**0.5
-    if scale <= 1e3 * EXACT_SCALE:
-        raise ValueError(
-            "The mean fits about half of the observations or more exactly, as with "
-            "stale prices, so their variance is zero. Use a coarser sampling "
-            "interval, or mark the stale rows as missing and pass missing='drop'."
-        )
+    refuse_exact_fit(scale)
     return theta, scale
 
 

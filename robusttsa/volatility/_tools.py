@@ -59,7 +59,7 @@ def arch_test(
 
 def _orders(name: str, given: Any) -> Sequence[int]:
     if isinstance(given, numbers.Number):
-        return range(check_count(name, given) + 1)
+        return range(check_count(name, given, 0, 50) + 1)
     return [check_count(name, order) for order in given]
 
 

@@ -11,6 +11,7 @@ from scipy import linalg, stats
 from statsmodels.tools.sm_exceptions import ConvergenceWarning, EstimationWarning
 
 from robusttsa._typing import Array, BoolArray
+from robusttsa.base._edges import root_notes
 from robusttsa.base._estimate import Estimate, Note, OwnCovariance
 from robusttsa.wavelets import _screen, _series
 from robusttsa.wavelets._covariance import Spectrum, with_fine_scales_measured
@@ -248,7 +249,9 @@ class WaveletEstimate(Estimate):
 
     def _term_notes(self) -> list[Note]:
         noise, notes = self.problem.noise, []
-        parts = list(zip(noise._labels(), noise._split(self.fit.params), strict=True))
+        parts: list[Any] = list(
+            zip(noise._labels(), noise._split(self.fit.params), strict=True)
+        )
         if absent := [label for label, (_, _, variance) in parts if not variance]:
             text = (
                 f"The variance of {', '.join(absent)} is at zero: the data do not show "
@@ -270,12 +273,15 @@ class WaveletEstimate(Estimate):
                         "is known. Drop one."
                     )
                 )
-        if self.fit.at_limit:
-            text = (
-                "A root is at its bound next to the unit circle, where the errors are "
-                "unreliable. For phi near 1, use RW."
-            )
-            notes.append(Note(text))
+        for _, (term, shape, variance) in parts:
+            if len(shape) and variance:
+                found = root_notes(
+                    shape[: term.p], shape[term.p :], len(self.problem.endog)
+                )
+                # In a sum, a term as slow as the sample is common and harms no other.
+                notes += [
+                    note if len(parts) == 1 else Note(note.text) for note in found
+                ]
         return notes
 
     def notes(self) -> list[Note]:

@@ -11,7 +11,7 @@ from scipy import fft
 
 from robusttsa._typing import Array, IntArray
 from robusttsa.regression._design import standardise
-from robusttsa.regression._estimator import Estimator
+from robusttsa.regression._estimator import Estimator, refuse_exact_fit
 from robusttsa.wavelets._covariance import Spectrum
 from robusttsa.wavelets._layout import NOTHING, Layout
 
@@ -50,6 +50,13 @@ def first_coefficients(
     design = standardise(dy, dx, [f"change {j}" for j in range(basis.shape[1])])
     estimator = Estimator.calibrate("MM", "biweight", 0.5, 0.85, None, True)
     theta = estimator.solve(design, np.ones(len(dy)), rng, subsets=50).theta
+    levels = standardise(
+        y[rows], x[:, rows].T, [f"regressor {j}" for j in range(len(x))]
+    )
+    refuse_exact_fit(
+        estimator.solve(levels, np.ones(len(dy)), rng, subsets=50).scale
+        * min(levels.y_scale, 1e6)
+    )
     return np.asarray(basis @ design.to_params(theta))
 
 

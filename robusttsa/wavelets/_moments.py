@@ -44,7 +44,6 @@ class MomentFit:
     free: Array
     whitener: Array
     converged: bool
-    at_limit: bool
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in self.__dataclass_fields__}
@@ -85,8 +84,12 @@ class MomentFit:
                 point = objective.search(starts, maxiter)
             else:
                 point = objective.descend(starts[0], maxiter, 1e-12 if search else 1e-7)
+            if (
+                not point.variances.any()
+            ):  # correlated weights can do this to a very short series
+                return cls.of(process, scales, False, start, search, maxiter)
             point = _by_rising_phi(process, point, objective)
-            at_limit = bool((np.abs(point.free) > objective.limit - 1e-6).any())
+
             fit = cls(
                 process,
                 scales,
@@ -94,7 +97,6 @@ class MomentFit:
                 point.free,
                 whitener,
                 point.converged,
-                at_limit,
             )
             if step < 2:
                 starts, whitener = (

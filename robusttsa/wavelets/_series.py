@@ -10,7 +10,7 @@ from robusttsa._checks import check_count, check_number
 from robusttsa._typing import Array
 from robusttsa.base._estimate import Note
 from robusttsa.base._inputs import Sample, read_sample
-from robusttsa.base._time import check_time_order, read_clock
+from robusttsa.base._time import as_series
 from robusttsa.inference._scatter import centre_and_spread
 from robusttsa.wavelets._filters import filter_width
 from robusttsa.wavelets._layout import Layout
@@ -34,8 +34,7 @@ def read_series(
 ) -> tuple[Sample, float | None]:
     """The sample, with dropped readings as gaps, and its rate in hertz if that is known."""
     rate, sample = read_rate(sample_rate), read_sample(endog, exog, missing)
-    check_time_order(sample.labels)
-    sample, inferred = read_clock(sample, missing)
+    sample, inferred = as_series(sample, missing)
     return sample, rate or inferred
 
 
