@@ -9,6 +9,7 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
+from samples import gauss_markov
 
 import robusttsa as rt
 
@@ -77,6 +78,29 @@ def test_code_in_the_docs_runs(page, pyplot, tmp_path, monkeypatch):
         exec(block, names)
     for link in re.findall(r"\]\(([\w./-]+)[#)]", text):
         assert (page.parent / link).exists(), link
+
+
+def test_the_readme_shows_its_real_output(pyplot, capsys):
+    text = (ROOT / "README.md").read_text(encoding="utf-8")
+    code, shown = re.findall(r"```(?:python|text)\n(.*?)```", text, re.DOTALL)
+    exec(code, {})
+    assert capsys.readouterr().out.split() == shown.split()
+
+
+def test_plots_of_a_million_points_keep_their_outliers(pyplot):
+    y = gauss_markov(1_000_000)
+    y[123_456] = 30
+    top = rt.RobustGMWM(y, process="AR1").fit().plot_diagnostics().axes[0]
+    assert len(top.lines[0].get_ydata()) <= 4000
+    assert top.lines[0].get_ydata().max() == top.lines[1].get_ydata().max() == 30
+
+
+def test_without_matplotlib_the_error_names_the_extra(monkeypatch):
+    monkeypatch.setitem(sys.modules, "matplotlib", None)
+    monkeypatch.delitem(sys.modules, "robusttsa.graphics._panels", raising=False)
+    monkeypatch.delattr("robusttsa.graphics._panels", raising=False)
+    with pytest.raises(ImportError, match="'plot' extra"):
+        rt.wavelet_variance(gauss_markov(), levels=3).plot()
 
 
 def test_imports_run_one_way():

@@ -1,32 +1,28 @@
-"""The base of all results, and the wrapper that labels them."""
+"""The base of all results: their rows, summaries and saving, and their labels."""
 
 import copy
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from functools import cached_property
 from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
 from statsmodels.base import wrapper
-from statsmodels.base.model import LikelihoodModelResults, LikelihoodResultsWrapper
-from statsmodels.stats.contrast import ContrastResults
-from statsmodels.tools.sm_exceptions import ValueWarning
+from statsmodels.base.model import LikelihoodResultsWrapper
 
-from robusttsa._checks import check_count, check_flag, check_number, warn
+from robusttsa._checks import check_count, check_number
 from robusttsa._typing import Array, Labelled, Seed
-from robusttsa.base import _comparisons, _covariance, _saving, _summary
+from robusttsa.base import _saving, _summary
 from robusttsa.base._estimate import Estimate
+from robusttsa.base._inference import InferenceResults
 from robusttsa.base._influence import Influence
-from robusttsa.base._inputs import align_rows
 from robusttsa.base._model import RobustModel
-from robusttsa.base._restriction import Restriction
-from robusttsa.inference._tests import VarianceEqualityTest, quadratic_form
 from robusttsa.processes._process import LONGEST_SIMULATION
 
 OUTLIER_ALPHA = 0.001
 
 
-class RobustResults(LikelihoodModelResults):
+class RobustResults(InferenceResults):
     """What every fit offers, beside statsmodels' estimates, intervals and tests.
 
     Attributes
@@ -55,14 +51,8 @@ class RobustResults(LikelihoodModelResults):
         "std_resid",
     )
 
-    model: Any
-    params: Array
-
     def __init__(self, model: RobustModel, estimate: Estimate) -> None:
-        super().__init__(model, estimate.params)
-        self._cache: dict[str, Any] = {}
-        self._estimate: Estimate | None = estimate
-        self._jacobian = estimate.jacobian
+        super().__init__(model, estimate)
         self._notes = estimate.notes()
         self.converged, self.tuning = estimate.converged, estimate.tuning
         self.nobs = len(model.endog)
@@ -71,49 +61,6 @@ class RobustResults(LikelihoodModelResults):
 
     def _wrapped(self) -> "RobustResultsWrapper":
         return RobustResultsWrapper(self)
-
-    def _set_covariance(
-        self, cov_type: str, kwds: dict[str, Any], use_t: bool | None
-    ) -> None:
-        model = self.model
-        if _covariance.needs_time_order(cov_type, kwds):
-            model._check_order(", or choose cov_type='HC0' or 'cluster'")
-        if kwds.get("groups") is not None:
-            groups = align_rows(kwds["groups"], "groups", model._index, model._kept)
-            kwds = {**kwds, "groups": groups}
-        try:
-            cov = _covariance.estimate_covariance(
-                self._solution, model._positions, cov_type, kwds
-            )
-        except np.linalg.LinAlgError as error:
-            raise ValueError(
-                "The estimating equations are singular at the estimate, so it has no "
-                "covariance: some parameter rests on too few rows. Simplify the model "
-                "or, if a few values dwarf the rest, lower the efficiency."
-            ) from error
-        cov.matrix = cov.matrix + self._solution.unidentified_cov()
-        self._covariance, self._cache = cov, {}
-        with np.errstate(over="ignore", invalid="ignore"):
-            self.cov_params_default = self._jacobian @ cov.matrix @ self._jacobian.T
-        variances = np.diag(self.cov_params_default)
-        if not ((variances >= 0) & (variances < np.inf)).all():
-            raise ValueError(
-                f"The {cov_type} covariance is beyond floating-point range or precision "
-                "on these data. Rescale them, or correct their most extreme values."
-            )
-        self.cov_type = cov_type
-        self.cov_kwds = {**cov.settings, "description": cov.description}
-        self.df_resid_inference = self.df_resid if cov.df is None else cov.df
-        self.use_t = cov.df is not None if use_t is None else check_flag("use_t", use_t)
-
-    @property
-    def _solution(self) -> Any:
-        if self._estimate is None:
-            raise ValueError(
-                "This needs the data, which remove_data() discarded. Fit the model "
-                "again, or save it with its data."
-            )
-        return self._estimate
 
     def _rows(self, name: str) -> Array | None:
         return None if self._estimate is None else getattr(self._estimate, name)
@@ -202,195 +149,6 @@ class RobustResults(LikelihoodModelResults):
     def get_influence(self) -> Influence:
         """Return the influence of each observation on each parameter."""
         return Influence(self)
-
-    def get_robustcov_results(
-        self, cov_type: str = "HAC", use_t: bool | None = None, **cov_kwds: Any
-    ) -> Any:
-        """Return the same estimate under another covariance.
-
-        Parameters
-        ----------
-        cov_type : str
-            - "HAC": with no keyword, the equal-weighted cosine estimator with t
-              critical values. ``maxlags`` gives Newey-West (None: the rule
-              4 (n / 100)^(2/9)). ``kernel`` is "bartlett", "parzen",
-              "quadratic-spectral", "uniform" or a function, with ``maxlags``,
-              ``bandwidth`` or Andrews' automatic bandwidth; or "cosine", with
-              ``terms``. ``use_correction`` multiplies by n / (n - k).
-            - "HC0": the sandwich without serial dependence.
-            - "nonrobust": the reference model is true.
-            - "cluster": takes ``groups``, ``use_correction`` and ``df_correction``.
-            - "wild": random multipliers on the influence rows, with no refit. Takes
-              ``reps``, ``rng``, ``dependent``, ``bandwidth`` and ``multiplier``
-              ("rademacher", "mammen" or "normal").
-            - "bootstrap": refits. Takes ``reps``, ``rng``, ``scheme``,
-              ``block_length``, ``n_jobs`` and ``progress``.
-        use_t : bool, optional
-            As in ``fit``.
-        **cov_kwds
-            The keywords named above, and any that the model adds.
-        """
-        cov_type = _covariance.check_request(type(self._solution), cov_type, cov_kwds)
-        other = copy.copy(self)
-        other._set_covariance(cov_type, cov_kwds, use_t)
-        return other._wrapped()
-
-    def _inside_space(self, limits: Array) -> Array:
-        """Turn symmetric intervals into ones that respect the parameters' bounds."""
-        return limits
-
-    def conf_int(self, alpha: float = 0.05, cols: Any = None) -> Any:
-        """Return the ``1 - alpha`` confidence intervals of the parameters."""
-        limits = self._inside_space(
-            np.array(super().conf_int(check_number("alpha", alpha, 0, 1)))
-        )
-        return limits if cols is None else limits[np.asarray(cols)]
-
-    def cov_params(
-        self,
-        r_matrix: Any = None,
-        column: Any = None,
-        scale: Any = None,
-        cov_p: Any = None,
-        other: Any = None,
-    ) -> Any:
-        """Return the covariance of the parameters, as in statsmodels."""
-        if r_matrix is not None and cov_p is None and other is None:
-            # In the data's units, large offsets would cancel to rounding noise.
-            r_matrix, cov_p = np.dot(r_matrix, self._jacobian), self._covariance.matrix
-        return super().cov_params(r_matrix, column, scale, cov_p, other)
-
-    def wald_test(
-        self,
-        r_matrix: Any,
-        cov_p: Array | None = None,
-        invcov: Array | None = None,
-        use_f: bool | None = None,
-        df_constraints: int | None = None,
-        scalar: bool = True,
-    ) -> ContrastResults:
-        """Test restrictions jointly; the arguments are those of statsmodels.
-
-        `r_matrix` may also be a function of the parameters whose values are zero
-        under the null hypothesis. The F form allows for the noise in a HAC estimate,
-        and the result does not depend on the units of the parameters.
-        """
-        if cov_p is not None or invcov is not None:
-            return super().wald_test(
-                r_matrix, cov_p, invcov, use_f, df_constraints, scalar=scalar
-            )
-        restriction = self._restriction(r_matrix)
-        gap, gradient = restriction.gap(self.params), restriction.gradient(self.params)
-        return self._wald(gap, gradient, use_f, df_constraints, scalar)
-
-    def _restriction(self, given: Any) -> Restriction:
-        names = self.model.data.param_names
-        return Restriction(given, names, self.model._is_pandas, self.bse)
-
-    def _wald(
-        self,
-        gap: Array,
-        gradient: Array,
-        use_f: bool | None,
-        df_constraints: int | None = None,
-        scalar: bool = True,
-    ) -> ContrastResults:
-        gradient = gradient @ self._jacobian
-        value, rank = quadratic_form(
-            gap, gradient @ self._covariance.matrix @ gradient.T
-        )
-        if rank == 0:
-            raise ValueError("The restrictions involve no estimated parameter.")
-        if rank < len(gap):
-            warn(
-                f"The covariance of the {len(gap)} restrictions has rank {rank}, so only "
-                f"{rank} combinations of them are tested.",
-                ValueWarning,
-            )
-        df = rank if df_constraints is None else df_constraints
-        statistic: Any = value if scalar else np.array([[value]])
-        if not (self.use_t if use_f is None else use_f):
-            return ContrastResults(
-                chi2=statistic,
-                statistic=statistic,
-                df_denom=df,
-                distribution="chi2",
-                distargs=(df,),
-            )
-        factor, freedom = self._covariance.f_reference(df, self.df_resid_inference)
-        return ContrastResults(F=statistic * factor / df, df_denom=freedom, df_num=df)
-
-    def test_variance_equality(
-        self,
-        cov_type: str,
-        reps: int = 1000,
-        *,
-        cov_kwds: Mapping[str, Any] | None = None,
-        hac_kwds: Mapping[str, Any] | None = None,
-        rng: Seed = 0,
-        n_jobs: int | None = None,
-        progress: bool | None = None,
-        **options: Any,
-    ) -> VarianceEqualityTest:
-        """Test whether a simpler covariance estimates the same thing as HAC.
-
-        If it does, it is the more precise one. This is the test of Croux, Dhaene and
-        Hoorelbeke (2003), section 6.
-
-        Parameters
-        ----------
-        cov_type : str
-            "HC0", "nonrobust", or one that the model adds.
-        reps : int
-            The number of bootstrap samples, drawn so that `cov_type` is right.
-        cov_kwds : dict, optional
-            Keywords of the simpler covariance; they may also be given directly.
-        hac_kwds : dict, optional
-            The HAC estimator to compare with. The default is the paper's
-            Newey-West rule, ``{"maxlags": None}``; ``{}`` is the cosine estimator.
-        rng : int or numpy.random.Generator
-        n_jobs : int, optional
-            The number of joblib workers. The result does not depend on it.
-        progress : bool, optional
-            Whether to show a progress bar. By default, only for long work on a
-            terminal.
-
-        Returns
-        -------
-        VarianceEqualityTest
-            With ``statistic``, ``df``, ``pvalue`` and ``pvalue_bootstrap``.
-        """
-        estimate = self._solution
-        options = {**(cov_kwds or {}), **options}
-        against = {"maxlags": None} if hac_kwds is None else dict(hac_kwds)
-        cov_type = _covariance.check_request(type(estimate), cov_type, options)
-        _covariance.check_request(type(estimate), "HAC", against)
-        self.model._check_order()
-        return _comparisons.test_variance_equality(
-            estimate,
-            self.model._positions,
-            cov_type,
-            options,
-            against,
-            reps,
-            rng,
-            n_jobs,
-            progress,
-        )
-
-    def compare_classical(self) -> _comparisons.ClassicalComparison:
-        """Set the classical estimate beside this one, and test their difference.
-
-        Returns
-        -------
-        DataFrame
-            One row per parameter. Its attributes ``statistic``, ``df`` and ``pvalue``
-            hold the joint test; a small p-value says that outliers or fat tails move
-            the classical estimate.
-        """
-        return _comparisons.compare_classical(
-            self._solution, self.model._positions, self.model.data.param_names
-        )
 
     def _simulate(self, nobs: int, exog: Array, rng: np.random.Generator) -> Array:
         raise NotImplementedError

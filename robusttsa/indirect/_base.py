@@ -13,7 +13,7 @@ from robusttsa.base._model import RobustModel
 from robusttsa.base._time import as_series
 from robusttsa.indirect._estimate import SimulationEstimate
 from robusttsa.indirect._problem import Problem
-from robusttsa.indirect._recipes import Recipe
+from robusttsa.indirect._recipe import Recipe
 from robusttsa.indirect._regression import Slopes
 from robusttsa.indirect._residuals import Predictor
 from robusttsa.indirect._series import Series

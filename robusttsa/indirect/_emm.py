@@ -6,7 +6,7 @@ from robusttsa._checks import check_choice, check_count, check_flag, reject_extr
 from robusttsa._portable import Portable
 from robusttsa.indirect._auxiliary import SNP, Auxiliary
 from robusttsa.indirect._base import SimulationModel, read_structural
-from robusttsa.indirect._recipes import EMM
+from robusttsa.indirect._emm_recipe import EMM
 from robusttsa.indirect._results import RobustEMMResults
 from robusttsa.processes._arma_garch import ArmaGarch
 from robusttsa.processes._process import Process

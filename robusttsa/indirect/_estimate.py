@@ -14,7 +14,7 @@ from robusttsa.base._edges import persistence_notes, root_notes
 from robusttsa.base._estimate import Estimate, Note, OwnCovariance
 from robusttsa.indirect._autoregressions import OwnEstimatorMatch
 from robusttsa.indirect._problem import Problem
-from robusttsa.indirect._recipes import Recipe, Solution
+from robusttsa.indirect._recipe import Recipe, Solution
 from robusttsa.indirect._residuals import Predictor
 from robusttsa.inference._hac import cosine_sum, cosine_terms
 from robusttsa.inference._moments import least_squares_map

@@ -8,7 +8,8 @@ from robusttsa._portable import Portable
 from robusttsa._typing import Array
 from robusttsa.indirect import _gm
 from robusttsa.indirect._base import SimulationModel
-from robusttsa.indirect._recipes import Indirect, check_moments
+from robusttsa.indirect._indirect_recipe import Indirect
+from robusttsa.indirect._recipe import check_moments
 from robusttsa.indirect._results import RobustIndirectResults
 from robusttsa.processes._process import MOST_ORDER
 

@@ -79,7 +79,7 @@ class SimulationResults(RobustResults):
         The result's ``ratios`` hold a t-ratio per moment, which shows where the model fails.
         """
         statistic, ratios = self._misfit
-        return JTest.asymptotic(
+        return JTest._asymptotic(
             f"the process is {self.model.process}", statistic, self._df, ratios
         )
 

@@ -87,7 +87,7 @@ class JTest(HypothesisTest):
     reps: int = 0
 
     @classmethod
-    def asymptotic(
+    def _asymptotic(
         cls, null: str, statistic: float, df: int, ratios: pd.Series
     ) -> "JTest":
         if df < 1:
@@ -98,7 +98,7 @@ class JTest(HypothesisTest):
         pvalue = float(stats.chi2.sf(statistic, df))
         return cls(null, statistic, df, pvalue, ratios, pvalue)
 
-    def bootstrapped(self, as_extreme: int, reps: int) -> "JTest":
+    def _bootstrapped(self, as_extreme: int, reps: int) -> "JTest":
         pvalue = (as_extreme + 1) / (reps + 1)
         return replace(self, pvalue=pvalue, pvalue_bootstrap=pvalue, reps=reps)
 

@@ -26,23 +26,23 @@ class States(NamedTuple):
 
 
 class Latent(Process):
-    """A process with a known wavelet variance. Add them with + and repeat with *."""
+    """A process with a known wavelet variance. Add with ``+``, repeat with ``*``."""
 
     @property
     @abstractmethod
-    def terms(self) -> tuple["Term", ...]:
+    def _summands(self) -> tuple["Term", ...]:
         """The terms, in a fixed order."""
 
     def __add__(self, other: Any) -> "Latent":
         return (
-            Sum.of(self.terms + other.terms)
+            Sum.of(self._summands + other._summands)
             if isinstance(other, Latent)
             else NotImplemented
         )
 
     def __mul__(self, count: int) -> "Latent":
         return Sum.of(
-            self.terms * check_count("The number of terms", count, 1, MOST_TERMS)
+            self._summands * check_count("The number of terms", count, 1, MOST_TERMS)
         )
 
     __rmul__ = __mul__
@@ -50,24 +50,24 @@ class Latent(Process):
     def _labels(self) -> list[str]:
         """Each term's prefix, numbered where it may repeat."""
         return [
-            f"{term._prefix}[{self.terms[: i + 1].count(term)}]"
+            f"{term._prefix}[{self._summands[: i + 1].count(term)}]"
             if term._repeats
             else term._prefix
-            for i, term in enumerate(self.terms)
+            for i, term in enumerate(self._summands)
         ]
 
     @property
     def param_names(self) -> list[str]:
         return [
             f"{label}.{name}".removeprefix("arma.")
-            for label, term in zip(self._labels(), self.terms, strict=True)
+            for label, term in zip(self._labels(), self._summands, strict=True)
             for name in term._names
         ]
 
     def _split(self, params: Array) -> Iterator[tuple["Term", Array, float]]:
         """Each term with its shape parameters and its variance."""
         end = 0
-        for term in self.terms:
+        for term in self._summands:
             start, end = end, end + len(term._names)
             yield term, params[start : end - 1], params[end - 1]
 
@@ -136,7 +136,7 @@ class Term(Latent):
     _power: ClassVar[int] = 1
 
     @property
-    def terms(self) -> tuple["Term", ...]:
+    def _summands(self) -> tuple["Term", ...]:
         return (self,)
 
     @property
@@ -194,11 +194,11 @@ class Sum(Latent):
         )
 
     @property
-    def terms(self) -> tuple[Term, ...]:
+    def _summands(self) -> tuple[Term, ...]:
         return self._terms
 
     def __str__(self) -> str:
-        counts = {term: self.terms.count(term) for term in self.terms}
+        counts = {term: self._summands.count(term) for term in self._summands}
         return " + ".join(
             f"{count}*" * (count > 1) + str(term) for term, count in counts.items()
         )

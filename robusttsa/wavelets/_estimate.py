@@ -76,7 +76,7 @@ class WaveletEstimate(Estimate):
         return np.concatenate(
             [
                 [1.0] * (len(term._names) - 1) + [unit**2]
-                for term in self.problem.noise.terms
+                for term in self.problem.noise._summands
             ]
         )
 

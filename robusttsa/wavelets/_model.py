@@ -32,7 +32,7 @@ def read_latent(given: Any) -> tuple[Latent, Latent]:
         raise ValueError(
             f"The process {process} has no known wavelet variance. Use RobustEMM."
         )
-    terms = process.terms
+    terms = process._summands
     for term in terms:
         for other, order in ((WN(), 0), (QN(), 1)):
             if isinstance(term, ARMA) and other in terms and term.q >= term.p + order:
@@ -118,7 +118,7 @@ class RobustGMWM(RobustModel):
         sample, self.sample_rate = _series.read_series(
             endog, exog, missing, sample_rate
         )
-        has_level = all(term._has_level for term in self.process.terms)
+        has_level = all(term._has_level for term in self.process._summands)
         sample = sample if has_level else without_constant(sample)
         layout, k = (
             Layout.of(len(sample.endog), sample.positions),
@@ -164,7 +164,7 @@ class RobustGMWM(RobustModel):
 
     @property
     def _has_drift(self) -> bool:
-        return DR() in self.process.terms
+        return DR() in self.process._summands
 
     def _times(self) -> np.ndarray:
         return 1.0 + (

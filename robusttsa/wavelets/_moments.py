@@ -23,7 +23,7 @@ def whitener_of(cov: Array, sizes: Array, efficient: bool) -> Array:
 
 
 def _by_rising_phi(process: Latent, point: Point, objective: Objective) -> Point:
-    terms = [i for i, term in enumerate(process.terms) if term._repeats]
+    terms = [i for i, term in enumerate(process._summands) if term._repeats]
     places = [objective.places[i].start for i in terms]
     order, free, variances = (
         np.argsort(point.free[places]),
@@ -145,7 +145,7 @@ class MomentFit:
         whitener = self.whitener if whitener is None else whitener
         slopes = whitener @ self._slopes
         is_shape = np.concatenate(
-            [[1.0] * (len(term._names) - 1) + [0] for term in self.process.terms]
+            [[1.0] * (len(term._names) - 1) + [0] for term in self.process._summands]
         )
         loadings, spanning, _ = least_squares_map(slopes, is_shape)
         return loadings @ whitener * self.sizes, spanning

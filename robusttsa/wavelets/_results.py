@@ -122,7 +122,7 @@ class RobustGMWMResults(RobustResults):
         n_jobs : int, optional
         progress : bool, optional
         """
-        test = JTest.asymptotic(
+        test = JTest._asymptotic(
             f"the process is {self.model.process}", self._j, self._df, self._ratios
         )
         if reps is None:
@@ -131,7 +131,7 @@ class RobustGMWMResults(RobustResults):
             partial(_refitted_j, self._solution), reps, rng, n_jobs, progress
         )
         report_failures(len(pvalues), reps)
-        return test.bootstrapped(int(np.sum(pvalues <= test.pvalue)), len(pvalues))
+        return test._bootstrapped(int(np.sum(pvalues <= test.pvalue)), len(pvalues))
 
     @cached_property
     def wavelet_variance(self) -> WaveletVariance:

@@ -49,7 +49,7 @@ class Objective:
         whitener: Array,
         nobs: int,
     ) -> None:
-        self.terms, self.usable, self.whitener = process.terms, usable, whitener
+        self.terms, self.usable, self.whitener = process._summands, usable, whitener
         self.target = whitener @ target
         ends = np.cumsum([0, *(len(term._names) - 1 for term in self.terms)]).tolist()
         self.places = list(map(slice, ends[:-1], ends[1:]))

@@ -1,62 +1,21 @@
-"""The steps of the two estimators, from a problem to its solution."""
+"""The steps of the robust efficient method of moments."""
 
 import math
-from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
-from typing import NamedTuple
 
 import numpy as np
 
 from robusttsa._portable import Portable
 from robusttsa._typing import Array
-from robusttsa.indirect import _gm
-from robusttsa.indirect._autoregressions import AutoregressionMatch, OwnEstimatorMatch
 from robusttsa.indirect._auxiliary import SNP
 from robusttsa.indirect._calibration import ROWS, Calibration
-from robusttsa.indirect._match import Binding, Match, Minimum, Search
+from robusttsa.indirect._match import Minimum, Search
 from robusttsa.indirect._problem import Problem
+from robusttsa.indirect._recipe import Recipe, Solution, check_moments
 from robusttsa.indirect._scores import HermiteScore, OwnScore, Score
 from robusttsa.indirect._truncation import ScoreMatch, Truncation
-from robusttsa.processes._arma_garch import ArmaGarch
 
 _ROUGH = 1e-2
-
-
-class Solution(NamedTuple):
-    """`efficiency` is None until it is asked for. `exact` says that nothing was simulated."""
-
-    match: Match
-    minimum: Minimum
-    tuning: float
-    efficiency: float | None
-    converged: bool
-    exact: bool = False
-
-
-class Recipe(ABC):
-    """An estimator with its settings; `tuning` is None if `efficiency` decides."""
-
-    tuning: float | None
-
-    @abstractmethod
-    def solve(
-        self, problem: Problem, starts: list[Array], maxiter: int
-    ) -> Solution: ...
-
-    @abstractmethod
-    def settled(self, solution: Solution, tuning: float) -> "Recipe":
-        """This recipe with the choices that led to `solution`, at the given constant."""
-
-    @abstractmethod
-    def efficiency_of(self, problem: Problem, solution: Solution) -> float: ...
-
-
-def check_moments(moments: int, parameters: int, remedy: str) -> None:
-    if moments < parameters:
-        raise ValueError(
-            f"The auxiliary model has fewer parameters ({moments}) than the structural one "
-            f"({parameters}), which is then not identified. {remedy}"
-        )
 
 
 def check_bound(tuning: float | None, dimension: int, which: str) -> None:
@@ -245,68 +204,3 @@ class EMM(Recipe):
         return _calibration(problem, solution.match, solution.minimum).efficiency(
             solution.tuning, 12
         )
-
-
-@dataclass(frozen=True)
-class Indirect(Recipe):
-    """Genton and de Luna (2000), equation (1). `own` replaces the autoregressions."""
-
-    lags: int
-    volatility_lags: int
-    norm: str
-    optimal: bool
-    own: Portable | None
-    tuning: float
-
-    def binding(self, problem: Problem, match: Match) -> tuple[Binding, bool]:
-        """The binding function, and whether it is analytic."""
-        process = problem.process
-        if self.own is not None or not isinstance(process, ArmaGarch) or process.p:
-            return problem.binding(match), False
-
-        def analytic(free: Array) -> Array:
-            parts = process._parts(process._from_free(free))
-            ar, variance = parts.projection(self.lags)
-            return np.r_[
-                parts.mean * (1 - ar.sum()), ar, math.log(max(variance, 1e-300)) / 2
-            ]
-
-        return analytic, True
-
-    def solve(self, problem: Problem, starts: list[Array], maxiter: int) -> Solution:
-        box, match = problem.process._box(), self._match(problem)
-        check_moments(len(match.target), box.shape[1], "Return more values from it.")
-        if not self.optimal:
-            match.whitener = np.eye(len(match.target)) * math.sqrt(problem.nobs)
-        binding, exact = self.binding(problem, match)
-        minimum = Search(binding, match, box).best(
-            starts, maxiter, tol=1e-9 if exact else 1e-5
-        )
-        return Solution(
-            match,
-            minimum,
-            self.tuning,
-            None,
-            match.converged and minimum.converged,
-            exact,
-        )
-
-    def _match(self, problem: Problem) -> Match:
-        if self.own is not None:
-            return OwnEstimatorMatch(
-                self.own, problem.series, *problem.origin(problem.beta)
-            )
-        sizes = [_gm.GM(self.volatility_lags, "huber", math.inf)] * (
-            self.volatility_lags > 0
-        )
-        return AutoregressionMatch(
-            [_gm.GM(self.lags, self.norm, self.tuning), *sizes], problem.series
-        )
-
-    def settled(self, solution: Solution, tuning: float) -> "Indirect":
-        return replace(
-            self, tuning=tuning, own=None if tuning == math.inf else self.own
-        )
-
-    def efficiency_of(self, problem: Problem, solution: Solution) -> float:
-        return _gm.slope_efficiency(self.norm, self.tuning, self.lags)
