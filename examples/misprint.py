@@ -37,5 +37,6 @@ for column, (name, efficiency) in enumerate({"classical": 1, "robust": 0.95}.ite
 table = pd.DataFrame(cells).T
 print(f"On {next_day}, the day after the misprint:\n{table.round(2).to_string()}")
 axes[0, 1].legend()
-fig.autofmt_xdate()
+for ax in axes[1]:
+    ax.tick_params(axis="x", rotation=30)
 fig.savefig("misprint.png", dpi=100)

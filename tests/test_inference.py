@@ -15,6 +15,7 @@ def ar1_rows(n, k, rho):
     return signal.lfilter([1], [1, -rho], noise, axis=0)
 
 
+@pytest.mark.filterwarnings("ignore:\\s*numba is not available")
 @pytest.mark.parametrize(
     ("kernel", "name"),
     [("parzen", "Parzen"), ("quadratic-spectral", "QuadraticSpectral")],

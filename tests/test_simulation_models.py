@@ -12,6 +12,7 @@ from statsmodels.tools.sm_exceptions import EstimationWarning
 from statsmodels.tsa.arima.model import ARIMA
 
 import robusttsa as rt
+from robusttsa.inference._moments import misfit
 from robusttsa.processes import (
     ARCH,
     ARMA,
@@ -129,7 +130,22 @@ def test_the_j_test_shows_where_the_model_fails(model):
     )
     assert (wrong.df, right.df) == (3, 1)
     assert wrong.pvalue < 1e-6 and right.pvalue > 0.01
-    assert wrong.ratios.abs().idxmax() == "ar.L3"
+    # EMM trades the mean and the variance against the lags' scores, so those miss too.
+    ratios = wrong.ratios.filter(like="ar.") if model is rt.RobustEMM else wrong.ratios
+    assert ratios.abs().idxmax() == "ar.L3"
+
+
+def test_a_ratio_is_what_the_j_test_would_lose_without_its_moment():
+    rng = np.random.default_rng(0)
+    errors, slopes, cov = (
+        rng.normal(size=8),
+        rng.normal(size=(8, 2)),
+        np.cov(rng.normal(size=(8, 50))),
+    )
+    statistic, ratios = misfit(errors, slopes, cov, partial=True)
+    assert_allclose(
+        statistic - ratios[0] ** 2, misfit(errors[1:], slopes[1:], cov[1:, 1:])[0]
+    )
 
 
 def test_the_criterion_chooses_the_hermite_degree():

@@ -2,10 +2,12 @@
 
 import datetime
 import re
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from pandas.errors import OutOfBoundsDatetime, OutOfBoundsTimedelta
 
 from robusttsa._typing import Array, IntArray
 from robusttsa.base._inputs import BadValueError, Sample
@@ -168,14 +170,18 @@ class Calendar(NamedTuple):
         return cls(tail, np.diff(rows))
 
     def future(self, steps: int) -> pd.Index:
-        """Labels of the next `steps` rows; the horizon, if there is no pattern."""
+        """Labels of the next `steps` rows.
+
+        They count the horizon if there is no pattern, or if pandas' dates end too soon.
+        """
         tail = self.tail
         if isinstance(tail, pd.PeriodIndex):
             return pd.period_range(tail[-1] + 1, periods=steps, name=tail.name)
         if isinstance(tail, pd.DatetimeIndex):
             if (freq := _frequency(tail)) is not None:
-                dates = pd.date_range(tail[-1], periods=steps + 1, freq=freq)
-                return dates[1:].as_unit(tail.unit).rename(tail.name)
+                with suppress(OutOfBoundsDatetime, OutOfBoundsTimedelta, OverflowError):
+                    dates = pd.date_range(tail[-1], periods=steps + 1, freq=freq)
+                    return dates[1:].as_unit(tail.unit).rename(tail.name)
         elif tail.dtype.kind in "ium":
             spacing = np.diff(tail) // self.strides
             if (spacing == spacing[0]).all() and tail[1] > tail[0]:

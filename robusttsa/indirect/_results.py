@@ -61,7 +61,9 @@ class SimulationResults(RobustResults):
             self._solution.moment_cov(),
             self._solution.solution,
         )
-        statistic, ratios = misfit(match.target - minimum.value, minimum.slopes, cov)
+        statistic, ratios = misfit(
+            match.target - minimum.value, minimum.slopes, cov, partial=True
+        )
         if self._df:
             # With an estimated covariance this is Hotelling's; report its chi-square equal.
             freedom = terms - self._df + 1
@@ -76,7 +78,8 @@ class SimulationResults(RobustResults):
     def j_test(self) -> JTest:
         """Test the moments that the parameters leave over (Hansen 1982).
 
-        The result's ``ratios`` hold a t-ratio per moment, which shows where the model fails.
+        The result's ``ratios`` hold a t-ratio per moment, which shows where the model fails:
+        its square is about what the statistic would lose without that moment.
         """
         statistic, ratios = self._misfit
         return JTest._asymptotic(

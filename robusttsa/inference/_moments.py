@@ -23,10 +23,14 @@ def least_squares_map(white: Array, precision: Array) -> tuple[Array, Array, Boo
     return *solved(precision * weak), weak
 
 
-def misfit(errors: Array, slopes: Array, cov: Array) -> tuple[float, Array]:
+def misfit(
+    errors: Array, slopes: Array, cov: Array, partial: bool = False
+) -> tuple[float, Array]:
     """Hansen's statistic and each moment's t-ratio, after the best linear refit.
 
     `errors` has the covariance `cov`, and `slopes` is its derivative in the parameters.
+    A `partial` ratio tests a shift in that moment alone: its square is what Hansen's
+    statistic would lose without the moment.
     """
     factor = np.linalg.cholesky(cov + 1e-12 * np.diag(np.diag(cov)))
     white = np.linalg.solve(factor, slopes)
@@ -34,7 +38,11 @@ def misfit(errors: Array, slopes: Array, cov: Array) -> tuple[float, Array]:
         white / np.maximum(np.linalg.norm(white, axis=0), 1e-300)
     )
     rest = left[:, np.sum(values > 1e-9) :]
-    unexplained, loadings = rest.T @ np.linalg.solve(factor, errors), factor @ rest
+    unexplained = rest.T @ np.linalg.solve(factor, errors)
+    root = np.linalg.inv(factor).T if partial else factor
+    loadings = root @ rest
     # A moment that the parameters fit almost exactly shows only their nonlinearity.
-    sd = np.maximum(np.linalg.norm(loadings, axis=1), 0.25 * np.sqrt(np.diag(cov)))
+    sd = np.maximum(
+        np.linalg.norm(loadings, axis=1), 0.25 * np.linalg.norm(root, axis=1)
+    )
     return float(unexplained @ unexplained), loadings @ unexplained / sd
