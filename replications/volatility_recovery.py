@@ -2,7 +2,7 @@
 
 import numpy as np
 from _arch_designs import innovations
-from _common import arguments, publish, table
+from _common import arguments, monte_carlo, publish, table
 
 import robusttsa as rt
 
@@ -77,36 +77,38 @@ def simulate(truth, settings, shocks, z):
     return np.array(path)
 
 
+def one_run(rng, name):
+    """Each parameter's error in standard errors, then whether the fit converged."""
+    truth, settings = MODELS[name]
+    z = rng.exponential(size=N)
+    y = simulate(
+        truth, settings, innovations(rng, N, 5 if "dist" in settings else None), z
+    )
+    regressors = {"exog_variance": z} if "variance.z1" in truth else {}
+    fit = rt.RobustARCH(y, **settings, **regressors).fit()
+    errors = (fit.params - [truth[key] for key in fit.model.data.param_names]) / fit.bse
+    return [*errors, fit.converged]
+
+
 def main():
-    options = arguments(__doc__, runs=1)
+    options = arguments(__doc__, runs=20)
     rows = []
-    for seed, (name, (truth, settings)) in enumerate(MODELS.items()):
-        rng = np.random.default_rng(seed)
-        z = rng.exponential(size=N)
-        y = simulate(
-            truth, settings, innovations(rng, N, 5 if "dist" in settings else None), z
-        )
-        regressors = {"exog_variance": z} if "variance.z1" in truth else {}
-        fit = rt.RobustARCH(y, **settings, **regressors).fit()
-        names = fit.model.data.param_names
-        errors = np.abs(fit.params - [truth[key] for key in names]) / fit.bse
+    for seed, name in enumerate(MODELS):
+        runs = monte_carlo(options, seed, one_run, name)
+        errors, converged = runs[:, :-1], runs[:, -1]
         rows.append(
             [
                 name,
-                len(names),
-                f"{errors.max():.2f}",
-                names[errors.argmax()],
-                fit.converged,
+                f"{np.sum(np.abs(errors) < 3)} of {errors.size}",
+                f"{np.sqrt(np.mean(errors**2)):.2f}",
+                f"{np.abs(errors.mean(axis=0)).max():.2f}",
+                int(np.sum(converged == 0)),
             ]
         )
-    header = [
-        "Model",
-        "Parameters",
-        "Largest error, in standard errors",
-        "In",
-        "Converged",
-    ]
-    publish(options, "volatility-recovery", table(header, rows))
+    header = ["Model", "Within 3", "Root mean square", "Largest mean", "Failed"]
+    publish(
+        options, "volatility-recovery", f"{options.runs} runs.\n\n{table(header, rows)}"
+    )
 
 
 if __name__ == "__main__":

@@ -1,5 +1,6 @@
 """Outlier-robust time series estimators as native statsmodels models."""
 
+import warnings as _warnings
 from importlib import import_module as _import_module
 from importlib.util import find_spec as _find_spec
 from typing import TYPE_CHECKING
@@ -108,12 +109,21 @@ __all__ = [
 ]
 
 
+def _load(name: str) -> _Any:
+    """Import a subpackage, keeping the user's warning filters ahead of statsmodels' own."""
+    earlier = list(_warnings.filters)
+    module = _import_module(f"robusttsa.{name}")
+    filters: _Any = _warnings.filters
+    filters[:] = earlier + [entry for entry in filters if entry not in earlier]
+    return module
+
+
 def __getattr__(name: str) -> _Any:
     if name in ("datasets", "processes"):
-        return _import_module(f"robusttsa.{name}")
+        return _load(name)
     for home, names in _HOMES.items():
         if name in names:
-            value = globals()[name] = getattr(_import_module(f"robusttsa.{home}"), name)
+            value = globals()[name] = getattr(_load(home), name)
             return value
     raise AttributeError(f"module 'robusttsa' has no attribute {name!r}")
 

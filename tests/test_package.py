@@ -122,3 +122,14 @@ def test_matplotlib_is_imported_on_first_use(tmp_path):
         [sys.executable, "-c", code], cwd=tmp_path, text=True
     )
     assert output.strip() == "False"
+
+
+def test_lazy_loading_keeps_the_users_warning_filters(tmp_path):
+    code = (
+        "import warnings, robusttsa as rt; warnings.simplefilter('error');"
+        "rt.RobustARCH(rt.datasets.load_oil(), q=1).fit()"
+    )
+    run = subprocess.run(
+        [sys.executable, "-c", code], cwd=tmp_path, text=True, capture_output=True
+    )
+    assert run.returncode == 1 and "prices" in run.stderr
