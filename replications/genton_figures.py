@@ -66,6 +66,7 @@ def figure_two():
         ):
             ax.plot(negatives, entry, style, label=f"P{name}")
         ax.set(title=f"positive coefficient {positive}", xlabel="negative coefficient")
+        ax.locator_params(axis="x", nbins=5)
     axes[0].legend(fontsize="small")
     return fig
 

@@ -173,6 +173,10 @@ def test_gyroscope(pyplot):
     ).all()
     assert "J-test rejects" in notes(fit)
     assert "implied" in [line.get_label() for line in fit.plot().axes[0].lines]
+    nile = rt.RobustGMWM(
+        rt.datasets.load_nile()
+    ).fit()  # it has no estimate at scale 32
+    assert np.flatnonzero(np.isnan(nile.plot().axes[0].lines[0].get_ydata())) == [4]
 
 
 def test_the_state_space_model_is_statsmodels_own():

@@ -220,21 +220,20 @@ def outlier_map(
 def scale_band(ax: Any, table: pd.DataFrame, label: str) -> None:
     """Estimates and their intervals, from three columns, on logarithmic axes."""
     colour, marker = (ORANGE, "s") if label == "classical" else (BLUE, "o")
-    value, low, high = table.to_numpy().T
-    shown = value > 0
-    scales = table.index[shown]
-    ax.loglog(
-        scales, value[shown], marker=marker, markersize=4, color=colour, label=label
-    )
-    limits = ax.get_ylim()
-    ax.fill_between(
-        scales, low[shown], high[shown], color=colour, alpha=0.2, linewidth=0
-    )
-    # The coarsest intervals are so wide that they would flatten the rest.
-    if shown.any():
+    # A scale without an estimate leaves a hole in the line.
+    value, low, high = table.where(table.iloc[:, 0] > 0, axis=0).to_numpy().T
+    ax.plot(table.index, value, marker=marker, markersize=4, color=colour, label=label)
+    if np.isfinite(value).any():
+        ax.fill_between(table.index, low, high, color=colour, alpha=0.2, linewidth=0)
+        ax.vlines(table.index, low, high, color=colour, alpha=0.3, linewidth=1)
+        ax.set(xscale="log", yscale="log")
+        ax.xaxis.set_minor_formatter("")
+        if table.index[-1] < 200 * table.index[0]:
+            ax.set_xticks(table.index, [f"{scale:.3g}" for scale in table.index])
+            ax.set_xticks([], minor=True)
+        # The coarsest intervals are so wide that they would flatten the rest.
         everything = np.concatenate([line.get_ydata() for line in ax.lines])
-        limits = everything.min() / 5, everything.max() * 5
-    ax.set_ylim(limits)
+        ax.set_ylim(np.nanmin(everything) / 5, np.nanmax(everything) * 5)
     ax.legend(loc="best", fontsize="small")
 
 
@@ -244,11 +243,11 @@ def scale_shares(ax: Any, implied: pd.DataFrame) -> None:
         ax.get_ylim(),
         itertools.product(("--", ":", "-."), (GREEN, ORANGE, PINK, GREY)),
     )
-    ax.loglog(implied.index, implied["total"], color=RED, label="implied")
+    ax.plot(implied.index, implied["total"], color=RED, label="implied")
     terms = implied.columns[:-1] if implied.shape[1] > 2 else []
     for name, (style, colour) in zip(terms, styles, strict=False):
         if implied[name].all():
-            ax.loglog(
+            ax.plot(
                 implied.index,
                 implied[name],
                 style,
