@@ -1,7 +1,7 @@
 """The format version of saved results, and writing them safely.
 
 A saved file is a pickle that calls `restore` and names the classes of the results,
-the model and the estimate. Renaming one of these, or changing its fields, needs an
+the model, the estimate and their parts. Renaming one of these, or changing its fields, needs an
 alias or a migration and a new version; the files in ``tests/saved`` enforce that.
 """
 
@@ -51,7 +51,8 @@ def save(results: Any, target: Any) -> None:
     with (
         nullcontext(target) if hasattr(target, "write") else replacing(target) as stream
     ):
-        pickle.dump(results, stream, protocol=5)
+        # Under protocol 5, NumPy 1 names a function that NumPy 2 deprecates.
+        pickle.dump(results, stream, protocol=4)
 
 
 class Saved:
