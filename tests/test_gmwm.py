@@ -7,6 +7,7 @@ import twins
 from numpy.testing import assert_allclose, assert_array_equal
 from samples import gauss_markov, reference_file
 from scipy import optimize
+from statsmodels.tools.sm_exceptions import ModelWarning
 
 import robusttsa as rt
 from robusttsa import _kernels
@@ -249,3 +250,23 @@ def test_kalibr_keys_replace_only_their_own_lines(tmp_path):
 def test_refusals(settings, message):
     with pytest.raises(ValueError, match=message):
         rt.RobustGMWM(**{"endog": gauss_markov()} | settings)
+
+
+@pytest.mark.parametrize("kind", ["vibration", "twice integrated"])
+def test_several_roots_on_the_unit_circle_give_a_fit_with_a_warning(kind):
+    noise = np.random.default_rng(0).normal(size=50_000)
+    y = (
+        np.sin(np.arange(50_000) / 50) + noise / 1000
+        if kind == "vibration"
+        else noise.cumsum().cumsum()
+    )
+    with pytest.warns(ModelWarning):
+        fit = rt.RobustGMWM(y, process="AR(4)", screen=False).fit()
+    assert np.isfinite(fit.bse).all() and np.isfinite(fit.simulate(10, rng=0)).all()
+
+
+def test_an_alternating_signal_is_no_run_of_level_shifts():
+    y = 100 * (-1.0) ** np.arange(5000) + np.random.default_rng(0).normal(size=5000)
+    y[1234] += 30
+    fit = rt.RobustGMWM(y, process="WN").fit()
+    assert fit.level_shifts.empty and fit.outliers()["std_resid"].idxmax() == 1234

@@ -359,3 +359,9 @@ def test_refusals():
         rt.RobustEMM(y, process="AR1 + WN")
     with pytest.raises(ValueError, match="positive series"):
         rt.RobustIndirect(y - 1, process="CIR").fit()
+
+
+def test_a_singular_auxiliary_is_named():
+    y = np.random.default_rng(0).normal(size=2000).cumsum().cumsum().cumsum()
+    with pytest.raises(ValueError, match="Take out a trend"):
+        rt.RobustIndirect(y, process="AR(4)").fit()

@@ -141,7 +141,14 @@ class GM:
             self.kernel(series).rows(theta),
             series.usable(self.lags),
         )
-        weights[used == 0], inverse = 1, np.linalg.inv(self.slope(series, theta))
+        weights[used == 0] = 1
+        try:
+            inverse = np.linalg.inv(self.slope(series, theta))
+        except np.linalg.LinAlgError:
+            raise ValueError(
+                "The auxiliary autoregression is singular: its lags nearly determine each other. "
+                "Take out a trend or a cycle first, by differences or regressors."
+            ) from None
         return -inverse[:-1] @ rows, weights, inverse * used.sum()
 
     def polish(self, series: Series, theta: Array, inverse: Array) -> Array | None:

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from robusttsa._checks import check_count
-from robusttsa._typing import Array
+from robusttsa._typing import Array, BoolArray
 from robusttsa.processes._process import Process
 
 MOST_TERMS = 12
@@ -155,6 +155,10 @@ class Term(Latent):
 
     def _to_free(self, shape: Array) -> Array:
         return shape
+
+    def _lost(self, free: Array) -> BoolArray | None:
+        """The rows of free coordinates that rounding would ruin; None if none can be."""
+        return None
 
     @abstractmethod
     def _wavelet(self, shapes: np.ndarray, levels: int) -> np.ndarray: ...

@@ -8,7 +8,7 @@ from scipy import fft, signal, special
 
 from robusttsa import _kernels
 from robusttsa._checks import check_count
-from robusttsa._typing import Array
+from robusttsa._typing import Array, BoolArray
 from robusttsa.processes import _polynomials
 from robusttsa.processes._latent import States, Term
 from robusttsa.processes._process import MOST_ORDER
@@ -162,6 +162,15 @@ class _Rational(Term):
     def _to_free(self, shape: Array) -> Array:
         parts = map(_polynomials.to_partials, (shape[: self.p], -shape[self.p :]))
         return np.asarray(np.arctanh(np.concatenate(list(parts))))
+
+    def _lost(self, free: Array) -> BoolArray | None:
+        # The product bounds the polynomial from below on the unit circle. With several
+        # roots next to it, the rounded coefficients need not be stationary at all.
+        if self.p < 2:
+            return None
+        return np.asarray(
+            np.prod(1 - np.tanh(np.abs(free[:, : self.p])), axis=1) < 1e-10
+        )
 
     def _wavelet(self, shapes: np.ndarray, levels: int) -> np.ndarray:
         ar, ma = np.zeros((2, len(shapes), max(self.p, self.q + 1)), complex)

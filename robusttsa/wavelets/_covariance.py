@@ -75,6 +75,8 @@ def gaussian_cov(scales: Scales, spectrum: Spectrum, psi: Psi) -> Array:
         squares = (
             fft.irfft(grid.cross[finer] * density[:m]) / (grid.stride * norms)
         ) ** 2
+        # A spectral peak between the grid's points can push correlations above one.
+        squares = np.minimum(squares, 1)
         terms = 2 * squares
         if len(excess):
             near, higher = squares[-_NEAR:], 0.0
@@ -97,9 +99,9 @@ def gaussian_cov(scales: Scales, spectrum: Spectrum, psi: Psi) -> Array:
         row = (shares * terms).sum(axis=1) + 2 * beyond / (
             norms[:, 0] ** 2 * counts[finer]
         )
-        cov[i, : i + 1] = cov[: i + 1, i] = row
+        cov[i, : i + 1] = cov[: i + 1, i] = np.minimum(row, 2 + excess.sum())
     sd = np.sqrt(np.diag(cov))
-    values, vectors = np.linalg.eigh(cov / np.outer(sd, sd))
+    values, vectors = np.linalg.eigh(np.minimum(cov / np.outer(sd, sd), 1))
     # A draw adds noise, and is no information.
     sd /= 1 - min(scales.filled, 0.8)
     return np.asarray(

@@ -13,11 +13,13 @@ from statsmodels.tools.sm_exceptions import ConvergenceWarning, EstimationWarnin
 from robusttsa._typing import Array, BoolArray
 from robusttsa.base._edges import root_notes
 from robusttsa.base._estimate import Estimate, Note, OwnCovariance
+from robusttsa.processes._polynomials import to_partials
 from robusttsa.wavelets import _screen, _series
 from robusttsa.wavelets._covariance import Spectrum, with_fine_scales_measured
 from robusttsa.wavelets._moments import MomentFit, whitener_of
 from robusttsa.wavelets._problem import Prepared, Problem
 from robusttsa.wavelets._psi import CLASSICAL
+from robusttsa.wavelets._search import NEAREST
 
 _MERGED = 0.15  # in atanh(phi): correlation times within about a third
 
@@ -248,7 +250,7 @@ class WaveletEstimate(Estimate):
         return self.of(problem, np.random.default_rng(0), None, True, 500)
 
     def _term_notes(self) -> list[Note]:
-        noise, notes = self.problem.noise, []
+        noise, nobs, notes = self.problem.noise, len(self.problem.endog), []
         parts: list[Any] = list(
             zip(noise._labels(), noise._split(self.fit.params), strict=True)
         )
@@ -275,9 +277,14 @@ class WaveletEstimate(Estimate):
                 )
         for _, (term, shape, variance) in parts:
             if len(shape) and variance:
-                found = root_notes(
-                    shape[: term.p], shape[term.p :], len(self.problem.endog)
-                )
+                found = root_notes(shape[: term.p], shape[term.p :], nobs)
+                partials = np.abs(to_partials(shape[: term.p]))
+                if not found and partials.max(initial=0) > 1 - 1.01 * NEAREST / nobs:
+                    text = (
+                        "The autoregression is as near to unit roots as the search goes, so "
+                        "the errors are unreliable. Difference the series."
+                    )
+                    found = [Note(text, EstimationWarning)]
                 # In a sum, a term as slow as the sample is common and harms no other.
                 notes += [
                     note if len(parts) == 1 else Note(note.text) for note in found

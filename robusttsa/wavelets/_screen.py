@@ -239,10 +239,10 @@ def screen(y: Array, layout: Layout, no_shift: IntArray = NOTHING) -> Screening:
     np.clip(
         y, middle - _FAR * max(reach, spread), middle + _FAR * max(reach, spread), out=y
     )
-    reach = 6 * spread  # four standard deviations
-    expected = int(
-        np.sum(np.abs(sample - centre) > reach) / max(len(sample), 1) * len(y) / 2
-    )
+    reach, distances = 6 * spread, np.abs(sample - centre)  # four standard deviations
+    if np.sum(distances > reach) > 0.47 * len(sample):  # a signal that alternates
+        reach = 6 * np.quantile(distances, 0.7)
+    expected = int(np.sum(distances > reach) / max(len(sample), 1) * len(y) / 2)
     model = _autoregression(y, spoilt, centre - reach, centre + reach)
     if len(layout.gaps):
         y[layout.gaps] -= _solve(y, layout, model, 2 * layout.gaps)[0]

@@ -16,6 +16,8 @@ from robusttsa.processes._latent import Latent
 
 _TINY = 1e-100
 _STARTS = 5
+# A root within this over n of one cannot be told from a random walk's.
+NEAREST = 0.1
 
 
 class Point(NamedTuple):
@@ -53,8 +55,7 @@ class Objective:
         self.target = whitener @ target
         ends = np.cumsum([0, *(len(term._names) - 1 for term in self.terms)]).tolist()
         self.places = list(map(slice, ends[:-1], ends[1:]))
-        # A root that is nearer to one than this cannot be told from a random walk's.
-        self.limit = math.atanh(1 - 0.1 / nobs)
+        self.limit = math.atanh(1 - NEAREST / nobs)
 
     def params(self, point: Point) -> Array:
         parts = zip(self.terms, self.places, point.variances, strict=True)
@@ -65,8 +66,14 @@ class Objective:
     def _column(self, i: int, free: np.ndarray) -> np.ndarray:
         """Term i's whitened wavelet variance for each row of its own coordinates."""
         term = self.terms[i]
+        if (lost := term._lost(free.real)) is not None:
+            free = np.where(lost[:, None], 0, free)
         values = term._wavelet(term._from_free(free), int(self.usable[-1]) + 1)
-        return np.asarray(values[:, self.usable] @ self.whitener.T)
+        columns = values[:, self.usable] @ self.whitener.T
+        if lost is not None:
+            # This column gets no weight, so such a point is never an improvement.
+            columns[lost] = -self.target
+        return np.asarray(columns)
 
     def _linearise(self, free: Array) -> tuple[Point, Array, Array]:
         """The point, its residuals, and their derivative in Kaufman's form."""
