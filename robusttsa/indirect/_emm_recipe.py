@@ -117,12 +117,11 @@ class EMM(Recipe):
         tol: float,
     ) -> tuple[ScoreMatch, Minimum, bool]:
         """Iterate the metric, theta and the structural parameters until those stand still."""
-        slopes = minimum.slopes
+        slopes, fewest = minimum.slopes, 0.85 * np.count_nonzero(match.weights)
         for step in range(min(maxiter, 40)):
             last = minimum
-            match = match.fitted(
-                replace(match.truncation, c=c, slopes=slopes), problem.series, 1e-4
-            )
+            truncation = replace(match.truncation, c=c, slopes=slopes)
+            match = match.refitted(truncation, problem.series, 1e-4, fewest)
             minimum = Search(
                 problem.binding(match), match, problem.process._box()
             ).best([], maxiter, minimum)

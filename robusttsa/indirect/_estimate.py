@@ -148,7 +148,7 @@ class SimulationEstimate(Estimate):
             np.full(len(minimum.free), 1e-6),
         )
         white, ranges = (
-            match.whitener @ np.linalg.solve(chain.T, minimum.slopes.T).T,
+            match.whitener @ minimum.slopes @ np.linalg.pinv(chain, 0),
             process._ranges(),
         )
         norms = np.linalg.norm(white, axis=0)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -12,7 +13,7 @@ from robusttsa._typing import Array
 from robusttsa.indirect._match import Match, inverse_root, long_run_sum
 from robusttsa.indirect._scores import HermiteScore, Score
 from robusttsa.indirect._series import Series
-from robusttsa.processes._paths import NO_SCREEN, Screen
+from robusttsa.processes._paths import Screen
 
 # In multiples of c. Without it the metric breaks down at a share 1 / c^2 of spoilt rows.
 _SCREEN = Screen(3, 6)
@@ -32,12 +33,16 @@ class Truncated(NamedTuple):
 
 @dataclass(frozen=True)
 class Truncation:
-    """With `slopes`, the derivative M of the moments, this is the second variant."""
+    """With `slopes`, the derivative M of the moments, this is the second variant.
+
+    `widening` multiplies the screen's limits.
+    """
 
     c: float
     long_run: bool
     screened: bool
     slopes: Array | None = None
+    widening: float = 1.0
 
     def whitener(self, metric: Array) -> Array:
         """A / c, or the second variant's counterpart in (38), with S the inverse metric."""
@@ -53,7 +58,8 @@ class Truncation:
     def apply(
         self, scores: Array, used: Array, whitener: Array, centre: Array, memory: int
     ) -> Truncated:
-        screen = _SCREEN if self.screened else NO_SCREEN
+        wide = self.widening if self.screened else math.inf
+        screen = Screen(wide * _SCREEN.low, wide * _SCREEN.high)
         total, weights, counted = _kernels.truncate(
             scores, used, whitener, centre, screen, memory
         )
@@ -207,6 +213,22 @@ class ScoreMatch(Match):
             match._iterate(self.score, data, tol)
         return match.on(data)
 
+    def refitted(
+        self, truncation: Truncation, data: Series, tol: float, fewest: float
+    ) -> "ScoreMatch":
+        """Like `fitted`, but widen a screen that leaves fewer rows than `fewest`.
+
+        Under the second variant's low bound, each screened row can shrink the metric and
+        so screen more, until few are left.
+        """
+        while truncation.screened and truncation.widening < 8:
+            with suppress(ValueError):
+                match = self.fitted(truncation, data, tol)
+                if np.count_nonzero(match.weights) >= fewest:
+                    return match
+            truncation = replace(truncation, widening=2 * truncation.widening)
+        return self.fitted(truncation, data, tol)
+
     def _iterate(self, score: HermiteScore, data: Series, tol: float) -> None:
         used, truncation, (lower, upper) = (
             data.usable(score.memory),
@@ -258,7 +280,7 @@ class ScoreMatch(Match):
             self.truncation,
             data.usable(self.score.memory),
         )
-        self.converged = False
+        change = math.inf
         for _ in range(300):
             scores, root = score.evaluate(self.theta, data), inverse_root(self.metric)
             mean, weights, count = truncation.apply(
@@ -268,6 +290,8 @@ class ScoreMatch(Match):
                 self.centre,
                 score.memory,
             )
+            if not weights.any():
+                break
             shares = weights / weights.sum()
             self.centre = scores @ shares
             metric = truncation.metric((scores - self.centre[:, None]) * weights, count)
