@@ -77,12 +77,12 @@ def simulate(truth, settings, shocks, z):
     return np.array(path)
 
 
-def one_run(rng, name):
+def one_run(rng, name, n=N):
     """Each parameter's error in standard errors, then whether the fit converged."""
     truth, settings = MODELS[name]
-    z = rng.exponential(size=N)
+    z = rng.exponential(size=n)
     y = simulate(
-        truth, settings, innovations(rng, N, 5 if "dist" in settings else None), z
+        truth, settings, innovations(rng, n, 5 if "dist" in settings else None), z
     )
     regressors = {"exog_variance": z} if "variance.z1" in truth else {}
     fit = rt.RobustARCH(y, **settings, **regressors).fit()

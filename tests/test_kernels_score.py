@@ -103,20 +103,24 @@ def test_score_rows_and_moments():
     )
 
 
-@pytest.mark.parametrize("form", [1, 2, 3])
-def test_the_recursion_its_derivatives_and_its_paths(form):
+@pytest.mark.parametrize(
+    ("form", "beta", "first"),
+    [(1, 0.7, 1.3), (2, 0.7, 1.3), (3, 0.7, 1.3), (2, 0.01, 1e4)],
+    ids=["vol", "var", "log", "var-running-away"],
+)
+def test_the_recursion_its_derivatives_and_its_paths(form, beta, first):
     y, screen = np.random.default_rng(form).standard_normal(200), Screen(4, 6, 4)
     y[[30, 60, 61, 150]] = 5.5, -40, -6, 5
     observed, ones = ~np.isin(np.arange(200), [90, 91]), np.ones((1, 200))
-    theta = np.array([0.1, 0.2, 0.2, 0.05, 0.15, 0.7])
+    theta = np.array([0.1, 0.2, 0.2, 0.05, 0.15, beta])
     rows = _kernels.ArchFilter(
-        ones, ones, y, observed.view(np.uint8), ones[0], (1, 1, 1), form, 0, 1.3
+        ones, ones, y, observed.view(np.uint8), ones[0], (1, 1, 1), form, 0, first
     )
     rows.set_screen(screen)
     assert rows.run(theta)
 
     def moments(theta):
-        return twins.gjr_moments(y, observed, theta, form, screen, 1.3)
+        return twins.gjr_moments(y, observed, theta, form, screen, first)
 
     assert_allclose(rows.moments()[1:], moments(theta), atol=1e-12)
     assert_allclose(rows.vectors(), twins.score_vectors(moments, theta), atol=1e-6)
@@ -135,7 +139,10 @@ def test_the_recursion_its_derivatives_and_its_paths(form):
         form=form,
     )
     path = process.run(
-        process.at_rest(0, 1.3), ones.T, y=np.where(observed, y, np.nan), screen=screen
+        process.at_rest(0, first),
+        ones.T,
+        y=np.where(observed, y, np.nan),
+        screen=screen,
     )
     assert_allclose([path.mean, path.variance], moments(theta), atol=1e-12)
 

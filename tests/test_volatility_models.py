@@ -41,6 +41,20 @@ def test_in_mean_is_the_arch_package(sp500, form):
     assert_allclose((ours.params - theirs.params.to_numpy()) / ours.bse, 0, atol=0.05)
 
 
+@pytest.mark.parametrize("outlier", [0, 30])
+def test_a_variance_in_the_mean_does_not_run_away(outlier):
+    """One large residual would raise the mean, and so every later residual."""
+    truth, resid, y = [0.05, 0.3, 0.6, 0.4], 0.0, []
+    for shock in np.random.default_rng(0).standard_normal(20_000):
+        variance = 0.6 + 0.4 * resid**2
+        resid = variance**0.5 * shock
+        y.append(0.05 + 0.3 * variance + resid)
+    y[5000] += outlier
+    fit = rt.RobustARCH(y, in_mean="var").fit()
+    assert fit.converged and (np.abs(fit.params - truth) < 3 * fit.bse).all()
+    assert len(fit.outliers()) < 40
+
+
 @pytest.mark.parametrize("patch", [1, 4])
 def test_outliers_do_not_live_on_in_the_recursion(patch):
     y = garch(5000)
@@ -69,6 +83,38 @@ def test_influence_is_the_effect_of_counting_rows_twice(settings):
     assert_allclose(
         (moved.params - fit.params) / fit.bse, predicted / fit.bse, atol=0.015
     )
+
+
+def test_errors_include_that_of_an_estimated_border():
+    """Rows on the wrong side of it mix the regimes' variances."""
+    y = [0.0]
+    for shock in np.random.default_rng(0).standard_normal(10_000):
+        level = 0.3 * y[-1]
+        y.append(level + (2 if level > 0 else 1) * shock)
+    fit = rt.RobustARCH(y, lags=1, p=0, threshold=True).fit()
+    const, ar = fit.params[:2]
+    given = rt.RobustARCH(y, lags=1, p=0, threshold=-const / ar).fit()
+    shifted = [
+        rt.RobustARCH(y, lags=1, p=0, threshold=(step - const) / ar).fit()
+        for step in (-given.bse[0], given.bse[0])
+    ]
+    assert_allclose((fit.params - given.params) / given.bse, 0, atol=0.5)
+    extra = np.mean([(other.params[4] - given.params[4]) ** 2 for other in shifted])
+    assert 0.5 < (fit.bse[4] ** 2 - given.bse[4] ** 2) / extra < 2
+    assert (np.abs(fit.params - [0, 0.3, 0, 1, 3]) < 3 * fit.bse).all()
+
+
+@pytest.mark.parametrize("run", [1, 34, 53, 127])
+def test_an_estimated_border_settles(run):
+    """On these samples, moving every row to its fitted regime at once makes a cycle."""
+    rng = np.random.default_rng([1, run])
+    rng.exponential(size=2000)
+    y, resid = [0.0], 0.0
+    for shock in rng.standard_normal(2000):
+        upper = 0.05 + 0.2 * y[-1] > 0
+        resid = (0.5 + 0.3 * upper + 0.3 * resid**2) ** 0.5 * shock
+        y.append(0.05 + (0.2 + 0.3 * upper) * y[-1] + resid)
+    assert rt.RobustARCH(y[1:], lags=1, threshold=True).fit().converged
 
 
 def test_fat_tails_are_no_outliers_under_t():

@@ -104,6 +104,11 @@ def gjr_moments(y, observed, theta, form, screen, presample):
             1,
         )
         keep, rest = (1 - 3 * x**2 + 2 * x**3, screen[2]) if known else (0, 1)
+        # A variance that drives the mean too far off must not feed on its own error.
+        runaway = (
+            kappa * (value - mean) < 0 and 4 * kappa**2 * variance > screen[0] ** 2
+        )
+        rest *= not (known and form == 2 and runaway)
         news = keep * (negative if value < mean else positive) * (value - mean) ** 2
         news += (1 - keep) * (positive + negative) / 2 * rest * variance
         rows.append((mean, variance))

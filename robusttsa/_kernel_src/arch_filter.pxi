@@ -16,6 +16,20 @@ cdef inline double mean_effect_slope(int form, double variance) noexcept nogil:
     return 1 / variance if form == LOG_VARIANCE_IN_MEAN else 1
 
 
+cdef inline double rejected_square(
+    Screen screen, int form, double kappa, double variance, double resid
+) noexcept nogil:
+    """What the recursion sees of a rejected residual, in units of its variance.
+
+    With the variance in the mean, a variance that is too high makes the next residual
+    and so the next variance larger still. Such a run is cut off, or it would overflow.
+    """
+    if form == VARIANCE_IN_MEAN and kappa * resid < 0:
+        if fabs(kappa) * sqrt(variance) > 0.5 * screen.low:
+            return 0
+    return screen.rest
+
+
 cdef class ArchFilter(Filter):
     """theta holds the coefficients of x, kappa, those of z, then p, o and q more.
 
@@ -131,11 +145,10 @@ cdef class ArchFilter(Filter):
             for j in range(k):
                 self.k1[j, t] = 0.5 * inverse * inverse * variance[j]
                 self.k2[j, t] = inverse * self.location[j]
-            keep, slope, rest = 1, 0, self.screen.rest
-            if not self.observed[t]:
-                keep, rest = 0, 1
-            elif fabs(u) > self.screen.low:
+            keep, slope, rest = self.observed[t], 0, 1
+            if keep and fabs(u) > self.screen.low:
                 keep, slope = kept(self.screen, u), kept_slope(self.screen, u)
+                rest = rejected_square(self.screen, self.form, theta[m], variance[k], u)
             self.remember(&self.squares[slot, 0], variance, resid, u, keep, slope, 1, rest)
             if self.o:
                 self.remember(&self.negatives[slot, 0], variance, resid, u, keep, slope,

@@ -52,14 +52,15 @@ def arch_paths(
                     variance += omega_regime
                 if form != NOT_IN_MEAN:
                     mean += kappa * mean_effect(form, variance)
-                keep, rest = 1, bounds.rest
+                keep, rest = 1, 1
                 if not isnan(y[t]):
                     resid = y[t] - mean
                     keep = kept(bounds, resid / sqrt(variance))
+                    rest = rejected_square(bounds, form, kappa, variance, resid)
                     patch = patch + 1 if keep < 1 else 0
                     past[0, s] = mean + keep * resid if 0 < patch <= LONGEST_PATCH else y[t]
                 elif isnan(shocks[path, t]):
-                    resid, keep, rest, past[0, s] = 0, 0, 1, mean
+                    resid, keep, past[0, s] = 0, 0, mean
                 else:
                     resid = sqrt(variance) * shocks[path, t]
                     past[0, s] = mean + resid

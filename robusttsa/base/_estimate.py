@@ -141,7 +141,7 @@ class Estimate(ABC):
         return 0.0
 
     def unidentified_cov(self) -> Array | float:
-        """A covariance that spans the range of any parameter left undetermined."""
+        """Variance beyond the linear expansion, as of a parameter left undetermined."""
         return 0.0
 
     def known_cov(self) -> Array | None:

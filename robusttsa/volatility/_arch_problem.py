@@ -60,6 +60,7 @@ class ArchProblem(Problem):
 
     In place of threshold.omega it holds the upper regime's own omega, and in place of
     each gamma that has an alpha, their sum. With `memoryless`, beta is held at zero.
+    `anchor` is the theta that placed the regimes at the last of their `revisions`.
     """
 
     spec: Spec
@@ -69,6 +70,7 @@ class ArchProblem(Problem):
     presample: float = 1.0
     memoryless: bool = False
     revisions: int = 0
+    anchor: Array | None = None
 
     @classmethod
     def build(cls, spec: Spec, data: Data, names: list[str]) -> "ArchProblem":
@@ -263,6 +265,11 @@ class ArchProblem(Problem):
         mean = np.linalg.lstsq(self.design.x.T, self.design.y, rcond=None)[0]
         return replace(self._backcast(np.asarray(mean, float), False), memoryless=False)
 
+    def border(self) -> Array | None:
+        if not math.isnan(self.spec.threshold):
+            return None
+        return self.jacobian[: self.spec.places.ar.stop]
+
     def revised(
         self, theta: Array, converged: bool
     ) -> tuple["ArchProblem", Array] | None:
@@ -287,8 +294,14 @@ class ArchProblem(Problem):
             self.revisions >= 4 and changes < 0.5 * len(self.upper) ** 0.5
         ):
             return None
+        anchor = theta
+        if self.revisions >= 4 and self.anchor is not None:
+            # Whole steps can swing the border between two places; shorter ones settle.
+            anchor = self.anchor + (theta - self.anchor) * 2 / self.revisions
+            moved = self.with_data(self.data, anchor)
         moved._check_regimes()
-        return replace(moved, used=self.used, revisions=self.revisions + 1), theta
+        count = self.revisions + 1
+        return replace(moved, used=self.used, revisions=count, anchor=anchor), theta
 
     def unidentified_cov(self, theta: Array) -> Array | None:
         if not self.memoryless:

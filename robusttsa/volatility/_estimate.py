@@ -18,6 +18,7 @@ from robusttsa.processes._paths import NO_SCREEN, Screen
 from robusttsa.volatility._efficiency import Reference
 from robusttsa.volatility._law import Law
 from robusttsa.volatility._problem import Data, Problem, lagged
+from robusttsa.volatility._regimes import with_moving_border
 from robusttsa.volatility._sandwich import Expansion, expand
 from robusttsa.volatility._system import TOLERANCE, Estimator, Root, System
 
@@ -160,7 +161,11 @@ class ArchEstimate(Estimate):
 
     @cached_property
     def expansion(self) -> Expansion:
-        return expand(self.system(), self.root)
+        system = self.system()
+        fixed = expand(system, self.root)
+        if (border := self.problem.border()) is None:
+            return fixed
+        return with_moving_border(system, self.root, fixed, border)
 
     def params_at(self, theta: Array) -> Array:
         k = self.problem.k
@@ -320,7 +325,10 @@ class ArchEstimate(Estimate):
     def unidentified_cov(self) -> Array | float:
         cov = self.problem.unidentified_cov(self.dynamics)
         cov = self._lone.T @ self._lone + (0 if cov is None else cov)
-        return np.pad(cov, (0, len(self.theta) - len(cov)))
+        cov = np.pad(cov, (0, len(self.theta) - len(cov)))
+        if self.problem.border() is not None:
+            cov += self.expansion.kinks @ self.expansion.kinks.T
+        return cov
 
     def categories(self) -> Iterable[np.ndarray]:
         return self.problem.categories()
@@ -370,10 +378,11 @@ class ArchEstimate(Estimate):
         if (
             held := (lower < upper) & ((self.theta <= lower) | (self.theta >= upper))
         ).any():
-            text = (
-                f"At a bound: {', '.join(np.array(self.names)[held])}. The fit is valid, "
-                "but the usual tests and intervals are conservative there."
-            )
+            text = f"At a bound: {', '.join(np.array(self.names)[held])}."
+            if self.converged:
+                text += (
+                    " The fit is valid, but tests and intervals are conservative there."
+                )
             notes.append(Note(text))
         if self._lone.size:
             text = "A category has at most one usable row, so its coefficient is not robust."

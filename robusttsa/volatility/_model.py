@@ -87,8 +87,8 @@ class RobustARCH(RobustModel):
         exceed the square root of the number of parameters.
     screen : bool, optional
         Whether gross outliers are dropped from the score and bounded in the variance
-        recursion. By default they are where a bounded score alone fails: if ``q > 0`` or,
-        unless `tuning` is given, if over 0.5% of the rows are gross outliers.
+        recursion. By default they are where a bounded score alone fails: if ``q > 0``, with
+        `in_mean` or, unless `tuning` is given, if over 0.5% of the rows are gross outliers.
     centring : {"accurate", "laplace"}
         How the bounded score is centred: by quadrature, or by the paper's Laplace
         approximation, which is biased for small c.
@@ -147,9 +147,8 @@ class RobustARCH(RobustModel):
         self._law = _read_law(
             self.dist, df, check_choice("centring", centring, ("accurate", "laplace"))
         )
-        self._screen = (
-            (bool(self.q) or None) if screen is None else check_flag("screen", screen)
-        )
+        recursive = True if self.q or in_mean else None
+        self._screen = recursive if screen is None else check_flag("screen", screen)
         self._dynamics, self._missing = dynamics, missing
         self._default_cov_type = "HAC" if self.method == "gmm" else "HC0"
         sample = read_sample(endog, exog, missing, ("exog_variance", exog_variance))
@@ -265,11 +264,17 @@ class RobustARCH(RobustModel):
         return guess if start is None else guess.at_params(start)
 
     def _solve(self, guess: ArchEstimate, maxiter: int) -> ArchEstimate:
-        if self._tuning is None:
-            return guess.calibrated(self._efficiency or 0.95, maxiter)
-        if self._tuning == math.inf:
-            return guess.classical(maxiter)
-        return guess.solved(self._tuning, maxiter)
+        try:
+            if self._tuning is None:
+                return guess.calibrated(self._efficiency or 0.95, maxiter)
+            if self._tuning == math.inf:
+                return guess.classical(maxiter)
+            return guess.solved(self._tuning, maxiter)
+        except np.linalg.LinAlgError as error:
+            raise ValueError(
+                "The scores are collinear on these data, so some parameter is not "
+                "identified. Simplify the model, or supply more data."
+            ) from error
 
     def _own_problem(self) -> Problem:
         return self._problem or self._build(self._data_of(self._sample))[0]

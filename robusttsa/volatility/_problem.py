@@ -162,6 +162,10 @@ class Problem(ABC):
         """The rows of each dummy in the mean."""
         return ()
 
+    def border(self) -> Array | None:
+        """The rows of `jacobian` whose parameters decide each row's regime, if any do."""
+        return None
+
     def revised(self, theta: Array, converged: bool) -> tuple["Problem", Array] | None:
         """A changed problem and start, if the solution shows that it needs one."""
         return None

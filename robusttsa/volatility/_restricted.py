@@ -107,7 +107,7 @@ def lr_test(
             )
         metric = null.metric + share * (estimate.metric - null.metric)
         ratio += count * weight * system.moments(metric)[0] @ path
-    (_, slope, free), g = estimate.expansion, constraints.gradient(estimate.theta)
+    (_, slope, free, _), g = estimate.expansion, constraints.gradient(estimate.theta)
     form = -count * np.linalg.inv(g[:, free] @ np.linalg.solve(slope, g[:, free].T))
     weights = np.abs(np.linalg.eigvals((form + form.T) / 2 @ g @ cov @ g.T))
     statistic = max(float(ratio / weights.mean()), 0.0)
@@ -128,7 +128,7 @@ def score_test(
     system, g = null.system(), constraints.gradient(null.theta)
     system.move(null.theta)
     # What a bound leaves unmet says nothing about restrictions on other parameters.
-    unmet, (_, slope, free) = (
+    unmet, (_, slope, free, _) = (
         system.moments(null.metric)[0] * g.any(axis=0),
         null.expansion,
     )

@@ -16,12 +16,14 @@ class Expansion(NamedTuple):
     """`rows` has shape (k, grid rows), and sums to about ``theta - truth``.
 
     `slope` is the derivative of the equations' mean in theta, for a fixed metric.
-    `free` marks the parameters that are not held at one value.
+    `free` marks the parameters that are not held at one value. The columns of `kinks`
+    are typical errors that are not linear in the rows.
     """
 
     rows: Array
     slope: Array
     free: np.ndarray
+    kinks: Array
 
 
 def expand(system: System, root: Root) -> Expansion:
@@ -87,4 +89,4 @@ def expand(system: System, root: Root) -> Expansion:
             np.einsum("jt,jt->t", form @ psi[:k], psi[:k]) - (form * second).sum()
         )
     rows *= used / count
-    return Expansion(rows, jacobian[:m, :m], free)
+    return Expansion(rows, jacobian[:m, :m], free, rows[:, :0])
