@@ -123,7 +123,6 @@ cdef class BoundedScore(Equations):
         """Average over one block of rows in every `thin`."""
         cdef Py_ssize_t start = 0, m, j, k = self.k
         cdef double share, count = 0
-        cdef double* product = &self.work[0, 0]
         clear(&self.mean[0], k)
         clear(&self.second[0], k * k)
         clear(&self.slope[0], k * k)
@@ -133,9 +132,8 @@ cdef class BoundedScore(Equations):
             self.centre_block(start, m)
             self.score_block(start, m)
             add_dots(m, &self.filter.used[start], &self.psi[0, 0], BLOCK, k, &self.mean[0])
-            for j in range(k):
-                multiply(m, &self.psi[j, 0], &self.filter.used[start], product)
-                add_dots(m, product, &self.psi[0, 0], BLOCK, j + 1, &self.second[j * k])
+            add_gram(m, &self.filter.used[start], &self.psi[0, 0], BLOCK, k,
+                     &self.second[0], NULL, NULL)
             if slope:
                 self.add_expected(start, m, 2, &self.slope[0])
             if expected_second:

@@ -6,6 +6,9 @@ cdef extern from "vector.h" nogil:
     double dot(Py_ssize_t n, const double* a, const double* b)
     void add_dots(Py_ssize_t n, const double* a, const double* columns,
                   Py_ssize_t stride, Py_ssize_t count, double* out)
+    void add_gram(Py_ssize_t n, const double* weight, const double* columns,
+                  Py_ssize_t stride, Py_ssize_t count, double* gram, const double* y,
+                  double* cross)
     void add_columns(Py_ssize_t n, double factor, const double* coefficients,
                      const double* columns, Py_ssize_t stride, Py_ssize_t count,
                      double* out)

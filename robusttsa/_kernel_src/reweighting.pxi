@@ -64,12 +64,10 @@ cdef class Regression:
             multiply(m, weight, &self.prior[start], weight)
             if newton:
                 multiply(m, slope, &self.prior[start], slope)
-            multiply(m, weight, &self.resid[start], product)
-            add_dots(m, product, &self.x[0, start], self.n, p, &self.gradient[0])
-            for j in range(p):
-                multiply(m, curvature, &self.x[j, start], product)
-                add_dots(m, product, &self.x[0, start], self.n, j + 1,
-                         &self.matrix[j * p])
+                multiply(m, weight, &self.resid[start], product)
+                add_dots(m, product, &self.x[0, start], self.n, p, &self.gradient[0])
+            add_gram(m, curvature, &self.x[0, start], self.n, p, &self.matrix[0],
+                     NULL if newton else &self.resid[start], &self.gradient[0])
             start += m
         self.singular = cholesky(&self.matrix[0], p) > 0
         if self.singular and newton:

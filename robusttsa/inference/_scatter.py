@@ -19,11 +19,12 @@ def centre_and_spread(x: Array) -> tuple[Array, Array]:
 
     The spread is zero only for a constant column.
     """
-    centre = np.median(x, axis=0)
-    deviation = np.sort(np.abs(x - centre), axis=0)
-    ties = np.count_nonzero(deviation == 0, axis=0)
-    middle = (ties + len(x) - 1) // 2
-    return centre, deviation[middle, np.arange(x.shape[1])]
+    n, columns = len(x), np.array(x.T, dtype=float, order="C")
+    columns.sort()
+    centre = columns[:, (n - 1) // 2] / 2 + columns[:, n // 2] / 2
+    deviation = np.sort(np.abs(columns - centre[:, None]))
+    middle = ((deviation == 0).sum(axis=1) + n - 1) // 2
+    return centre, deviation[np.arange(len(columns)), middle]
 
 
 @lru_cache
