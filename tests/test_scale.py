@@ -1,6 +1,7 @@
 """Many fits, parallel work, interruption and memory."""
 
 import _thread
+import signal
 import threading
 import time
 import tracemalloc
@@ -112,6 +113,15 @@ def test_workers_do_not_oversubscribe(backend, monkeypatch):
     assert sum(counts) <= max(joblib.cpu_count(), 2)
 
 
+@pytest.fixture
+def foreground():
+    """Handle Ctrl-C as in a terminal: a shell starts background jobs with SIGINT ignored."""
+    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, previous)
+
+
+@pytest.mark.usefixtures("foreground")
 def test_a_kernel_stops_on_ctrl_c():
     y, x = regression(200_000, 10)
     problem = _kernels.Regression(x.T.copy(), y, np.ones(len(y)), (0, 1.5, 1 / 12, 0))
@@ -119,7 +129,7 @@ def test_a_kernel_stops_on_ctrl_c():
     start = time.perf_counter()
     timer.start()
     with pytest.raises(KeyboardInterrupt):
-        problem.descend(np.zeros(10), 1, 0, 1.5, True, 5000, 0)  # about a minute's work
+        problem.descend(np.zeros(10), 1, 0, 1.5, True, 5000, 0)  # half a minute's work
     assert time.perf_counter() - start < 10
 
 
