@@ -19,7 +19,7 @@ kernels = Extension(
     "robusttsa._kernels",
     ["robusttsa/_kernels.pyx"],
     include_dirs=["robusttsa/_kernel_src"],
-    depends=sorted(glob("robusttsa/_kernel_src/*.*")),
+    depends=sorted(glob("robusttsa/_kernel_src/*/*.*")),
     extra_compile_args=[] if sys.platform == "win32" else FLAGS + SANITIZER,
     extra_link_args=SANITIZER,
 )

@@ -15,14 +15,18 @@ import robusttsa as rt
 
 ROOT = Path(__file__).parent.parent
 LAYERS = {
-    "inference": 1,
-    "processes": 1,
+    "numerics": 1,
     "graphics": 1,
-    "base": 2,
-    "regression": 3,
-    "volatility": 4,
-    "wavelets": 4,
-    "indirect": 4,
+    "datasets": 1,
+    "data": 2,
+    "processes": 3,
+    "disturbances": 4,
+    "inference": 5,
+    "base": 6,
+    "regression": 7,
+    "volatility": 8,
+    "wavelets": 8,
+    "indirect": 8,
 }
 
 

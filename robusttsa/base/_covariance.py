@@ -20,8 +20,9 @@ from robusttsa._checks import (
 )
 from robusttsa._typing import Array, IntArray
 from robusttsa.base._estimate import Estimate
+from robusttsa.data._grid import on_grid
 from robusttsa.inference import _bootstrap, _hac
-from robusttsa.inference._scatter import centre_and_spread
+from robusttsa.numerics._scatter import centre_and_spread
 
 _KEYWORDS = {
     "HAC": (
@@ -111,7 +112,7 @@ def _default_hac(
     estimate: Estimate, rows: Array, positions: IntArray | None
 ) -> Covariance:
     """The cosine estimator or, where that fails, the quadratic-spectral kernel."""
-    (nobs, k), grid = rows.shape, _hac.on_grid(rows, positions)
+    (nobs, k), grid = rows.shape, on_grid(rows, positions)
     terms, kernel = _hac.cosine_terms(nobs), "quadratic-spectral"
     # The kernel counts as nobs / bandwidth terms (Sun 2014); keep two per parameter.
     widest = max(nobs / (2 * k), 1)
@@ -146,7 +147,7 @@ def _chosen_hac(
     terms: int | None,
     reach: int,
 ) -> Covariance:
-    (nobs, k), grid = rows.shape, _hac.on_grid(rows, positions)
+    (nobs, k), grid = rows.shape, on_grid(rows, positions)
     if (maxlags is not None) + (bandwidth is not None) + (terms is not None) > 1:
         raise ValueError("Give only one of maxlags, bandwidth and terms.")
     if callable(kernel):
@@ -253,7 +254,7 @@ def _wild(
 ) -> Covariance:
     reps, grid = (
         check_count("reps", reps, 2, _bootstrap.MOST_REPS),
-        _hac.on_grid(rows, positions),
+        on_grid(rows, positions),
     )
     multiplier = check_choice("multiplier", multiplier, _bootstrap.MULTIPLIERS)
     if not check_flag("dependent", dependent):

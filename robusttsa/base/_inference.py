@@ -13,9 +13,9 @@ from robusttsa._checks import check_flag, check_number, warn
 from robusttsa._typing import Array, Seed
 from robusttsa.base import _comparisons, _covariance
 from robusttsa.base._estimate import Estimate
-from robusttsa.base._inputs import align_rows
 from robusttsa.base._model import RobustModel
 from robusttsa.base._restriction import Restriction
+from robusttsa.data._sample import align_rows
 from robusttsa.inference._tests import VarianceEqualityTest, quadratic_form
 
 

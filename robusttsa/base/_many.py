@@ -9,9 +9,9 @@ import pandas as pd
 import patsy
 
 from robusttsa._checks import check_keywords, collected_warnings, keywords_of
-from robusttsa.base._formula import names_in
-from robusttsa.base._inputs import as_frame
 from robusttsa.base._model import RobustModel
+from robusttsa.data._formula import names_in
+from robusttsa.data._sample import as_frame
 from robusttsa.inference._bootstrap import run_all
 
 _NUMBERS = ["estimate", "std_err", "pvalue", "lower", "upper"]

@@ -12,8 +12,8 @@ from robusttsa._checks import check_count, check_robustness, reject_extra, warn
 from robusttsa._typing import Array, Seed
 from robusttsa.base._covariance import check_request
 from robusttsa.base._estimate import Estimate
-from robusttsa.base._formula import SPEC_ATTRIBUTE, Formula, select_columns
-from robusttsa.base._inputs import Sample, read_columns
+from robusttsa.data._formula import SPEC_ATTRIBUTE, Formula, select_columns
+from robusttsa.data._sample import Sample, read_columns
 from robusttsa.processes._process import read_params
 
 # Set by statsmodels, whose versions differ in them; rebuilt on loading.

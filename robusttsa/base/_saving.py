@@ -5,9 +5,11 @@ the model, the estimate and their parts. Renaming one of these, or changing its 
 alias or a migration and a new version; the files in ``tests/saved`` enforce that.
 """
 
+import importlib
 import os
 import pickle
 import shutil
+import sys
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext
@@ -15,6 +17,15 @@ from pathlib import Path
 from typing import Any, BinaryIO
 
 FORMAT_VERSION = 1
+# Modules that saved files name, and where they are now.
+_MOVED = {
+    "base._inputs": "data._sample",
+    "base._formula": "data._formula",
+    "base._time": "data._time",
+    "regression._design": "data._design",
+    "regression._norms": "numerics._norms",
+    "inference._scatter": "numerics._scatter",
+}
 
 
 def restore(version: int, cls: type) -> Any:
@@ -24,6 +35,8 @@ def restore(version: int, cls: type) -> Any:
             f"These results were saved in format version {version}, but this robusttsa "
             f"reads up to version {FORMAT_VERSION}. Upgrade robusttsa to open them."
         )
+    for old, new in _MOVED.items():
+        sys.modules[f"robusttsa.{old}"] = importlib.import_module(f"robusttsa.{new}")
     return object.__new__(cls)
 
 

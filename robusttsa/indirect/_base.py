@@ -8,9 +8,10 @@ import numpy as np
 
 from robusttsa._checks import check_count
 from robusttsa._typing import Array
-from robusttsa.base._inputs import read_sample
 from robusttsa.base._model import RobustModel
-from robusttsa.base._time import as_series
+from robusttsa.data._design import standardise, without_constant
+from robusttsa.data._sample import read_sample
+from robusttsa.data._time import as_series
 from robusttsa.indirect._estimate import SimulationEstimate
 from robusttsa.indirect._problem import Problem
 from robusttsa.indirect._recipe import Recipe
@@ -22,7 +23,6 @@ from robusttsa.processes._parse import read_process
 from robusttsa.processes._paths import NO_SCREEN
 from robusttsa.processes._structural import Structural
 from robusttsa.processes._terms import AR1, ARMA, WN
-from robusttsa.regression._design import standardise, without_constant
 
 LONGEST_SIMULATION = 50_000_000
 

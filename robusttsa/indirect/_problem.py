@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 
 from robusttsa._typing import Array, IntArray
+from robusttsa.data._design import FAR, Design, refuse_clipped
 from robusttsa.indirect import _gm
 from robusttsa.indirect._match import Binding, Match
 from robusttsa.indirect._regression import Slopes, regress
 from robusttsa.indirect._series import Series
-from robusttsa.inference._scatter import centre_and_spread
+from robusttsa.numerics._scatter import centre_and_spread
 from robusttsa.processes._custom import Custom
 from robusttsa.processes._structural import BURN_IN, Structural
-from robusttsa.regression._design import FAR, Design, refuse_clipped
 
 _EXPLOSION = 1e12
 

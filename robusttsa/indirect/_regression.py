@@ -7,10 +7,10 @@ import numpy as np
 from scipy import signal
 
 from robusttsa._typing import Array, IntArray
+from robusttsa.data._design import Design
+from robusttsa.data._grid import on_grid
 from robusttsa.indirect._gm import hint
 from robusttsa.indirect._series import Series
-from robusttsa.inference._hac import on_grid
-from robusttsa.regression._design import Design
 from robusttsa.regression._estimator import Estimator, refuse_exact_fit
 
 _LAGS = 2

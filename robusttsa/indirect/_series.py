@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from robusttsa._typing import Array, BoolArray, IntArray
-from robusttsa.inference._hac import on_grid
+from robusttsa.data._grid import on_grid
 
 
 class Series(NamedTuple):

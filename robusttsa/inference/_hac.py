@@ -46,15 +46,6 @@ KERNELS = {
 }
 
 
-def on_grid(rows: np.ndarray, positions: IntArray | None) -> np.ndarray:
-    """Put rows at their time positions, with zeros in the gaps between them."""
-    if positions is None:
-        return rows
-    grid = np.zeros((positions[-1] + 1, *rows.shape[1:]), dtype=rows.dtype)
-    grid[positions] = rows
-    return grid
-
-
 def newey_west_lags(nobs: int) -> int:
     """The rule of Newey and West (1994) that Croux et al. (2003) use."""
     return int(4 * (nobs / 100) ** (2 / 9))

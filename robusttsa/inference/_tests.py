@@ -8,7 +8,7 @@ from scipy import stats
 
 from robusttsa._checks import check_count, check_number
 from robusttsa._typing import Array
-from robusttsa.inference._scatter import s_coordinates
+from robusttsa.numerics._scatter import s_coordinates
 
 
 @dataclass(frozen=True, repr=False)

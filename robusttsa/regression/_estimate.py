@@ -12,11 +12,11 @@ from statsmodels.tools.sm_exceptions import ConvergenceWarning, EstimationWarnin
 from robusttsa._checks import check_flag
 from robusttsa._typing import Array
 from robusttsa.base._estimate import Estimate, Note
+from robusttsa.data._design import Design
 from robusttsa.inference._bootstrap import block_rows, multipliers
-from robusttsa.regression import _norms
-from robusttsa.regression._design import Design
+from robusttsa.numerics import _norms
+from robusttsa.numerics._norms import Norm
 from robusttsa.regression._estimator import EXACT_SCALE, Estimator, Solution
-from robusttsa.regression._norms import Norm
 
 _SMALL_CATEGORY = 30
 

@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from robusttsa._typing import Array
-from robusttsa.regression import _norms
-from robusttsa.regression._design import Design, refuse_clipped
-from robusttsa.regression._norms import Norm
+from robusttsa.data._design import Design, refuse_clipped
+from robusttsa.numerics import _norms
+from robusttsa.numerics._norms import Norm
 from robusttsa.regression._search import SCALE_FLOOR, TOLERANCE, SProblem, s_search
 
 EXACT_SCALE = 20 * SCALE_FLOOR

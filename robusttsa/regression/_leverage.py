@@ -4,7 +4,7 @@ import numpy as np
 from scipy import special
 
 from robusttsa._typing import Array
-from robusttsa.inference._scatter import s_coordinates
+from robusttsa.numerics._scatter import s_coordinates
 
 
 def robust_distances(exog: Array) -> tuple[Array, int]:

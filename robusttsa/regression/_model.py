@@ -6,14 +6,14 @@ import numpy as np
 
 from robusttsa._checks import check_choice, check_flag, check_number, reject_extra
 from robusttsa._typing import Array
-from robusttsa.base._inputs import BadValueError, align_rows, read_sample
 from robusttsa.base._model import RobustModel
-from robusttsa.base._time import as_series
-from robusttsa.regression._design import constant_direction, standardise
+from robusttsa.data._design import constant_direction, standardise
+from robusttsa.data._sample import BadValueError, align_rows, read_sample
+from robusttsa.data._time import as_series
+from robusttsa.numerics._norms import USER_NORMS
 from robusttsa.regression._estimate import RegressionEstimate
 from robusttsa.regression._estimator import Estimator
 from robusttsa.regression._leverage import mallows_weights
-from robusttsa.regression._norms import USER_NORMS
 from robusttsa.regression._results import MMRLMResults
 
 

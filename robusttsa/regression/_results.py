@@ -10,7 +10,8 @@ from scipy import stats
 from robusttsa._typing import Array, Labelled
 from robusttsa.base._results import OUTLIER_ALPHA, RobustResults
 from robusttsa.base._summary import Rows, number
-from robusttsa.regression import _leverage, _norms
+from robusttsa.numerics import _norms
+from robusttsa.regression import _leverage
 from robusttsa.regression._estimate import RegressionEstimate
 from robusttsa.regression._prediction import Prediction
 

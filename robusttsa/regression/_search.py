@@ -7,8 +7,8 @@ import numpy as np
 from robusttsa import _kernels
 from robusttsa._threads import in_threads
 from robusttsa._typing import Array
-from robusttsa.regression._design import Design, moved_rows
-from robusttsa.regression._norms import Norm, level_of
+from robusttsa.data._design import Design, moved_rows
+from robusttsa.numerics._norms import Norm, level_of
 
 # The size of rounding errors in standardised residuals, and so the smallest scale.
 SCALE_FLOOR = 1e-14

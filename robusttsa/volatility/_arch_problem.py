@@ -10,16 +10,16 @@ from robusttsa import _kernels
 from robusttsa._typing import Array, BoolArray, IntArray
 from robusttsa.base._edges import persistence_notes, root_notes
 from robusttsa.base._estimate import Note
-from robusttsa.inference._hac import on_grid
-from robusttsa.inference._scatter import centre_and_spread
-from robusttsa.processes._arch import IN_MEAN_FORMS, ArchProcess
-from robusttsa.regression._design import (
+from robusttsa.data._design import (
     FAR,
     Design,
     moved_rows,
     refuse_clipped,
     standardise,
 )
+from robusttsa.data._grid import on_grid
+from robusttsa.numerics._scatter import centre_and_spread
+from robusttsa.processes._arch import IN_MEAN_FORMS, ArchProcess
 from robusttsa.volatility._law import Law
 from robusttsa.volatility._problem import Bounds, Data, Problem, lagged
 from robusttsa.volatility._spec import Spec

@@ -11,8 +11,8 @@ import numpy as np
 from robusttsa import _kernels
 from robusttsa._checks import check_count
 from robusttsa._typing import Array
-from robusttsa.inference._hac import on_grid
-from robusttsa.inference._scatter import centre_and_spread
+from robusttsa.data._grid import on_grid
+from robusttsa.numerics._scatter import centre_and_spread
 from robusttsa.processes._custom import read_start
 from robusttsa.processes._paths import ConditionalProcess, Screen
 from robusttsa.volatility._law import Law

@@ -7,7 +7,7 @@ from scipy import stats
 
 from robusttsa._checks import check_count
 from robusttsa._typing import Array
-from robusttsa.inference._hac import on_grid
+from robusttsa.data._grid import on_grid
 from robusttsa.inference._tests import HypothesisTest, weighted_chi2_sf
 from robusttsa.processes._paths import Screen
 from robusttsa.volatility._estimate import ArchEstimate

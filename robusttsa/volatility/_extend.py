@@ -6,14 +6,14 @@ import numpy as np
 import pandas as pd
 
 from robusttsa._typing import Array
-from robusttsa.base._inputs import (
+from robusttsa.data._sample import (
     Sample,
     join_samples,
     read_columns,
     read_rows,
     read_table,
 )
-from robusttsa.base._time import Calendar
+from robusttsa.data._time import Calendar
 
 
 def new_regressors(

@@ -11,10 +11,10 @@ from statsmodels.tools.sm_exceptions import SpecificationWarning
 from robusttsa._checks import check_choice, check_flag, check_number, reject_extra
 from robusttsa._typing import Array, Seed
 from robusttsa.base._estimate import Note
-from robusttsa.base._inputs import Sample, read_sample
 from robusttsa.base._model import RobustModel
-from robusttsa.base._time import as_series
-from robusttsa.regression._design import constant_direction
+from robusttsa.data._design import constant_direction
+from robusttsa.data._sample import Sample, read_sample
+from robusttsa.data._time import as_series
 from robusttsa.volatility._arch_problem import ArchProblem
 from robusttsa.volatility._custom import ConditionalModel, CustomProblem
 from robusttsa.volatility._estimate import ArchEstimate

@@ -10,7 +10,7 @@ import numpy as np
 from robusttsa import _kernels
 from robusttsa._typing import Array, BoolArray, IntArray
 from robusttsa.base._estimate import Note
-from robusttsa.inference._hac import on_grid
+from robusttsa.data._grid import on_grid
 from robusttsa.processes._paths import NO_SCREEN, ConditionalProcess, Path, Screen
 from robusttsa.volatility._law import Law
 

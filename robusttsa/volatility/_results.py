@@ -11,9 +11,9 @@ from robusttsa._checks import check_flag, check_number
 from robusttsa._typing import Array, Labelled
 from robusttsa.base._covariance import check_request
 from robusttsa.base._estimate import Note
-from robusttsa.base._inputs import Sample, read_table
 from robusttsa.base._results import RobustResults
 from robusttsa.base._summary import Rows
+from robusttsa.data._sample import Sample, read_table
 from robusttsa.inference._tests import HypothesisTest
 from robusttsa.volatility import _diagnostics, _extend, _restricted
 from robusttsa.volatility._estimate import ArchEstimate

@@ -8,8 +8,8 @@ from scipy import special, stats
 
 from robusttsa._checks import check_choice, check_number
 from robusttsa._typing import Array
-from robusttsa.base._inputs import read_rows
-from robusttsa.inference._hac import on_grid
+from robusttsa.data._grid import on_grid
+from robusttsa.data._sample import read_rows
 from robusttsa.volatility._estimate import ArchEstimate
 from robusttsa.volatility._law import Law
 

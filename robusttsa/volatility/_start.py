@@ -7,8 +7,8 @@ import numpy as np
 
 from robusttsa import _kernels
 from robusttsa._typing import Array
+from robusttsa.data._design import Design
 from robusttsa.processes._paths import Screen
-from robusttsa.regression._design import Design
 from robusttsa.regression._estimator import Estimator, refuse_exact_fit
 from robusttsa.volatility._spec import Spec
 

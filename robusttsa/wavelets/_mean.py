@@ -10,7 +10,7 @@ import numpy as np
 from scipy import fft
 
 from robusttsa._typing import Array, IntArray
-from robusttsa.regression._design import standardise
+from robusttsa.data._design import standardise
 from robusttsa.regression._estimator import Estimator, refuse_exact_fit
 from robusttsa.wavelets._covariance import Spectrum
 from robusttsa.wavelets._layout import NOTHING, Layout

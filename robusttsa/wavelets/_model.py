@@ -8,15 +8,15 @@ import numpy as np
 from robusttsa._checks import check_choice, check_flag, reject_extra
 from robusttsa._typing import Array
 from robusttsa.base._model import RobustModel
-from robusttsa.processes._latent import Latent, Sum
-from robusttsa.processes._parse import read_process
-from robusttsa.processes._terms import ARMA, DR, QN, WN
-from robusttsa.regression._design import (
+from robusttsa.data._design import (
     Design,
     constant_direction,
     standardise,
     without_constant,
 )
+from robusttsa.processes._latent import Latent, Sum
+from robusttsa.processes._parse import read_process
+from robusttsa.processes._terms import ARMA, DR, QN, WN
 from robusttsa.wavelets import _series
 from robusttsa.wavelets._estimate import WaveletEstimate
 from robusttsa.wavelets._layout import Layout

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from robusttsa._typing import Array, IntArray
+from robusttsa.data._design import Design
 from robusttsa.processes._latent import Latent
-from robusttsa.regression._design import Design
 from robusttsa.wavelets import _mean, _screen, _series
 from robusttsa.wavelets._covariance import rough_spectrum
 from robusttsa.wavelets._layout import NOTHING, Layout

@@ -14,7 +14,7 @@ from scipy import linalg, special
 
 from robusttsa import _kernels
 from robusttsa._typing import Array, IntArray
-from robusttsa.inference._scatter import centre_and_spread
+from robusttsa.numerics._scatter import centre_and_spread
 from robusttsa.wavelets._layout import NOTHING, Layout
 
 _FALSE_DISCOVERIES = 0.02  # the share of replaced rows that may be clean

@@ -9,9 +9,9 @@ from statsmodels.tools.sm_exceptions import EstimationWarning
 from robusttsa._checks import check_count, check_number
 from robusttsa._typing import Array
 from robusttsa.base._estimate import Note
-from robusttsa.base._inputs import Sample, read_sample
-from robusttsa.base._time import as_series
-from robusttsa.inference._scatter import centre_and_spread
+from robusttsa.data._sample import Sample, read_sample
+from robusttsa.data._time import as_series
+from robusttsa.numerics._scatter import centre_and_spread
 from robusttsa.wavelets._filters import filter_width
 from robusttsa.wavelets._layout import Layout
 from robusttsa.wavelets._transform import Scales, most_levels

@@ -7,8 +7,8 @@ import numpy as np
 from scipy import linalg
 
 from robusttsa._typing import Array
-from robusttsa.base._inputs import Sample
-from robusttsa.inference._scatter import centre_and_spread
+from robusttsa.data._sample import Sample
+from robusttsa.numerics._scatter import centre_and_spread
 
 # Standardised values are clipped here, so that their products stay finite. A
 # bounded-influence estimate is the same for any value that far out.

@@ -10,7 +10,7 @@ import pandas as pd
 from pandas.errors import OutOfBoundsDatetime, OutOfBoundsTimedelta
 
 from robusttsa._typing import Array, IntArray
-from robusttsa.base._inputs import BadValueError, Sample
+from robusttsa.data._sample import BadValueError, Sample
 
 _TAIL = 64
 _DAY = 86_400

@@ -1,6 +1,6 @@
 # Loss functions and the M-scale.
 
-cdef extern from "norms.h" nogil:
+cdef extern from "numerics/norms.h" nogil:
     void loss_values(int norm, Py_ssize_t n, const double* resid, double inverse,
                      double* rho, double* weight, double* slope)
     double loss_sum(int norm, Py_ssize_t n, const double* resid, const double* prior,

@@ -5,7 +5,7 @@
 # (A k1, A k2) / c. One table over G therefore serves every model, sample and c. Its
 # axes are the size R = r1 + r2 of the two lengths, the share r1 / R and their cosine.
 
-cdef extern from "centring.h" nogil:
+cdef extern from "volatility/centring.h" nogil:
     enum: N_SIZE, N_SHARE, N_COSINE, N_VALUES
     double SIZE_KNEE, SIZE_END
     void centring_sums(Py_ssize_t n, const double* f1, const double* f2,

@@ -2,7 +2,7 @@
 #ifndef ROBUSTTSA_WAVELET_H
 #define ROBUSTTSA_WAVELET_H
 
-#include "vector.h"
+#include "numerics/vector.h"
 
 /* One step of the pyramid, in place. Returns the sum of the squared coefficients. */
 WIDE double haar_step(ptrdiff_t n, ptrdiff_t lag, double *v) {

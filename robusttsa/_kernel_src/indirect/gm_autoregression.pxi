@@ -4,7 +4,7 @@
 # the slopes have the weight w(r d). That leaves r unbounded where d is small, so the
 # constant, the scale and the lags' centre have the weight W(r) W(d) instead.
 
-cdef extern from "norms.h" nogil:
+cdef extern from "numerics/norms.h" nogil:
     void gm_weights(Py_ssize_t n, int huber, double precision, double per_lag, double factor,
                     double level_factor, const double* used, const double* distance,
                     double* r, double* slope, double* level)

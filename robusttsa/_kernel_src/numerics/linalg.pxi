@@ -1,6 +1,6 @@
 # Vector loops and small dense systems. Square matrices are row-major.
 
-cdef extern from "vector.h" nogil:
+cdef extern from "numerics/vector.h" nogil:
     double lesser(double a, double b)
     double greater(double a, double b)
     double dot(Py_ssize_t n, const double* a, const double* b)

@@ -6,8 +6,8 @@ from numpy.testing import assert_allclose
 from scipy import linalg, signal, stats
 
 from robusttsa.inference import _hac
-from robusttsa.inference._scatter import s_coordinates
 from robusttsa.inference._tests import variance_equality
+from robusttsa.numerics._scatter import s_coordinates
 
 
 def ar1_rows(n, k, rho):

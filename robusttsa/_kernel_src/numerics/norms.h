@@ -2,7 +2,7 @@
 #ifndef ROBUSTTSA_NORMS_H
 #define ROBUSTTSA_NORMS_H
 
-#include "vector.h"
+#include "numerics/vector.h"
 
 enum { BIWEIGHT, HUBER, HAMPEL, CAPPED_SQUARE };
 

@@ -2,7 +2,7 @@
 #ifndef ROBUSTTSA_CENTRING_H
 #define ROBUSTTSA_CENTRING_H
 
-#include "vector.h"
+#include "numerics/vector.h"
 
 enum { N_SIZE = 49, N_SHARE = 33, N_COSINE = 21, N_VALUES = 8 };
 

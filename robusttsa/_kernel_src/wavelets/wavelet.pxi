@@ -1,7 +1,7 @@
 # The Haar pyramid, and the M-estimator of one level's variance: equation (2.3) of
 # Guerrier and Molinari.
 
-cdef extern from "wavelet.h" nogil:
+cdef extern from "wavelets/wavelet.h" nogil:
     double haar_step(Py_ssize_t n, Py_ssize_t lag, double* v)
     double biweight_term(double x)
     void biweight_sums(Py_ssize_t n, const double* earlier, const double* later,

@@ -1,0 +1,1 @@
+"""From what users pass to one sample on one time grid. Internal."""

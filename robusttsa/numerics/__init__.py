@@ -1,0 +1,1 @@
+"""Loss functions, robust scale and scatter, and searches on arrays. Internal."""
