@@ -11,7 +11,7 @@ import patsy
 from robusttsa._checks import check_keywords, collected_warnings, keywords_of
 from robusttsa.base._model import RobustModel
 from robusttsa.data._formula import names_in
-from robusttsa.data._sample import as_frame
+from robusttsa.data._table import as_frame
 from robusttsa.inference._bootstrap import run_all
 
 _NUMBERS = ["estimate", "std_err", "pvalue", "lower", "upper"]

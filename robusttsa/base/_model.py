@@ -13,7 +13,8 @@ from robusttsa._typing import Array, Seed
 from robusttsa.base._covariance import check_request
 from robusttsa.base._estimate import Estimate
 from robusttsa.data._formula import SPEC_ATTRIBUTE, Formula, select_columns
-from robusttsa.data._sample import Sample, read_columns
+from robusttsa.data._sample import Sample
+from robusttsa.data._table import read_columns
 from robusttsa.processes._process import read_params
 
 # Set by statsmodels, whose versions differ in them; rebuilt on loading.

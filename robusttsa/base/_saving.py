@@ -21,7 +21,7 @@ FORMAT_VERSION = 1
 _MOVED = {
     "base._inputs": "data._sample",
     "base._formula": "data._formula",
-    "base._time": "data._time",
+    "base._time": "data._calendar",
     "regression._design": "data._design",
     "regression._norms": "numerics._norms",
     "inference._scatter": "numerics._scatter",

@@ -14,7 +14,7 @@ import statsmodels
 from statsmodels.base.model import Model
 
 from robusttsa._checks import check_keywords
-from robusttsa.data._sample import as_frame, plain_columns
+from robusttsa.data._table import as_frame, plain_columns
 
 _BEFORE_0_15 = statsmodels.__version__.startswith("0.14.")
 # Where statsmodels' term-wise tests look for the design.

@@ -14,7 +14,7 @@ from robusttsa._typing import Array, Labelled
 from robusttsa.base._prediction import forecast_frame
 from robusttsa.base._results import RobustResults
 from robusttsa.base._summary import Rows
-from robusttsa.data._time import Calendar
+from robusttsa.data._calendar import Calendar
 from robusttsa.indirect._estimate import SimulationEstimate
 from robusttsa.indirect._match import Search
 from robusttsa.inference._moments import misfit

@@ -6,14 +6,9 @@ import numpy as np
 import pandas as pd
 
 from robusttsa._typing import Array
-from robusttsa.data._sample import (
-    Sample,
-    join_samples,
-    read_columns,
-    read_rows,
-    read_table,
-)
-from robusttsa.data._time import Calendar
+from robusttsa.data._calendar import Calendar
+from robusttsa.data._sample import Sample, join_samples, read_rows
+from robusttsa.data._table import read_columns, read_table
 
 
 def new_regressors(

@@ -9,7 +9,7 @@ import pandas as pd
 from robusttsa._checks import check_choice, check_count, check_flag, check_number
 from robusttsa._typing import Array, Seed
 from robusttsa.base._results import RobustResults
-from robusttsa.data._time import Calendar
+from robusttsa.data._calendar import Calendar
 from robusttsa.volatility import _extend
 from robusttsa.volatility._estimate import ArchEstimate
 from robusttsa.volatility._forecast import Forecaster, draw_shocks

@@ -13,7 +13,8 @@ from robusttsa.base._covariance import check_request
 from robusttsa.base._estimate import Note
 from robusttsa.base._results import RobustResults
 from robusttsa.base._summary import Rows
-from robusttsa.data._sample import Sample, read_table
+from robusttsa.data._sample import Sample
+from robusttsa.data._table import read_table
 from robusttsa.inference._tests import HypothesisTest
 from robusttsa.volatility import _diagnostics, _extend, _restricted
 from robusttsa.volatility._estimate import ArchEstimate

@@ -15,7 +15,7 @@ from robusttsa.base._estimate import Note
 from robusttsa.base._prediction import forecast_frame
 from robusttsa.base._results import RobustResults
 from robusttsa.base._summary import Rows
-from robusttsa.data._time import Calendar, on_every_period
+from robusttsa.data._calendar import Calendar, on_every_period
 from robusttsa.inference._bootstrap import replicate
 from robusttsa.inference._tests import JTest
 from robusttsa.processes._latent import scale_index
