@@ -5,11 +5,11 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
-from scipy import optimize
 
 from robusttsa import _kernels
 from robusttsa._typing import Array
 from robusttsa.indirect._series import Series
+from robusttsa.numerics._calibration import tuning_above
 from robusttsa.processes._polynomials import from_partials
 from robusttsa.processes._structural import Hint
 
@@ -46,16 +46,8 @@ def slope_efficiency(norm: str, c: float, lags: int) -> float:
 
 @lru_cache(maxsize=64)
 def tuning_for(norm: str, efficiency: float, lags: int) -> float:
-    bound = BOUNDS[norm][0]
-    if efficiency <= (lowest := slope_efficiency(norm, bound, lags)):
-        raise ValueError(
-            f"efficiency={efficiency:g} needs a tuning constant at or below its bound {bound:g}. "
-            f"Use efficiency >= {lowest + 0.005:.2f}."
-        )
-    return float(
-        optimize.brentq(
-            lambda c: slope_efficiency(norm, c, lags) - efficiency, bound, 1e4
-        )
+    return tuning_above(
+        BOUNDS[norm][0], lambda c: slope_efficiency(norm, c, lags), efficiency
     )
 
 

@@ -7,16 +7,19 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy import optimize
 
 from robusttsa import _kernels
 from robusttsa._typing import Array
+from robusttsa.numerics._calibration import calibrate
 
 # In the order of the kernel's enumeration; the last serves Huber's scale equation.
 _NAMES = ("biweight", "huber", "hampel", "capped square")
 USER_NORMS = _NAMES[:3]
 _CORNERS = (0, 1, 7 / 3, 16 / 3, math.inf)
 _NODES, _MASSES = np.polynomial.legendre.leggauss(48)
+# Beyond these constants, every norm is as good as its limit.
+_LOWEST = 1e-3
+_HIGHEST = 1e4
 
 
 class Norm(NamedTuple):
@@ -64,26 +67,37 @@ def breakdown_of(norm: Norm) -> float:
     return level_of(norm) / float(norm.values(np.array([10 * norm.c]))[0, 0])
 
 
-def _solve(name: str, measure: Callable[[Norm], float], what: str, goal: float) -> Norm:
-    ends = sorted(measure(Norm(name, c)) for c in (1e-3, 1e4))
-    if not ends[0] < goal < ends[1]:
+def _check_range(
+    name: str, measure: Callable[[Norm], float], what: str, goal: float
+) -> None:
+    least, most = sorted(measure(Norm(name, c)) for c in (_LOWEST, _HIGHEST))
+    if not least < goal < most:
         raise ValueError(
             f"The {name} norm cannot reach {what}={goal:g}. Choose a value between "
-            f"{ends[0]:.3g} and {ends[1]:.3g}, or another norm."
+            f"{least:.3g} and {most:.3g}, or another norm."
         )
-    root = optimize.brentq(
-        lambda t: measure(Norm(name, math.exp(t))) - goal, -7, 9.3, xtol=1e-13
+
+
+def _calibrated(name: str, rising: Callable[[Norm], float], goal: float) -> Norm:
+    found = calibrate(
+        lambda c: rising(Norm(name, c)),
+        goal,
+        guess=2.0,
+        lowest=_LOWEST,
+        highest=_HIGHEST,
     )
-    return Norm(name, math.exp(root))
+    return Norm(name, found.c)
 
 
 @lru_cache
 def with_efficiency(name: str, efficiency: float) -> Norm:
     """The norm whose M-estimator has this efficiency."""
-    return _solve(name, efficiency_of, "efficiency", efficiency)
+    _check_range(name, efficiency_of, "efficiency", efficiency)
+    return _calibrated(name, efficiency_of, efficiency)
 
 
 @lru_cache
 def with_breakdown(name: str, breakdown: float) -> Norm:
     """The norm whose M-scale has this breakdown point."""
-    return _solve(name, breakdown_of, "breakdown", breakdown)
+    _check_range(name, breakdown_of, "breakdown", breakdown)
+    return _calibrated(name, lambda norm: 1 - breakdown_of(norm), 1 - breakdown)

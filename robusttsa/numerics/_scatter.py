@@ -5,10 +5,11 @@ from collections.abc import Iterator
 from functools import lru_cache
 
 import numpy as np
-from scipy import optimize, special
+from scipy import special
 
 from robusttsa import _kernels
 from robusttsa._typing import Array
+from robusttsa.numerics._calibration import calibrate
 
 _MOST_ROWS = 5000
 _BIWEIGHT = 0
@@ -31,13 +32,14 @@ def centre_and_spread(x: Array) -> tuple[Array, Array]:
 def _tuning(dimension: int) -> float:
     """The biweight constant with 50% breakdown that is consistent at the normal."""
 
-    def excess(c: float) -> float:
+    def headroom(c: float) -> float:
+        """One less the breakdown point, which is the mean of rho."""
         # Moments of (d / c)^2 up to c, for d^2 chi-square.
         a, b = dimension / 2, c * c / 2
         m = [special.poch(a, j) * special.gammainc(a + j, b) / b**j for j in range(4)]
-        return float(0.5 - m[0] + 3 * m[1] - 3 * m[2] + m[3])
+        return float(m[0] - 3 * m[1] + 3 * m[2] - m[3])
 
-    return float(optimize.brentq(excess, 0.5, 3 + 3 * math.sqrt(dimension)))
+    return calibrate(headroom, 0.5, guess=2 * math.sqrt(dimension), lowest=0.5).c
 
 
 def _principal_axes(z: Array, weights: Array) -> tuple[Array, Array, Array]:
