@@ -5,6 +5,8 @@ from typing import Any
 
 from joblib.externals.loky import cloudpickle_wrapper
 
+from robusttsa._records import Record
+
 
 class Portable:
     """Holds a user's object, and is saved even if that cannot be restored later.
@@ -14,18 +16,29 @@ class Portable:
     """
 
     def __init__(self, value: Any) -> None:
-        self._value, self._frozen, self._failure = value, b"", ""
+        self._value = value
+        self._frozen = b""
+        self._failure = ""
 
-    def __getstate__(self) -> dict[str, Any]:
-        frozen, failure = self._frozen, self._failure
-        if self._value is not None:
-            try:
-                frozen = cloudpickle_wrapper.dumps(self._value)
-            except (
-                Exception
-            ) as error:  # the object is the user's, and may raise anything
-                failure = str(error)
-        return {"_value": None, "_frozen": frozen, "_failure": failure}
+    def encode(self) -> Record:
+        """The object as bytes or, if it cannot be pickled, the reason."""
+        if self._value is None:
+            return {"pickle": self._frozen, "failure": self._failure}
+        try:
+            return {"pickle": cloudpickle_wrapper.dumps(self._value), "failure": ""}
+        except Exception as error:  # the object is the user's, and may raise anything
+            return {"pickle": self._frozen, "failure": str(error)}
+
+    @classmethod
+    def decode(cls, record: Record) -> "Portable":
+        """The bytes stay unread until `get` is called."""
+        portable = cls(None)
+        portable._frozen = record["pickle"]
+        portable._failure = record["failure"]
+        return portable
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Portable.decode, (self.encode(),)
 
     def get(self) -> Any:
         if self._value is None:

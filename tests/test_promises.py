@@ -1,15 +1,18 @@
 """What later releases must keep: the public names, and the saved files."""
 
+import importlib
 import inspect
+import io
 import json
 import pickle
-import runpy
+import pickletools
 from pathlib import Path
 
 import pytest
 from numpy.testing import assert_allclose
 
 import robusttsa as rt
+from robusttsa.base._format1._classes import STAND_INS
 
 HERE = Path(__file__).parent
 
@@ -53,16 +56,84 @@ def test_the_public_api_is_pinned():
     assert list(public_api()) == (HERE / "public_api.txt").read_text().splitlines()
 
 
+SAVED = sorted(HERE.glob("saved/*/*.pickle"))
+# What a pickle of NumPy arrays names, in NumPy 1 and 2.
+ARRAY_NAMES = {"_reconstruct", "_frombuffer", "ndarray", "dtype"}
+every_file = pytest.mark.parametrize(
+    "path", SAVED, ids=lambda path: f"{path.parent.name}-{path.stem}"
+)
+
+
+@pytest.fixture(autouse=True)
+def users_code(monkeypatch):
+    monkeypatch.syspath_prepend(HERE / "saved")
+
+
+def assert_shows_its_evidence(result, path):
+    expected = json.loads((path.parent / "expected.json").read_text())
+    if path.stem in expected:
+        found = importlib.import_module("write").evidence(result)
+        assert_allclose(found, expected[path.stem], rtol=1e-5, atol=1e-9)
+        if hasattr(result, "summary"):
+            assert "1959Q2" in str(result.summary())
+        return
+    expected = json.loads((path.parent / "cases.json").read_text())[path.stem]
+    found = importlib.import_module("cases").evidence(path.stem, result)
+    assert found.keys() == expected.keys()
+    for name, value in expected.items():
+        if isinstance(value, str):
+            assert found[name] == value
+        else:
+            assert_allclose(found[name], value, rtol=1e-5, atol=1e-9, err_msg=name)
+
+
+def named_globals(saved):
+    """Every (module, name) that reading the pickle looks up."""
+    names = []
+
+    class Recorder(pickle.Unpickler):
+        def find_class(self, module, name):
+            names.append((module, name))
+            return super().find_class(module, name)
+
+    Recorder(io.BytesIO(saved)).load()
+    return names
+
+
+@every_file
+def test_saved_results_open_whole(path):
+    result = pickle.loads(path.read_bytes())
+    assert_shows_its_evidence(result, path)
+    assert type(type(result).load(path)) is type(result)
+
+
+@every_file
+def test_saved_results_are_saved_again_as_plain_records(path):
+    saved = pickle.dumps(pickle.loads(path.read_bytes()))
+    assert_shows_its_evidence(pickle.loads(saved), path)
+    names = named_globals(saved)
+    opcodes = [opcode.name for opcode, _, _ in pickletools.genops(saved)]
+    assert opcodes.count("STACK_GLOBAL") == len(names)
+    assert names[0] == ("robusttsa.base._saving", "restore")
+    for module, name in names[1:]:
+        assert module.startswith("numpy") and name in ARRAY_NAMES
+
+
 @pytest.mark.parametrize(
     "path",
-    sorted(HERE.glob("saved/*/*.pickle")),
+    [path for path in SAVED if path.stem.startswith(("MMRLM", "Robust"))],
     ids=lambda path: f"{path.parent.name}-{path.stem}",
 )
-def test_saved_results_open_whole(path):
-    evidence = runpy.run_path(str(HERE / "saved" / "write.py"))["evidence"]
-    result = pickle.loads(path.read_bytes())
-    expected = json.loads((path.parent / "expected.json").read_text())[path.stem]
-    assert_allclose(evidence(result), expected, rtol=1e-5, atol=1e-9)
-    if hasattr(result, "summary"):
-        assert "1959Q2" in str(result.summary())
-        assert result.model.fit().converged
+def test_saved_models_can_be_fitted_again(path):
+    assert pickle.loads(path.read_bytes()).model.fit().converged
+
+
+def test_the_files_of_format_1_name_every_class_that_it_can():
+    named = set()
+    for path in HERE.glob("saved/format-1/*.pickle"):
+        named.update(named_globals(path.read_bytes()))
+    lent = {(module, name) for module in STAND_INS for name in STAND_INS[module]}
+    assert lent <= named
+    for module, name in named - lent:
+        if module.startswith("robusttsa."):
+            assert name in {"restore", "RobustResultsWrapper", *rt.__all__}

@@ -12,6 +12,7 @@ from robusttsa._checks import check_count, check_robustness, reject_extra, warn
 from robusttsa._typing import Array, Seed
 from robusttsa.base._covariance import check_request
 from robusttsa.base._estimate import Estimate
+from robusttsa.base._format1._lending import StandIn
 from robusttsa.data._formula import SPEC_ATTRIBUTE, Formula, select_columns
 from robusttsa.data._sample import Sample
 from robusttsa.data._table import read_columns
@@ -110,7 +111,9 @@ class RobustModel(Model):
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         self.__dict__.update(state)
-        self._attach_data()
+        # A user's subclass inside a file of format 1 waits for its conversion.
+        if not any(isinstance(value, StandIn) for value in state.values()):
+            self._attach_data()
 
     @classmethod
     def from_formula(

@@ -22,7 +22,7 @@ from robusttsa.processes._process import LONGEST_SIMULATION
 OUTLIER_ALPHA = 0.001
 
 
-class RobustResults(InferenceResults):
+class RobustResults(_saving.Versioned, InferenceResults):
     """What every fit offers, beside statsmodels' estimates, intervals and tests.
 
     Attributes
@@ -299,12 +299,13 @@ class RobustResults(InferenceResults):
             self.remove_data()
         _saving.save(self, fname)
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        state = {**self.__dict__, "_cache": dict(self._cache)}
-        return _saving.restore, (_saving.FORMAT_VERSION, type(self)), state
+    def __copy__(self) -> "RobustResults":
+        other = super().__copy__()
+        other._cache = dict(self._cache)
+        return other
 
 
-class RobustResultsWrapper(wrapper.ResultsWrapper):
+class RobustResultsWrapper(_saving.Versioned, wrapper.ResultsWrapper):
     """Puts the labels of pandas data on the results' arrays."""
 
     _wrap_attrs: ClassVar[dict[str, str]] = {

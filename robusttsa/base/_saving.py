@@ -1,10 +1,12 @@
-"""The format version of saved results, and writing them safely.
+"""Saving results: the format's version, its one restoring function, and safe writing.
 
-A saved file is a pickle that calls `restore` and names the classes of the results,
-the model, the estimate and their parts. Renaming one of these, or changing its fields, needs an
-alias or a migration and a new version; the files in ``tests/saved`` enforce that.
+A saved file is a pickle of ``restore(version, record)``. The record holds built-in types
+and NumPy arrays under the keys of ``docs/saved-results.md``, and each family's
+``_saving.py`` translates between those and its classes. The files in ``tests/saved``
+enforce that the keys keep their meaning.
 """
 
+import copy
 import importlib
 import os
 import pickle
@@ -16,28 +18,67 @@ from contextlib import contextmanager, nullcontext
 from pathlib import Path
 from typing import Any, BinaryIO
 
-FORMAT_VERSION = 1
-# Modules that saved files name, and where they are now.
-_MOVED = {
-    "base._inputs": "data._sample",
-    "base._formula": "data._formula",
-    "base._time": "data._calendar",
-    "regression._design": "data._design",
-    "regression._norms": "numerics._norms",
-    "inference._scatter": "numerics._scatter",
+from statsmodels.base.wrapper import ResultsWrapper
+
+from robusttsa._records import Record, plain
+from robusttsa.base import _attributes
+
+FORMAT_VERSION = 2
+# Each kind of results, and the package whose ``_saving`` module translates it.
+_FAMILIES = {
+    "MMRLMResults": "regression",
+    "RobustARCHResults": "volatility",
+    "RollingARCHResults": "volatility",
+    "RobustGMWMResults": "wavelets",
+    "WaveletVariance": "wavelets",
+    "RobustEMMResults": "indirect",
+    "RobustIndirectResults": "indirect",
 }
 
 
-def restore(version: int, cls: type) -> Any:
-    """Begin unpickling a results object, before any of its state is read."""
+def _family(kind: str) -> Any:
+    if kind not in _FAMILIES:
+        raise ValueError(
+            f"This robusttsa does not know saved {kind}. Upgrade robusttsa to open them."
+        )
+    return importlib.import_module(f"robusttsa.{_FAMILIES[kind]}._saving")
+
+
+def encode(saved: Any) -> Record:
+    """The record of results, wrapped or not."""
+    wrapper = saved if isinstance(saved, ResultsWrapper) else None
+    results = saved if wrapper is None else wrapper._results
+    names = [cls.__name__ for cls in type(results).__mro__]
+    kind = next(name for name in names if name in _FAMILIES)
+    record = {"kind": kind, "wrapped": wrapper is not None}
+    record |= _family(kind).encode(results)
+    record["attributes"] = _attributes.encode(wrapper, results, record)
+    return dict(plain(record))
+
+
+def decode(record: Record) -> Any:
+    """The results that a record describes."""
+    results = _family(record["kind"]).decode(record)
+    wrapper = results._wrapped() if record["wrapped"] else None
+    _attributes.assign(wrapper, results, record["attributes"])
+    return results if wrapper is None else wrapper
+
+
+def restore(version: int, content: Any) -> Any:
+    """Open saved results. Every saved file names this function, so it cannot move.
+
+    `content` is a record or, in format 1, the class of the results that follow.
+    """
     if version > FORMAT_VERSION:
         raise ValueError(
             f"These results were saved in format version {version}, but this robusttsa "
             f"reads up to version {FORMAT_VERSION}. Upgrade robusttsa to open them."
         )
-    for old, new in _MOVED.items():
-        sys.modules[f"robusttsa.{old}"] = importlib.import_module(f"robusttsa.{new}")
-    return object.__new__(cls)
+    if version == 1:
+        from robusttsa.base._format1._pending import PendingResults
+
+        return PendingResults(content, decode, sys._getframe(1))
+    return decode(content)
 
 
 @contextmanager
@@ -68,11 +109,25 @@ def save(results: Any, target: Any) -> None:
         pickle.dump(results, stream, protocol=4)
 
 
-class Saved:
-    """Versioned saving, for results that are not statsmodels' own."""
+class Versioned:
+    """Pickles as a record. Copies are made directly, which loses and recomputes nothing."""
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return restore, (FORMAT_VERSION, type(self)), self.__dict__
+        return restore, (FORMAT_VERSION, encode(self))
+
+    def __copy__(self) -> Any:
+        other = object.__new__(type(self))
+        vars(other).update(vars(self))
+        return other
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> Any:
+        other = memo[id(self)] = object.__new__(type(self))
+        vars(other).update(copy.deepcopy(vars(self), memo))
+        return other
+
+
+class Saved(Versioned):
+    """`save` and `load`, for results that are not statsmodels' own."""
 
     def save(self, fname: Any) -> None:
         """Pickle the results to a path or an open file."""

@@ -47,16 +47,21 @@ def select_columns(value: Any, data: Any, subset: Any, role: str) -> Any:
     return value.loc[subset] if subset is not None and hasattr(value, "loc") else value
 
 
-def _freeze(value: Any) -> str | bytes | None:
+def _freeze(value: Any) -> str | bytes | pd.Series | None:
+    """A module by its name, a column of data as it is, and anything else as bytes."""
+    if isinstance(value, pd.Series):
+        return value
     if isinstance(value, ModuleType):
         return value.__name__
     try:
-        return pickle.dumps(value)
+        return pickle.dumps(value, protocol=4)
     except Exception:  # a lambda or a local function; only predict needs it
         return None
 
 
-def _thaw(frozen: str | bytes) -> Any:
+def _thaw(frozen: str | bytes | pd.Series) -> Any:
+    if isinstance(frozen, pd.Series):
+        return frozen
     if isinstance(frozen, str):
         return importlib.import_module(frozen)
     return pickle.loads(frozen)

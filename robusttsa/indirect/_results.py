@@ -49,12 +49,6 @@ class SimulationResults(RobustResults):
         self._process_params = estimate.problem.split(self.params)[1]
         self._auxiliary = str(getattr(solution.match, "score", ""))
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        # A user's function may not survive saving, so keep what the summary needs of it.
-        for name in self._kept_scalars:
-            getattr(self, name)
-        return super().__reduce__()
-
     @cached_property
     def _misfit(self) -> tuple[float, pd.Series]:
         (cov, terms), (match, minimum, *_) = (

@@ -147,10 +147,6 @@ class RobustGMWMResults(RobustResults):
             rate,
         )
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        self.__dict__.pop("wavelet_variance", None)
-        return super().__reduce__()
-
     def remove_data(self) -> None:
         super().remove_data()
         self.__dict__.pop("wavelet_variance", None)

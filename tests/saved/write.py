@@ -1,11 +1,15 @@
 """Save one result of each kind in the current format, beside what each must show.
 
 Run it once per format version, on the oldest supported dependencies. Earlier files stay.
+``expected.json`` describes the files written from `results`, and ``cases.json`` those from
+``cases.py``.
 """
 
 import json
+import sys
 from pathlib import Path
 
+import cases
 import numpy as np
 
 import robusttsa as rt
@@ -50,11 +54,21 @@ def evidence(result):
     return np.concatenate([np.ravel(part) for part in parts]).tolist()
 
 
-if __name__ == "__main__":
-    folder = Path(__file__).parent / f"format-{FORMAT_VERSION}"
+def write(folder):
     folder.mkdir()
     expected = {}
     for name, result in results():
         result.save(folder / f"{name}.pickle")
         expected[name] = evidence(result)
     (folder / "expected.json").write_text(json.dumps(expected) + "\n")
+    lines = []
+    for name, fit in cases.CASES.items():
+        result = fit()
+        result.save(folder / f"{name}.pickle")
+        lines.append(f"{json.dumps(name)}: {json.dumps(cases.evidence(name, result))}")
+    (folder / "cases.json").write_text("{\n" + ",\n".join(lines) + "\n}\n")
+
+
+if __name__ == "__main__":
+    default = Path(__file__).parent / f"format-{FORMAT_VERSION}"
+    write(Path(sys.argv[1]) if sys.argv[1:] else default)
