@@ -1,5 +1,4 @@
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -38,7 +37,51 @@ class Centring:
     def at(self, g11: float, g12: float, g22: float) -> Array: ...
 
 _Screen = tuple[float, float, float]
-_Law = tuple[Centring, Centring, float, float, _Screen]
+_Reference = tuple[Centring, Centring, float, Distribution, _Screen]
+
+class Recursion:
+    depth: int
+
+class ArmaMean:
+    def __init__(
+        self,
+        constant: float,
+        effects: Array | None,
+        ar: Array,
+        ma: Array,
+        ar_regime: Array,
+        threshold: float,
+        kappa: float,
+        form: int,
+    ) -> None: ...
+
+class Variance:
+    def __init__(
+        self, omega: float, effects: Array | None, omega_regime: float
+    ) -> None: ...
+
+class GjrGarch(Variance):
+    def __init__(
+        self,
+        omega: float,
+        effects: Array | None,
+        omega_regime: float,
+        weights: Array,
+        orders: tuple[int, int, int],
+    ) -> None: ...
+
+class Composition(Recursion):
+    def __init__(self, mean: ArmaMean, variance: Variance) -> None: ...
+
+class PythonRecursion(Recursion):
+    def __init__(
+        self, moments: Callable[[int, Array], Array], ar: Array, y: Array, known: Array
+    ) -> None: ...
+
+class Distribution: ...
+
+class StudentT(Distribution):
+    def __init__(self, eta: float) -> None: ...
 
 class Filter:
     def __init__(self, used: Array, k: int) -> None: ...
@@ -60,7 +103,7 @@ class ArchFilter(Filter):
         y: Array,
         observed: _Mask,
         used: Array,
-        orders: tuple[int, int, int],
+        part: Variance,
         form: int,
         shift: float,
         presample: float,
@@ -76,8 +119,8 @@ class PythonEquations(Equations):
     ) -> None: ...
 
 class BoundedScore(Equations):
-    def __init__(self, filter: Filter, law: _Law) -> None: ...
-    def set_law(self, law: _Law) -> None: ...
+    def __init__(self, filter: Filter, reference: _Reference) -> None: ...
+    def set_reference(self, reference: _Reference) -> None: ...
     def move(self, theta: Array) -> bool: ...
     def sample_moments(
         self, metric: Array, c: float, thin: int = 1
@@ -99,15 +142,10 @@ class ScoreIteration:
         self, theta: Array, metric: Array, c: float, maxiter: int, tol: float
     ) -> tuple[float, int]: ...
 
-def arch_paths(
-    process: Any,
-    history: Array,
-    level: Array,
-    floor: Array,
-    y: Array,
-    shocks: Array,
-    screen: _Screen,
+def run_paths(
+    recursion: Recursion, history: Array, y: Array, shocks: Array, screen: _Screen
 ) -> tuple[Array, Array]: ...
+def simulate_path(recursion: Composition, history: Array, shocks: Array) -> Array: ...
 def haar_smooth(v: Array, lag: int) -> float: ...
 
 class WaveletLevel:
@@ -139,15 +177,6 @@ class Disturbances:
         self, features: IntArray, width: int
     ) -> tuple[Array, Array]: ...
 
-def arma_garch_path(
-    constant: float,
-    ar: Array,
-    ma: Array,
-    omega: float,
-    alpha: Array,
-    beta: Array,
-    shocks: Array,
-) -> Array: ...
 def volatility_path(mu: float, phi: float, sigma: float, shocks: Array) -> Array: ...
 def asymmetric_path(positive: Array, negative: Array, shocks: Array) -> Array: ...
 def square_root_path(kappa: float, mu: float, sigma: float, shocks: Array) -> Array: ...

@@ -5,6 +5,7 @@ entry per observation are passed as (columns, observations), so that the inner
 loops run along contiguous memory.
 """
 
+cimport cython
 from cpython.exc cimport PyErr_CheckSignals
 from libc.math cimport (
     INFINITY, M_PI, NAN, erfc, exp, expm1, fabs, isfinite, isnan, log, log1p, sqrt
@@ -19,15 +20,23 @@ include "_kernel_src/regression/reweighting.pxi"
 include "_kernel_src/regression/s_search.pxi"
 include "_kernel_src/volatility/laplace.pxi"
 include "_kernel_src/volatility/centring.pxi"
-include "_kernel_src/processes/recursion.pxi"
 include "_kernel_src/processes/screen.pxi"
+include "_kernel_src/processes/recursion.pxi"
+include "_kernel_src/processes/mean.pxi"
+include "_kernel_src/processes/variance.pxi"
+include "_kernel_src/processes/gjr_garch.pxi"
+include "_kernel_src/processes/distribution.pxi"
+include "_kernel_src/processes/student_t.pxi"
+include "_kernel_src/processes/composition.pxi"
+include "_kernel_src/processes/python_recursion.pxi"
+include "_kernel_src/processes/derivatives.pxi"
+include "_kernel_src/processes/paths.pxi"
 include "_kernel_src/volatility/filter.pxi"
 include "_kernel_src/numerics/equations.pxi"
 include "_kernel_src/volatility/bounded_score.pxi"
 include "_kernel_src/numerics/anderson.pxi"
 include "_kernel_src/numerics/score_iteration.pxi"
 include "_kernel_src/volatility/arch_filter.pxi"
-include "_kernel_src/processes/arch_path.pxi"
 include "_kernel_src/wavelets/wavelet.pxi"
 include "_kernel_src/processes/arma_wavelet.pxi"
 include "_kernel_src/wavelets/disturbances.pxi"

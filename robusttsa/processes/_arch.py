@@ -1,54 +1,40 @@
-"""The AR-GJR-GARCH process with its extensions, in the data's units."""
+"""The AR-GJR-GARCH process as results saved in format 1 name it."""
 
-import math
-from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
-from scipy import signal
 
-from robusttsa import _kernels
 from robusttsa._typing import Array
-from robusttsa.processes._paths import ConditionalProcess, Screen
+from robusttsa.processes._composed import ComposedProcess
+from robusttsa.processes._gjr_garch import GjrGarch
+from robusttsa.processes._mean import IN_MEAN_FORMS, ArmaMean
+from robusttsa.processes._paths import Path
 
-# How the variance enters the mean, in the order of the kernel's enumeration.
-IN_MEAN_FORMS = ("none", "vol", "var", "log")
 
+class ArchProcess(ComposedProcess):
+    """Converts the old attributes, and the old histories, which lack the residuals."""
 
-@dataclass(frozen=True)
-class ArchProcess(ConditionalProcess):
-    """Each array of lag coefficients starts at lag one.
+    def __setstate__(self, old: dict[str, Any]) -> None:
+        if "params" in old:
+            self.__dict__.update(old)
+            return
+        k_exog = len(old["mean_exog"])
+        lags = tuple(range(1, len(old["ar"]) + 1))
+        mean = ArmaMean(
+            lags, 0, False, k_exog, old["threshold"], IN_MEAN_FORMS[old["form"]]
+        )
+        p, o, q = (len(old[name]) for name in ("alpha", "gamma", "beta"))
+        variance = GjrGarch(p=p, o=o, q=q, has_regimes=mean.has_regimes, k_exog=k_exog)
+        groups = ["mean_exog", "ar", "ar_regime", "kappa", "omega", "omega_regime"]
+        groups += ["variance_exog", "alpha", "gamma", "beta"]
+        if not mean.has_regimes:
+            groups = [name for name in groups if not name.endswith("regime")]
+        if not mean.in_mean:
+            groups.remove("kappa")
+        params = np.hstack([old[name] for name in groups])
+        self.__dict__.update(mean=mean, variance=variance, params=params)
 
-    `mean_exog` and `variance_exog` both weigh all columns of exog. In the upper
-    regime, `ar_regime` and `omega_regime` are added. That regime holds if the last
-    value exceeds `threshold` or, if that is NaN, if the linear mean is positive.
-    """
-
-    mean_exog: Array
-    variance_exog: Array
-    ar: Array
-    omega: float
-    alpha: Array
-    gamma: Array
-    beta: Array
-    ar_regime: Array
-    omega_regime: float = 0.0
-    threshold: float = math.inf
-    kappa: float = 0.0
-    form: int = 0
-
-    def at_rest(self, y: float, variance: float) -> Array:
-        memory = max(1, *map(len, (self.ar, self.alpha, self.gamma, self.beta)))
-        return np.repeat([[y], [variance], [variance / 2], [variance]], memory, axis=1)
-
-    def _paths(
-        self, history: Array, exog: Array, y: Array, shocks: Array, screen: Screen
-    ) -> tuple[Array, Array]:
-        level, floor = exog @ self.mean_exog, self.omega + exog @ self.variance_exog
-        return _kernels.arch_paths(self, history, level, floor, y, shocks, screen)
-
-    def error_variance(self, residual_variance: Array) -> Array | None:
-        if self.form or self.threshold != math.inf:
-            return None
-        steps = len(residual_variance)
-        response = signal.lfilter([1], np.r_[1, -self.ar], signal.unit_impulse(steps))
-        return np.convolve(response**2, residual_variance)[:steps]
+    def run(self, history: Array, exog: Array, **kwargs: Any) -> Path:
+        if len(history) == 4:
+            history = np.insert(history, 1, 0, axis=0)
+        return super().run(history, exog, **kwargs)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -11,14 +12,24 @@ from robusttsa import _kernels
 from robusttsa._checks import check_count
 from robusttsa._typing import Array
 from robusttsa.processes import _polynomials
+from robusttsa.processes._composed import ComposedProcess
+from robusttsa.processes._gjr_garch import GjrGarch
+from robusttsa.processes._mean import ArmaMean
 from robusttsa.processes._paths import Screen
 from robusttsa.processes._process import MOST_ORDER
 from robusttsa.processes._structural import EDGE, Hint, Orders, Structural, box
 from robusttsa.processes._terms import ARMA
+from robusttsa.processes._variance import Variance
 
 # The total weight of lagged shocks and of lagged variances, to start from.
 _ARCH_SHAPES = ((0.1, 0), (0.4, 0), (0.8, 0))
 _GARCH_SHAPES = ((0.05, 0.93), (0.1, 0.85), (0.15, 0.6), (0.3, 0.3))
+
+
+@cache
+def _mean_and_variance(ar: int, ma: int, p: int, q: int) -> tuple[ArmaMean, Variance]:
+    mean = ArmaMean(tuple(range(1, ar + 1)), ma, constant=True)
+    return mean, GjrGarch(p=p, q=q) if p else Variance()
 
 
 class Coefficients(NamedTuple):
@@ -34,6 +45,22 @@ class Coefficients(NamedTuple):
     @property
     def mean(self) -> float:
         return float(self.constant / (1 - self.ar.sum()))
+
+    @property
+    def process(self) -> ComposedProcess:
+        orders = map(len, (self.ar, self.ma, self.alpha, self.beta))
+        params = np.concatenate(
+            [[self.constant], self.ar, self.ma, [self.omega], self.alpha, self.beta]
+        )
+        return ComposedProcess(*_mean_and_variance(*orders), params)
+
+    def path(self, shocks: Array) -> Array:
+        """Simulate from the mean, and from the variance that holds without shocks."""
+        process = self.process
+        history = np.zeros((5, process.depth))
+        history[0] = self.mean
+        history[-1] = self.omega / (1 - self.beta.sum())
+        return _kernels.simulate_path(process.recursion(), history, shocks)
 
     def filter(self, y: Array, screen: Screen) -> Array:
         """Three rows: predictions, their errors' variance, and the share of y that is kept."""
@@ -158,7 +185,7 @@ class ArmaGarch(Structural):
         return free
 
     def _path(self, params: Array, shocks: Array) -> Array:
-        return _kernels.arma_garch_path(*self._parts(params), shocks[:, 0])
+        return self._parts(params).path(shocks[:, 0])
 
     def _starts(self, hint: Hint) -> Iterator[Array]:
         shapes = _GARCH_SHAPES if self.q else _ARCH_SHAPES if self.p else ((0, 0),)

@@ -9,6 +9,7 @@ import numpy as np
 from robusttsa import _kernels
 from robusttsa._checks import check_count, check_number
 from robusttsa._typing import Array
+from robusttsa.processes._arma_garch import Coefficients
 from robusttsa.processes._process import MOST_ORDER
 from robusttsa.processes._structural import EDGE, Hint, Orders, Structural, box
 
@@ -158,13 +159,12 @@ class Vasicek(Structural):
 
     def _path(self, params: Array, shocks: Array) -> Array:
         kappa, mu, sigma = params
-        phi, variance = (
-            math.exp(-kappa * self.dt),
-            -math.expm1(-2 * kappa * self.dt) * sigma**2 / (2 * kappa),
+        phi = math.exp(-kappa * self.dt)
+        variance = -math.expm1(-2 * kappa * self.dt) * sigma**2 / (2 * kappa)
+        ar1 = Coefficients(
+            mu * (1 - phi), np.array([phi]), _NONE, variance, _NONE, _NONE
         )
-        return _kernels.arma_garch_path(
-            mu * (1 - phi), np.array([phi]), _NONE, variance, _NONE, _NONE, shocks[:, 0]
-        )
+        return ar1.path(shocks[:, 0])
 
     def _starts(self, hint: Hint) -> Iterator[Array]:
         phi = float(np.clip(hint.ar.sum(), 0.1, 0.998))

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from robusttsa import _kernels
 from robusttsa._typing import Array
 
 
@@ -28,6 +29,7 @@ class Screen(NamedTuple):
 
 
 NO_SCREEN = Screen()
+NO_EXOG = np.empty((0, 0))
 
 
 class Path(NamedTuple):
@@ -40,21 +42,52 @@ class Path(NamedTuple):
 
 
 class ConditionalProcess(ABC):
-    """A process at given parameters, in the data's units."""
+    """A process at given parameters, in the data's units.
+
+    A history has shape (5, depth), with the oldest observation first. Its rows are the
+    values, the residuals, their squares, the squares of the negative ones, and the
+    variances.
+    """
+
+    @property
+    @abstractmethod
+    def depth(self) -> int:
+        """The number of past observations that a step looks at."""
+
+    @property
+    @abstractmethod
+    def ar(self) -> Array:
+        """The mean's slopes in past values, from lag one; typical ones if they vary."""
+
+    @property
+    @abstractmethod
+    def ma(self) -> Array:
+        """The mean's slopes in past residuals, from lag one."""
 
     @abstractmethod
+    def recursion(
+        self, exog: Array = NO_EXOG, y: Array | None = None
+    ) -> _kernels.Recursion:
+        """The compiled step, for as many times as `exog` has rows.
+
+        A process without regressors serves any time. `y` changes no result: it is the
+        observed series, on which a user's model is evaluated in advance.
+        """
+
     def at_rest(self, y: float, variance: float) -> Array:
         """The history of a series that has stayed at this value and variance."""
-
-    @abstractmethod
-    def _paths(
-        self, history: Array, exog: Array, y: Array, shocks: Array, screen: Screen
-    ) -> tuple[Array, Array]:
-        """Values, means and variances of shape (3, paths, rows), and the end."""
+        latest = np.array([[y], [0], [variance], [variance / 2], [variance]], float)
+        return latest.repeat(self.depth, axis=1)
 
     def error_variance(self, residual_variance: Array) -> Array | None:
         """The variance of forecast errors; None if forecasts need simulation."""
         return None
+
+    def _paths(
+        self, history: Array, exog: Array, y: Array, shocks: Array, screen: Screen
+    ) -> tuple[Array, Array]:
+        """Values, means and variances of shape (3, paths, times), and the end."""
+        return _kernels.run_paths(self.recursion(exog, y), history, y, shocks, screen)
 
     def run(
         self,
@@ -72,16 +105,9 @@ class ConditionalProcess(ABC):
         dimensions give one path per row.
         """
         unknown = np.full(len(exog), np.nan)
-        draws = np.ascontiguousarray(
-            np.atleast_2d(unknown if shocks is None else shocks)
-        )
-        values, end = self._paths(
-            history,
-            exog,
-            unknown if y is None else np.ascontiguousarray(y),
-            draws,
-            screen,
-        )
-        if shocks is None or shocks.ndim < 2:
+        y = unknown if y is None else np.ascontiguousarray(y)
+        shocks = unknown if shocks is None else np.ascontiguousarray(shocks)
+        values, end = self._paths(history, exog, y, np.atleast_2d(shocks), screen)
+        if shocks.ndim == 1:
             values = values[:, 0]
         return Path(values[0], values[1], values[2], end)

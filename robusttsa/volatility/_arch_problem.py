@@ -19,7 +19,8 @@ from robusttsa.data._design import (
 )
 from robusttsa.data._grid import on_grid
 from robusttsa.numerics._scatter import centre_and_spread
-from robusttsa.processes._arch import IN_MEAN_FORMS, ArchProcess
+from robusttsa.processes._composed import ComposedProcess
+from robusttsa.processes._mean import IN_MEAN_FORMS
 from robusttsa.volatility._law import Law
 from robusttsa.volatility._problem import Bounds, Data, Problem, lagged
 from robusttsa.volatility._spec import Spec
@@ -143,7 +144,7 @@ class ArchProblem(Problem):
             on_grid(self.design.y, data.positions),
             self.observed.view(np.uint8),
             self.used,
-            (spec.p, spec.o, spec.q),
+            spec.variance.kernel(np.zeros(spec.variance.size), None),
             spec.form,
             2 * math.log(self.design.y_scale) if is_log else 0.0,
             self.presample,
@@ -166,7 +167,7 @@ class ArchProblem(Problem):
         at, m, unit = self.spec.places, len(self.design.x), self.design.y_scale
         scales = np.ones(self.k)
         scales[at.kappa] = {"var": 1 / unit, "log": unit}.get(
-            IN_MEAN_FORMS[self.spec.form], 1
+            IN_MEAN_FORMS[self.spec.form] or "", 1
         )
         scales[at.omega.start : at.alpha.start] = unit**2
         scales[at.variance_exog] /= self.variance_units
@@ -254,10 +255,16 @@ class ArchProblem(Problem):
         )
 
     def persistence(self, theta: Array, law: Law) -> tuple[float, float]:
-        (process, _), lasting = self.process(theta), self._lasting(theta)
-        floor = process.omega + process.omega_regime * self.upper.mean()
+        at, params, lasting = (
+            self.spec.places,
+            self.to_params(theta),
+            self._lasting(theta),
+        )
+        floor = (
+            params[at.omega].sum() + params[at.omega_regime].sum() * self.upper.mean()
+        )
         if self.spec.k_variance_exog:
-            floor += self.usual_exog() @ process.variance_exog
+            floor += self.usual_exog()[self.spec.k_exog :] @ params[at.variance_exog]
         return float(lasting), float(floor / (1 - lasting)) if lasting < 1 else math.inf
 
     def for_classical(self) -> "ArchProblem":
@@ -312,25 +319,9 @@ class ArchProblem(Problem):
         directions[:, levels] = -theta[levels]
         return np.asarray(directions.T @ directions / 4)
 
-    def process(self, theta: Array) -> tuple[ArchProcess, Array]:
-        spec, at, params = self.spec, self.spec.places, self.to_params(theta)
-        ar = np.zeros((2, max(spec.lags, default=0)))
-        places = np.array(spec.lags, dtype=int) - 1
-        ar[0, places] = params[at.ar]
-        ar[1, places] = params[at.ar_regime] if spec.regimes else 0
-        process = ArchProcess(
-            mean_exog=np.r_[params[at.exog], np.zeros(spec.k_variance_exog)],
-            variance_exog=np.r_[np.zeros(spec.k_exog), params[at.variance_exog]],
-            ar=ar[0],
-            omega=params[at.omega].sum(),
-            alpha=params[at.alpha],
-            gamma=params[at.gamma],
-            beta=params[at.beta],
-            ar_regime=ar[1],
-            omega_regime=params[at.omega_regime].sum(),
-            threshold=spec.threshold,
-            kappa=params[at.kappa].sum(),
-            form=spec.form,
+    def process(self, theta: Array) -> tuple[ComposedProcess, Array]:
+        process = ComposedProcess(
+            self.spec.mean, self.spec.variance, self.to_params(theta)
         )
         first = self.data.backcast(np.array([0]))[0]
         return process, process.at_rest(first, self.presample * self.design.y_scale**2)

@@ -1,8 +1,6 @@
 """A user's own conditional mean and variance."""
 
 import math
-from abc import ABC, abstractmethod
-from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -13,102 +11,11 @@ from robusttsa._checks import check_count
 from robusttsa._typing import Array
 from robusttsa.data._grid import on_grid
 from robusttsa.numerics._scatter import centre_and_spread
+from robusttsa.processes._conditional import ConditionalModel as ConditionalModel
+from robusttsa.processes._conditional import CustomProcess, call_moments
 from robusttsa.processes._custom import read_start
-from robusttsa.processes._paths import ConditionalProcess, Screen
 from robusttsa.volatility._law import Law
 from robusttsa.volatility._problem import Bounds, Data, Problem
-
-
-class ConditionalModel(ABC):
-    """Subclass this to fit your own model with ``RobustARCH(y, dynamics=...)``.
-
-    The conditional mean and variance may be any smooth functions of the parameters,
-    the last `memory` values of the series and the current regressors.
-
-    Attributes
-    ----------
-    memory : int
-        How many past values the model sees.
-    """
-
-    memory: int = 1
-
-    @abstractmethod
-    def start(self, endog: Array) -> Mapping[str, float]:
-        """Return the parameters' names, in order, with their starting values.
-
-        Use medians rather than means, so that outliers do not capture the start.
-        """
-
-    def bounds(self) -> Mapping[str, tuple[float | None, float | None]]:
-        """Return ``(low, high)`` for the parameters that have bounds; None is open."""
-        return {}
-
-    @abstractmethod
-    def moments(self, params: Array, past: Array, exog: Array) -> tuple[Any, Any]:
-        """Return the conditional mean and variance of each row.
-
-        `past` has shape (rows, memory), with the latest value in column zero. `exog`
-        has a column per regressor. A variance that is not positive rejects `params`.
-        """
-
-    def derivatives(
-        self, params: Array, past: Array, exog: Array
-    ) -> tuple[Any, Any] | None:
-        """Return both derivatives in `params`, each of shape (rows, parameters).
-
-        This is optional: by default they are found by central differences.
-        """
-        return None
-
-
-def _moments(model: ConditionalModel, params: Array, past: Array, exog: Array) -> Array:
-    """The mean and variance as two rows; the model cannot alter its arguments."""
-    views = [np.broadcast_to(x, x.shape) for x in (params, past, exog)]
-    with np.errstate(all="ignore"):  # trial values may be invalid
-        found = model.moments(*views)
-    out = np.empty((2, len(past)))
-    try:
-        out[0], out[1] = found
-    except (TypeError, ValueError) as error:
-        raise ValueError(
-            f"{type(model).__name__}.moments must return a mean and a variance, each a "
-            f"number or an array of {len(past)} values."
-        ) from error
-    return out
-
-
-@dataclass(frozen=True)
-class CustomProcess(ConditionalProcess):
-    """Its history is the past values, the latest first."""
-
-    model: ConditionalModel
-    params: Array
-
-    def at_rest(self, y: float, variance: float) -> Array:
-        return np.full(self.model.memory, y)
-
-    def _paths(
-        self, history: Array, exog: Array, y: Array, shocks: Array, screen: Screen
-    ) -> tuple[Array, Array]:
-        past, out = np.tile(history, (len(shocks), 1)), np.empty((3, *shocks.shape))
-        rows, rejected = np.broadcast_to(exog, (len(shocks), *exog.shape)), 0
-        draws = np.nan_to_num(shocks)
-        with np.errstate(all="ignore"):
-            for t, value in enumerate(y.tolist()):
-                mean, variance = _moments(self.model, self.params, past, rows[:, t])
-                if math.isnan(value):
-                    value = mean + np.sqrt(variance) * draws[:, t]
-                elif abs(u := (value - mean[0]) / np.sqrt(variance[0])) > screen.low:
-                    rejected += 1
-                    if rejected <= 3:  # after that the series has moved
-                        value = mean + screen.keep(u) * (value - mean)
-                else:
-                    rejected = 0
-                past[:, 1:] = past[:, :-1]
-                past[:, 0] = out[0, :, t] = value
-                out[1, :, t], out[2, :, t] = mean, variance
-        return out, past[-1].copy()
 
 
 @dataclass
@@ -193,7 +100,7 @@ class CustomProblem(Problem):
             low, high = (
                 np.clip(params + sign * step, *self.limits) for sign in (-1, 1)
             )
-            rise = _moments(self.model, high, past, exog) - _moments(
+            rise = call_moments(self.model, high, past, exog) - call_moments(
                 self.model, low, past, exog
             )
             slopes[:, j] = rise * (self.scales[j] / (high[j] - low[j]))
@@ -209,7 +116,7 @@ class CustomProblem(Problem):
 
         def fill(rows: _kernels.Filter, theta: Array) -> bool:
             params = self.to_params(theta)
-            mean, variance = _moments(self.model, params, past, exog)
+            mean, variance = call_moments(self.model, params, past, exog)
             if not (np.isfinite(mean) & (variance > 0) & (variance < np.inf)).all():
                 return False
             slopes, sd = self._slopes(params, past, exog), np.sqrt(variance)
@@ -245,7 +152,9 @@ class CustomProblem(Problem):
         return problem, problem.to_theta(self.start)
 
     def process(self, theta: Array) -> tuple[CustomProcess, Array]:
-        process = CustomProcess(self.model, self.to_params(theta))
+        process = CustomProcess(
+            self.model, self.to_params(theta), *self.spread, self.usual_exog()
+        )
         return process, process.at_rest(self.data.backcast(np.array([0]))[0], 1)
 
     def persistence(self, theta: Array, law: Law) -> tuple[float, float]:

@@ -139,14 +139,17 @@ class Law:
 
     def for_kernel(
         self,
-    ) -> tuple[_kernels.Centring, _kernels.Centring, float, float, Screen]:
+    ) -> tuple[
+        _kernels.Centring, _kernels.Centring, float, _kernels.Distribution, Screen
+    ]:
         """The argument of ``BoundedScore``."""
         lower = upper = self
         blend = 0.0
+        distribution = _kernels.StudentT(self.eta)
         if self.estimated:
             node, blend = divmod(self.eta / _ETA_STEP, 1)
             lower, upper = (self.at(n * _ETA_STEP) for n in (node, node + 1))
-        return _table(lower), _table(upper), blend, self.eta, self.score_screen()
+        return _table(lower), _table(upper), blend, distribution, self.score_screen()
 
 
 @lru_cache(maxsize=32)

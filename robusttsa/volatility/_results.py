@@ -281,7 +281,7 @@ class RobustARCHResults(OutlookResults):
         start = process.run(
             self._first, still, shocks=self._law.draw(rng, _BURN_IN)
         ).end
-        if start.ndim == 2:
+        if model._dynamics is None:
             start[0] = self._first[0]
         y = process.run(start, regressors, shocks=self._law.draw(rng, nobs)).y
         if not np.isfinite(y).all():

@@ -6,7 +6,9 @@ from itertools import accumulate
 from typing import Any, NamedTuple
 
 from robusttsa._checks import check_choice, check_count, check_number
-from robusttsa.processes._arch import IN_MEAN_FORMS
+from robusttsa.processes._gjr_garch import GjrGarch
+from robusttsa.processes._mean import IN_MEAN_FORMS, ArmaMean
+from robusttsa.processes._variance import Variance
 
 _MOST_TERMS = 50
 _LONGEST_LAG = 10_000
@@ -50,7 +52,7 @@ class Spec(NamedTuple):
         form = 0
         if in_mean is not None:
             form = IN_MEAN_FORMS.index(
-                check_choice("in_mean", in_mean, IN_MEAN_FORMS[1:])
+                check_choice("in_mean", in_mean, ("vol", "var", "log"))
             )
         if (q or form) and not (p or o):
             raise ValueError(
@@ -71,6 +73,24 @@ class Spec(NamedTuple):
     @property
     def regimes(self) -> bool:
         return self.threshold != math.inf
+
+    @property
+    def mean(self) -> ArmaMean:
+        return ArmaMean(
+            self.lags, 0, False, self.k_exog, self.threshold, IN_MEAN_FORMS[self.form]
+        )
+
+    @property
+    def variance(self) -> Variance:
+        if not (self.p or self.o):
+            return Variance(has_regimes=self.regimes, k_exog=self.k_variance_exog)
+        return GjrGarch(
+            p=self.p,
+            o=self.o,
+            q=self.q,
+            has_regimes=self.regimes,
+            k_exog=self.k_variance_exog,
+        )
 
     @property
     def places(self) -> Places:

@@ -68,7 +68,7 @@ class System:
         if self.estimator.gmm:
             self._score.law = self.law
         else:
-            self._score.set_law(self.law.for_kernel())
+            self._score.set_reference(self.law.for_kernel())
 
     def move(self, theta: Array) -> bool:
         """Evaluate the model at theta, and say whether that is valid."""

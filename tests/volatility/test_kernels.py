@@ -7,7 +7,9 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 from robusttsa import _kernels
-from robusttsa.processes._arch import ArchProcess
+from robusttsa.processes._composed import ComposedProcess
+from robusttsa.processes._gjr_garch import GjrGarch
+from robusttsa.processes._mean import IN_MEAN_FORMS, ArmaMean
 from robusttsa.processes._paths import Screen
 from robusttsa.volatility._law import Law
 
@@ -113,8 +115,10 @@ def test_the_recursion_its_derivatives_and_its_paths(form, beta, first):
     y[[30, 60, 61, 150]] = 5.5, -40, -6, 5
     observed, ones = ~np.isin(np.arange(200), [90, 91]), np.ones((1, 200))
     theta = np.array([0.1, 0.2, 0.2, 0.05, 0.15, beta])
+    variance = GjrGarch(p=1, o=1, q=1)
+    part = variance.kernel(np.zeros(4), None)
     rows = _kernels.ArchFilter(
-        ones, ones, y, observed.view(np.uint8), ones[0], (1, 1, 1), form, 0, first
+        ones, ones, y, observed.view(np.uint8), ones[0], part, form, 0, first
     )
     rows.set_screen(screen)
     assert rows.run(theta)
@@ -124,19 +128,9 @@ def test_the_recursion_its_derivatives_and_its_paths(form, beta, first):
 
     assert_allclose(rows.moments()[1:], moments(theta), atol=1e-12)
     assert_allclose(rows.vectors(), twins.score_vectors(moments, theta), atol=1e-6)
-    const, kappa, omega, alpha, negative, beta = theta[:, None]
-    none = np.empty(0)
-    process = ArchProcess(
-        const,
-        0 * const,
-        none,
-        omega[0],
-        alpha,
-        negative - alpha,
-        beta,
-        none,
-        kappa=kappa[0],
-        form=form,
+    mean = ArmaMean(constant=True, in_mean=IN_MEAN_FORMS[form])
+    process = ComposedProcess(
+        mean, variance, np.r_[theta[:2], variance.jacobian() @ theta[2:]]
     )
     path = process.run(
         process.at_rest(0, first),

@@ -17,68 +17,71 @@ cdef class AuxiliaryScore:
     that dependence, which is harmless: any function serves, if data and simulation share it.
     """
 
-    cdef Py_ssize_t lags, p, q, shapes, k, m
+    cdef Py_ssize_t lags, shapes, k
     cdef bint moving
     cdef double cap
-    cdef double[:, ::1] work, slopes
+    cdef Variance variance
+    cdef Derivatives slopes
+    cdef double by_mean[BLOCK]  # the log density's derivatives
+    cdef double by_variance[BLOCK]
 
     def __init__(self, lags, p, q, degree, bint moving, double cap):
-        self.lags, self.p, self.q, self.shapes = lags, p, q, max(degree - 2, 0)
-        self.moving, self.cap = moving, cap
-        self.k, self.m = 2 + lags + p + q, max(lags, 1) + max(p, q)
-        # Each row holds the m values before a block, then the block.
-        self.work = np.empty((8, self.m + BLOCK))
-        self.slopes = np.empty((self.k, self.m + BLOCK))
+        self.lags = lags
+        self.shapes = max(degree - 2, 0)
+        self.k = 2 + lags + p + q
+        self.moving = moving
+        self.cap = cap
+        self.variance = GjrGarch(0, None, 0, np.zeros(p + q), (p, 0, q))
+        self.slopes = Derivatives(self.variance, 1 + lags, 1)
+
+    cdef void residuals(
+        self, const double* theta, const double* y, Py_ssize_t start, Py_ssize_t n
+    ) noexcept nogil:
+        """The lags are the mean's regressors; those before the series are zero."""
+        cdef double* resids = self.slopes.past.resids
+        cdef Py_ssize_t lag, unknown
+        fill(self.slopes.of_mean(0), n, 1)
+        for lag in range(1, self.lags + 1):
+            unknown = min(max(lag - start, 0), n)
+            clear(self.slopes.of_mean(lag), unknown)
+            copy(y + start + unknown - lag, self.slopes.of_mean(lag) + unknown, n - unknown)
+        copy(y + start, resids, n)
+        add_columns(n, -1, theta, self.slopes.of_mean(0), self.slopes.stride,
+                    1 + self.lags, resids)
 
     cdef void variances(
-        self, const double* theta, const unsigned char* observed, Py_ssize_t n
+        self, double omega, const unsigned char* observed, Py_ssize_t n
     ) noexcept nogil:
-        cdef const double* alpha = theta + self.lags + 2
-        cdef double* resid = &self.work[1, self.m]
-        cdef double* squares = &self.work[2, self.m]
-        cdef double* variance = &self.work[3, self.m]
-        cdef double* pull = &self.work[4, self.m]  # the square's derivative in the mean
-        cdef Py_ssize_t t, i
-        cdef double total
+        cdef Past past = self.slopes.past
+        cdef double* square_by_mean = self.slopes.by_mean.squares
+        cdef double variance, share
+        cdef Py_ssize_t t
+        if not self.variance.size:
+            fill(past.variances, n, omega)
+            return
+        multiply(n, past.resids, past.resids, past.squares)
+        clear(square_by_mean, n)
+        add_scaled(n, -2, past.resids, square_by_mean)
         for t in range(n):
-            total = theta[self.lags + 1]
-            for i in range(self.p):
-                total += alpha[i] * squares[t - 1 - i]
-            for i in range(self.q):
-                total += alpha[self.p + i] * variance[t - 1 - i]
-            variance[t], squares[t], pull[t] = total, resid[t] * resid[t], -2 * resid[t]
+            variance = self.variance.predict(omega, &past, t)
+            past.variances[t] = variance
             if not observed[t]:
-                squares[t], pull[t] = total, 0
-            elif squares[t] > self.cap * total:
-                squares[t] = self.cap * total
-                pull[t] *= (squares[t] / (resid[t] * resid[t])) ** 2
+                past.squares[t] = variance
+                square_by_mean[t] = 0
+            elif past.squares[t] > self.cap * variance:
+                share = self.cap * variance / past.squares[t]
+                past.squares[t] = self.cap * variance
+                square_by_mean[t] *= share * share
 
-    cdef void variance_slopes(self, const double* theta, Py_ssize_t n) noexcept nogil:
-        cdef const double* alpha = theta + self.lags + 2
-        cdef Py_ssize_t t, i, j, m = self.m, first = self.lags + 2
-        cdef double* product = &self.work[5, 0]
-        cdef double* row
-        for j in range(self.k):
-            row = &self.slopes[j, m]
-            if j <= self.lags:
-                if j:
-                    multiply(n + self.p, &self.work[4, m - self.p],
-                             &self.work[0, m - self.p - j], product + m - self.p)
-                else:
-                    copy(&self.work[4, 0], product, m + n)
-                clear(row, n)
-                add_columns(n, 1, alpha, product + m - 1, -1, self.p, row)
-            elif j < first:
-                for t in range(n):
-                    row[t] = 1
-            elif j < first + self.p:
-                copy(&self.work[2, m - 1 - j + first], row, n)
-            else:
-                copy(&self.work[3, m - 1 - j + first + self.p], row, n)
-        for t in range(m, m + n if self.q else m):
-            for i in range(self.q):
-                for j in range(self.k):
-                    self.slopes[j, t] += alpha[self.p + i] * self.slopes[j, t - 1 - i]
+    cdef void normal_scores(self, Py_ssize_t n) noexcept nogil:
+        cdef const double* resids = self.slopes.past.resids
+        cdef const double* variances = self.slopes.past.variances
+        cdef double precision
+        cdef Py_ssize_t t
+        for t in range(n):
+            precision = 1 / variances[t]
+            self.by_mean[t] = resids[t] * precision
+            self.by_variance[t] = 0.5 * (self.by_mean[t] * resids[t] - 1) * precision
 
     cdef double reshape(
         self, const double* shape, double u, double last, double* scores, Py_ssize_t stride,
@@ -111,46 +114,36 @@ cdef class AuxiliaryScore:
                  const unsigned char[::1] observed, double[:, ::1] scores,
                  double[::1] densities=None):
         """Fill in the scores, of shape (parameters, rows), and if given the log densities."""
-        cdef Py_ssize_t t, j, n, start = 0, m = self.m, total = y.shape[0]
-        cdef double* resid = &self.work[1, m]
-        cdef double* variance = &self.work[3, m]
-        cdef double* by_variance = &self.work[6, 0]
-        cdef double* by_mean = &self.work[7, 0]
-        cdef double u, sd, extra, ratio = 1
+        cdef Py_ssize_t t, j, n, start = 0, total = y.shape[0]
+        cdef Past past = self.slopes.past
+        cdef double u, sd, last, extra, ratio = 1
         cdef bint wanted = densities is not None
-        self.work[:, :], self.slopes[:, :] = 0, 0
-        self.work[2:4, :] = 1
         with nogil:
+            self.variance.assign(&theta[0] + self.lags + 2)
+            self.slopes.restart(1)
             while start < total:
                 n = min(BLOCK, total - start)
-                copy(&y[start], &self.work[0, m], n)
-                for t in range(n):
-                    resid[t] = y[start + t] - theta[0]
-                add_columns(n, -1, &theta[1], &self.work[0, m - 1], -1, self.lags, resid)
-                self.variances(&theta[0], &observed[start], n)
-                self.variance_slopes(&theta[0], n)
-                for t in range(n):
-                    by_mean[t] = resid[t] / variance[t]
-                    by_variance[t] = 0.5 * (by_mean[t] * resid[t] - 1) / variance[t]
+                self.residuals(&theta[0], &y[0], start, n)
+                self.variances(theta[self.lags + 1], &observed[start], n)
+                fill(self.slopes.of_variance(self.lags + 1), n, 1)
+                self.slopes.propagate(n, False)
+                self.normal_scores(n)
                 for t in range(n if self.shapes or wanted else 0):
-                    sd = sqrt(variance[t])
-                    u = resid[t] / sd
+                    sd = sqrt(past.variances[t])
+                    u = past.resids[t] / sd
                     if self.shapes:
-                        extra = self.reshape(&theta[self.k], u, self.work[0, m + t - 1],
+                        last = y[start + t - 1] if start + t else 0
+                        extra = self.reshape(&theta[self.k], u, last,
                                              &scores[self.k, start + t], total, &ratio)
-                        by_mean[t] += extra / sd
-                        by_variance[t] += 0.5 * u * extra / variance[t]
+                        self.by_mean[t] += extra / sd
+                        self.by_variance[t] += 0.5 * u * extra / past.variances[t]
                     if wanted:
                         densities[start + t] = log(ratio / sd) - 0.5 * u * u
                 for j in range(self.k):
-                    multiply(n, by_variance, &self.slopes[j, m], &scores[j, start])
-                    if 0 < j <= self.lags:
-                        add_product(n, by_mean, &self.work[0, m - j], &scores[j, start])
-                    memmove(&self.slopes[j, 0], &self.slopes[j, n], m * sizeof(double))
-                for t in range(n):
-                    scores[0, start + t] += by_mean[t]
-                for j in range(5):
-                    memmove(&self.work[j, 0], &self.work[j, n], m * sizeof(double))
+                    multiply(n, self.by_variance, self.slopes.of_variance(j), &scores[j, start])
+                    if j <= self.lags:
+                        add_product(n, self.by_mean, self.slopes.of_mean(j), &scores[j, start])
+                self.slopes.advance(n)
                 start += n
                 if start % (4096 * BLOCK) == 0:
                     check_interrupt()

@@ -27,6 +27,18 @@ cdef inline void copy(const double* source, double* target, Py_ssize_t n) noexce
     memcpy(target, source, n * sizeof(double))
 
 
+cdef inline void fill(double* x, Py_ssize_t n, double value) noexcept nogil:
+    cdef Py_ssize_t i
+    for i in range(n):
+        x[i] = value
+
+
+cdef inline void add_scaled(
+    Py_ssize_t n, double factor, const double* x, double* out
+) noexcept nogil:
+    add_columns(n, 1, &factor, x, 0, 1, out)
+
+
 cdef object to_array(const double* source, Py_ssize_t n):
     cdef double[::1] target = np.empty(n)
     copy(source, &target[0], n)

@@ -20,6 +20,14 @@ cdef inline Past past_at(double* tracks, Py_ssize_t stride) noexcept nogil:
     )
 
 
+cdef inline Past past_ahead(Past past, Py_ssize_t t) noexcept nogil:
+    """The place t observations later."""
+    return Past(
+        past.values + t, past.resids + t, past.squares + t, past.negatives + t,
+        past.variances + t,
+    )
+
+
 cdef inline void record(Past past, double value, double resid, double variance) noexcept nogil:
     """Remember an observation that is taken in full."""
     past.values[0] = value
@@ -38,6 +46,74 @@ cdef inline void record_missing(Past past, double mean, double variance) noexcep
     past.variances[0] = variance
 
 
+cdef inline double negative_part(double x) noexcept nogil:
+    """min(x, 0) without a branch, which would be mispredicted half the time."""
+    return 0.5 * (x - fabs(x))
+
+
+cdef inline void record_drawn(
+    Past past, double mean, double variance, double shock
+) noexcept nogil:
+    """Remember an observation that is simulated from a standardised shock."""
+    cdef double resid = sqrt(variance) * shock
+    # Squaring the shock, not the residual, keeps the slow root out of the variance's path.
+    cdef double square = variance * (shock * shock)
+    cdef double negative = negative_part(shock)
+    past.values[0] = mean + resid
+    past.resids[0] = resid
+    past.squares[0] = square
+    past.negatives[0] = variance * (negative * negative)
+    past.variances[0] = variance
+
+
+cdef inline void record_screened(
+    Past past, double mean, double resid, double variance, double keep, double rest
+) noexcept nogil:
+    """Remember the share `keep` of a residual, and for the remainder `rest` variances."""
+    cdef double square = keep * resid * resid
+    cdef double replaced = (1 - keep) * rest * variance
+    past.values[0] = mean + keep * resid
+    past.resids[0] = keep * resid
+    past.squares[0] = square + replaced
+    past.negatives[0] = keep * resid * negative_part(resid) + 0.5 * replaced
+    past.variances[0] = variance
+
+
+cdef extern from "processes/lags.h" nogil:
+    double add_lags(double total, Py_ssize_t count, const double* weights, const double* now)
+
+
+cdef struct Lags:
+    # Weights from lag one, in memory that their owner keeps alive.
+    Py_ssize_t count
+    const double* weights
+
+
+cdef inline Lags lags_of(const double[::1] weights) noexcept nogil:
+    cdef Lags lags
+    lags.count = weights.shape[0]
+    lags.weights = NULL
+    if lags.count:
+        lags.weights = &weights[0]
+    return lags
+
+
+cdef inline double plus_lags(double total, Lags lags, const double* now) noexcept nogil:
+    return add_lags(total, lags.count, lags.weights, now)
+
+
+cdef inline double lag_sum(const double[::1] weights, const double* now) noexcept nogil:
+    return plus_lags(0, lags_of(weights), now)
+
+
+cdef inline void slide(double[:, ::1] tracks, Py_ssize_t depth, Py_ssize_t n) noexcept nogil:
+    """After n observations, move the last `depth` entries of each row to its front."""
+    cdef Py_ssize_t row, i
+    for i in range(depth):
+        for row in range(tracks.shape[0]):
+            tracks[row, i] = tracks[row, i + n]
+
+
 cdef class Recursion:
     """A process at given parameters and regressors, as a function of its past.
 
@@ -54,3 +130,9 @@ cdef class Recursion:
         """Write the conditional mean and variance of observation t."""
         with gil:
             raise NotImplementedError
+
+    cdef double rejected_square(
+        self, Screen screen, double variance, double resid
+    ) noexcept nogil:
+        """What the process sees of a rejected residual, in units of its variance."""
+        return screen.rest

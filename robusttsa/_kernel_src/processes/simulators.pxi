@@ -1,34 +1,4 @@
-# Paths of the built-in structural processes from given standard normal shocks.
-
-
-def arma_garch_path(
-    double constant, const double[::1] ar, const double[::1] ma, double omega,
-    const double[::1] alpha, const double[::1] beta, const double[::1] shocks,
-):
-    """Start at the mean, with the variance that holds without shocks."""
-    cdef Py_ssize_t t, i, count, start = 0, n = shocks.shape[0]
-    cdef Py_ssize_t m = max(ar.shape[0], ma.shape[0], alpha.shape[0], beta.shape[0])
-    result, trail = np.empty(n), np.zeros((4, m + BLOCK))
-    trail[0], trail[3] = constant / (1 - np.sum(ar)), omega / (1 - np.sum(beta))
-    cdef double[:, ::1] past = trail
-    cdef double[::1] y = result
-    cdef double variance, shock
-    with nogil:
-        while start < n:
-            count = min(BLOCK, n - start)
-            for t in range(m, m + count):
-                variance = omega + lag_sum(beta, &past[3, t]) + lag_sum(alpha, &past[2, t])
-                shock = shocks[start + t - m]
-                # Squaring the shock keeps the root out of the variance's recursion.
-                past[3, t], past[2, t] = variance, variance * (shock * shock)
-                past[1, t] = sqrt(variance) * shock
-                past[0, t] = constant + past[1, t] + lag_sum(ma, &past[1, t])
-                past[0, t] += lag_sum(ar, &past[0, t])
-            copy(&past[0, m], &y[start], count)
-            for i in range(4):
-                memmove(&past[i, 0], &past[i, count], m * sizeof(double))
-            start += count
-    return result
+# Paths of the built-in nonlinear processes from given standard normal shocks.
 
 
 def volatility_path(double mu, double phi, double sigma, const double[:, ::1] shocks):

@@ -1,156 +1,141 @@
-# Residuals, variances and their derivatives in a regression with GJR-GARCH errors.
-
-cdef enum:
-    NOT_IN_MEAN, VOLATILITY_IN_MEAN, VARIANCE_IN_MEAN, LOG_VARIANCE_IN_MEAN
-
-
-cdef inline double mean_effect(int form, double variance) noexcept nogil:
-    if form == VOLATILITY_IN_MEAN:
-        return sqrt(variance)
-    return log(variance) if form == LOG_VARIANCE_IN_MEAN else variance
-
-
-cdef inline double mean_effect_slope(int form, double variance) noexcept nogil:
-    if form == VOLATILITY_IN_MEAN:
-        return 0.5 / sqrt(variance)
-    return 1 / variance if form == LOG_VARIANCE_IN_MEAN else 1
-
-
-cdef inline double rejected_square(
-    Screen screen, int form, double kappa, double variance, double resid
-) noexcept nogil:
-    """What the recursion sees of a rejected residual, in units of its variance.
-
-    With the variance in the mean, a variance that is too high makes the next residual
-    and so the next variance larger still. Such a run is cut off, or it would overflow.
-    """
-    if form == VARIANCE_IN_MEAN and kappa * resid < 0:
-        if fabs(kappa) * sqrt(variance) > 0.5 * screen.low:
-            return 0
-    return screen.rest
+# Residuals, variances and their derivatives in a regression with a conditional variance.
 
 
 cdef class ArchFilter(Filter):
-    """theta holds the coefficients of x, kappa, those of z, then p, o and q more.
+    """theta holds the coefficients of x, kappa, those of z, and the variance's weights.
 
-    At a lag with both kinds of shock term, the first weighs positive shocks and the
-    second negative ones, so that positivity is a bound on each. A row that is not
-    `observed` feeds its expectation into the recursion.
-
-    Each remembered quantity is a "jet": its k derivatives followed by its value.
+    x holds the mean's regressors and lags, and z the regressors of the variance's
+    intercept. The filter takes over `part`, a variance, and sets its parameters.
+    `shift` is added to the function of the variance that kappa weighs. An observation
+    that is not `observed` feeds its expectation into the recursion.
     """
 
     cdef const double[:, ::1] x, z
     cdef const double[::1] y
     cdef const unsigned char[::1] observed
-    cdef Py_ssize_t p, o, q, depth
-    cdef int form
     cdef double shift, presample
-    cdef double[:, ::1] squares, negatives, variances
-    cdef double[::1] location
+    cdef double[::1] levels, intercepts  # the effects of x and z in a block
+    cdef Composition recursion
+    cdef Derivatives slopes
 
-    def __init__(self, x, z, y, observed, used, orders, int form, double shift,
-                 double presample):
-        self.p, self.o, self.q = orders
-        super().__init__(used, len(x) + (form != NOT_IN_MEAN) + len(z) + sum(orders))
-        self.x, self.z, self.y, self.observed = x, z, y, observed
-        self.form, self.shift, self.presample = form, shift, presample
-        self.depth = 1 << int(max(orders)).bit_length()  # a ring, indexed by masking
-        self.squares, self.negatives, self.variances = np.zeros((3, self.depth, self.k + 1))
-        self.location = np.zeros(self.k)
+    def __init__(self, x, z, y, observed, used, Variance part not None, int form,
+                 double shift, double presample):
+        self.slopes = Derivatives(part, len(x) + (form != NOT_IN_MEAN), len(z))
+        super().__init__(used, self.slopes.k)
+        self.x = x
+        self.z = z
+        self.y = y
+        self.observed = observed
+        self.shift = shift
+        self.presample = presample
+        levels, intercepts = np.empty((2, BLOCK))
+        self.levels = levels
+        self.intercepts = intercepts
+        none = np.empty(0)
+        Variance.__init__(part, 0, intercepts, 0)
+        self.recursion = Composition(ArmaMean(0, levels, none, none, none, INFINITY, 0, form), part)
 
-    cdef inline void next_variance(
-        self, const double* theta, Py_ssize_t t, double* jet
+    cdef void load_regressors(
+        self, const double* theta, Py_ssize_t start, Py_ssize_t n
     ) noexcept nogil:
-        cdef Py_ssize_t i, j, k = self.k, mask = self.depth - 1
-        cdef Py_ssize_t alpha = k - self.q - self.o - self.p, gamma = alpha + self.p
-        cdef Py_ssize_t first = alpha - self.z.shape[0], beta = gamma + self.o
-        cdef const double* past
-        cdef double weight
-        for j in range(k + 1):
-            jet[j] = 0
-        for i in range(self.z.shape[0]):
-            jet[first + i] = self.z[i, t]
-            jet[k] += theta[first + i] * self.z[i, t]
-        for i in range(self.p):
-            past, weight = &self.squares[(t - 1 - i) & mask, 0], theta[alpha + i]
-            for j in range(k + 1):
-                jet[j] += weight * past[j]
-            jet[alpha + i] += past[k]
-        for i in range(self.o):
-            past, weight = &self.negatives[(t - 1 - i) & mask, 0], theta[gamma + i]
-            if i < self.p:
-                weight -= theta[alpha + i]
-                jet[alpha + i] -= past[k]
-            for j in range(k + 1):
-                jet[j] += weight * past[j]
-            jet[gamma + i] += past[k]
-        for i in range(self.q):
-            past, weight = &self.variances[(t - 1 - i) & mask, 0], theta[beta + i]
-            for j in range(k + 1):
-                jet[j] += weight * past[j]
-            jet[beta + i] += past[k]
+        """They are the derivatives of the mean and the intercept, and give their values."""
+        cdef Py_ssize_t j, first = self.slopes.n_mean
+        clear(&self.levels[0], n)
+        clear(&self.intercepts[0], n)
+        for j in range(self.x.shape[0]):
+            copy(&self.x[j, start], self.slopes.of_mean(j), n)
+            add_scaled(n, theta[j], &self.x[j, start], &self.levels[0])
+        for j in range(self.z.shape[0]):
+            copy(&self.z[j, start], self.slopes.of_variance(first + j), n)
+            add_scaled(n, theta[first + j], &self.z[j, start], &self.intercepts[0])
 
     cdef inline void remember(
-        self, double* jet, const double* variance, double resid, double u,
-        double keep, double slope, double part, double rest,
+        self, Py_ssize_t t, double mean, double resid, double variance, bint observed
     ) noexcept nogil:
-        """Store keep * part * resid^2 + (1 - keep) * rest * variance, as a jet."""
-        cdef Py_ssize_t j, k = self.k
-        cdef double by_mean = -2 * keep * part * resid, by_variance = (1 - keep) * rest
-        cdef double jump
-        if slope != 0:
-            jump = slope * (part * u * u - rest)
-            by_mean -= jump * sqrt(variance[k])
-            by_variance -= 0.5 * jump * u
-        for j in range(k):
-            jet[j] = by_mean * self.location[j] + by_variance * variance[j]
-        jet[k] = keep * part * resid * resid + (1 - keep) * rest * variance[k]
+        """Record what the screen keeps of a residual, and the derivatives of that."""
+        cdef double keep = 1, rest = 1, slope = 0, u = 0, jump
+        cdef Past by_mean = past_ahead(self.slopes.by_mean, t)
+        cdef Past by_variance = past_ahead(self.slopes.by_variance, t)
+        if not observed:
+            keep = 0
+        elif resid * resid > self.screen.low * self.screen.low * variance:
+            u = resid / sqrt(variance)
+            keep = kept(self.screen, u)
+            slope = kept_slope(self.screen, u)
+            rest = self.recursion.rejected_square(self.screen, variance, resid)
+        record_screened(past_ahead(self.slopes.past, t), mean, resid, variance, keep, rest)
+        by_mean.squares[0] = -2 * keep * resid
+        by_mean.negatives[0] = -2 * keep * negative_part(resid)
+        by_variance.squares[0] = (1 - keep) * rest
+        by_variance.negatives[0] = 0.5 * (1 - keep) * rest
+        if slope != 0:  # the share that is kept moves too
+            jump = slope * (u * u - rest)
+            by_mean.squares[0] -= jump * sqrt(variance)
+            by_variance.squares[0] -= 0.5 * jump * u
+            jump = slope * (negative_part(u) * u - 0.5 * rest)
+            by_mean.negatives[0] -= jump * sqrt(variance)
+            by_variance.negatives[0] -= 0.5 * jump * u
+
+    cdef bint run_block(self, Py_ssize_t start, Py_ssize_t n) noexcept nogil:
+        cdef double mean, variance
+        cdef Py_ssize_t t
+        for t in range(n):
+            self.recursion.step(&self.slopes.past, t, t, &mean, &variance)
+            if not 0 < variance < INFINITY:
+                return False
+            self.mean[start + t] = mean
+            self.variance[start + t] = variance
+            self.remember(t, mean, self.y[start + t] - mean, variance, self.observed[start + t])
+        return True
+
+    cdef void couple(self, Py_ssize_t n) noexcept nogil:
+        """Write the mean's derivatives in kappa and in the variance."""
+        cdef double* by_kappa = self.slopes.of_mean(self.x.shape[0])
+        cdef double variance, kappa = self.recursion.mean.kappa
+        cdef Py_ssize_t t
+        for t in range(n):
+            variance = self.slopes.past.variances[t]
+            by_kappa[t] = self.recursion.mean.risk(variance) + self.shift
+            self.slopes.coupling[t] = kappa * self.recursion.mean.risk_slope(variance)
+
+    cdef void standardise(self, Py_ssize_t start, Py_ssize_t n) noexcept nogil:
+        """Write u, k1 and k2."""
+        cdef double inverse_sd[BLOCK]
+        cdef double half_precision[BLOCK]
+        cdef double coupling[BLOCK]
+        cdef Py_ssize_t t, j
+        for t in range(n):
+            inverse_sd[t] = 1 / sqrt(self.slopes.past.variances[t])
+            half_precision[t] = 0.5 * inverse_sd[t] * inverse_sd[t]
+        for t in range(n):
+            self.u[start + t] = (self.y[start + t] - self.mean[start + t]) * inverse_sd[t]
+        multiply(n, inverse_sd, self.slopes.coupling, coupling)
+        for j in range(self.k):
+            multiply(n, half_precision, self.slopes.of_variance(j), &self.k1[j, start])
+            multiply(n, coupling, self.slopes.of_variance(j), &self.k2[j, start])
+            if j < self.slopes.n_mean:
+                add_product(n, inverse_sd, self.slopes.of_mean(j), &self.k2[j, start])
 
     cdef int evaluate(self, const double* theta) except -1 nogil:
-        cdef Py_ssize_t t, j, slot, k = self.k, m = self.x.shape[0]
-        cdef double* variance
-        cdef double effect, inverse, resid, u, keep, slope, rest, memory = 0
-        for j in range(k - self.q, k):
-            memory += theta[j]
-        if memory >= 1:
+        cdef Py_ssize_t n, start = 0
+        cdef bint coupled = self.recursion.mean.form != NOT_IN_MEAN
+        if not self.recursion.variance.assign(theta + self.slopes.n_mean + self.z.shape[0]):
             return 0
-        for slot in range(self.depth):
-            for j in range(k + 1):
-                self.squares[slot, j] = self.variances[slot, j] = self.presample * (j == k)
-                self.negatives[slot, j] = 0.5 * self.squares[slot, j]
-        clear(&self.mean[0], self.n)
-        if m:
-            add_columns(self.n, 1, theta, &self.x[0, 0], self.n, m, &self.mean[0])
-        for t in range(self.n):
-            if (t + 1) % (1024 * BLOCK) == 0:
-                check_interrupt()
-            slot = t & (self.depth - 1)
-            variance = &self.variances[slot, 0]
-            self.next_variance(theta, t, variance)
-            if not 0 < variance[k] < INFINITY:
+        if coupled:
+            self.recursion.mean.kappa = theta[self.x.shape[0]]
+            self.recursion.mean.constant = self.recursion.mean.kappa * self.shift
+        self.slopes.restart(self.presample)
+        while start < self.n:
+            n = min(BLOCK, self.n - start)
+            self.load_regressors(theta, start, n)
+            if not self.run_block(start, n):
                 return 0
-            for j in range(m):
-                self.location[j] = self.x[j, t]
-            if self.form != NOT_IN_MEAN:
-                effect = mean_effect(self.form, variance[k]) + self.shift
-                slope = theta[m] * mean_effect_slope(self.form, variance[k])
-                self.mean[t] += theta[m] * effect
-                for j in range(k):
-                    self.location[j] = (self.location[j] if j < m else 0) + slope * variance[j]
-                self.location[m] += effect
-            resid, inverse = self.y[t] - self.mean[t], 1 / sqrt(variance[k])
-            u = resid * inverse
-            self.u[t], self.variance[t] = u, variance[k]
-            for j in range(k):
-                self.k1[j, t] = 0.5 * inverse * inverse * variance[j]
-                self.k2[j, t] = inverse * self.location[j]
-            keep, slope, rest = self.observed[t], 0, 1
-            if keep and fabs(u) > self.screen.low:
-                keep, slope = kept(self.screen, u), kept_slope(self.screen, u)
-                rest = rejected_square(self.screen, self.form, theta[m], variance[k], u)
-            self.remember(&self.squares[slot, 0], variance, resid, u, keep, slope, 1, rest)
-            if self.o:
-                self.remember(&self.negatives[slot, 0], variance, resid, u, keep, slope,
-                              resid < 0, 0.5 * rest)
+            if coupled:
+                self.couple(n)
+            self.slopes.propagate(n, coupled)
+            self.standardise(start, n)
+            self.slopes.advance(n)
+            start += n
+            if start % (1024 * BLOCK) == 0:
+                check_interrupt()
         return 1

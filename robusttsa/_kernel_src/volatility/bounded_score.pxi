@@ -9,12 +9,13 @@ cdef class BoundedScore(Equations):
 
     cdef Filter filter
     cdef Centring centring, other_centring
-    cdef double blend, eta
+    cdef double blend
+    cdef Distribution distribution
     cdef Screen screen
     cdef double[::1] factor, whitener, expected_second
     cdef double[:, ::1] gram, values, other_values, psi, work
 
-    def __init__(self, Filter filter, tuple law):
+    def __init__(self, Filter filter, tuple reference):
         cdef Py_ssize_t k = filter.k
         super().__init__(k)
         self.filter = filter
@@ -22,15 +23,15 @@ cdef class BoundedScore(Equations):
         self.gram, self.work = np.empty((2, 3, BLOCK))
         self.values, self.other_values = np.zeros((2, N_VALUES + 1, BLOCK))
         self.psi = np.empty((k, BLOCK))
-        self.set_law(law)
+        self.set_reference(reference)
 
-    def set_law(self, tuple law):
-        """Take (table, table, blend, 1 / degrees of freedom, screen).
+    def set_reference(self, tuple reference):
+        """Take (table, table, blend, distribution, screen).
 
         Estimated degrees of freedom lie between two tables, whose values are blended.
         """
-        self.centring, self.other_centring, self.blend, self.eta = law[:4]
-        self.screen = read_screen(law[4])
+        self.centring, self.other_centring, self.blend, self.distribution = reference[:4]
+        self.screen = read_screen(reference[4])
 
     def move(self, theta):
         """Evaluate the filter at theta and say whether that is valid."""
@@ -87,10 +88,11 @@ cdef class BoundedScore(Equations):
         cdef double* p2 = &self.work[1, 0]
         cdef double u, e1, e2, norm, weight
         cdef Py_ssize_t i, j
+        self.distribution.location_scores(m, &self.filter.u[start], p2)
         for i in range(m):
             u = self.filter.u[start + i]
-            e2 = u * (1 + self.eta) / (1 + self.eta * (u * u - 2)) if self.eta else u
-            e1, e2 = u * e2 - 1 - self.values[0, i], e2 - self.values[1, i]
+            e1 = u * p2[i] - 1 - self.values[0, i]
+            e2 = p2[i] - self.values[1, i]
             norm = squared_norm(
                 Gram(self.gram[0, i], self.gram[1, i], self.gram[2, i]), e1, e2
             )

@@ -1,0 +1,84 @@
+# Paths of a recursion: along observations, into the future, and from shocks alone.
+
+# After this many rejected values in a row the series has moved, and the mean follows.
+cdef int LONGEST_PATCH = 3
+
+
+cdef inline int observe(
+    Recursion recursion, Screen screen, Past past, double value, double mean,
+    double variance, int patch,
+) noexcept nogil:
+    """Record a value as far as the screen allows; return the run of rejections."""
+    cdef double resid = value - mean
+    cdef double keep = kept(screen, resid / sqrt(variance))
+    if not keep < 1:
+        record(past, value, resid, variance)
+        return 0
+    record_screened(
+        past, mean, resid, variance, keep, recursion.rejected_square(screen, variance, resid)
+    )
+    if patch >= LONGEST_PATCH:
+        past.values[0] = value
+        past.resids[0] = resid
+    return patch + 1
+
+
+def run_paths(
+    Recursion recursion not None, history, const double[::1] y,
+    const double[:, ::1] shocks, screen,
+):
+    """Run one path per row of `shocks` from the same history.
+
+    An observed y is kept as far as the screen allows. A NaN is drawn with its shock
+    or, if that is NaN too, replaced by its expectation.
+
+    Returns the values, means and variances, stacked, and the last path's history.
+    """
+    cdef Screen bounds = read_screen(screen)
+    cdef Py_ssize_t path, t, n = y.shape[0], depth = recursion.depth
+    result = np.empty((3, shocks.shape[0], n))
+    trail = np.empty((N_TRACKS, depth + n))
+    trail[:, :depth] = history
+    cdef double[:, :, ::1] out = result
+    cdef double[:, ::1] tracks = trail
+    cdef double mean, variance
+    cdef Past past
+    cdef int patch
+    with nogil:
+        for path in range(shocks.shape[0]):
+            patch = 0
+            for t in range(n):
+                past = past_at(&tracks[0, depth + t], depth + n)
+                recursion.predict(t, past, &mean, &variance)
+                if not isnan(y[t]):
+                    patch = observe(recursion, bounds, past, y[t], mean, variance, patch)
+                elif isnan(shocks[path, t]):
+                    record_missing(past, mean, variance)
+                else:
+                    record_drawn(past, mean, variance, shocks[path, t])
+                out[0, path, t] = past.values[0]
+                out[1, path, t] = mean
+                out[2, path, t] = variance
+    return result, trail[:, n:].copy()
+
+
+def simulate_path(Composition recursion not None, history, const double[::1] shocks):
+    """The values of one long path; the rest of its past stays in the cache."""
+    cdef Py_ssize_t t, n, start = 0, depth = recursion.depth
+    result = np.empty(shocks.shape[0])
+    trail = np.empty((N_TRACKS, depth + BLOCK))
+    trail[:, :depth] = history
+    cdef double[::1] y = result
+    cdef double[:, ::1] tracks = trail
+    cdef Past past = past_at(&tracks[0, depth], depth + BLOCK)
+    cdef double mean, variance
+    with nogil:
+        while start < y.shape[0]:
+            n = min(BLOCK, y.shape[0] - start)
+            for t in range(n):
+                recursion.step(&past, t, start + t, &mean, &variance)
+                record_drawn(past_ahead(past, t), mean, variance, shocks[start + t])
+            copy(past.values, &y[start], n)
+            slide(tracks, depth, n)
+            start += n
+    return result

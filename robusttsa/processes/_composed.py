@@ -1,0 +1,52 @@
+"""A mean and a variance at given parameters, composed into one process."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import signal
+
+from robusttsa import _kernels
+from robusttsa._typing import Array
+from robusttsa.processes._mean import ArmaMean
+from robusttsa.processes._paths import NO_EXOG, ConditionalProcess
+from robusttsa.processes._variance import Variance
+
+
+@dataclass(frozen=True)
+class ComposedProcess(ConditionalProcess):
+    """`params` holds the mean's parameters, then the variance's, in the data's units."""
+
+    mean: ArmaMean
+    variance: Variance
+    params: Array
+
+    @property
+    def ar(self) -> Array:
+        return self.mean.by_lag(self.params[self.mean.places.ar])
+
+    @property
+    def ma(self) -> Array:
+        return self.params[self.mean.places.ma]
+
+    @property
+    def depth(self) -> int:
+        n_variances = self.variance.size - self.variance.feedback.start
+        return max(
+            self.mean.order, self.mean.ma, self.variance.shock_lags, n_variances, 1
+        )
+
+    def recursion(
+        self, exog: Array = NO_EXOG, y: Array | None = None
+    ) -> _kernels.Composition:
+        return _kernels.Composition(
+            self.mean.kernel(self.params[: self.mean.size], exog),
+            self.variance.kernel(self.params[self.mean.size :], exog),
+        )
+
+    def error_variance(self, residual_variance: Array) -> Array | None:
+        if self.mean.in_mean or self.mean.has_regimes:
+            return None
+        steps = len(residual_variance)
+        impulse = signal.unit_impulse(steps)
+        response = signal.lfilter(np.r_[1, self.ma], np.r_[1, -self.ar], impulse)
+        return np.convolve(response**2, residual_variance)[:steps]

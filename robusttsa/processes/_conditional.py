@@ -1,0 +1,155 @@
+"""A user's own conditional mean and variance."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from robusttsa import _kernels
+from robusttsa._typing import Array
+from robusttsa.processes._paths import NO_EXOG, ConditionalProcess, Screen
+
+_SLOPE_STEP = 1e-4  # of the series' spread; small, yet far above rounding
+
+
+class ConditionalModel(ABC):
+    """Subclass this to fit your own model with ``RobustARCH(y, dynamics=...)``.
+
+    The conditional mean and variance may be any smooth functions of the parameters,
+    the last `memory` values of the series and the current regressors.
+
+    Attributes
+    ----------
+    memory : int
+        How many past values the model sees.
+    """
+
+    memory: int = 1
+
+    @abstractmethod
+    def start(self, endog: Array) -> Mapping[str, float]:
+        """Return the parameters' names, in order, with their starting values.
+
+        Use medians rather than means, so that outliers do not capture the start.
+        """
+
+    def bounds(self) -> Mapping[str, tuple[float | None, float | None]]:
+        """Return ``(low, high)`` for the parameters that have bounds; None is open."""
+        return {}
+
+    @abstractmethod
+    def moments(self, params: Array, past: Array, exog: Array) -> tuple[Any, Any]:
+        """Return the conditional mean and variance of each row.
+
+        `past` has shape (rows, memory), with the latest value in column zero. `exog`
+        has a column per regressor. A variance that is not positive rejects `params`.
+        """
+
+    def derivatives(
+        self, params: Array, past: Array, exog: Array
+    ) -> tuple[Any, Any] | None:
+        """Return both derivatives in `params`, each of shape (rows, parameters).
+
+        This is optional: by default they are found by central differences.
+        """
+        return None
+
+
+def call_moments(
+    model: ConditionalModel, params: Array, past: Array, exog: Array
+) -> Array:
+    """The mean and variance as two rows; the model cannot alter its arguments."""
+    views = [np.broadcast_to(x, x.shape) for x in (params, past, exog)]
+    with np.errstate(all="ignore"):  # trial values may be invalid
+        found = model.moments(*views)
+    out = np.empty((2, len(past)))
+    try:
+        out[0], out[1] = found
+    except (TypeError, ValueError) as error:
+        raise ValueError(
+            f"{type(model).__name__}.moments must return a mean and a variance, each a "
+            f"number or an array of {len(past)} values."
+        ) from error
+    return out
+
+
+@dataclass(frozen=True)
+class CustomProcess(ConditionalProcess):
+    """A user's model at given parameters.
+
+    `centre` and `spread` are the series', and `usual_exog` is a typical row of regressors.
+    """
+
+    model: ConditionalModel
+    params: Array
+    centre: float
+    spread: float
+    usual_exog: Array
+
+    @property
+    def depth(self) -> int:
+        return self.model.memory
+
+    @cached_property
+    def ar(self) -> Array:
+        """Central differences of the mean, where the series rests at its centre."""
+        step = _SLOPE_STEP * self.spread
+        moves = step * np.eye(self.depth)
+        exog = np.tile(self.usual_exog, (self.depth, 1))
+        above = self._moments(self.centre + moves, exog)[0]
+        below = self._moments(self.centre - moves, exog)[0]
+        return np.asarray((above - below) / (2 * step))
+
+    @property
+    def ma(self) -> Array:
+        return np.empty(0)
+
+    def _moments(self, past: Array, exog: Array) -> Array:
+        return call_moments(self.model, self.params, past, exog)
+
+    def recursion(
+        self, exog: Array = NO_EXOG, y: Array | None = None
+    ) -> _kernels.Recursion:
+        def moments(t: int, values: Array) -> Array:
+            regressors = exog[t : t + 1] if exog.shape[1] else np.empty((1, 0))
+            return self._moments(values[None, ::-1], regressors)[:, 0]
+
+        y = np.empty(0) if y is None else np.ascontiguousarray(y)
+        known = self._moments_along(y, exog)
+        return _kernels.PythonRecursion(moments, self.ar, y, known)
+
+    def _moments_along(self, y: Array, exog: Array) -> Array:
+        """The moments of each observation whose past is complete; NaN for the rest."""
+        known = np.full((2, len(y)), np.nan)
+        if len(y) <= self.depth:
+            return known
+        past = sliding_window_view(y[:-1], self.depth)[:, ::-1]
+        complete = ~np.isnan(past).any(axis=1)
+        times = self.depth + np.flatnonzero(complete)
+        if len(times):
+            regressors = exog[times] if exog.shape[1] else np.empty((len(times), 0))
+            known[:, times] = self._moments(past[complete], regressors)
+        return known
+
+    def _paths(
+        self, history: Array, exog: Array, y: Array, shocks: Array, screen: Screen
+    ) -> tuple[Array, Array]:
+        """Simulated paths move side by side, so that one call of the model serves all."""
+        if len(shocks) == 1 or not np.isnan(y).all():
+            return super()._paths(history, exog, y, shocks, screen)
+        past = np.tile(history[0, ::-1], (len(shocks), 1))
+        out = np.empty((3, *shocks.shape))
+        with np.errstate(all="ignore"):
+            for t, row in enumerate(exog):
+                regressors = np.broadcast_to(row, (len(past), len(row)))
+                mean, variance = self._moments(past, regressors)
+                past[:, 1:] = past[:, :-1]
+                past[:, 0] = mean + np.sqrt(variance) * shocks[:, t]
+                out[:, :, t] = past[:, 0], mean, variance
+        end = history.copy()  # the model reads only its values
+        end[0] = past[-1, ::-1]
+        return out, end

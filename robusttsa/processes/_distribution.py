@@ -1,0 +1,101 @@
+"""What a distribution of the innovations offers."""
+
+from abc import ABC, abstractmethod
+from functools import lru_cache
+from typing import Any, ClassVar
+
+import numpy as np
+
+from robusttsa import _kernels
+from robusttsa._typing import Array
+
+# A bounded score has kinks, which would spoil a Gaussian rule. A fine even grid needs no
+# roots of Mancini et al.'s (16), and serves two or four of them alike.
+QUADRATURE_NODES = 1024
+
+
+class Distribution(ABC):
+    """A distribution with mean zero and variance one, at given shape parameters.
+
+    Instances are hashable. Estimators work on the `shape`, which a subclass may map to
+    other parameters for the user.
+    """
+
+    shape_names: ClassVar[tuple[str, ...]] = ()
+    #: The lower and the upper bounds of an estimated shape.
+    shape_bounds: ClassVar[tuple[tuple[float, ...], tuple[float, ...]]] = ((), ())
+
+    @abstractmethod
+    def ppf(self, probability: Any) -> Any: ...
+
+    @abstractmethod
+    def tail_mean(self, alpha: float) -> float:
+        """The mean of the innovations below their `alpha` quantile."""
+
+    @abstractmethod
+    def draw(self, rng: np.random.Generator, size: Any) -> Array: ...
+
+    @abstractmethod
+    def log_density(self, u: Array) -> Array: ...
+
+    @abstractmethod
+    def location_score(self, u: Array) -> Array:
+        """Minus the derivative of the log density in u."""
+
+    @abstractmethod
+    def kernel(self) -> _kernels.Distribution:
+        """The compiled `location_score`."""
+
+    @abstractmethod
+    def _grid(self) -> tuple[Array, Array]:
+        """Nodes that cover the distribution, and their relative spacing."""
+
+    @property
+    def shape(self) -> Array:
+        return np.empty(0)
+
+    def with_shape(self, shape: Array) -> "Distribution":
+        return self
+
+    def shape_to_params(self, shape: Array) -> Array:
+        return shape
+
+    def params_to_shape(self, params: Array) -> Array:
+        return params
+
+    def shape_slopes(self, shape: Array) -> Array:
+        """The derivative of each parameter in its entry of the shape."""
+        return np.ones(len(shape))
+
+    def shape_scores(self, u: Array) -> Array:
+        """The derivatives of the log density in the shape, one to a row."""
+        return np.empty((0, len(u)))
+
+    def neighbours(self) -> tuple["Distribution", "Distribution", float]:
+        """The two nearest on a grid of shapes, and the weight of the second."""
+        return self, self, 0.0
+
+    def scores(self, u: Array) -> tuple[Array, Array]:
+        """The scores of scale and location: f1 and f2 in (5) of Mancini et al. (2005)."""
+        location = self.location_score(u)
+        return u * location - 1, location
+
+    def cutoff(self, alpha: float) -> float:
+        """The size that a share `alpha` of the innovations exceeds."""
+        return float(-self.ppf(alpha / 2))
+
+    def quadrature(self) -> tuple[Array, Array]:
+        """Nodes and their probabilities."""
+        nodes, widths = self._grid()
+        mass = widths * np.exp(self.log_density(nodes))
+        return nodes, mass / mass.sum()
+
+    def fixed_shocks(self, count: int) -> Array:
+        """Evenly spaced quantiles in a fixed random order."""
+        return _fixed_shocks(self, count)
+
+
+@lru_cache(maxsize=4)
+def _fixed_shocks(distribution: Distribution, count: int) -> Array:
+    ranks = np.random.default_rng(0).permutation(count)
+    return np.asarray(distribution.ppf((ranks + 0.5) / count))

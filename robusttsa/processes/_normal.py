@@ -1,0 +1,43 @@
+"""The standard normal distribution."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from robusttsa import _kernels
+from robusttsa._typing import Array
+from robusttsa.processes._distribution import QUADRATURE_NODES, Distribution
+
+_REACH = 8  # the probability beyond is lost in rounding
+
+
+@dataclass(frozen=True)
+class Normal(Distribution):
+    """It has no shape parameter."""
+
+    def __str__(self) -> str:
+        return "normal"
+
+    def ppf(self, probability: Any) -> Any:
+        return special.ndtri(probability)
+
+    def tail_mean(self, alpha: float) -> float:
+        return float(-np.exp(self.log_density(self.ppf(alpha))) / alpha)
+
+    def draw(self, rng: np.random.Generator, size: Any) -> Array:
+        return rng.standard_normal(size)
+
+    def log_density(self, u: Array) -> Array:
+        return np.asarray(-(u * u + math.log(2 * math.pi)) / 2)
+
+    def location_score(self, u: Array) -> Array:
+        return u
+
+    def kernel(self) -> _kernels.Distribution:
+        return _kernels.Distribution()
+
+    def _grid(self) -> tuple[Array, Array]:
+        return np.linspace(-_REACH, _REACH, QUADRATURE_NODES), np.ones(QUADRATURE_NODES)
