@@ -7,15 +7,21 @@ from robusttsa._records import Keys, Record, unless_none
 from robusttsa.base import _shared_record as shared
 from robusttsa.data import _saving as data_records
 from robusttsa.data import _saving_pandas as tables
-from robusttsa.processes._arch import IN_MEAN_FORMS, ArchProcess
+from robusttsa.processes._mean import IN_MEAN_FORMS
 from robusttsa.volatility._arch_problem import ArchProblem
-from robusttsa.volatility._custom import ConditionalModel, CustomProblem, CustomProcess
+from robusttsa.volatility._custom import ConditionalModel, CustomProblem
 from robusttsa.volatility._estimate import ArchEstimate
 from robusttsa.volatility._forecast import Forecaster, Origin
 from robusttsa.volatility._law import Law
 from robusttsa.volatility._model import RobustARCH
 from robusttsa.volatility._persistence import Persistence
 from robusttsa.volatility._rolling import RollingARCHResults
+from robusttsa.volatility._saving_process import (
+    decode_process,
+    decode_state,
+    encode_process,
+    encode_state,
+)
 from robusttsa.volatility._spec import Spec
 from robusttsa.volatility._system import Estimator
 
@@ -48,23 +54,10 @@ _BUILT_IN = Keys(
     regime_theta="anchor",
 )
 _OWN = Keys("start", "limits", "scales", centre_and_spread="spread")
-_COEFFICIENTS = Keys(
-    "mean_exog",
-    "variance_exog",
-    "ar",
-    "omega",
-    "alpha",
-    "gamma",
-    "beta",
-    "ar_regime",
-    "omega_regime",
-    "threshold",
-    "kappa",
-)
 _PERSISTENCE = Keys(
     "value", "slopes", long_run_variance="level", usual_state="usual", usual_exog="exog"
 )
-_RESULTS = Keys("nobs_effective", periods="_periods", first_state="_first")
+_RESULTS = Keys("nobs_effective", periods="_periods")
 _STATISTICS = Keys("llf")
 _ROLLING = Keys("alpha", positions="_times")
 
@@ -114,7 +107,7 @@ def _encode_model(model: RobustARCH) -> Record:
         | _MODEL.encode(model)
         | _TERMS.encode(model._spec)
         | {
-            "in_mean": IN_MEAN_FORMS[model._spec.form],
+            "in_mean": IN_MEAN_FORMS[model._spec.form] or "none",
             "distribution": _DISTRIBUTION.encode(model._law),
             "dynamics": unless_none(_encode_dynamics, model._dynamics),
         }
@@ -124,7 +117,9 @@ def _encode_model(model: RobustARCH) -> Record:
 def _decode_model(record: Record) -> Any:
     model = shared.decode_model(RobustARCH, record)
     _MODEL.assign(model, record)
-    form = IN_MEAN_FORMS.index(record["in_mean"])
+    form = IN_MEAN_FORMS.index(
+        None if record["in_mean"] == "none" else record["in_mean"]
+    )
     model._spec = Spec(form=form, **_TERMS.decode(record))
     model._law = _decode_distribution(record["distribution"])
     model._dynamics = unless_none(_decode_dynamics, record["dynamics"])
@@ -161,21 +156,12 @@ def _decode_solution(model: RobustARCH, record: Record) -> ArchEstimate:
     )
 
 
-def _encode_process(process: Any) -> Record:
-    if isinstance(process, CustomProcess):
-        return {"params": process.params}
-    return _COEFFICIENTS.encode(process)
-
-
-def _decode_process(model: RobustARCH, record: Record) -> Any:
-    if model._dynamics is not None:
-        return CustomProcess(model._dynamics, record["params"])
-    return ArchProcess(form=model._spec.form, **_COEFFICIENTS.decode(record))
-
-
 def _encode_forecaster(forecaster: Forecaster) -> Record:
     def end(origin: Origin) -> Record:
-        return {"process": _encode_process(origin.process), "state": origin.history}
+        return {
+            "process": encode_process(origin.process),
+            "state": encode_state(origin.process, origin.history),
+        }
 
     steps = [end(origin) | {"step": step} for step, origin in forecaster.nudged]
     return end(forecaster.origin) | {"perturbed": steps}
@@ -183,7 +169,7 @@ def _encode_forecaster(forecaster: Forecaster) -> Record:
 
 def _decode_forecaster(model: RobustARCH, record: Record) -> Forecaster:
     def origin(end: Record) -> Origin:
-        return Origin(_decode_process(model, end["process"]), end["state"])
+        return Origin(decode_process(model, end["process"]), decode_state(end["state"]))
 
     steps = [(end["step"], origin(end)) for end in record["perturbed"]]
     return Forecaster(origin(record), steps)
@@ -222,7 +208,8 @@ def encode(results: Any) -> Record:
             "model": _encode_model(results.model),
             "solution": unless_none(_encode_solution, results._estimate),
             "distribution": _DISTRIBUTION.encode(results._law),
-            "process": _encode_process(results._process),
+            "process": encode_process(results._process),
+            "first_state": encode_state(results._process, results._first),
             "calendar": data_records.encode_calendar(results._calendar),
             "persistence": unless_none(_PERSISTENCE.encode, persistence),
             "forecast_origins": {
@@ -248,7 +235,11 @@ def decode(record: Record) -> Any:
     _RESULTS.assign(results, record)
     _STATISTICS.assign_cached(results, record)
     results._law = _decode_distribution(record["distribution"])
-    results._process = _decode_process(model, record["process"])
+    if estimate is None:
+        results._process = decode_process(model, record["process"])
+    else:
+        results._process = estimate.problem.process(estimate.dynamics)[0]
+    results._first = decode_state(record["first_state"])
     results._calendar = data_records.decode_calendar(record["calendar"])
     results._forecasters = {
         view: _decode_forecaster(model, origin)
