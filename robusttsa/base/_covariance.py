@@ -40,6 +40,12 @@ _KEYWORDS = {
 }
 _KERNEL_ALIASES = {"qs": "quadratic-spectral", "ewc": "cosine"}
 _UNSET: Any = object()
+_BRIEF = 1 / 3  # a dummy that fills less of the sample's span escapes the cosines
+_FEWEST_FITTED = 0.95  # as a share of the bootstrap samples
+# Refits broke down if their standard deviation is so many times their robust spread. That
+# spread is reliable from so many refits on.
+_BREAKDOWN_RATIO = 6
+_FEWEST_FOR_SPREAD = 50
 
 
 @dataclass
@@ -83,9 +89,9 @@ def needs_time_order(cov_type: str, kwds: dict[str, Any]) -> bool:
 
 def _cosine(grid: Array, nobs: int, terms: int) -> Covariance:
     # Gaps lengthen the grid; more terms keep the same band of frequencies.
-    on_grid = min(round(terms * len(grid) / nobs), len(grid) - 1)
+    grid_terms = min(round(terms * len(grid) / nobs), len(grid) - 1)
     return Covariance(
-        _hac.cosine_sum(grid, on_grid) / nobs**2,
+        _hac.cosine_sum(grid, grid_terms) / nobs**2,
         f"HAC, equal-weighted cosine estimator with {terms} terms",
         {"kernel": "cosine", "terms": terms},
         df=terms,
@@ -112,13 +118,15 @@ def _default_hac(
     estimate: Estimate, rows: Array, positions: IntArray | None
 ) -> Covariance:
     """The cosine estimator or, where that fails, the quadratic-spectral kernel."""
-    (nobs, k), grid = rows.shape, on_grid(rows, positions)
-    terms, kernel = _hac.cosine_terms(nobs), "quadratic-spectral"
+    nobs, k = rows.shape
+    grid = on_grid(rows, positions)
+    terms = _hac.cosine_terms(nobs)
+    kernel = "quadratic-spectral"
     # The kernel counts as nobs / bandwidth terms (Sun 2014); keep two per parameter.
     widest = max(nobs / (2 * k), 1)
     # The scores of a dummy sum to zero over its rows, so slow cosines cannot see them.
     brief = any(
-        marked.sum() > 1 and _hac.occupancy(marked, terms) < 1 / 3
+        marked.sum() > 1 and _hac.occupancy(marked, terms) < _BRIEF
         for marked in estimate.categories()
     )
     if brief:
@@ -130,7 +138,8 @@ def _default_hac(
     if brief or terms <= k:
         cov = _window(grid, nobs, kernel, bandwidth)
         cov.matrix *= nobs / (nobs - k)
-        cov.df, cov.hotelling = max(round(nobs / bandwidth), k), True
+        cov.df = max(round(nobs / bandwidth), k)
+        cov.hotelling = True
         cov.description += f", as a fallback: the cosine estimator {reason}"
     else:
         cov = _cosine(grid, nobs, terms)
@@ -147,8 +156,9 @@ def _chosen_hac(
     terms: int | None,
     reach: int,
 ) -> Covariance:
-    (nobs, k), grid = rows.shape, on_grid(rows, positions)
-    if (maxlags is not None) + (bandwidth is not None) + (terms is not None) > 1:
+    nobs, k = rows.shape
+    grid = on_grid(rows, positions)
+    if sum(x is not None for x in (maxlags, bandwidth, terms)) > 1:
         raise ValueError("Give only one of maxlags, bandwidth and terms.")
     if callable(kernel):
         lags = _hac.newey_west_lags(nobs) if maxlags is None else maxlags
@@ -224,7 +234,8 @@ def _cluster(
     if groups is None:
         raise ValueError("cov_type='cluster' needs cov_kwds={'groups': labels}.")
     codes, labels = pd.factorize(groups)
-    count, (nobs, k) = len(labels), rows.shape
+    count = len(labels)
+    nobs, k = rows.shape
     if count < 2 or (codes < 0).any():
         raise ValueError("groups needs at least two clusters and no missing label.")
     matrix = _hac.cluster_sum(rows, codes) / nobs**2
@@ -252,10 +263,8 @@ def _wild(
     bandwidth: int | None = None,
     multiplier: str = "rademacher",
 ) -> Covariance:
-    reps, grid = (
-        check_count("reps", reps, 2, _bootstrap.MOST_REPS),
-        on_grid(rows, positions),
-    )
+    reps = check_count("reps", reps, 2, _bootstrap.MOST_REPS)
+    grid = on_grid(rows, positions)
     multiplier = check_choice("multiplier", multiplier, _bootstrap.MULTIPLIERS)
     if not check_flag("dependent", dependent):
         if bandwidth is not None:
@@ -284,12 +293,19 @@ def _refitted_theta(
 
 def report_failures(kept: int, reps: int) -> None:
     """Warn if enough refits failed for their absence to matter."""
-    if kept < 0.95 * reps:
+    if kept < _FEWEST_FITTED * reps:
         warn(
             f"{reps - kept} of {reps} bootstrap samples could not be fitted and were "
             "left out, which may understate the variability.",
             ConvergenceWarning,
         )
+
+
+def _broke_down(draws: Array) -> bool:
+    if len(draws) < _FEWEST_FOR_SPREAD:
+        return False
+    _, spread = centre_and_spread(draws)
+    return bool((draws.std(axis=0) > _BREAKDOWN_RATIO * spread).any())
 
 
 def _refits(
@@ -315,7 +331,7 @@ def _refits(
     task = partial(_refitted_theta, estimate, scheme, settings.get("block_length", 1))
     draws = _bootstrap.replicate(task, reps, rng, n_jobs, progress)
     report_failures(len(draws), reps)
-    if len(draws) >= 50 and (draws.std(axis=0) > 6 * centre_and_spread(draws)[1]).any():
+    if _broke_down(draws):
         warn(
             "Some bootstrap samples drew so many outliers that their fits broke down, "
             "which inflates the errors. cov_type='wild' is immune to that.",

@@ -15,41 +15,53 @@ from robusttsa.data._table import as_frame
 from robusttsa.inference._bootstrap import run_all
 
 _NUMBERS = ["estimate", "std_err", "pvalue", "lower", "upper"]
+_COLUMNS = [
+    "series",
+    "parameter",
+    *_NUMBERS,
+    "nobs",
+    "outliers",
+    "converged",
+    "warnings",
+    "error",
+]
+
+
+def _parameter_rows(fit: Any) -> list[dict[str, Any]]:
+    numbers = np.column_stack([fit.params, fit.bse, fit.pvalues, fit.conf_int()])
+    shared = {
+        "nobs": fit.nobs,
+        "outliers": fit._results._outlier_count,
+        "converged": fit.converged,
+        "error": "",
+    }
+    return [
+        {"parameter": name, **dict(zip(_NUMBERS, row, strict=True)), **shared}
+        for name, row in zip(fit.model.data.param_names, numbers, strict=True)
+    ]
 
 
 def _fit_one(
     build: Any, fit_kwargs: dict[str, Any], item: tuple[Any, Any]
-) -> list[list]:
+) -> list[dict[str, Any]]:
     key, data = item
     with collected_warnings() as messages:
         try:
-            fit = build(data).fit(**fit_kwargs)
-            table = np.column_stack([fit.params, fit.bse, fit.pvalues, fit.conf_int()])
-            rest = [
-                fit.nobs,
-                fit._results._outlier_count,
-                fit.converged,
-                " ".join(messages),
-                "",
-            ]
+            rows = _parameter_rows(build(data).fit(**fit_kwargs))
         except Exception as error:  # whatever one series does, the others go on
             reason = f"{type(error).__name__}: {error}"
-            return [
-                [
-                    key,
-                    None,
-                    *[np.nan] * len(_NUMBERS),
-                    None,
-                    None,
-                    False,
-                    " ".join(messages),
-                    reason,
-                ]
-            ]
-    return [
-        [key, name, *row, *rest]
-        for name, row in zip(fit.model.data.param_names, table, strict=True)
-    ]
+            rows = [{"parameter": None, "converged": False, "error": reason}]
+    return [{"series": key, "warnings": " ".join(messages), **row} for row in rows]
+
+
+def _groups(frame: pd.DataFrame, by: Any) -> list[tuple[Any, pd.DataFrame]]:
+    """Each group's rows, without the index levels that define it if others remain."""
+    groups = list(frame.groupby(by, sort=False, dropna=False, observed=True))
+    keys = by if isinstance(by, list) else [by]
+    levels = [key for key in keys if key in frame.index.names]
+    if 0 < len(levels) < frame.index.nlevels:
+        return [(key, rows.droplevel(levels)) for key, rows in groups]
+    return groups
 
 
 def fit_many(
@@ -100,7 +112,8 @@ def fit_many(
         raise ValueError(
             "by and formula go together: give both for groups, or neither for columns."
         )
-    frame, options = as_frame(data), dict(fit_kwargs or {})
+    frame = as_frame(data)
+    options = dict(fit_kwargs or {})
     # A misspelt keyword is no fault of one series.
     check_keywords(kwargs, keywords_of(model.__init__), model.__name__)
     check_keywords(options, keywords_of(model.fit), "fit")
@@ -117,26 +130,9 @@ def fit_many(
             if word in scope and word not in frame
         }
         build = partial(model.from_formula, formula, eval_env=known, **kwargs)
-        items = list(frame.groupby(by, sort=False, dropna=False, observed=True))
-        levels = [
-            key
-            for key in (by if isinstance(by, list) else [by])
-            if key in frame.index.names
-        ]
-        if 0 < len(levels) < frame.index.nlevels:
-            items = [(key, rows.droplevel(levels)) for key, rows in items]
+        items = _groups(frame, by)
     if not items:
         raise ValueError("data holds no series. Check its columns and rows.")
     fits = run_all(partial(_fit_one, build, options), items, n_jobs, progress)
-    columns = [
-        "series",
-        "parameter",
-        *_NUMBERS,
-        "nobs",
-        "outliers",
-        "converged",
-        "warnings",
-        "error",
-    ]
-    table = pd.DataFrame([row for rows in fits for row in rows], columns=columns)
+    table = pd.DataFrame([row for rows in fits for row in rows], columns=_COLUMNS)
     return table.astype({"nobs": "Int64", "outliers": "Int64"})

@@ -19,7 +19,10 @@ from statsmodels.iolib.table import SimpleTable
 
 Rows = list[tuple[str, str]]
 _WIDTH = 78
+_LEFT_WIDTH = 38
+_RIGHT_WIDTH = 37
 _COLUMNS = (11, 11, 10, 7, 11, 11)
+_NAME_WIDTH = _WIDTH - sum(_COLUMNS)
 _LATEX = {char: f"\\{char}" for char in "&%$#_{}"} | {
     "\\": r"\textbackslash{}",
     "~": r"\textasciitilde{}",
@@ -47,6 +50,39 @@ def _latex(text: str) -> str:
 def _inert(text: str) -> str:
     """A cell that a spreadsheet will not run as a formula."""
     return f"'{text}" if text.lstrip()[:1] in tuple("=+-@") else text
+
+
+def _fact_lines(facts: Rows, width: int) -> list[str]:
+    """Each key on the left, and its value wrapped on the right."""
+    lines = []
+    for key, value in facts:
+        first, *rest = textwrap.wrap(value, width - len(key) - 1) or [""]
+        lines.append(key.ljust(width - len(first)) + first)
+        lines += [part.rjust(width) for part in rest]
+    return lines
+
+
+def _text_row(row: Sequence[str]) -> list[str]:
+    """One line; a long name takes lines of its own."""
+    name, *cells = row
+    numbers = "".join(
+        f" {cell:>{width - 1}}" for cell, width in zip(cells, _COLUMNS, strict=True)
+    )
+    if len(name) > _NAME_WIDTH:
+        return [*textwrap.wrap(name, _WIDTH), " " * _NAME_WIDTH + numbers]
+    return [name.ljust(_NAME_WIDTH) + numbers]
+
+
+def _html_row(cells: Sequence[str], heads: Sequence[int]) -> str:
+    text = ""
+    for i, cell in enumerate(cells):
+        tag = "th" if i in heads else "td"
+        text += f"<{tag}>{html.escape(cell)}</{tag}>"
+    return f"<tr>{text}</tr>"
+
+
+def _latex_row(cells: Sequence[str]) -> str:
+    return " & ".join(map(_latex, cells)) + r" \\"
 
 
 class Content(NamedTuple):
@@ -115,77 +151,44 @@ class Content(NamedTuple):
         return [["", *self.coefficients.columns], *rows]
 
     def text(self) -> str:
-        def pair(key: str, value: str, width: int) -> list[str]:
-            parts = textwrap.wrap(value, width - len(key) - 1) or [""]
-            return [
-                (key * (i == 0)).ljust(width - len(part)) + part
-                for i, part in enumerate(parts)
-            ]
-
-        left, right = (
-            [line for row in side for line in pair(*row, width)]
-            for side, width in ((self.left, 38), (self.right, 37))
-        )
-        lines = [line.center(_WIDTH) for line in textwrap.wrap(self.title, _WIDTH)] + [
-            "=" * _WIDTH
+        left = _fact_lines(self.left, _LEFT_WIDTH)
+        right = _fact_lines(self.right, _RIGHT_WIDTH)
+        facts = zip_longest(left, right, fillvalue="")
+        header, *body = self.cells()
+        lines = [
+            *(line.center(_WIDTH) for line in textwrap.wrap(self.title, _WIDTH)),
+            "=" * _WIDTH,
+            *(f"{a:{_LEFT_WIDTH}}   {b}" for a, b in facts),
+            "=" * _WIDTH,
+            *_text_row(header),
+            "-" * _WIDTH,
+            *(line for row in body for line in _text_row(row)),
+            "=" * _WIDTH,
+            "",
+            "Notes:",
         ]
-        lines += [
-            f"{a:38}   {b}" for a, b in zip_longest(left, right, fillvalue="")
-        ] + ["=" * _WIDTH]
-        stub = _WIDTH - sum(_COLUMNS)
-        for i, (name, *cells) in enumerate(self.cells()):
-            if len(name) > stub:  # a long name takes its own line
-                lines, name = lines + textwrap.wrap(name, _WIDTH), ""
-            lines.append(
-                name.ljust(stub)
-                + "".join(
-                    f" {x:>{w - 1}}" for x, w in zip(cells, _COLUMNS, strict=True)
-                )
-            )
-            lines += ["-" * _WIDTH] * (i == 0)
-        lines += ["=" * _WIDTH, "", "Notes:"]
-        lines += [
-            line
-            for note in self.notes
-            for line in textwrap.wrap(note, _WIDTH, subsequent_indent="    ")
-        ]
+        for note in self.notes:
+            lines += textwrap.wrap(note, _WIDTH, subsequent_indent="    ")
         return "\n".join(line.rstrip() for line in lines)
 
     def html(self) -> str:
-        def row(cells: Sequence[str], heads: Sequence[int]) -> str:
-            tags = ["th" if i in heads else "td" for i in range(len(cells))]
-            return (
-                "<tr>"
-                + "".join(
-                    f"<{t}>{html.escape(x)}</{t}>"
-                    for t, x in zip(tags, cells, strict=True)
-                )
-                + "</tr>"
-            )
-
         header, *body = self.cells()
         # Notebooks would typeset the text between two dollar signs.
         start = '<table class="simpletable tex2jax_ignore mathjax_ignore">'
         lines = [
             start,
             f"<caption>{html.escape(self.title)}</caption>",
-            *(row(x, (0, 2)) for x in self.facts()),
+            *(_html_row(row, heads=(0, 2)) for row in self.facts()),
             "</table>",
-        ]
-        lines += [
             start,
-            row(header, range(7)),
-            *(row(x, (0,)) for x in body),
+            _html_row(header, heads=range(len(header))),
+            *(_html_row(row, heads=(0,)) for row in body),
             "</table>",
+            f"<p>{'<br>'.join(map(html.escape, self.notes))}</p>",
         ]
-        return "\n".join(
-            [*lines, f"<p>{'<br>'.join(map(html.escape, self.notes))}</p>"]
-        )
+        return "\n".join(lines)
 
     def latex(self) -> str:
-        def row(cells: Sequence[str]) -> str:
-            return " & ".join(map(_latex, cells)) + r" \\"
-
         header, *body = self.cells()
         lines = [
             r"\begin{center}",
@@ -193,32 +196,30 @@ class Content(NamedTuple):
             "",
             r"\begin{tabular}{lrlr}",
             r"\toprule",
-        ]
-        lines += [
-            *map(row, self.facts()),
+            *map(_latex_row, self.facts()),
             r"\bottomrule",
             r"\end{tabular}",
             "",
             r"\begin{tabular}{lrrrrrr}",
             r"\toprule",
-        ]
-        lines += [
-            row(header),
+            _latex_row(header),
             r"\midrule",
-            *map(row, body),
+            *map(_latex_row, body),
             r"\bottomrule",
             r"\end{tabular}",
             r"\end{center}",
             "",
+            "\\newline\n".join(map(_latex, self.notes)),
         ]
-        return "\n".join([*lines, "\\newline\n".join(map(_latex, self.notes))])
+        return "\n".join(lines)
 
     def csv(self) -> str:
-        rows = [[_inert(self.title)], *(list(map(_inert, row)) for row in self.facts())]
-        rows += [[_inert(name), *cells] for name, *cells in self.cells()] + [
-            [note] for note in self.notes
-        ]
-        csv.writer(stream := io.StringIO(), lineterminator="\n").writerows(rows)
+        stream = io.StringIO()
+        writer = csv.writer(stream, lineterminator="\n")
+        writer.writerow([_inert(self.title)])
+        writer.writerows(map(_inert, row) for row in self.facts())
+        writer.writerows([_inert(name), *cells] for name, *cells in self.cells())
+        writer.writerows([note] for note in self.notes)
         return stream.getvalue()
 
 
@@ -229,7 +230,8 @@ class _Markup:
         return self._content.html()
 
     def as_latex(self, label: str = "") -> str:
-        return self._content.latex() + f"\n\\label{{{label}}}" * bool(label)
+        text = self._content.latex()
+        return f"{text}\n\\label{{{label}}}" if label else text
 
     def as_csv(self) -> str:
         return self._content.csv()
@@ -240,7 +242,8 @@ class ClassicSummary(_Markup, Summary):
 
     def __init__(self, content: Content) -> None:
         super().__init__()
-        self._content, (header, *body) = content, content.cells()
+        self._content = content
+        header, *body = content.cells()
         coefficients = SimpleTable(
             [row[1:] for row in body], header[1:], [row[0] for row in body]
         )

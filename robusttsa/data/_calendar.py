@@ -9,7 +9,9 @@ from pandas.errors import OutOfBoundsDatetime, OutOfBoundsTimedelta
 
 from robusttsa._typing import Array, IntArray
 
+# A frequency is inferred from the last labels or, if they are irregular, the very last.
 _TAIL = 64
+_SHORT_TAIL = 12
 
 
 def on_every_period(
@@ -17,15 +19,15 @@ def on_every_period(
 ) -> Any:
     """The values with NaN in their gaps; labelled if the dates follow a frequency."""
     if positions is not None:
-        values, observed = np.full(positions[-1] + 1, np.nan), values
-        values[positions] = observed
-    elif isinstance(index, pd.PeriodIndex):
+        grid = np.full(positions[-1] + 1, np.nan)
+        grid[positions] = values
+        return grid
+    if isinstance(index, pd.PeriodIndex):
         return pd.Series(values, index, name=name)
-    elif (
-        isinstance(index, pd.DatetimeIndex)
-        and (dates := pd.DatetimeIndex(index, freq="infer")).freq
-    ):
-        return pd.Series(values, dates, name=name)
+    if isinstance(index, pd.DatetimeIndex):
+        dates = pd.DatetimeIndex(index, freq="infer")
+        if dates.freq:
+            return pd.Series(values, dates, name=name)
     return values
 
 
@@ -36,7 +38,9 @@ def _frequency(index: pd.DatetimeIndex) -> Any:
     days = np.diff(index.tz_localize(None).normalize()) / np.timedelta64(1, "D")
     if days.min() == 1 == np.median(days):
         return "B" if (index.day_of_week < 5).all() else "D"
-    inferred = (pd.DatetimeIndex(index[-n:], freq="infer").freq for n in (_TAIL, 12))
+    inferred = (
+        pd.DatetimeIndex(index[-n:], freq="infer").freq for n in (_TAIL, _SHORT_TAIL)
+    )
     return next((freq for freq in inferred if freq is not None), None)
 
 

@@ -1,5 +1,6 @@
 """A regression in working coordinates: centred, scaled and checked for rank."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
@@ -13,8 +14,17 @@ from robusttsa.numerics._scatter import centre_and_spread
 # Standardised values are clipped here, so that their products stay finite. A
 # bounded-influence estimate is the same for any value that far out.
 FAR = 1e30
-_SAMPLE_ROWS = 2000
-_BLOCK_ROWS = 8192
+_SAMPLE_ROWS = 2000  # enough to choose units
+_HEAD_ROWS = 64  # a cheap look that rules out most columns as constants or dummies
+_BLOCK_ROWS = 8192  # keeps temporary arrays in the cache
+# Regressors whose correlations have a smaller eigenvalue are decorrelated. With a smaller
+# singular value, they are collinear but for rounding.
+_ILL_CONDITIONED = 1e-5
+_COLLINEAR = 1e-11
+
+
+def _thinned(values: Array) -> Array:
+    return values[:: math.ceil(len(values) / _SAMPLE_ROWS)]
 
 
 def moved_rows(effect: Array) -> np.ndarray:
@@ -77,14 +87,15 @@ class Design:
 
 def _factors(exog: Array) -> list[tuple[list[int], np.ndarray]]:
     """Runs of 0/1 columns that exclude each other, with the rows that each covers."""
-    head = exog[:64]
+    head = exog[:_HEAD_ROWS]
     factors: list[tuple[list[int], np.ndarray]] = []
     for j in np.flatnonzero(((head == 0) | (head == 1)).all(axis=0)).tolist():
         ones = exog[:, j] == 1
         if ones.all() or not (ones | (exog[:, j] == 0)).all():
             continue
         if factors and not (factors[-1][1] & ones).any():
-            factors[-1] = ([*factors[-1][0], j], factors[-1][1] | ones)
+            columns, covered = factors[-1]
+            factors[-1] = ([*columns, j], covered | ones)
         else:
             factors.append(([j], ones))
     return factors
@@ -93,7 +104,9 @@ def _factors(exog: Array) -> list[tuple[list[int], np.ndarray]]:
 def constant_direction(exog: Array) -> Array:
     """Coefficients that give a column of ones; all zero if there is no intercept."""
     direction = np.zeros(exog.shape[1])
-    for j in np.flatnonzero((exog[:64] == exog[0]).all(axis=0) & (exog[0] != 0)):
+    for j in np.flatnonzero(
+        (exog[:_HEAD_ROWS] == exog[0]).all(axis=0) & (exog[0] != 0)
+    ):
         if (exog[:, j] == exog[0, j]).all():
             direction[j] = 1 / exog[0, j]
             return direction
@@ -117,8 +130,7 @@ def without_constant(sample: Sample) -> Sample:
 
 def _location(values: Array, centred: np.ndarray) -> tuple[Array, Array]:
     """Each column's median, or zero if it is not centred, and its spread about that."""
-    sample = values[:: -(-len(values) // _SAMPLE_ROWS)]
-    centre, spread = centre_and_spread(sample)
+    centre, spread = centre_and_spread(_thinned(values))
     for j in np.flatnonzero(spread == 0):  # perhaps rare values that the sample missed
         (centre[j],), (spread[j],) = centre_and_spread(values[:, j : j + 1])
     spread = np.where(centred, spread, np.maximum(spread, np.abs(centre)))
@@ -127,17 +139,20 @@ def _location(values: Array, centred: np.ndarray) -> tuple[Array, Array]:
 
 def _shrunk_blocks(x: Array) -> list[tuple[Array, Array]]:
     """Blocks of observations with factors that keep any one from dominating."""
-    blocks = np.array_split(x, -(-x.shape[1] // _BLOCK_ROWS), axis=1)
+    blocks = np.array_split(x, math.ceil(x.shape[1] / _BLOCK_ROWS), axis=1)
     return [(b, (len(x) + np.einsum("jt,jt->t", b, b)) ** -0.5) for b in blocks]
 
 
 def _whitener(x: Array, names: list[str], noise: float) -> Array | None:
     """A matrix that decorrelates badly conditioned regressors; None if they are not."""
     blocks = _shrunk_blocks(x)
-    gram = sum((shrunk := block * factor) @ shrunk.T for block, factor in blocks)
+    gram = np.zeros((len(x), len(x)))
+    for block, factor in blocks:
+        shrunk = block * factor
+        gram += shrunk @ shrunk.T
     norms = np.sqrt(np.diag(gram))
     norms[norms == 0] = 1
-    if np.linalg.eigvalsh(gram / np.outer(norms, norms))[0] > 1e-5:
+    if np.linalg.eigvalsh(gram / np.outer(norms, norms))[0] > _ILL_CONDITIONED:
         return None
     triangle = np.zeros((len(x), len(x)))
     for block, factor in blocks:
@@ -145,7 +160,7 @@ def _whitener(x: Array, names: list[str], noise: float) -> Array | None:
             np.linalg.qr(np.vstack([triangle, (block * factor).T]), mode="r")
         )
     _, values, vectors = np.linalg.svd(triangle / norms)
-    if values[-1] < max(1e-11, noise):
+    if values[-1] < max(_COLLINEAR, noise):
         involved = np.abs(vectors[-1]) > 1e-4
         culprits = [name for name, flag in zip(names, involved, strict=True) if flag]
         raise ValueError(
@@ -158,8 +173,8 @@ def _whitener(x: Array, names: list[str], noise: float) -> Array | None:
 
 def _sparse_directions(exog: Array, constant: Array, centre: Array) -> Array:
     """In terms of beta: mostly constant columns, and each factor's omitted level."""
-    identity, sample = np.eye(exog.shape[1]), exog[:: -(-len(exog) // _SAMPLE_ROWS)]
-    mostly_tied = ((sample == centre).mean(axis=0) >= 0.5) | (constant != 0)
+    identity = np.eye(exog.shape[1])
+    mostly_tied = ((_thinned(exog) == centre).mean(axis=0) >= 0.5) | (constant != 0)
     if np.count_nonzero(constant) == 1:
         mostly_tied &= constant == 0
     directions = [
@@ -187,7 +202,8 @@ def standardise(endog: Array, exog: Array, names: list[str]) -> Design:
         y = (endog - y_centre) / y_scale
     clipped = bool(max(x.max(initial=0), -x.min(initial=0), np.abs(y).max()) > FAR)
     if clipped:
-        x, y = np.clip(x, -FAR, FAR, out=x), np.clip(y, -FAR, FAR)
+        np.clip(x, -FAR, FAR, out=x)
+        np.clip(y, -FAR, FAR, out=y)
     identity = np.eye(len(x))
     jacobian = (identity - np.outer(constant, centre)) / spread * y_scale
     sparse = _sparse_directions(exog, constant, centre)
@@ -195,10 +211,10 @@ def standardise(endog: Array, exog: Array, names: list[str]) -> Design:
     # Rounding in columns with a large offset blurs an exact dependence.
     noise = 1e-15 * np.max(np.abs(centre) / spread, initial=0)
     if len(x) and (whitener := _whitener(x, names, noise)) is not None:
-        x, jacobian = whitener.T @ x, jacobian @ whitener
-        sparse = (
-            linalg.solve_triangular(whitener, sparse.T).T if len(sparse) else sparse
-        )
+        x = whitener.T @ x
+        jacobian = jacobian @ whitener
+        if len(sparse):
+            sparse = linalg.solve_triangular(whitener, sparse.T).T
     offset = y_centre * constant
     return Design(
         x, y, float(y_centre), float(y_scale), offset, jacobian, sparse, clipped

@@ -44,7 +44,8 @@ def _default_names(exog: Array) -> list[str]:
 
 def _shared_index(tables: dict[str, Table]) -> pd.Index | None:
     length = len(tables["endog"].values)
-    first, index = "", None
+    first = ""
+    index = None
     for role, table in tables.items():
         if len(table.values) != length:
             raise ValueError(
@@ -104,7 +105,8 @@ def _complete_rows(
 
 def _positions(kept: np.ndarray) -> IntArray | None:
     rows = np.flatnonzero(kept)
-    return None if not len(rows) or rows[-1] - rows[0] < len(rows) else rows - rows[0]
+    has_gaps = len(rows) > 0 and rows[-1] - rows[0] >= len(rows)
+    return rows - rows[0] if has_gaps else None
 
 
 def read_rows(
@@ -121,7 +123,8 @@ def read_rows(
             f"endog must be one numeric series, but it has {y.values.shape[1]} "
             "columns. Select one."
         )
-    tables, empty = {"endog": y}, Table(np.empty((len(y.values), 0)), None, None)
+    tables = {"endog": y}
+    empty = Table(np.empty((len(y.values), 0)), None, None)
     for role, data in (("exog", exog), extra):
         tables[role] = empty if data is None else read_table(data, role)
     index = _shared_index(tables)
@@ -134,15 +137,15 @@ def read_rows(
     _, x, z = tables.values()
     rows: Any = slice(None) if kept.all() else kept
     return Sample(
-        y.values[:, 0][kept],
-        x.values[rows],
-        y.names[0] if y.names else "y",
-        x.names or _default_names(x.values[rows]),
-        index if index is None or kept.all() else index[kept],
-        kept,
-        _positions(kept),
-        z.values[rows],
-        z.names or [f"z{j + 1}" for j in range(z.values.shape[1])],
+        endog=y.values[:, 0][kept],
+        exog=x.values[rows],
+        endog_name=y.names[0] if y.names else "y",
+        exog_names=x.names or _default_names(x.values[rows]),
+        labels=index if index is None or kept.all() else index[kept],
+        kept=kept,
+        positions=_positions(kept),
+        extra=z.values[rows],
+        extra_names=z.names or [f"z{j + 1}" for j in range(z.values.shape[1])],
     )
 
 

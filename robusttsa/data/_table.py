@@ -8,6 +8,9 @@ import pandas as pd
 
 from robusttsa._typing import Array
 
+_NUMERIC_KINDS = "biuf"
+_INSPECTED_CELLS = 200  # enough to tell a column of numbers from one of text
+
 
 class Table(NamedTuple):
     """Columns of numbers; `names` and row `labels` are None where the input had none."""
@@ -18,7 +21,7 @@ class Table(NamedTuple):
 
 
 def _numbers(column: pd.Series, label: str) -> Array:
-    if column.dtype.kind in "biuf":
+    if column.dtype.kind in _NUMERIC_KINDS:
         return np.asarray(column.to_numpy(dtype=float, na_value=np.nan))
     if column.dtype.kind in "cmM":
         raise TypeError(
@@ -41,6 +44,17 @@ def _numbers(column: pd.Series, label: str) -> Array:
     return np.asarray(values.where(values.notna(), np.nan).to_numpy(dtype=float))
 
 
+def _needs_no_conversion(dtype: Any) -> bool:
+    if isinstance(dtype, pd.CategoricalDtype) or dtype.kind in "mM":
+        return True
+    return isinstance(dtype, np.dtype) and dtype.isnative and dtype.kind != "O"
+
+
+def _mostly_numbers(column: pd.Series) -> bool:
+    cells = column.astype(object).dropna().iloc[:_INSPECTED_CELLS]
+    return bool(pd.to_numeric(cells.map(str), errors="coerce").notna().mean() > 0.5)
+
+
 def plain_columns(frame: pd.DataFrame, categorical: set[str]) -> pd.DataFrame:
     """Numbers as float64, whatever held them, so that a formula takes none for categories.
 
@@ -48,26 +62,14 @@ def plain_columns(frame: pd.DataFrame, categorical: set[str]) -> pd.DataFrame:
     """
     frame = frame.copy(deep=False)
     for j, (name, column) in enumerate(frame.items()):
-        kind, native = (
-            column.dtype.kind,
-            isinstance(column.dtype, np.dtype) and column.dtype.isnative,
-        )
-        if (
-            (native and kind != "O")
-            or isinstance(column.dtype, pd.CategoricalDtype)
-            or kind in "mM"
-        ):
+        if _needs_no_conversion(column.dtype):
             continue
-        values = column.astype(object)
-        sample = values.dropna().iloc[:200]
-        if kind == "b" and len(sample) and not column.isna().any():
+        if column.dtype.kind == "b" and len(column) and column.notna().all():
             frame.isetitem(j, column.astype(bool))
-        elif (
-            str(name) not in categorical
-            and pd.to_numeric(sample.map(str), errors="coerce").notna().mean() > 0.5
-        ):
+        elif str(name) not in categorical and _mostly_numbers(column):
             frame.isetitem(j, _numbers(column, f"The column {name!r}"))
         else:
+            values = column.astype(object)
             frame.isetitem(j, values.where(values.notna(), None).astype(object))
     return frame
 
@@ -79,53 +81,55 @@ def as_frame(data: Any) -> pd.DataFrame:
     if isinstance(data, Mapping):
         return pd.DataFrame({key: data[key] for key in data})
     if hasattr(data, "schema"):
-        return pd.DataFrame(
-            {
-                key: np.asarray(data[key])
-                for key in getattr(data, "column_names", data.columns)
-            }
-        )
+        names = getattr(data, "column_names", data.columns)
+        return pd.DataFrame({name: np.asarray(data[name]) for name in names})
     return pd.DataFrame(data)
+
+
+def _read_frame(
+    frame: pd.DataFrame, role: str, names: list[str] | None, labels: pd.Index | None
+) -> Table:
+    if all(isinstance(t, np.dtype) and t.kind in _NUMERIC_KINDS for t in frame.dtypes):
+        return Table(frame.to_numpy(dtype=float), names, labels)
+    columns = [
+        _numbers(frame.iloc[:, j], f"{role} column {names[j] if names else j!r}")
+        for j in range(frame.shape[1])
+    ]
+    return Table(np.array(columns).T, names, labels)
+
+
+def _read_array(data: Any, role: str) -> Table:
+    if isinstance(data, np.ma.MaskedArray):
+        data = np.ma.filled(data.astype(float), np.nan)
+    array = np.asarray(data)
+    if array.dtype.kind in "US":  # one string would turn the numbers into text too
+        array = np.asarray(data, dtype=object)
+    if array.ndim not in (1, 2):
+        raise ValueError(
+            f"{role} must have one row per observation and at most two "
+            f"dimensions, but its shape is {array.shape}."
+        )
+    if array.ndim == 1:
+        array = array[:, None]
+    if array.dtype.kind in _NUMERIC_KINDS:
+        return Table(np.asarray(array, dtype=float), None, None)
+    return _read_frame(pd.DataFrame(array), role, None, None)
 
 
 def read_table(data: Any, role: str) -> Table:
     """Convert anything array-like to two dimensions of float64; masked means NaN."""
-    names, index = None, None
     if type(data).__module__.startswith(("polars", "pyarrow")):
-        named = getattr(data, "name", None)
-        frame = (
-            as_frame(data)
-            if hasattr(data, "schema")
-            else pd.Series(np.asarray(data), name=named or None)
-        )
-        return read_table(frame, role)._replace(labels=None)
+        if hasattr(data, "schema"):
+            data = as_frame(data)
+        else:
+            data = pd.Series(np.asarray(data), name=getattr(data, "name", None) or None)
+        return read_table(data, role)._replace(labels=None)
     if isinstance(data, pd.Series):
         names = None if data.name is None else [str(data.name)]
-        data, index = data.to_frame(), data.index
-    elif isinstance(data, pd.DataFrame):
-        names, index = [str(name) for name in data.columns], data.index
-    else:
-        if isinstance(data, np.ma.MaskedArray):
-            data = np.ma.filled(data.astype(float), np.nan)
-        array = np.asarray(data)
-        if array.dtype.kind in "US":
-            array = np.asarray(data, dtype=object)
-        if array.ndim not in (1, 2):
-            raise ValueError(
-                f"{role} must have one row per observation and at most two "
-                f"dimensions, but its shape is {array.shape}."
-            )
-        array = array[:, None] if array.ndim == 1 else array
-        if array.dtype.kind in "biuf":
-            return Table(np.asarray(array, dtype=float), None, None)
-        data = pd.DataFrame(array)
-    if all(isinstance(t, np.dtype) and t.kind in "biuf" for t in data.dtypes):
-        return Table(data.to_numpy(dtype=float), names, index)
-    columns = [
-        _numbers(data.iloc[:, j], f"{role} column {names[j] if names else j!r}")
-        for j in range(data.shape[1])
-    ]
-    return Table(np.array(columns).T, names, index)
+        return _read_frame(data.to_frame(), role, names, data.index)
+    if isinstance(data, pd.DataFrame):
+        return _read_frame(data, role, list(map(str, data.columns)), data.index)
+    return _read_array(data, role)
 
 
 def read_columns(
@@ -137,16 +141,14 @@ def read_columns(
     elif isinstance(data, pd.Series) and len(names) > 1:
         data = data.to_frame().T
     if isinstance(data, pd.DataFrame) and set(names) <= set(map(str, data.columns)):
-        return read_table(data.rename(columns=str)[names], role)[::2]
-    values, given, index = read_table(
-        np.atleast_1d(data) if np.isscalar(data) else data, role
-    )
-    if np.ndim(data) == 1 and len(names) > 1:
-        values = values.T
-    if values.shape[1] != len(names) or (
-        set(given or ()) & set(names) and given != names
-    ):
-        raise ValueError(
-            f"{role} must have the columns {names}, but it has {given or values.shape[1]}."
-        )
-    return values, index
+        table = read_table(data.rename(columns=str)[names], role)
+        return table.values, table.labels
+
+    table = read_table(np.atleast_1d(data) if np.isscalar(data) else data, role)
+    is_one_row = np.ndim(data) == 1 and len(names) > 1
+    values = table.values.T if is_one_row else table.values
+    partly_named = set(table.names or ()) & set(names) and table.names != names
+    if values.shape[1] != len(names) or partly_named:
+        found = table.names or values.shape[1]
+        raise ValueError(f"{role} must have the columns {names}, but it has {found}.")
+    return values, table.labels

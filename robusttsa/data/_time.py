@@ -6,10 +6,24 @@ import re
 import numpy as np
 import pandas as pd
 
-from robusttsa._typing import Array, IntArray
+from robusttsa._typing import Array, BoolArray, IntArray
 from robusttsa.data._sample import BadValueError, Sample
 
 _DAY = 86_400
+# Steps in days that count as daily, with room for a change of the clocks.
+_SHORTEST_DAILY = 0.9
+_LONGEST_DAILY = 2
+_FIRST_STEPS = 1000  # enough to tell daily stamps from others
+_REGULAR_SHARE = 0.6  # stamps keep a rhythm if so many steps are near the usual one
+_NEIGHBOURS = (
+    5  # a delay lasts if it shows in the medians of so many stamps on either side
+)
+_LONGEST_HOLIDAY = 14  # days
+_WEEKDAYS = 5 / 7
+_DAYS_PER_TRADING_DAY = 1.5  # 7 / 5, and some holidays
+_OUTAGE = 50  # periods; across a longer gap, their count is a guess
+# Beyond this length, or the sample's, a gap separates no better and only costs memory.
+_LONGEST_GAP = 100_000
 _DATE = re.compile(
     r"\s*(\d{4}[-/.]\d{1,2}|\d{1,2}[-/.]\d{1,2}[-/.]\d{2}|\d{4}-?[QM]\d|"
     r"(\d+[ -])?[A-Za-z]{3,9}\.?[ -](\d+, )?(19|20)\d\d\b)"
@@ -58,14 +72,16 @@ def _periods(times: Array, known: IntArray) -> IntArray | None:
     spans = np.diff(times) / known
     step = float(np.median(spans))
     usual = np.abs(spans - step) <= step / 2
-    if usual.mean() < 0.6:
+    if usual.mean() < _REGULAR_SHARE:
         return None
     step = float(spans[usual].mean())
     periods = np.maximum(np.rint(np.diff(times) / step).astype(np.intp), known)
     rows = np.flatnonzero(periods > known)
     delays = times / step - np.r_[0, np.cumsum(known)]
-    around = delays[np.clip(rows[:, None] + np.arange(-4, 6), 0, len(spans))]
-    lasting = np.median(around[:, 5:], axis=1) - np.median(around[:, :5], axis=1)
+    offsets = np.arange(_NEIGHBOURS)
+    before = delays[np.maximum(rows[:, None] - offsets, 0)]
+    after = delays[np.minimum(rows[:, None] + 1 + offsets, len(spans))]
+    lasting = np.median(after, axis=1) - np.median(before, axis=1)
     periods[rows] = np.minimum(periods[rows], known[rows] + np.rint(lasting).clip(0))
     return periods
 
@@ -73,9 +89,15 @@ def _periods(times: Array, known: IntArray) -> IntArray | None:
 def _trading_periods(days: Array, known: IntArray) -> IntArray:
     """Weekends and holidays are no gaps; only a stop of over two weeks is."""
     spans = np.diff(days)
-    return np.where(
-        spans > 14 + 1.5 * known, np.rint(spans * 5 / 7).astype(np.intp), known
-    )
+    is_stop = spans > _LONGEST_HOLIDAY + _DAYS_PER_TRADING_DAY * known
+    return np.where(is_stop, np.rint(spans * _WEEKDAYS).astype(np.intp), known)
+
+
+def _rate(seconds: Array, periods: IntArray, unbroken: BoolArray) -> float:
+    """In hertz; over the whole span if there is no outage, since there jitter cancels."""
+    if periods.max() < _OUTAGE:
+        return float(periods.sum() / seconds[-1])
+    return float(periods[unbroken].sum() / np.diff(seconds)[unbroken].sum())
 
 
 def as_series(sample: Sample, missing: str) -> tuple[Sample, float | None]:
@@ -87,16 +109,14 @@ def as_series(sample: Sample, missing: str) -> tuple[Sample, float | None]:
         return sample, None
     _check_order(index)
     stamps = index.to_timestamp() if isinstance(index, pd.PeriodIndex) else index
-    seconds, known = (
-        np.asarray((stamps - stamps[0]) / pd.Timedelta(seconds=1)),
-        np.diff(np.flatnonzero(sample.kept)),
+    seconds = np.asarray((stamps - stamps[0]) / pd.Timedelta(seconds=1))
+    known = np.diff(np.flatnonzero(sample.kept))
+    first_steps = np.diff(seconds[: _FIRST_STEPS + 1]) / known[:_FIRST_STEPS]
+    days = np.median(first_steps) / _DAY
+    is_daily = (
+        isinstance(stamps, pd.DatetimeIndex) and _SHORTEST_DAILY < days < _LONGEST_DAILY
     )
-    step = np.median(np.diff(seconds[:1001]) / known[:1000]) / _DAY
-    if (
-        0.9 < step < 2
-        and isinstance(stamps, pd.DatetimeIndex)
-        and stamps.day_of_week.nunique() < 7
-    ):
+    if is_daily and stamps.day_of_week.nunique() < 7:
         periods: IntArray | None = _trading_periods(seconds / _DAY, known)
     else:
         periods = _periods(seconds, known)
@@ -109,14 +129,8 @@ def as_series(sample: Sample, missing: str) -> tuple[Sample, float | None]:
                 f"samples; the first gap follows {index[np.argmax(dropped)]}. Pass missing='drop' "
                 "to respect the gaps, or pass the values without their index to close them."
             )
-        # Beyond this length a gap separates as well, and costs no more memory.
-        periods = np.minimum(periods, np.maximum(known, max(len(index), 100_000)))
+        periods = np.minimum(periods, np.maximum(known, max(len(index), _LONGEST_GAP)))
         sample = sample._replace(positions=np.r_[0, np.cumsum(periods)])
-    usual = ~dropped
-    # Over the whole span jitter cancels, but across an outage the count of periods is a guess.
-    counted = (
-        np.cumsum(periods)[-1] / seconds[-1]
-        if periods.max() < 50
-        else periods[usual].sum() / np.diff(seconds)[usual].sum()
-    )
-    return sample, float(counted) if step < 0.9 else None
+    if days >= _SHORTEST_DAILY:
+        return sample, None
+    return sample, _rate(seconds, periods, ~dropped)

@@ -1,6 +1,7 @@
 """The panels that the results' plots are made of. They take arrays."""
 
 import itertools
+import math
 from typing import Any
 
 import numpy as np
@@ -18,25 +19,26 @@ except ImportError as error:
     ) from error
 
 # From the colour-blind-safe palette of Okabe and Ito.
-BLUE, RED, GREEN, ORANGE, GREY = "#0072B2", "#D55E00", "#009E73", "#E69F00", "#777777"
+BLUE = "#0072B2"
+RED = "#D55E00"
+GREEN = "#009E73"
+ORANGE = "#E69F00"
 PINK = "#CC79A7"
-
+GREY = "#777777"
 
 _COLUMNS = 2000  # more than any plot has pixels across
+_Z_95 = 1.96
 
 
 def _envelope(values: Array) -> IntArray:
     """The rows that draw the same line as all: each short stretch's extremes."""
-    size = -(-len(values) // _COLUMNS)
+    size = math.ceil(len(values) / _COLUMNS)
     if size < 4:
         return np.arange(len(values))
     blocks = np.pad(values, (0, -len(values) % size), mode="edge").reshape(-1, size)
     starts = size * np.arange(len(blocks))
-    return np.unique(
-        np.r_[starts + blocks.argmin(axis=1), starts + blocks.argmax(axis=1)].clip(
-            max=len(values) - 1
-        )
-    )
+    extremes = np.r_[starts + blocks.argmin(axis=1), starts + blocks.argmax(axis=1)]
+    return np.unique(extremes.clip(max=len(values) - 1))
 
 
 def _visible(x: Array, y: Array, cells: int = 250) -> IntArray:
@@ -127,12 +129,9 @@ def curve(ax: Any, values: pd.Series, title: str, xlabel: str, ylabel: str) -> N
 def curves(fig: Any, table: pd.DataFrame, xlabel: str, ylabel: str) -> Any:
     """A panel for each column, against the index."""
     columns = min(table.shape[1], 3)
-    rows = -(-table.shape[1] // columns)
-    fig = (
-        plt.figure(figsize=(3.3 * columns, 2.8 * rows), layout="constrained")
-        if fig is None
-        else fig
-    )
+    rows = math.ceil(table.shape[1] / columns)
+    if fig is None:
+        fig = plt.figure(figsize=(3.3 * columns, 2.8 * rows), layout="constrained")
     for i, name in enumerate(table, 1):
         curve(
             fig.add_subplot(rows, columns, i), table[name], _text(name), xlabel, ylabel
@@ -142,7 +141,7 @@ def curves(fig: Any, table: pd.DataFrame, xlabel: str, ylabel: str) -> Any:
 
 def ratios(ax: Any, values: pd.Series) -> None:
     """The moments' t-ratios, with their 95% band."""
-    ax.axvspan(-1.96, 1.96, color=GREY, alpha=0.2, linewidth=0)
+    ax.axvspan(-_Z_95, _Z_95, color=GREY, alpha=0.2, linewidth=0)
     ax.barh(
         list(map(_text, values.index))[::-1],
         values.to_numpy()[::-1],
@@ -154,7 +153,8 @@ def ratios(ax: Any, values: pd.Series) -> None:
 
 def quantiles(ax: Any, std_resid: Array, reference: Any, name: str = "normal") -> None:
     """Sorted residuals against the quantiles of the reference distribution."""
-    ranks = np.arange(count := len(std_resid))
+    count = len(std_resid)
+    ranks = np.arange(count)
     if count > 3 * _COLUMNS:  # both tails in full, and a sample between them
         ranks = np.r_[
             ranks[:_COLUMNS],
@@ -178,7 +178,7 @@ def quantiles(ax: Any, std_resid: Array, reference: Any, name: str = "normal") -
 
 def correlogram(ax: Any, correlations: Array, nobs: int, title: str) -> None:
     """Autocorrelations from lag one, with their 95% band under independence."""
-    band = 1.96 / np.sqrt(nobs)
+    band = _Z_95 / np.sqrt(nobs)
     ax.axhspan(-band, band, color=GREY, alpha=0.2, linewidth=0)
     ax.bar(np.arange(1, len(correlations) + 1), correlations, width=0.4, color=BLUE)
     ax.locator_params(axis="x", integer=True)
@@ -189,7 +189,8 @@ def outlier_map(
     ax: Any, distances: Array, std_resid: Array, far: float, large: float
 ) -> None:
     """Residuals against robust distances, split by the two cutoffs."""
-    outlying, remote = np.abs(std_resid) > large, distances > far
+    outlying = np.abs(std_resid) > large
+    remote = distances > far
     for rows, marker, colour, label in (
         (~outlying & ~remote, ".", GREY, "regular"),
         (~outlying & remote, "s", GREEN, "good leverage"),
@@ -239,10 +240,8 @@ def scale_band(ax: Any, table: pd.DataFrame, label: str) -> None:
 
 def scale_shares(ax: Any, implied: pd.DataFrame) -> None:
     """Each term's wavelet variance and their total, over `scale_band`."""
-    limits, styles = (
-        ax.get_ylim(),
-        itertools.product(("--", ":", "-."), (GREEN, ORANGE, PINK, GREY)),
-    )
+    limits = ax.get_ylim()
+    styles = itertools.product(("--", ":", "-."), (GREEN, ORANGE, PINK, GREY))
     ax.plot(implied.index, implied["total"], color=RED, label="implied")
     terms = implied.columns[:-1] if implied.shape[1] > 2 else []
     for name, (style, colour) in zip(terms, styles, strict=False):

@@ -13,7 +13,8 @@ T = TypeVar("T")
 
 MULTIPLIERS = ("rademacher", "mammen", "normal")
 MOST_REPS = 10_000_000
-_MOST_CHUNKS = 64
+_MOST_CHUNKS = 64  # enough to balance the workers, and few enough to dispatch cheaply
+_MOST_MULTIPLIERS = 2**20  # in memory at once
 
 
 def multipliers(kind: str, shape: tuple[int, ...], rng: np.random.Generator) -> Array:
@@ -37,7 +38,7 @@ def wild_sums(
     # Smoothing the rows once equals smoothing every replicate's multipliers.
     total = np.cumsum(np.pad(grid, ((window, window - 1), (0, 0))), axis=0)
     smooth = (total[window:] - total[:-window]) / math.sqrt(window)
-    batch = max(2**20 // len(smooth), 1)
+    batch = max(_MOST_MULTIPLIERS // len(smooth), 1)
     return np.concatenate(
         [
             multipliers(kind, (min(batch, reps - done), len(smooth)), rng) @ smooth
@@ -48,7 +49,7 @@ def wild_sums(
 
 def block_rows(nobs: int, length: int, rng: np.random.Generator) -> IntArray:
     """Row numbers of a circular block bootstrap; pairs if `length` is one."""
-    starts = rng.integers(nobs, size=-(-nobs // length))
+    starts = rng.integers(nobs, size=math.ceil(nobs / length))
     return (starts[:, None] + np.arange(length)).ravel()[:nobs] % nobs
 
 
@@ -70,7 +71,7 @@ def run_all(
     from joblib import Parallel, delayed
     from tqdm.auto import tqdm
 
-    size = -(-len(items) // _MOST_CHUNKS)
+    size = math.ceil(len(items) / _MOST_CHUNKS)
     chunks: Iterable[list[T]] = Parallel(n_jobs=n_jobs, return_as="generator")(
         delayed(_run_chunk)(task, items[start : start + size])
         for start in range(0, len(items), size)

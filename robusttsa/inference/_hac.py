@@ -11,6 +11,9 @@ from scipy import fft
 from robusttsa._threads import in_threads
 from robusttsa._typing import Array, IntArray
 
+_LARGEST_RHO = 0.97  # the bound of Andrews and Monahan (1992)
+_MOST_DIRECT_LAGS = 8  # beyond, the FFT is faster
+
 
 def _bartlett(x: Array) -> Array:
     return np.maximum(1 - x, 0)
@@ -62,7 +65,7 @@ def andrews_bandwidth(grid: Array, kernel: str) -> float:
     lagged = np.einsum("ti,ti->i", grid[1:], grid[:-1])
     if not power.any():
         return 1.0
-    rho = np.clip(lagged[power > 0] / power[power > 0], -0.97, 0.97)
+    rho = np.clip(lagged[power > 0] / power[power > 0], -_LARGEST_RHO, _LARGEST_RHO)
     _, _, order, constant = KERNELS[kernel]
     spectrum = ((1 + rho) / (1 - rho)) ** 2
     curvature = 2 * rho / (1 - rho**2 if order == 1 else (1 - rho) ** 2)
@@ -82,7 +85,7 @@ def kernel_sum(grid: Array, weights: Array) -> Array:
     """The sum over s and t of ``weights[|s - t|] * outer(grid[s], grid[t])``."""
     weights = weights[: len(grid)]
     one_sided = np.r_[weights[0] / 2, weights[1:]]
-    if len(weights) <= 8:
+    if len(weights) <= _MOST_DIRECT_LAGS:
         half = sum(
             weight * (grid[lag:].T @ grid[: len(grid) - lag])
             for lag, weight in enumerate(one_sided)

@@ -4,6 +4,11 @@ import numpy as np
 
 from robusttsa._typing import Array, BoolArray
 
+_WEAK = 0.05  # a parameter is weak if it keeps over this share of its prior variance
+# A moment that the parameters fit almost exactly shows only their nonlinearity. So its
+# misfit is judged by at least this share of its own standard error.
+_LEAST_ERROR = 0.25
+
 
 def least_squares_map(white: Array, precision: Array) -> tuple[Array, Array, BoolArray]:
     """The matrix from whitened moments to parameters, for their derivative `white`.
@@ -14,13 +19,13 @@ def least_squares_map(white: Array, precision: Array) -> tuple[Array, Array, Boo
     norms = np.sqrt((white**2).sum(axis=0) + precision)
     scaled = white / norms
 
-    def solved(prior: Array) -> tuple[Array, Array]:
+    def with_prior(prior: Array) -> tuple[Array, Array]:
         ridge = prior / norms**2 + 1e-14
         inverse = np.linalg.inv(scaled.T @ scaled + np.diag(ridge)) / norms[:, None]
         return inverse @ scaled.T, inverse * ridge @ inverse.T
 
-    weak = np.diag(solved(precision)[1]) * precision > 0.05
-    return *solved(precision * weak), weak
+    weak = np.diag(with_prior(precision)[1]) * precision > _WEAK
+    return *with_prior(precision * weak), weak
 
 
 def misfit(
@@ -41,8 +46,7 @@ def misfit(
     unexplained = rest.T @ np.linalg.solve(factor, errors)
     root = np.linalg.inv(factor).T if partial else factor
     loadings = root @ rest
-    # A moment that the parameters fit almost exactly shows only their nonlinearity.
     sd = np.maximum(
-        np.linalg.norm(loadings, axis=1), 0.25 * np.linalg.norm(root, axis=1)
+        np.linalg.norm(loadings, axis=1), _LEAST_ERROR * np.linalg.norm(root, axis=1)
     )
     return float(unexplained @ unexplained), loadings @ unexplained / sd

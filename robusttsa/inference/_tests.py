@@ -10,6 +10,11 @@ from robusttsa._checks import check_count, check_number
 from robusttsa._typing import Array
 from robusttsa.numerics._scatter import s_coordinates
 
+_NEGLIGIBLE = 1e-12  # an eigenvalue below this share of the largest is rounding error
+# The p-values below which a J-test names its worst moments, and a summary notes it.
+_SIGNIFICANT = 0.05
+_REJECTED = 0.001
+
 
 @dataclass(frozen=True, repr=False)
 class HypothesisTest:
@@ -103,10 +108,12 @@ class JTest(HypothesisTest):
         return replace(self, pvalue=pvalue, pvalue_bootstrap=pvalue, reps=reps)
 
     def __repr__(self) -> str:
-        text = super().__repr__() + f" (bootstrap, {self.reps} samples)" * (
-            self.reps > 0
-        )
-        return text + f"\n{self._worst()}" * (self.pvalue < 0.05)
+        text = super().__repr__()
+        if self.reps:
+            text += f" (bootstrap, {self.reps} samples)"
+        if self.pvalue < _SIGNIFICANT:
+            text += f"\n{self._worst()}"
+        return text
 
     def _summary_rows(self) -> list[tuple[str, str]]:
         return [
@@ -115,9 +122,9 @@ class JTest(HypothesisTest):
         ]
 
     def _rejection(self) -> list[str]:
-        return [f"The J-test rejects this process. {self._worst()}"] * (
-            self.pvalue < 0.001
-        )
+        if self.pvalue < _REJECTED:
+            return [f"The J-test rejects this process. {self._worst()}"]
+        return []
 
     def _worst(self) -> str:
         worst = self.ratios.iloc[np.argsort(-self.ratios.abs().to_numpy())[:3]]
@@ -131,7 +138,7 @@ def covariance_gap(simple: Array, hac: Array) -> Array:
     The first is equation (6.1) of Croux et al. (2003), without the factor T.
     """
     values, vectors = np.linalg.eigh(simple)
-    kept = values > 1e-12 * values[-1]
+    kept = values > _NEGLIGIBLE * values[-1]
     root = (vectors[:, kept] / np.sqrt(values[kept])) @ vectors[:, kept].T
     gap = simple - hac
     return np.array([gap, root @ gap @ root])[:, np.tri(len(gap), dtype=bool)]
@@ -142,10 +149,9 @@ def quadratic_form(vector: Array, cov: Array) -> tuple[float, int]:
     sd = np.sqrt(np.maximum(np.diag(cov), 0))
     sd[sd == 0] = np.inf
     values, vectors = np.linalg.eigh(cov / np.outer(sd, sd))
-    kept = values > 1e-12 * values[-1]
-    return float(((vector / sd @ vectors[:, kept]) ** 2 / values[kept]).sum()), int(
-        kept.sum()
-    )
+    kept = values > _NEGLIGIBLE * values[-1]
+    components = vector / sd @ vectors[:, kept]
+    return float((components**2 / values[kept]).sum()), int(kept.sum())
 
 
 def _lengths(rows: Array) -> tuple[Array, int]:
@@ -209,8 +215,13 @@ def tuning_for_level_bias(
         The number of restrictions tested.
     level : float
         The test's nominal level.
+
+    Returns
+    -------
+    float
     """
-    bias, level = check_number("bias", bias, 0, 1), check_number("level", level, 0, 1)
+    bias = check_number("bias", bias, 0, 1)
+    level = check_number("level", level, 0, 1)
     contamination = check_number("contamination", contamination, 0, np.inf)
     critical = stats.chi2.isf(level, check_count("df", df, 1))
     slope = (stats.chi2.sf(critical, df + 2) - level) / 2
