@@ -1,10 +1,20 @@
-"""The covariance of the wavelet variances, relative to their values.
+"""The covariance of the wavelet variances' relative errors.
 
-For a Gaussian process it follows from the coefficients' cross-correlations, and those
-from the spectrum. Coarse scales have too few independent coefficients for anything else.
+This is Theorem 2.3 of Guerrier and Molinari, for a finite sample. The relative error at
+a level is the mean of its coefficients' influences. For a Gaussian process, two
+influences have a covariance g(rho) that depends only on the correlation of their
+coefficients (`Psi.influence_cov`). So for the levels j and k
+
+    cov[j, k] = sum over lags of share(lag) * g(rho(lag)),
+
+where share(lag) is the fraction of the pairs of coefficients that lie so far apart, and
+rho is the Fourier transform of the spectrum times both filters' transfer functions.
+
+Coarse scales have too few independent coefficients for any other estimate. At the fine
+scales the covariance can be measured, which needs no normal distribution.
 """
 
-from collections.abc import Callable
+import math
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -15,139 +25,195 @@ from robusttsa._typing import Array, IntArray
 from robusttsa.inference._hac import cosine_sum, cosine_terms
 from robusttsa.wavelets._filters import filter_width, transfers
 from robusttsa.wavelets._psi import Psi
+from robusttsa.wavelets._spectrum import Spectrum
 from robusttsa.wavelets._transform import Scales
 
-Spectrum = Callable[[Array], Array]
-_RESOLVED = 6  # each filter is resolved into at least 2^6 lags
-_NEAR = 4  # levels further apart are too little correlated for higher powers to count
+# Correlations vary slowly over a wide filter, so beyond this level the lags are thinned
+# to keep the same number per filter.
+_LAST_DENSE_LEVEL = 6
+_WIDTHS_COVERED = 16  # the lags reach over this many filter widths, half on either side
+_POINTS_PER_OCTAVE = 32
+_GOLDEN_SECTION = 0.6180339887
+# Levels further apart are too little correlated for the powers above rho^2 to count.
+_NEAR_LEVELS = 4
+# The entries are approximated one by one, which need not leave their correlation matrix
+# positive definite. Its inverse weights the fit, and must not magnify their errors.
+_LEAST_EIGENVALUE = 0.02
+
+# Influences are summed over blocks, which bounds the cost of the cosine estimator. A
+# block must be short beside the half period of the last cosine, and so must a filter.
 _MOST_BLOCKS = 8192
+_BLOCKS_PER_TERM = 8
+_WIDTHS_PER_TERM = 4
+_TERMS_PER_LEVEL = 10  # with fewer, the measured matrix is too noisy
+
+
+class _Band(NamedTuple):
+    """Frequencies, their weights in an integral from -1/2 to 1/2, and the filters there.
+
+    `gains` has the squared gain of each level up to the grid's own.
+    """
+
+    frequencies: Array
+    weights: Array
+    gains: Array
+
+    def variance(self, density: Array) -> float:
+        """The band's part of the wavelet variance at the grid's own level."""
+        return float(self.gains[-1] @ (self.weights * density))
 
 
 class _Grid(NamedTuple):
-    """Frequencies for one level: `even` evenly spaced ones, then a sample beyond."""
+    """The lags and frequencies for one level's covariances with the finer levels.
+
+    The `lags`, in absolute value and in the order of the FFT, are `stride` apart. They
+    resolve the `low` band, up to 1 / (2 stride), where `cross_gains` holds each level's
+    transfer function times the conjugate of this level's. The `high` band is the rest.
+    """
 
     stride: int
-    even: int
-    frequencies: Array
-    widths: Array
-    cross: np.ndarray
-    gains: Array
+    lags: IntArray
+    cross_gains: np.ndarray
+    low: _Band
+    high: _Band
+
+
+def _low_frequencies(lag_count: int, stride: int) -> tuple[Array, Array]:
+    """The FFT's frequencies, with the weights of the trapezoidal rule."""
+    spacing = 1 / (lag_count * stride)
+    frequencies: Array = np.arange(lag_count // 2 + 1, dtype=float) * spacing
+    frequencies[0] = spacing / 4  # at zero, the spectrum of a random walk is infinite
+    weights = np.full(len(frequencies), 2 * spacing)
+    weights[[0, -1]] = spacing
+    return frequencies, weights
+
+
+def _high_frequencies(octaves: int) -> tuple[Array, Array]:
+    """One frequency from each cell of a logarithmic grid that ends at 1/2."""
+    cells = np.arange(_POINTS_PER_OCTAVE * octaves)
+    # Irrational offsets keep the sample from falling in step with the filters' zeros.
+    offsets = cells**2 * _GOLDEN_SECTION % 1
+    frequencies = 2 ** ((cells + offsets) / _POINTS_PER_OCTAVE) / 2 ** (octaves + 1)
+    return frequencies, 2 * frequencies * np.log(2) / _POINTS_PER_OCTAVE
 
 
 @lru_cache(maxsize=96)
 def _grid(order: int, level: int) -> _Grid:
-    octaves = max(level - _RESOLVED, 0)
-    stride, half = 2**octaves, 512 * 2 ** (2 * order - 2).bit_length()
-    even = np.r_[0.25, np.arange(1, half + 1)] / (2 * half * stride)
-    # Irrational offsets keep the sample from falling in step with the filters' zeros.
-    cells = np.arange(32 * octaves)
-    beyond = 2 ** ((cells + cells**2 * 0.6180339887 % 1) / 32) / (2 * stride)
-    widths = np.r_[0.5, np.ones(half - 1), 0.5] / (half * stride)
-    frequencies = np.r_[even, beyond]
-    gains = transfers(order, level, frequencies)
-    cross = gains[:, : half + 1] * gains[-1, : half + 1].conj()
-    widths = np.r_[widths, beyond * np.log(2) / 16]
-    return _Grid(stride, half + 1, frequencies, widths, cross, np.abs(gains) ** 2)
+    octaves = max(level - _LAST_DENSE_LEVEL, 0)
+    stride = 2**octaves
+    # The filter is 2 order - 1 times as wide as Haar's; the FFT wants a power of two.
+    lags_per_width = 2 ** (_LAST_DENSE_LEVEL + math.ceil(math.log2(2 * order - 1)))
+    lag_count = _WIDTHS_COVERED * lags_per_width
+    steps = np.arange(lag_count)
+    lags = stride * np.minimum(steps, lag_count - steps)
+
+    frequencies, weights = _low_frequencies(lag_count, stride)
+    transfer = transfers(order, level, frequencies)
+    cross_gains = transfer * transfer[-1].conj()
+    low = _Band(frequencies, weights, np.abs(transfer) ** 2)
+
+    frequencies, weights = _high_frequencies(octaves)
+    high = _Band(
+        frequencies, weights, np.abs(transfers(order, level, frequencies)) ** 2
+    )
+    return _Grid(stride, lags, cross_gains, low, high)
+
+
+def _densities(spectrum: Spectrum, grids: list[_Grid]) -> list[tuple[Array, Array]]:
+    """The spectrum on each grid's low and high band, from one call for speed."""
+    bands = [band.frequencies for grid in grids for band in (grid.low, grid.high)]
+    ends = np.cumsum([len(band) for band in bands])
+    parts = np.split(spectrum(np.concatenate(bands)), ends[:-1])
+    return list(zip(parts[::2], parts[1::2], strict=True))
+
+
+def _pair_shares(
+    scales: Scales, levels: IntArray, counts: IntArray, grid: _Grid
+) -> Array:
+    """For each of `levels` with the last one, the share of the pairs at each lag.
+
+    A narrower filter fits into a stretch of data more often, so its coefficients
+    overhang the wide filter's on both sides. Up to that lag every wide coefficient has
+    a partner, and from there on the pairs fall off linearly over the length of a run.
+    """
+    widths = filter_width(scales.order, levels + 1)
+    overhang = (widths[-1] - widths[:, None]) / 2
+    run_lengths = np.diff(scales.runs[levels[-1]])
+    typical_run = (run_lengths**2).sum() / counts[-1]
+    partnered = np.clip(1 + (overhang - grid.lags) / typical_run, 0, 1)
+    shares = partnered * (grid.stride / counts[:, None])
+    # A stride that is longer than the run would count more pairs than there are.
+    return np.asarray(shares / np.maximum(shares.sum(axis=1, keepdims=True), 1))
+
+
+def _positive_definite(cov: Array) -> Array:
+    sd = np.sqrt(np.diag(cov))
+    values, vectors = np.linalg.eigh(np.minimum(cov / np.outer(sd, sd), 1))
+    correlation = (vectors * np.maximum(values, _LEAST_EIGENVALUE)) @ vectors.T
+    return np.asarray(correlation * np.outer(sd, sd))
 
 
 def gaussian_cov(scales: Scales, spectrum: Spectrum, psi: Psi) -> Array:
-    """Theorem 2.3 of Guerrier and Molinari for a finite sample, on the usable levels."""
-    usable, counts = scales.usable, scales.counts
-    grids = [_grid(scales.order, int(k) + 1) for k in usable]
-    ends = np.cumsum([len(grid.widths) for grid in grids])[:-1]
-    densities = np.split(
-        spectrum(np.concatenate([grid.frequencies for grid in grids])), ends
-    )
-    totals = np.array(
-        [
-            grid.gains[-1] @ (grid.widths * s)
-            for grid, s in zip(grids, densities, strict=True)
-        ]
-    )
-    cov, widths, excess = (
-        np.zeros((len(usable),) * 2),
-        filter_width(scales.order, usable + 1),
-        psi.excess,
-    )
-    for i, (k, grid, density) in enumerate(zip(usable, grids, densities, strict=True)):
-        finer, m = usable[: i + 1], grid.even
-        norms = np.sqrt(totals[: i + 1] * totals[i])[:, None]
-        squares = (
-            fft.irfft(grid.cross[finer] * density[:m]) / (grid.stride * norms)
-        ) ** 2
+    """The covariance on the usable levels, for a Gaussian process with this spectrum."""
+    usable = scales.usable
+    all_counts = scales.counts
+    grids = [_grid(scales.order, int(level) + 1) for level in usable]
+    densities = _densities(spectrum, grids)
+    variances = np.empty(len(usable))
+    cov = np.empty((len(usable), len(usable)))
+
+    for k, (grid, (low, high)) in enumerate(zip(grids, densities, strict=True)):
+        # Row k pairs this level with itself and with each finer one.
+        levels = usable[: k + 1]
+        counts = all_counts[levels]
+        variances[k] = grid.low.variance(low) + grid.high.variance(high)
+        products = variances[: k + 1] * variances[k]
+
+        cross_cov = fft.irfft(grid.cross_gains[levels] * low) / grid.stride
         # A spectral peak between the grid's points can push correlations above one.
-        squares = np.minimum(squares, 1)
-        terms = 2 * squares
-        if len(excess):
-            near, higher = squares[-_NEAR:], 0.0
-            for coefficient in excess[::-1]:
-                higher = (higher + coefficient) * near
-            terms[-_NEAR:] += higher * near
-        # The share of pairs of coefficients at each lag, in runs of a typical length.
-        run = (np.diff(scales.runs[k]) ** 2).sum() / counts[k]
-        lags = grid.stride * np.minimum(
-            steps := np.arange(2 * m - 2), 2 * m - 2 - steps
-        )
-        shares = np.clip(
-            1 + ((widths[i] - widths[: i + 1, None]) / 2 - lags) / run, 0, 1
-        )
-        shares *= grid.stride / counts[finer, None]
-        shares /= np.maximum(shares.sum(axis=1, keepdims=True), 1)
-        beyond = grid.gains[finer, m:] @ (
-            grid.gains[-1, m:] * grid.widths[m:] * density[m:] ** 2
-        )
-        row = (shares * terms).sum(axis=1) + 2 * beyond / (
-            norms[:, 0] ** 2 * counts[finer]
-        )
-        cov[i, : i + 1] = cov[: i + 1, i] = np.minimum(row, 2 + excess.sum())
-    sd = np.sqrt(np.diag(cov))
-    values, vectors = np.linalg.eigh(np.minimum(cov / np.outer(sd, sd), 1))
-    # A draw adds noise, and is no information.
-    sd /= 1 - min(scales.filled, 0.8)
-    return np.asarray(
-        (vectors * np.maximum(values, 0.02)) @ vectors.T * np.outer(sd, sd)
-    )
+        rho_squared = np.minimum(cross_cov**2 / products[:, None], 1)
+        influence_cov = 2 * rho_squared
+        influence_cov[-_NEAR_LEVELS:] = psi.influence_cov(rho_squared[-_NEAR_LEVELS:])
+        row = (_pair_shares(scales, levels, counts, grid) * influence_cov).sum(axis=1)
+
+        # The high band correlates only at short lags, where every coefficient has a
+        # partner. Parseval's identity gives its sum of 2 rho^2 without a transform.
+        gains = grid.high.gains
+        squares = gains[levels] @ (gains[-1] * grid.high.weights * high**2)
+        row += 2 * squares / (products * counts)
+
+        # A mean of influences varies no more than a single one does.
+        cov[k, : k + 1] = cov[: k + 1, k] = np.minimum(row, 2 / psi.efficiency)
+
+    return _positive_definite(cov) / scales.observed_share**2
 
 
-def smoothed_variances(scales: Scales) -> Array:
-    """The usable estimates, with each noisy slope on log axes shrunk to the one before."""
-    levels = scales.usable + 1
-    logs = np.log2(scales.variance[levels - 1])
-    freedom = scales.counts[levels - 1] / filter_width(scales.order, levels)
-    smooth, slope = [logs[0]], -1.0
-    for value, step, count in zip(logs[1:], np.diff(levels), freedom[1:], strict=True):
-        slope += ((value - smooth[-1]) / step - slope) * count / (count + 8)
-        slope = min(max(slope, -3), 2 * scales.order - 0.7)
-        smooth.append(smooth[-1] + slope * step)
-    return np.asarray(2 ** np.array(smooth))
+class MeasuredCovariance(NamedTuple):
+    """A covariance that was measured at the `fine` levels, with so many cosine `terms`."""
+
+    matrix: Array
+    fine: IntArray
+    terms: int
 
 
-def rough_spectrum(scales: Scales) -> Spectrum:
-    """A power law from each scale to the next, continued for one more at either end."""
-    levels = scales.usable + 1
-    heights = np.log2(smoothed_variances(scales)) + levels
-    ends = (np.diff(heights) / np.diff(levels))[[0, -1]] if len(levels) > 1 else (0, 0)
-    knots = np.r_[levels[0] - 1, levels, levels[-1] + 1]
-    heights = np.r_[heights[0] - ends[0], heights, heights[-1] + ends[1]]
-    return lambda f: np.asarray(2 ** np.interp(np.log2(0.37 / f) + 1, knots, heights))
+def with_fine_scales_measured(scales: Scales, gaussian: Array) -> MeasuredCovariance:
+    """Replace the part of the covariance that is due to fine scales by its cosine estimate.
 
-
-def with_fine_scales_measured(
-    scales: Scales, cov: Array
-) -> tuple[Array, IntArray, int]:
-    """Replace the part of `cov` that is due to fine scales by its cosine estimate.
-
-    Returns that, the levels concerned and the number of cosine terms.
+    Each level's error is its regression on the fine levels' errors plus a remainder.
+    The regression and the remainder keep their Gaussian values.
     """
     length = len(scales.series)
-    terms = min(cosine_terms(length), _MOST_BLOCKS // 8)
-    fine = scales.usable[
-        filter_width(scales.order, scales.usable + 1) <= length / (4 * terms)
-    ]
-    if terms < 10 * len(fine) or not len(fine):
-        return cov, fine[:0], terms
-    sums = np.array(list(scales.influences(fine, -(-length // _MOST_BLOCKS))))
-    measured = cosine_sum(sums.T, terms) / (1 - min(scales.filled, 0.8)) ** 2
-    m = len(fine)
-    regression = np.linalg.solve(cov[:m, :m], cov[:m]).T
-    return cov + regression @ (measured - cov[:m, :m]) @ regression.T, fine, terms
+    terms = min(cosine_terms(length), _MOST_BLOCKS // _BLOCKS_PER_TERM)
+    widths = filter_width(scales.order, scales.usable + 1)
+    fine = scales.usable[widths <= length / (_WIDTHS_PER_TERM * terms)]
+    count = len(fine)
+    if not count or terms < _TERMS_PER_LEVEL * count:
+        return MeasuredCovariance(gaussian, fine[:0], terms)
+
+    block = math.ceil(length / _MOST_BLOCKS)
+    influences = np.array(list(scales.influences(fine, block)))
+    measured = cosine_sum(influences.T, terms) / scales.observed_share**2
+    assumed = gaussian[:count, :count]
+    regression = np.linalg.solve(assumed, gaussian[:count]).T
+    matrix = gaussian + regression @ (measured - assumed) @ regression.T
+    return MeasuredCovariance(matrix, fine, terms)

@@ -9,7 +9,8 @@ from scipy import special
 from robusttsa._checks import check_choice
 from robusttsa._typing import Array
 
-_ORDERS = {"haar": 1} | {f"db{order}": order for order in range(1, 11)}
+HAAR = 1
+_ORDERS = {"haar": HAAR} | {f"db{order}": order for order in range(1, 11)}
 
 
 def read_wavelet(name: Any) -> int:
@@ -24,9 +25,8 @@ def filter_pair(order: int) -> tuple[Array, Array]:
     # Each root y of Daubechies' polynomial in sin^2 gives a pair z and 1 / z.
     middle = 1 - 2 * np.roots(special.comb(order - 1 + powers, powers)).astype(complex)
     zeros = middle + np.sqrt(middle**2 - 1)
-    smooth = np.poly(
-        np.r_[-np.ones(order), np.where(abs(zeros) < 1, zeros, 1 / zeros)]
-    ).real
+    inside = np.where(abs(zeros) < 1, zeros, 1 / zeros)
+    smooth = np.poly(np.r_[-np.ones(order), inside]).real
     taps = np.asarray(smooth / smooth.sum(), float)
     return taps, taps[::-1] * (-1.0) ** np.arange(2 * order)
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from robusttsa._typing import Array, IntArray
 
-LONGEST_BRIDGE = 8
+LONGEST_BRIDGE = 8  # over more rows, draws would outweigh the data at the fine scales
 NOTHING = np.empty(0, np.intp)
 
 

@@ -1,6 +1,5 @@
 """The RobustGMWM model."""
 
-import math
 from typing import Any
 
 import numpy as np
@@ -9,7 +8,6 @@ from robusttsa._checks import check_choice, check_flag, reject_extra
 from robusttsa._typing import Array
 from robusttsa.base._model import RobustModel
 from robusttsa.data._design import (
-    Design,
     constant_direction,
     standardise,
     without_constant,
@@ -17,16 +15,25 @@ from robusttsa.data._design import (
 from robusttsa.processes._latent import Latent, Sum
 from robusttsa.processes._parse import read_process
 from robusttsa.processes._terms import ARMA, DR, QN, WN
-from robusttsa.wavelets import _series
-from robusttsa.wavelets._estimate import WaveletEstimate
+from robusttsa.wavelets._diagnostics import tie_notes
+from robusttsa.wavelets._estimator import GMWM
+from robusttsa.wavelets._filters import HAAR
+from robusttsa.wavelets._inference import WaveletEstimate
 from robusttsa.wavelets._layout import Layout
-from robusttsa.wavelets._problem import Problem
 from robusttsa.wavelets._psi import read_psi
 from robusttsa.wavelets._results import RobustGMWMResults
+from robusttsa.wavelets._series import (
+    WorkingSeries,
+    centre_and_unit,
+    read_levels,
+    read_series,
+)
+
+_FEWEST_OBSERVATIONS = 16
 
 
-def read_latent(given: Any) -> tuple[Latent, Latent]:
-    """An identified process, and the same without its drift."""
+def read_latent(given: Any) -> Latent:
+    """A process that its wavelet variance identifies."""
     process = read_process(given)
     if not isinstance(process, Latent):
         raise ValueError(
@@ -34,8 +41,12 @@ def read_latent(given: Any) -> tuple[Latent, Latent]:
         )
     terms = process._summands
     for term in terms:
-        for other, order in ((WN(), 0), (QN(), 1)):
-            if isinstance(term, ARMA) and other in terms and term.q >= term.p + order:
+        for other, ma_order in ((WN(), 0), (QN(), 1)):
+            if (
+                isinstance(term, ARMA)
+                and other in terms
+                and term.q >= term.p + ma_order
+            ):
                 raise ValueError(
                     f"{term} + {other} is not identified: the sum is again of the form "
                     f"{term}. Drop {other}."
@@ -44,7 +55,22 @@ def read_latent(given: Any) -> tuple[Latent, Latent]:
         raise ValueError(
             "A drift alone has no randomness. Add a term, as in 'DR + WN'."
         )
-    return process, Sum.of(tuple(term for term in terms if term != DR()))
+    return process
+
+
+def without_drift(process: Latent) -> Latent:
+    return Sum.of(tuple(term for term in process._summands if term != DR()))
+
+
+def _check_length(noise: Latent, levels: int, nobs: int, k_exog: int) -> None:
+    k = len(noise.param_names)
+    if levels < k or nobs < _FEWEST_OBSERVATIONS + 2 * k_exog:
+        raise ValueError(
+            f"Too few rows or levels: {noise} has {k} parameters, which need as many "
+            f"scales and so over {max(2**k, _FEWEST_OBSERVATIONS):,} consecutive "
+            f"observations, but there are {levels} scales. Supply more data, or simplify "
+            "the process."
+        )
 
 
 class RobustGMWM(RobustModel):
@@ -92,7 +118,7 @@ class RobustGMWM(RobustModel):
     _estimate_class = WaveletEstimate
     _results_class = RobustGMWMResults
     _default_cov_type = "HAC"
-    _row_data = ("_problem",)
+    _row_data = ("_series",)
 
     def __init__(
         self,
@@ -111,87 +137,69 @@ class RobustGMWM(RobustModel):
         **kwargs: Any,
     ) -> None:
         reject_extra(kwargs, RobustGMWM.__init__, "RobustGMWM")
-        self.process, noise = read_latent(process)
+        self.process = read_latent(process)
         psi = read_psi(norm, efficiency, tuning)
-        self.screen = check_flag("screen", screen) and psi.c < math.inf
+        self.screen = check_flag("screen", screen) and psi.is_robust
         self.weighting = check_choice("weighting", weighting, ("efficient", "diagonal"))
-        sample, self.sample_rate = _series.read_series(
-            endog, exog, missing, sample_rate
-        )
+
+        sample, self.sample_rate = read_series(endog, exog, missing, sample_rate)
         has_level = all(term._has_level for term in self.process._summands)
-        sample = sample if has_level else without_constant(sample)
-        layout, k = (
-            Layout.of(len(sample.endog), sample.positions),
-            len(noise.param_names),
-        )
-        count = _series.read_levels(levels, layout, 1)
-        if count < k or len(sample.endog) < 16 + 2 * len(sample.exog_names):
-            raise ValueError(
-                f"Too few rows or levels: {noise} has {k} parameters, which need as "
-                "many scales and "
-                f"so over {max(2**k, 16):,} consecutive observations, but there are "
-                f"{count} scales. "
-                "Supply more data, or simplify the process."
-            )
+        if not has_level:
+            sample = without_constant(sample)
+        layout = Layout.of(len(sample.endog), sample.positions)
+        levels = read_levels(levels, layout, HAAR)
+        noise = without_drift(self.process)
+        _check_length(noise, levels, len(sample.endog), len(sample.exog_names))
+
+        names = sample.exog_names + self.process.param_names
         k_constant = int(has_level and constant_direction(sample.exog).any())
-        super().__init__(
-            sample,
-            sample.exog_names + self.process.param_names,
-            k_constant,
-            efficiency,
-            tuning,
-        )
-        self._tie_notes = (
-            _series.tie_notes(self.endog, refuse=True) if psi.c < math.inf else []
-        )
-        centre, unit = _series.location(self.endog)
-        design = self._design(unit)
-        self._problem = Problem(
-            self.endog,
-            self._positions,
-            layout,
-            centre if design is None else design.y_centre,
-            unit,
-            design,
-            int(design is not None and not k_constant),
-            noise,
-            has_level,
-            psi,
-            self.screen,
-            self.weighting == "efficient",
-            count,
-        )
+        super().__init__(sample, names, k_constant, efficiency, tuning)
+        self._tie_notes = tie_notes(self.endog, refuse=True) if psi.is_robust else []
+        self._series = self._working_series(layout)
+        efficient = self.weighting == "efficient"
+        self._estimator = GMWM(noise, has_level, psi, self.screen, efficient, levels)
 
     @property
     def _has_drift(self) -> bool:
         return DR() in self.process._summands
 
-    def _times(self) -> np.ndarray:
-        return 1.0 + (
+    def _trend(self) -> Array:
+        times = (
             np.arange(len(self.endog)) if self._positions is None else self._positions
         )
+        return np.asarray(1.0 + times)
 
-    def _design(self, unit: float) -> Design | None:
-        if not (self._exog_names or self._has_drift):
-            return None
-        own = [np.ones(len(self.endog))] * (not self.k_constant)
-        columns = np.vstack([*own, self.exog.T, *[self._times()] * self._has_drift]).T
-        names = (
-            ["the level"] * len(own) + self._exog_names + ["dr.omega"] * self._has_drift
+    def _working_series(self, layout: Layout) -> WorkingSeries:
+        centre, unit = centre_and_unit(self.endog)
+        columns = list(self.exog.T)
+        names = list(self._exog_names)
+        if self._has_drift:
+            columns.append(self._trend())
+            names.append("dr.omega")
+        if not columns:
+            return WorkingSeries(self.endog, self._positions, layout, centre, unit)
+        nuisance = 0 if self.k_constant else 1
+        if nuisance:
+            columns.insert(0, np.ones(len(self.endog)))
+            names.insert(0, "the level")
+        design = standardise(self.endog, np.vstack(columns).T, names)
+        design = design.rescaled(unit / design.y_scale)
+        return WorkingSeries(
+            self.endog, self._positions, layout, design.y_centre, unit, design, nuisance
         )
-        design = standardise(self.endog, columns, names)
-        return design.rescaled(unit / design.y_scale)
 
     def _estimate(
         self, start: Array | None, rng: np.random.Generator, maxiter: int
     ) -> WaveletEstimate:
-        noise = self._problem.noise
-        if start is not None:
-            values = noise._read(start[-len(noise.param_names) :], "start_params")
-            start = np.concatenate(
-                [term._to_free(shape) for term, shape, _ in noise._split(values)]
+        free = None
+        if start is not None:  # only the shapes are searched, so only they need a start
+            noise = self._estimator.noise
+            params = noise._read(start[-len(noise.param_names) :], "start_params")
+            free = np.concatenate(
+                [term._to_free(shape) for term, shape, _ in noise._split(params)]
             )
-        return WaveletEstimate.of(self._problem, rng, start, True, maxiter)
+        solution = self._estimator.solve(self._series, rng, free, maxiter)
+        return WaveletEstimate(self._estimator, self._series, *solution)
 
     def predict(self, params: Any, exog: Any = None) -> Array:
         """Return the mean at `params`: the regression, and any drift from the first row."""
@@ -204,4 +212,4 @@ class RobustGMWM(RobustModel):
             raise ValueError(
                 "With a drift, exog must have the sample's rows. Use forecast for later ones."
             )
-        return mean + params[x.shape[1]] * self._times()
+        return mean + params[x.shape[1]] * self._trend()

@@ -3,17 +3,29 @@
 import math
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import optimize, special
+from scipy import special
 
 from robusttsa._checks import check_choice, check_robustness
 from robusttsa._typing import Array
+from robusttsa.numerics._calibration import tuning_above
 
 # Below 3.5 the biweight's root is not identified (their Lemma 2.1).
 _BOUNDS = {"biweight": 3.5, "huber": 0.5}
-_ORDERS = np.arange(2, 14, 2)
+_DEFAULT_EFFICIENCY = 0.6
+_HERMITE_ORDERS = np.arange(2, 14, 2)  # the odd ones vanish
+_NODES = 60
+_NORMAL_RANGE = 12  # the density beyond is below rounding
+
+
+class _Moments(NamedTuple):
+    """Of the term weight(r)^2 r^2, for a standard normal r."""
+
+    mean: float
+    variance: float
+    hermite: Array
 
 
 @dataclass(frozen=True)
@@ -23,8 +35,9 @@ class Psi:
     norm: str
     c: float
 
-    def __getstate__(self) -> dict[str, Any]:
-        return {"norm": self.norm, "c": self.c}
+    @property
+    def is_robust(self) -> bool:
+        return self.c < math.inf
 
     def weight(self, r: Array) -> Array:
         size = np.abs(r) / self.c
@@ -33,44 +46,50 @@ class Psi:
         return (1 - np.minimum(size, 1) ** 2) ** 2
 
     @cached_property
-    def _moments(self) -> tuple[float, float, Array]:
-        """The terms' mean and variance, and their Hermite coefficients."""
-        nodes, widths = special.roots_legendre(60)
-        edge = min(self.c, 12)
-        r = np.r_[edge * (nodes + 1) / 2, edge + 6 * (nodes + 1)]
-        mass = (
-            np.r_[edge * widths, 12 * widths]
-            * np.exp(-r * r / 2)
-            / math.sqrt(2 * math.pi)
-        )
+    def _moments(self) -> _Moments:
+        """By Gauss-Legendre quadrature on either side of the corner at c."""
+        nodes, widths = special.roots_legendre(_NODES)
+        unit_nodes = (nodes + 1) / 2
+        corner = min(self.c, _NORMAL_RANGE)
+        r = np.r_[corner * unit_nodes, corner + _NORMAL_RANGE * unit_nodes]
+        density = np.exp(-r * r / 2) / math.sqrt(2 * math.pi)
+        mass = np.r_[corner * widths, _NORMAL_RANGE * widths] * density
         terms = (self.weight(r) * r) ** 2
-        hermite = special.eval_hermitenorm(_ORDERS[:, None], r) @ (mass * terms)
-        return mass @ terms, mass @ terms**2 - (mass @ terms) ** 2, hermite
+        mean = float(mass @ terms)
+        polynomials = special.eval_hermitenorm(_HERMITE_ORDERS[:, None], r)
+        return _Moments(mean, mass @ terms**2 - mean**2, polynomials @ (mass * terms))
 
     @property
     def consistency(self) -> float:
-        return 1.0 if self.c == math.inf else float(self._moments[0])
+        return self._moments.mean if self.is_robust else 1.0
 
     @property
     def slope(self) -> float:
         """The expected fall of the equation per unit of log variance."""
-        return float(self._moments[2][0] / 2)
+        return float(self._moments.hermite[0] / 2)
 
     @property
     def efficiency(self) -> float:
-        return (
-            1.0 if self.c == math.inf else float(2 * self.slope**2 / self._moments[1])
-        )
+        if not self.is_robust:
+            return 1.0
+        return float(2 * self.slope**2 / self._moments.variance)
 
-    @property
-    def excess(self) -> Array:
-        """The influences of coefficients with correlation rho have the covariance
-        2 rho^2 plus these multiples of rho^4, rho^6, ..., by Mehler's formula.
-        """
-        if self.c == math.inf:
-            return np.empty(0)
-        terms = self._moments[2] ** 2 / special.factorial(_ORDERS) / self.slope**2
-        return np.r_[terms[1:], 2 / self.efficiency - terms.sum()]
+    @cached_property
+    def _mehler_series(self) -> Array:
+        """The multiples of rho^2, rho^4, ...; the last makes their sum exact at rho = 1."""
+        factorials = special.factorial(_HERMITE_ORDERS)
+        series = self._moments.hermite**2 / factorials / self.slope**2
+        return np.r_[series, 2 / self.efficiency - series.sum()]
+
+    def influence_cov(self, rho_squared: Array) -> Array:
+        """The covariance of two normal coefficients' influences, by Mehler's formula."""
+        if not self.is_robust:
+            return 2 * rho_squared
+        total = np.zeros_like(rho_squared)
+        for coefficient in self._mehler_series[::-1]:
+            total += coefficient
+            total *= rho_squared
+        return total
 
 
 CLASSICAL = Psi("huber", math.inf)
@@ -78,14 +97,7 @@ CLASSICAL = Psi("huber", math.inf)
 
 @lru_cache(maxsize=64)
 def _calibrated(norm: str, efficiency: float) -> Psi:
-    if efficiency <= (lowest := Psi(norm, _BOUNDS[norm]).efficiency):
-        raise ValueError(
-            f"efficiency={efficiency:g} needs a tuning constant at or below its bound "
-            f"{_BOUNDS[norm]:g}. Use efficiency >= {lowest + 0.005:.2f}."
-        )
-    c = optimize.brentq(
-        lambda c: Psi(norm, c).efficiency - efficiency, _BOUNDS[norm], 1e5, xtol=1e-12
-    )
+    c = tuning_above(_BOUNDS[norm], lambda c: Psi(norm, c).efficiency, efficiency)
     return Psi(norm, c)
 
 
@@ -94,7 +106,7 @@ def read_psi(norm: Any, efficiency: Any, tuning: Any) -> Psi:
     norm = check_choice("norm", norm, _BOUNDS)
     efficiency, tuning = check_robustness(efficiency, tuning)
     if tuning is None:
-        return _calibrated(norm, efficiency or 0.6)
+        return _calibrated(norm, efficiency or _DEFAULT_EFFICIENCY)
     if tuning <= _BOUNDS[norm]:
         raise ValueError(
             f"tuning={tuning:g} is not above its bound {_BOUNDS[norm]:g}, below which the "

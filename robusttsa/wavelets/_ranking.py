@@ -9,8 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from robusttsa.wavelets._model import RobustGMWM, read_latent
-from robusttsa.wavelets._moments import MomentFit
+from robusttsa.wavelets._model import RobustGMWM, read_latent, without_drift
 
 
 def rank_processes(
@@ -33,31 +32,32 @@ def rank_processes(
         The best process first, with the columns ``parameters``, ``statistic``, ``df``,
         ``pvalue``, ``criterion`` and ``converged``.
     """
-    if isinstance(candidates, str) or not (
-        pairs := [read_latent(x) for x in candidates]
-    ):
+    processes = (
+        [] if isinstance(candidates, str) else list(map(read_latent, candidates))
+    )
+    if not processes:
         raise ValueError(
             "candidates must be a list of processes, such as ['WN + RW', 'WN + AR1']."
         )
-    largest = max(
-        (noise for _, noise in pairs), key=lambda noise: len(noise.param_names)
+    largest = max(map(without_drift, processes), key=lambda x: len(x.param_names))
+    drifting = [process for process in processes if process != without_drift(process)]
+    model = RobustGMWM(
+        endog, exog, process=drifting[0] if drifting else largest, **kwargs
     )
-    shared = next((process for process, noise in pairs if process != noise), largest)
-    problem = RobustGMWM(endog, exog, process=shared, **kwargs)._problem
-    scales = replace(problem, noise=largest).prepare(np.random.default_rng(0)).scales
+    estimator = replace(model._estimator, noise=largest)
+    scales = estimator.residuals(model._series, np.random.default_rng(0)).scales
+
     rows = {}
-    for process, noise in pairs:
-        fit = MomentFit.of(noise, scales, problem.efficient, None, True, 500)
-        statistic, df, k = (
-            fit.misfit()[0],
-            len(scales.usable) - len(fit.params),
-            len(process.param_names),
-        )
-        pvalue = stats.chi2.sf(statistic, df) if df else 1.0
-        criterion = statistic + len(fit.params) * math.log(len(problem.endog))
-        rows[str(process)] = k, statistic, df, pvalue, criterion, fit.converged
-    columns = ["parameters", "statistic", "df", "pvalue", "criterion", "converged"]
-    table = pd.DataFrame.from_dict(rows, "index", columns=columns).rename_axis(
-        "process"
-    )
+    for process in processes:
+        fit = replace(estimator, noise=without_drift(process)).match(scales)
+        statistic, _ = fit.misfit()
+        rows[str(process)] = {
+            "parameters": len(process.param_names),
+            "statistic": statistic,
+            "df": fit.df,
+            "pvalue": stats.chi2.sf(statistic, fit.df) if fit.df else 1.0,
+            "criterion": statistic + len(fit.params) * math.log(len(model.endog)),
+            "converged": fit.converged,
+        }
+    table = pd.DataFrame.from_dict(rows, "index").rename_axis("process")
     return table.sort_values("criterion", kind="stable")

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import special, stats
+from scipy import stats
 
 from robusttsa._checks import check_count
 from robusttsa._typing import Array, Labelled, Seed
@@ -19,36 +19,21 @@ from robusttsa.data._calendar import Calendar, on_every_period
 from robusttsa.inference._bootstrap import replicate
 from robusttsa.inference._tests import JTest
 from robusttsa.processes._latent import scale_index
-from robusttsa.wavelets import _sensor, _series, _state_space
-from robusttsa.wavelets._estimate import WaveletEstimate
+from robusttsa.sensors._data_sheet import sensor_parameters
+from robusttsa.wavelets import _state_space
+from robusttsa.wavelets._inference import WaveletEstimate
+from robusttsa.wavelets._intervals import move_inside
+from robusttsa.wavelets._series import read_rate
 from robusttsa.wavelets._variance import WaveletVariance
 
 
 def _refitted_j(estimate: WaveletEstimate, rng: np.random.Generator) -> Array | None:
     """The asymptotic p-value, which stays comparable if a scale has no root."""
     fit = estimate.refit("parametric", rng).fit
-    df = len(fit.implied) - len(fit.params)
-    return (
-        np.array([stats.chi2.sf(fit.misfit()[0], df)]) if fit.converged and df else None
-    )
-
-
-def _positive_interval(value: float, reach: float) -> Array:
-    """On the log scale; near zero, on that of the value plus a constant."""
-    centre = max(value, reach)
-    return np.asarray(
-        np.maximum(
-            value - centre + centre * np.exp(np.array([-reach, reach]) / centre), 0
-        )
-    )
-
-
-def _root_interval(value: float, reach: float) -> Array:
-    if (rest := 1 - value * value) > 2 * reach:
-        return np.asarray(np.tanh(math.atanh(value) + np.array([-reach, reach]) / rest))
-    # Next to a unit root, or not determined.
-    limits = math.copysign(1, value) * (1 - _positive_interval(1 - abs(value), reach))
-    return np.sort(limits).clip(-1 + 1e-15, 1 - 1e-15)
+    if not (fit.converged and fit.df):
+        return None
+    statistic, _ = fit.misfit()
+    return np.array([stats.chi2.sf(statistic, fit.df)])
 
 
 class RobustGMWMResults(RobustResults):
@@ -74,33 +59,17 @@ class RobustGMWMResults(RobustResults):
         super().__init__(model, estimate)
         self._notes = model._tie_notes + self._notes
         self._process_params = self.params[len(model._exog_names) :]
-        self._levels, self._df = (
-            estimate.problem.levels,
-            len(estimate.fit.implied) - len(estimate.fit.params),
-        )
+        self._levels = estimate.estimator.levels
+        self._df = estimate.fit.df
         self._j, ratios = estimate.fit.misfit()
-        self._ratios = pd.Series(
-            ratios, scale_index(self._levels)[estimate.fit.scales.usable], name="t"
-        )
+        scales = scale_index(self._levels)[estimate.fit.scales.usable]
+        self._ratios = pd.Series(ratios, scales, name="t")
         if self._df:
             self._notes += map(Note, self.j_test()._rejection())
 
     def _inside_space(self, limits: Array) -> Array:
-        """Symmetric in the logarithm of a variance and in atanh of a single root."""
-        reach, i = (limits[:, 1] - limits[:, 0]) / 2, len(self.model._exog_names)
-        for term, shape, variance in self.model.process._split(self._process_params):
-            for part in (shape[: term.p], shape[term.p :]) if len(shape) else ():
-                for lag, value in enumerate(part, 1):
-                    bound = special.comb(len(part), lag)
-                    limits[i] = (
-                        _root_interval(value, reach[i])
-                        if len(part) == 1
-                        else limits[i].clip(-bound, bound)
-                    )
-                    i += 1
-            if term._power == 1:
-                limits[i] = _positive_interval(variance, reach[i])
-            i += 1
+        first = len(self.model._exog_names)
+        move_inside(limits[first:], self.model.process, self._process_params)
         return limits
 
     def j_test(
@@ -121,6 +90,10 @@ class RobustGMWMResults(RobustResults):
         rng : int or numpy.random.Generator
         n_jobs : int, optional
         progress : bool, optional
+
+        Returns
+        -------
+        JTest
         """
         test = JTest._asymptotic(
             f"the process is {self.model.process}", self._j, self._df, self._ratios
@@ -136,15 +109,13 @@ class RobustGMWMResults(RobustResults):
     @cached_property
     def wavelet_variance(self) -> WaveletVariance:
         estimate = self._solution
-        problem, rate = estimate.problem, self.model.sample_rate
-        raw = problem.resid(estimate.beta)
         return WaveletVariance(
             estimate.fit.scales,
-            raw,
-            problem.layout,
-            problem.unit,
+            estimate.raw_resid,
+            estimate.data.layout,
+            estimate.data.unit,
             self._row_labels,
-            rate,
+            self.model.sample_rate,
         )
 
     def remove_data(self) -> None:
@@ -155,15 +126,15 @@ class RobustGMWMResults(RobustResults):
     def implied_variance(self) -> pd.DataFrame:
         process = self.model.process
         shares = process._shares(self._process_params, self._levels)
-        return pd.DataFrame(
-            shares.T, scale_index(self._levels), process._labels()
-        ).assign(total=shares.sum(axis=0))
+        table = pd.DataFrame(shares.T, scale_index(self._levels), process._labels())
+        return table.assign(total=shares.sum(axis=0))
 
     @property
     def level_shifts(self) -> pd.Series:
-        problem, screening = self._solution.problem, self._solution.screening
-        rows = self._row_labels[problem.layout.observed(screening.shifts)]
-        return pd.Series(screening.shift_sizes * problem.unit, rows, name="shift")
+        data = self._solution.data
+        cleaned = self._solution.cleaned
+        labels = self._row_labels[data.layout.observed(cleaned.shifts)]
+        return pd.Series(cleaned.shift_sizes * data.unit, labels, name="shift")
 
     def _expected_values(self) -> Array:
         return np.asarray(self._solution.expected)
@@ -195,14 +166,14 @@ class RobustGMWMResults(RobustResults):
             ``bias_instability`` (FN) and ``drift`` (DR), and for each AR1 its
             ``correlation_time``, stationary ``std`` and ``driving_density``.
         """
-        rate = _series.read_rate(sample_rate) or self.model.sample_rate
+        rate = read_rate(sample_rate) or self.model.sample_rate
         if rate is None:
             raise ValueError(
                 "Continuous time needs the rate. Pass sample_rate, in hertz."
             )
         first = len(self.model._exog_names)
         cov = self.cov_params_default[first:, first:]
-        return _sensor.sensor_parameters(
+        return sensor_parameters(
             self.model.process, self._process_params, cov, rate, str(unit)
         )
 
@@ -217,12 +188,14 @@ class RobustGMWMResults(RobustResults):
 
     def _filter_input(self) -> Array:
         """The series without its regression, outliers and earlier levels."""
-        model, estimate = self.model, self._solution
+        model = self.model
         y = model.endog - model.exog @ self.params[: len(model._exog_names)]
         if model.screen:
-            layout, steps = estimate.problem.layout, estimate.screening.steps()
-            y -= estimate.problem.unit * layout.gather(steps - steps[-1])
-            y[layout.observed(estimate.screening.replaced)] = np.nan
+            data = self._solution.data
+            cleaned = self._solution.cleaned
+            steps = cleaned.steps()
+            y -= data.unit * data.layout.gather(steps - steps[-1])
+            y[data.layout.observed(cleaned.replaced)] = np.nan
         return np.asarray(y)
 
     def state_space_model(self) -> Any:
@@ -250,7 +223,7 @@ class RobustGMWMResults(RobustResults):
             model._future_exog(steps, exog)[0] @ self.params[: len(model._exog_names)]
         )
         endog = on_every_period(self._filter_input(), None, model._positions, "y")
-        unit, system = self._solution.problem.unit, self.state_space()
+        unit, system = self._solution.data.unit, self.state_space()
         scaled = system._replace(
             state_intercept=system.state_intercept / unit,
             **{
@@ -278,11 +251,9 @@ class RobustGMWMResults(RobustResults):
         """Plot the empirical and implied wavelet variance and each term; returns the figure."""
         from robusttsa.graphics import _panels
 
-        ax, implied, empirical = (
-            _panels.axes(ax),
-            self.implied_variance,
-            self.wavelet_variance,
-        )
+        ax = _panels.axes(ax)
+        implied = self.implied_variance
+        empirical = self.wavelet_variance
         table = pd.concat([empirical.variance, empirical.conf_int()], axis=1)
         _panels.scale_band(ax, table.add(implied.get("dr", 0), axis=0), "empirical")
         _panels.scale_shares(ax, implied)
@@ -296,13 +267,12 @@ class RobustGMWMResults(RobustResults):
 
     def _describe(self) -> tuple[Rows, Rows]:
         model = self.model
-        kind = (
-            "classical"
-            if self.tuning == math.inf
-            else "robust, screened"
-            if model.screen
-            else "robust"
-        )
+        if self.tuning == math.inf:
+            kind = "classical"
+        elif model.screen:
+            kind = "robust, screened"
+        else:
+            kind = "robust"
         left = [
             ("Process:", str(model.process).replace(" ", "")),
             ("Estimator:", kind),
@@ -311,4 +281,6 @@ class RobustGMWMResults(RobustResults):
         right = [("Scales:", f"2 to {2**self._levels}")]
         if model.sample_rate:
             right.append(("Rate:", f"{model.sample_rate:.6g} Hz"))
-        return left, right + (self.j_test()._summary_rows() if self._df else [])
+        if self._df:
+            right += self.j_test()._summary_rows()
+        return left, right

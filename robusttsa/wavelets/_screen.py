@@ -167,12 +167,6 @@ class Screening:
         levels = np.r_[0, np.cumsum(self.shift_sizes)]
         return np.repeat(levels - levels[np.argmax(lengths)], lengths)
 
-    def bridged(self, y: Array) -> Array:
-        """The unscreened series, with only its gaps filled."""
-        filled, gaps = y.copy(), self.layout.gaps
-        filled[gaps] = self.series[gaps] + self.steps()[gaps]
-        return filled
-
     def surprises(self) -> tuple[Array, Array]:
         """Each value minus its expectation given all others, and that in standard deviations."""
         excess, ratios = np.zeros((2, len(self.series)))

@@ -1,69 +1,121 @@
 """The minimum of equation (3.2) of Guerrier and Molinari, for one weighting.
 
 The implied wavelet variance is linear in the terms' variances, so those come from
-non-negative least squares, and only the shapes are searched (variable projection).
+non-negative least squares, and only the shapes are searched: the variable projection of
+Golub and Pereyra (1973). Shapes are in free coordinates, such as atanh(phi). The cost has
+many local minima in them, so the descents begin at the best of many well-spread points.
 """
 
+import itertools
 import math
 from functools import lru_cache
+from operator import attrgetter
 from typing import NamedTuple
 
 import numpy as np
 from scipy import optimize
 
-from robusttsa._typing import Array, IntArray
+from robusttsa._typing import Array
+from robusttsa.numerics._least_squares import LeastSquares, Residuals
 from robusttsa.processes._latent import Latent
+from robusttsa.wavelets._transform import Scales
 
-_TINY = 1e-100
-_STARTS = 5
 # A root within this over n of one cannot be told from a random walk's.
-NEAREST = 0.1
+UNIT_ROOT_MARGIN = 0.1
+_IMAGINARY_STEP = 1e-100
+_LONGEST_STEP = 1.0  # further on, tanh is too flat for a descent to come back
+
+# Trial points have coordinates of up to 2, which is a partial correlation of 0.96. A first
+# autoregressive one runs from phi = -0.9 to just short of its bound.
+_TRIAL_RANGE = 2
+_LOWEST_FIRST_ROOT = -1.5
+_MOST_TRIALS = 1500
+_TRIALS_PER_COORDINATE = 64  # when one term moves alone
+# Points nearer than this to a start, or to a minimum, would lead to the same minimum.
+_NEAR_START = 0.7
+_NEAR_MINIMUM = 0.3
+# Rough descents only have to rank the minima.
+_ROUGH_MAXITER = 30
+_ROUGH_TOLERANCE = 1e-6
+_RELOCATIONS = 3
+_WORTHWHILE_GAIN = 1e-3
 
 
 class Point(NamedTuple):
-    """`free` holds the shapes in unbounded coordinates."""
+    """`free` holds the shapes, and `variances` the best ones for them."""
 
     cost: float
     free: Array
     variances: Array
-    converged: bool = False
+    converged: bool
 
 
 @lru_cache(maxsize=32)
 def _spread_points(count: int, dimension: int) -> Array:
-    """An additive low-discrepancy sequence in the unit cube."""
-    root = 2.0
+    """An additive low-discrepancy sequence in the unit cube (Roberts 2018)."""
+    golden = 2.0  # to become the root of x^(dimension + 1) = x + 1
     for _ in range(40):
-        root = (1 + root) ** (1 / (dimension + 1))
-    return np.asarray(
-        (0.5 + np.outer(np.arange(count), root ** -np.arange(1.0, dimension + 1))) % 1
-    )
+        golden = (1 + golden) ** (1 / (dimension + 1))
+    increments = golden ** -np.arange(1.0, dimension + 1)
+    return np.asarray((0.5 + np.outer(np.arange(count), increments)) % 1)
+
+
+def _rough_costs(columns: list[np.ndarray], target: Array) -> Array:
+    """Nearly the non-negative least squares cost of many trial points at once.
+
+    Each term's entry in `columns` has a row per point, or one row for all. The most
+    negative variance is dropped until none is left.
+    """
+    design = np.stack(np.broadcast_arrays(*(x.real for x in columns)), axis=1)
+    design /= np.linalg.norm(design, axis=2, keepdims=True)
+    gram = design @ design.transpose(0, 2, 1)
+    moments = design @ target
+    ridge = 1e-10 * np.eye(len(columns))  # for equal terms, and for dropped ones
+    kept = np.ones(moments.shape)
+    points = np.arange(len(design))
+    for _ in columns:
+        kept_gram = gram * kept[:, :, None] * kept[:, None] + ridge
+        variances = np.linalg.solve(kept_gram, (moments * kept)[..., None])[..., 0]
+        negative = variances.min(axis=1) < 0
+        if not negative.any():
+            break
+        kept[points[negative], variances.argmin(axis=1)[negative]] = 0
+    implied = np.einsum("nt,ntj->nj", variances.clip(0), design)
+    return np.asarray(((target - implied) ** 2).sum(axis=1))
 
 
 class Objective:
-    """The squared length of ``whitener @ (target - implied)`` on the `usable` levels."""
+    """The squared length of ``whitener @ (estimated - implied)`` on the usable levels."""
 
-    def __init__(
-        self,
-        process: Latent,
-        usable: IntArray,
-        target: Array,
-        whitener: Array,
-        nobs: int,
-    ) -> None:
-        self.terms, self.usable, self.whitener = process._summands, usable, whitener
-        self.target = whitener @ target
+    def __init__(self, process: Latent, scales: Scales, whitener: Array) -> None:
+        self.terms = process._summands
+        self.usable = scales.usable
+        self.whitener = whitener
+        self.target = whitener @ scales.variance[self.usable]
+        self.bound = math.atanh(1 - UNIT_ROOT_MARGIN / len(scales.series))
         ends = np.cumsum([0, *(len(term._names) - 1 for term in self.terms)]).tolist()
-        self.places = list(map(slice, ends[:-1], ends[1:]))
-        self.limit = math.atanh(1 - NEAREST / nobs)
+        #: Each term's coordinates.
+        self.places = [slice(*pair) for pair in itertools.pairwise(ends)]
+        #: The AR1 terms, which may swap places, and their coordinates.
+        self.ar1_terms = [i for i, term in enumerate(self.terms) if term._repeats]
+        self.ar1_places = [self.places[i].start for i in self.ar1_terms]
 
     def params(self, point: Point) -> Array:
-        parts = zip(self.terms, self.places, point.variances, strict=True)
-        return np.concatenate(
-            [np.r_[term._from_free(point.free[at]), v] for term, at, v in parts]
-        )
+        params: list[float] = []
+        for i, term in enumerate(self.terms):
+            params.extend(term._from_free(point.free[self.places[i]]))
+            params.append(point.variances[i])
+        return np.array(params)
 
-    def _column(self, i: int, free: np.ndarray) -> np.ndarray:
+    def by_rising_phi(self, point: Point) -> Point:
+        order = np.argsort(point.free[self.ar1_places])
+        free = point.free.copy()
+        free[self.ar1_places] = free[self.ar1_places][order]
+        variances = point.variances.copy()
+        variances[self.ar1_terms] = variances[self.ar1_terms][order]
+        return point._replace(free=free, variances=variances)
+
+    def _columns(self, i: int, free: np.ndarray) -> np.ndarray:
         """Term i's whitened wavelet variance for each row of its own coordinates."""
         term = self.terms[i]
         if (lost := term._lost(free.real)) is not None:
@@ -75,129 +127,99 @@ class Objective:
             columns[lost] = -self.target
         return np.asarray(columns)
 
-    def _linearise(self, free: Array) -> tuple[Point, Array, Array]:
-        """The point, its residuals, and their derivative in Kaufman's form."""
-        columns, slopes = [], []
-        for i, at in enumerate(self.places):
-            size = at.stop - at.start
-            values = self._column(i, free[at] + 1j * _TINY * np.eye(max(size, 1), size))
-            columns.append(values[0].real)
-            slopes.append(values[:size].imag / _TINY)
-        design = np.transpose(columns)
+    def _project(self, free: Array) -> tuple[Array, Residuals]:
+        """The best variances, and the residuals with Kaufman's (1975) derivative."""
+        design = np.empty((len(self.target), len(self.terms)))
+        jacobian = np.empty((len(self.target), len(free)))
+        for i, place in enumerate(self.places):
+            size = place.stop - place.start
+            steps = 1j * _IMAGINARY_STEP * np.eye(max(size, 1), size)
+            values = self._columns(i, free[place] + steps)
+            design[:, i] = values[0].real
+            jacobian[:, place] = values[:size].imag.T / _IMAGINARY_STEP
+
         norms = np.linalg.norm(design, axis=0)
         design /= norms
-        weights = optimize.nnls(design, self.target, maxiter=1000)[0]
-        residuals, variances = self.target - design @ weights, weights / norms
-        slope = np.concatenate(
-            [v * rows for v, rows in zip(variances, slopes, strict=True)]
-        ).T
+        weights, _ = optimize.nnls(design, self.target, maxiter=1000)
+        variances = weights / norms
+        for place, variance in zip(self.places, variances, strict=True):
+            jacobian[:, place] *= variance
+
+        # The variances follow the shapes, and so absorb a part of any change.
         if weights.any() and len(free):
             active = design[:, weights > 0]
-            gram = active.T @ active + 1e-13 * np.eye(active.shape[1])
-            slope -= active @ np.linalg.solve(gram, active.T @ slope)
-        return Point(float(residuals @ residuals), free, variances), residuals, slope
+            gram = active.T @ active + 1e-13 * np.eye(active.shape[1])  # if terms merge
+            jacobian -= active @ np.linalg.solve(gram, active.T @ jacobian)
+        return variances, Residuals(design @ weights - self.target, jacobian)
 
-    def descend(self, free: Array, maxiter: int, tol: float = 1e-12) -> Point:
-        """Levenberg-Marquardt steps, until the cost can fall by less than `tol` of itself."""
-        point, residuals, slope = self._linearise(
-            np.clip(free, -self.limit, self.limit)
-        )
-        damping, identity = 1.0, np.eye(len(free))
-        for _ in range(maxiter):
-            pull = residuals @ slope
-            moving = (np.abs(point.free) < self.limit) | (pull * point.free < 0)
-            pull, gram = pull * moving, slope.T @ slope * np.outer(moving, moving)
-            step = np.linalg.solve(
-                gram + (damping + 1e-14 * np.trace(gram)) * identity, pull
-            )
-            if (promised := step @ (2 * pull - gram @ step)) < tol * (1 + point.cost):
-                return point._replace(converged=True)
-            step /= max(np.abs(step).max(), 1)
-            trial = self._linearise(np.clip(point.free + step, -self.limit, self.limit))
-            if (gained := point.cost - trial[0].cost) > 0:
-                point, residuals, slope = trial
-            if gained > 0.5 * promised:
-                damping = max(damping / 10, 1e-6)
-            elif gained < 0.1 * promised:
-                damping = max(damping * 4, float(pull @ pull / promised) / 20)
-            if 0 < gained < tol * (1 + point.cost):
-                return point._replace(converged=True)
-        return point
+    def descend(self, start: Array, maxiter: int, tol: float) -> Point:
+        """The local minimum that `start` leads to."""
+        variances_at = {}
 
-    def _costs(self, columns: list[np.ndarray]) -> Array:
-        """Nearly the least cost for each row of the terms' columns, all at once."""
-        design = np.stack(
-            np.broadcast_arrays(*(column.real for column in columns)), axis=1
-        )
-        design /= np.linalg.norm(design, axis=2, keepdims=True)
-        gram, pull = design @ design.transpose(0, 2, 1), design @ self.target
-        kept, rows = np.ones(pull.shape), np.arange(len(pull))
-        for _ in columns:
-            system = gram * kept[:, :, None] * kept[:, None] + 1e-10 * np.eye(
-                len(columns)
-            )
-            weights = np.linalg.solve(system, (pull * kept)[..., None])[..., 0]
-            if weights.min() >= 0:
-                break
-            kept[rows, weights.argmin(axis=1)] *= weights.min(axis=1) >= 0
-        return np.asarray(
-            ((self.target - np.einsum("nt,ntj->nj", weights.clip(0), design)) ** 2).sum(
-                axis=1
-            )
-        )
+        def residuals(free: Array) -> Residuals:
+            variances_at[free.tobytes()], found = self._project(free)
+            return found
 
-    def _candidates(self, i: int, cube: Array) -> Array:
-        """Spread term i's coordinates; only its first goes far towards a unit root."""
-        free = 4 * cube - 2
+        descent = LeastSquares(residuals, -self.bound, self.bound, _LONGEST_STEP)
+        minimum = descent.minimise(start, maxiter, tol)
+        variances = variances_at[minimum.x.tobytes()]
+        return Point(minimum.cost, minimum.x, variances, minimum.converged)
+
+    def _trials(self, i: int, cube: Array) -> Array:
+        """Term i's coordinates from points in the unit cube."""
+        free = _TRIAL_RANGE * (2 * cube - 1)
         if cube.shape[1] and self.terms[i]._names[0] != "ma.L1":
-            free[:, 0] = -1.5 + cube[:, 0] * (1.5 + self.limit - 1)
+            span = self.bound - 1 - _LOWEST_FIRST_ROOT
+            free[:, 0] = _LOWEST_FIRST_ROOT + cube[:, 0] * span
         return free
 
-    def _reseeded(self, best: Point, maxiter: int) -> Point:
-        """Try each shaped term everywhere else, with the others in place."""
-        for i, at in enumerate(self.places):
-            if size := at.stop - at.start:
-                own = self._candidates(i, _spread_points(64 * size, size))
-                columns = [
-                    self._column(j, own if j == i else best.free[None, place])
-                    for j, place in enumerate(self.places)
-                ]
-                free = best.free.copy()
-                free[at] = own[np.argmin(self._costs(columns))]
-                if np.abs(free - best.free).max() > 0.3:
-                    best = min(
-                        best, self.descend(free, maxiter, 1e-6), key=lambda x: x.cost
-                    )
+    def _good_starts(self, dimension: int) -> list[Array]:
+        """The best trial points that lie apart; both numbers grow with the dimension."""
+        cube = _spread_points(min(24 * 3**dimension, _MOST_TRIALS), dimension)
+        by_term = [self._trials(i, cube[:, at]) for i, at in enumerate(self.places)]
+        columns = [self._columns(i, free) for i, free in enumerate(by_term)]
+        trials = np.hstack(by_term)[np.argsort(_rough_costs(columns, self.target))]
+        trials[:, self.ar1_places] = np.sort(trials[:, self.ar1_places], axis=1)
+        starts: list[Array] = []
+        while len(trials) and len(starts) < min(2 * dimension, dimension + 5):
+            starts.append(trials[0])
+            trials = trials[np.abs(trials - trials[0]).max(axis=1) > _NEAR_START]
+        return starts
+
+    def _relocate(self, best: Point, maxiter: int) -> Point:
+        """Try each term's shape everywhere else, with the others in place."""
+        for i, place in enumerate(self.places):
+            if not (size := place.stop - place.start):
+                continue
+            trials = self._trials(
+                i, _spread_points(_TRIALS_PER_COORDINATE * size, size)
+            )
+            columns = [
+                self._columns(j, trials if j == i else best.free[None, at])
+                for j, at in enumerate(self.places)
+            ]
+            start = best.free.copy()
+            start[place] = trials[np.argmin(_rough_costs(columns, self.target))]
+            if np.abs(start - best.free).max() > _NEAR_MINIMUM:
+                other = self.descend(start, maxiter, _ROUGH_TOLERANCE)
+                if other.cost < best.cost:
+                    best = other
         return best
 
-    def search(self, starts: list[Array], maxiter: int) -> Point:
-        """The best of the descents from `starts` and from well-spread good points."""
+    def search(self, starts: list[Array], maxiter: int, tol: float) -> Point:
+        """The lowest minimum found from `starts` and from good trial points."""
         dimension = self.places[-1].stop
         if not dimension:
-            return self.descend(np.empty(0), 1)
-        cube = _spread_points(min(24 * 3**dimension, 1500), dimension)
-        parts = [self._candidates(i, cube[:, at]) for i, at in enumerate(self.places)]
-        costs = self._costs([self._column(i, part) for i, part in enumerate(parts)])
-        free, repeats = (
-            np.hstack(parts)[np.argsort(costs)],
-            [
-                at.start
-                for at, term in zip(self.places, self.terms, strict=True)
-                if term._repeats
-            ],
-        )
-        free[:, repeats] = np.sort(free[:, repeats], axis=1)
-        starts = list(starts)
-        for _ in range(min(_STARTS + dimension, 2 * dimension)):
-            if len(free):
-                starts.append(free[0])
-                free = free[np.abs(free - free[0]).max(axis=1) > 0.7]
-        best = min(
-            (self.descend(start, min(maxiter, 30), 1e-6) for start in starts),
-            key=lambda x: x.cost,
-        )
-        for _ in range(3):
-            best, before = self._reseeded(best, min(maxiter, 30)), best.cost
-            if best.cost > before - 1e-3 * (1 + before):
+            return self.descend(np.empty(0), maxiter, tol)
+        rough_maxiter = min(maxiter, _ROUGH_MAXITER)
+        minima = [
+            self.descend(start, rough_maxiter, _ROUGH_TOLERANCE)
+            for start in starts + self._good_starts(dimension)
+        ]
+        best = min(minima, key=attrgetter("cost"))
+        for _ in range(_RELOCATIONS):
+            before = best.cost
+            best = self._relocate(best, rough_maxiter)
+            if before - best.cost < _WORTHWHILE_GAIN * (1 + before):
                 break
-        return self.descend(best.free, maxiter)
+        return self.descend(best.free, maxiter, tol)

@@ -8,6 +8,11 @@ from scipy import linalg
 from robusttsa._typing import Array
 from robusttsa.processes._latent import Latent
 
+# The first level is unknown: its prior lies at the median of the first few values, with
+# a variance so many times that of everything else.
+_FIRST_VALUES = 10
+_DIFFUSE = 1e6
+
 
 class StateSpace(NamedTuple):
     """``y = design @ x + e`` and ``next x = state_intercept + transition @ x + w``.
@@ -26,39 +31,44 @@ class StateSpace(NamedTuple):
     state_names: list[str]
 
 
+def _stationary_cov(transition: Array, state_cov: Array) -> Array:
+    roots = np.diag(transition)
+    if np.array_equal(transition, np.diag(roots)):  # exact even next to a unit root
+        return np.asarray(state_cov / (1 - roots**2))
+    return np.asarray(linalg.solve_discrete_lyapunov(transition, state_cov))
+
+
 def state_space(process: Latent, params: Array, nobs: int) -> StateSpace:
+    """The level, and then a block of states for each stationary term."""
     named = dict(zip(process.param_names, params, strict=True))
-    blocks = [
-        (
-            np.ones((1, 1)),
-            np.ones(1),
-            np.full((1, 1), named.get("rw.gamma2", 0.0)),
-            np.zeros((1, 1)),
-        )
-    ]
-    names, noise = ["level"], 0.0
-    for label, (term, shape, variance) in zip(
-        process._labels(), process._split(params), strict=True
-    ):
-        transition, design, cov, white = term._states(shape, nobs)
-        noise += variance * white
+    names = ["level"]
+    transitions = [np.ones((1, 1))]
+    designs = [np.ones(1)]
+    state_covs = [np.full((1, 1), named.get("rw.gamma2", 0.0))]
+    initial_covs = [np.zeros((1, 1))]
+    obs_variance = 0.0
+
+    terms = zip(process._labels(), process._split(params), strict=True)
+    for label, (term, shape, variance) in terms:
+        transition, design, state_cov, white_noise = term._states(shape, nobs)
+        obs_variance += variance * white_noise
         if size := len(design):
-            if size > 1 and np.count_nonzero(transition - np.diag(np.diag(transition))):
-                initial = linalg.solve_discrete_lyapunov(transition, cov)
-            else:
-                initial = cov / (1 - np.diag(transition) ** 2)
-            blocks.append((transition, design, variance * cov, variance * initial))
             names += [label] if size == 1 else [f"{label}.{i + 1}" for i in range(size)]
-    transitions, designs, covs, initials = zip(*blocks, strict=True)
-    intercept = np.r_[named.get("dr.omega", 0.0), np.zeros(len(names) - 1)]
+            transitions.append(transition)
+            designs.append(design)
+            state_covs.append(variance * state_cov)
+            initial_covs.append(variance * _stationary_cov(transition, state_cov))
+
+    intercept = np.zeros(len(names))
+    intercept[0] = named.get("dr.omega", 0.0)
     return StateSpace(
-        linalg.block_diag(*transitions),
-        np.concatenate(designs)[None],
-        linalg.block_diag(*covs),
-        np.full((1, 1), noise),
-        intercept,
-        linalg.block_diag(*initials),
-        names,
+        transition=linalg.block_diag(*transitions),
+        design=np.concatenate(designs)[None],
+        state_cov=linalg.block_diag(*state_covs),
+        obs_cov=np.full((1, 1), obs_variance),
+        state_intercept=intercept,
+        initial_cov=linalg.block_diag(*initial_covs),
+        state_names=names,
     )
 
 
@@ -66,22 +76,24 @@ def statsmodels_model(system: StateSpace, endog: Any) -> Any:
     """An ``MLEModel`` without free parameters."""
     from statsmodels.tsa.statespace.mlemodel import MLEModel
 
-    k, values = len(system.state_names), np.asarray(endog)
+    k = len(system.state_names)
     model = MLEModel(endog, k_states=k)
     for name in ("transition", "design", "state_cov", "obs_cov", "state_intercept"):
         model[name] = getattr(system, name)
     model["selection"] = np.eye(k)
     # A prior in the data's own units: statsmodels' diffuse start and its test for a
     # steady state use absolute tolerances, which a sensor's tiny variances would defeat.
-    first, start = values[np.isfinite(values)][:10], system.initial_cov.copy()
-    start[0, 0] = 1e6 * (
-        np.trace(start) + np.trace(system.state_cov) + system.obs_cov[0, 0]
+    values = np.asarray(endog)
+    mean = np.zeros(k)
+    mean[0] = np.median(values[np.isfinite(values)][:_FIRST_VALUES])
+    cov = system.initial_cov.copy()
+    cov[0, 0] = _DIFFUSE * (
+        np.trace(cov) + np.trace(system.state_cov) + system.obs_cov[0, 0]
     )
-    model.initialize_known(np.r_[np.median(first), np.zeros(k - 1)], start)
-    model.loglikelihood_burn, model.tolerance = 1, 0
-    model._state_names, model._param_names, model._start_params = (
-        system.state_names,
-        [],
-        [],
-    )
+    model.initialize_known(mean, cov)
+    model.tolerance = 0
+    model.loglikelihood_burn = 1
+    model._state_names = system.state_names
+    model._param_names = []
+    model._start_params = []
     return model

@@ -1,6 +1,5 @@
 """The wavelet variance of a series."""
 
-import math
 from functools import cached_property
 from typing import Any
 
@@ -13,10 +12,19 @@ from robusttsa._checks import check_flag, check_number, reject_extra, warn
 from robusttsa._typing import Array
 from robusttsa.base._saving import Saved
 from robusttsa.processes._latent import scale_index
-from robusttsa.wavelets import _covariance, _screen, _series
-from robusttsa.wavelets._filters import read_wavelet
+from robusttsa.wavelets._cleaning import bridge, clean
+from robusttsa.wavelets._covariance import gaussian_cov, with_fine_scales_measured
+from robusttsa.wavelets._diagnostics import tie_notes, unusable_scales
+from robusttsa.wavelets._filters import HAAR, read_wavelet
 from robusttsa.wavelets._layout import Layout
 from robusttsa.wavelets._psi import CLASSICAL, read_psi
+from robusttsa.wavelets._series import (
+    WorkingSeries,
+    centre_and_unit,
+    read_levels,
+    read_series,
+)
+from robusttsa.wavelets._spectrum import rough_spectrum
 from robusttsa.wavelets._transform import Scales
 
 
@@ -46,23 +54,27 @@ class WaveletVariance(Saved):
         labels: Any,
         rate: float | None,
     ) -> None:
-        self._scales, self._raw, self._layout, self._unit = scales, raw, layout, unit
-        self._labels, self.sample_rate = labels, rate
-        self.tuning, self.efficiency = scales.psi.c, scales.psi.efficiency
+        self._scales = scales
+        self._raw = raw
+        self._layout = layout
+        self._unit = unit
+        self._labels = labels
+        self.sample_rate = rate
+        self.tuning = scales.psi.c
+        self.efficiency = scales.psi.efficiency
         index = scale_index(len(scales.variance))
         self.variance = pd.Series(scales.variance * unit**2, index, name="variance")
         self.counts = pd.Series(scales.counts, index, name="coefficients")
 
     @cached_property
     def _relative_cov(self) -> Array:
-        scales, cov = self._scales, np.full((len(self.variance),) * 2, np.nan)
+        scales = self._scales
+        levels = len(self.variance)
+        cov = np.full((levels, levels), np.nan)
         if len(scales.usable):
-            gaussian = _covariance.gaussian_cov(
-                scales, _covariance.rough_spectrum(scales), scales.psi
-            )
-            cov[np.ix_(scales.usable, scales.usable)] = (
-                _covariance.with_fine_scales_measured(scales, gaussian)[0]
-            )
+            gaussian = gaussian_cov(scales, rough_spectrum(scales), scales.psi)
+            measured = with_fine_scales_measured(scales, gaussian)
+            cov[np.ix_(scales.usable, scales.usable)] = measured.matrix
         return cov
 
     def cov(self) -> pd.DataFrame:
@@ -76,15 +88,11 @@ class WaveletVariance(Saved):
 
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
         """Return chi-square intervals, with each scale's effective degrees of freedom."""
-        alpha, df = check_number("alpha", alpha, 0, 1), 2 / np.diag(self._relative_cov)
-        df = np.maximum(df, 1)
-        limits = {
-            "lower": stats.chi2.isf(alpha / 2, df),
-            "upper": stats.chi2.ppf(alpha / 2, df),
-        }
-        return pd.DataFrame(
-            {name: self.variance * df / limit for name, limit in limits.items()}
-        )
+        alpha = check_number("alpha", alpha, 0, 1)
+        df = np.maximum(2 / np.diag(self._relative_cov), 1)
+        lower = self.variance * df / stats.chi2.isf(alpha / 2, df)
+        upper = self.variance * df / stats.chi2.ppf(alpha / 2, df)
+        return pd.DataFrame({"lower": lower, "upper": upper})
 
     @property
     def weights(self) -> pd.DataFrame:
@@ -98,7 +106,7 @@ class WaveletVariance(Saved):
 
         That time is half the scale: in seconds if the rate is known, else in rows.
         """
-        if self._scales.order != 1:
+        if self._scales.order != HAAR:
             raise ValueError(
                 "The Allan deviation belongs to the Haar filter. Omit wavelet."
             )
@@ -116,13 +124,23 @@ class WaveletVariance(Saved):
         )
 
     def __repr__(self) -> str:
-        kind = (
-            "Classical"
-            if self.tuning == math.inf
-            else f"Robust ({self.efficiency:.0%} efficient)"
-        )
+        kind = "Classical"
+        if self._scales.psi.is_robust:
+            kind = f"Robust ({self.efficiency:.0%} efficient)"
         table = self.summary_frame().to_string(float_format="{:.4g}".format)
-        return f"{kind} wavelet variance\n{table}\n{_series.unusable_scales(self._scales)}".strip()
+        return (
+            f"{kind} wavelet variance\n{table}\n{unusable_scales(self._scales)}".strip()
+        )
+
+    def _classical(self) -> "WaveletVariance":
+        layout = self._layout
+        bridged = bridge(self._raw, layout)
+        scales = Scales.of(
+            bridged, layout, CLASSICAL, len(self.variance), self._scales.order
+        )
+        return WaveletVariance(
+            scales, self._raw, layout, self._unit, None, self.sample_rate
+        )
 
     def plot(self, ax: Any = None, *, allan: bool = False) -> Any:
         """Plot the classical beside the robust estimate on log axes; returns the figure.
@@ -131,29 +149,21 @@ class WaveletVariance(Saved):
         """
         from robusttsa.graphics import _panels
 
-        fits = {"classical" if self.tuning == math.inf else "robust": self}
-        if "classical" not in fits:
-            raw, layout = _screen.bridge(self._raw, self._layout), self._layout
-            scales = Scales.of(
-                raw, layout, CLASSICAL, len(self.variance), self._scales.order
-            )
-            fits["classical"] = WaveletVariance(
-                scales, raw, layout, self._unit, None, self.sample_rate
-            )
+        if self._scales.psi.is_robust:
+            fits = {"robust": self, "classical": self._classical()}
+        else:
+            fits = {"classical": self}
         ax = _panels.axes(ax)
         for label, fit in fits.items():
-            table = (
-                fit.allan_deviation()
-                if allan
-                else fit.conf_int().assign(value=fit.variance).iloc[:, [2, 0, 1]]
-            )
+            if allan:
+                table = fit.allan_deviation()
+            else:
+                table = pd.concat([fit.variance, fit.conf_int()], axis=1)
             _panels.scale_band(ax, table, label)
-        title = "Allan deviation" if allan else "Wavelet variance"
-        ax.set(
-            title=title,
-            ylabel=title.split()[1],
-            xlabel=table.index.name if allan else "scale (rows)",
-        )
+        if allan:
+            ax.set(title="Allan deviation", xlabel=table.index.name, ylabel="deviation")
+        else:
+            ax.set(title="Wavelet variance", xlabel="scale (rows)", ylabel="variance")
         return ax.figure
 
 
@@ -179,7 +189,7 @@ def wavelet_variance(
         The number of scales. By default, as many as the length allows.
     screen : bool
         Whether outliers and level shifts are taken out before the transform. Without
-        that, one outlier spoils as many coefficients as the scale is long.
+        that, one outlier contaminates as many coefficients as the scale is long.
     efficiency : float, optional
         The default is 0.6; 1 gives the classical estimator, with nothing screened.
     tuning : float, optional
@@ -192,35 +202,38 @@ def wavelet_variance(
     missing : {"none", "drop", "raise"}
         With "drop", gaps of up to 8 rows are bridged, and no coefficient spans a longer one.
 
+    Returns
+    -------
+    WaveletVariance
+
     References
     ----------
     Guerrier and Molinari, Robust Inference for Time Series Models: a Wavelet-Based
     Framework, section 2.
     """
     reject_extra(kwargs, wavelet_variance, "wavelet_variance")
-    psi, order = read_psi(norm, efficiency, tuning), read_wavelet(wavelet)
-    robust = psi.c < math.inf
-    screen = check_flag("screen", screen) and robust
-    sample, rate = _series.read_series(endog, None, missing, sample_rate)
+    psi = read_psi(norm, efficiency, tuning)
+    order = read_wavelet(wavelet)
+    screen = check_flag("screen", screen) and psi.is_robust
+    sample, rate = read_series(endog, None, missing, sample_rate)
     layout = Layout.of(len(sample.endog), sample.positions)
-    levels = _series.read_levels(levels, layout, order)
-    notes = _series.tie_notes(sample.endog, refuse=screen) if robust else []
-    centre, unit = _series.location(sample.endog)
-    raw = layout.spread(_series.standardised(sample.endog, centre, unit, not robust))
+    levels = read_levels(levels, layout, order)
+    notes = tie_notes(sample.endog, refuse=screen) if psi.is_robust else []
+
+    centre, unit = centre_and_unit(sample.endog)
+    data = WorkingSeries(sample.endog, sample.positions, layout, centre, unit)
+    raw = data.resid(np.empty(0), psi.is_robust)
     if screen:
-        found = _screen.screen(raw.copy(), layout)
-        scales = Scales.of(
-            found.series, layout, psi, levels, order, found.shifts, len(found.replaced)
-        )
-    elif robust and len(layout.gaps):
-        scales = Scales.of(
-            _screen.screen(raw.copy(), layout).bridged(raw), layout, psi, levels, order
-        )
+        cleaned = clean(raw.copy(), layout)
+    elif psi.is_robust and len(layout.gaps):
+        cleaned = clean(raw.copy(), layout).bridging(raw, layout)
     else:
-        scales = Scales.of(_screen.bridge(raw, layout), layout, psi, levels, order)
+        cleaned = bridge(raw, layout)
+    scales = Scales.of(cleaned, layout, psi, levels, order)
+
     for note in notes:
         warn(note.text, EstimationWarning)
-    if lacking := _series.unusable_scales(scales):
+    if lacking := unusable_scales(scales):
         warn(
             f"{lacking} It is left as NaN. Lower levels, or raise the efficiency.",
             EstimationWarning,

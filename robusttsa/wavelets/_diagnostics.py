@@ -1,0 +1,160 @@
+"""What a user should know about a series, its wavelet variances and a fit to them."""
+
+import itertools
+import math
+
+import numpy as np
+from statsmodels.tools.sm_exceptions import ConvergenceWarning, EstimationWarning
+
+from robusttsa._typing import Array
+from robusttsa.base._edges import root_notes
+from robusttsa.base._estimate import Note
+from robusttsa.processes._polynomials import to_partials
+from robusttsa.wavelets._cleaning import Cleaned
+from robusttsa.wavelets._layout import Layout
+from robusttsa.wavelets._moments import MomentFit, lag_polynomials
+from robusttsa.wavelets._search import UNIT_ROOT_MARGIN
+from robusttsa.wavelets._transform import Scales
+
+# Shares of the values that repeat the one before. Beyond half, the median change is zero.
+_MANY_TIES = 0.3
+_TOO_MANY_TIES = 0.5
+_STUCK_ROWS = 32  # chance does not give so many equal values in a row
+# Distances in atanh(phi). For two AR1, their correlation times are within about a third.
+_MERGED = 0.15
+_MERGED_WITH_WHITE_NOISE = 0.03
+_MANY_DRAWS = 0.25  # as a share of the rows
+_FEW_OBSERVATIONS = 100
+
+
+def tie_notes(y: Array, refuse: bool) -> list[Note]:
+    """What repeated values do to a robust estimate; with `refuse`, raise if it is void."""
+    repeats = y[1:] == y[:-1]
+    share = np.count_nonzero(repeats) / len(repeats)
+    if share > _MANY_TIES:
+        text = (
+            f"{share:.0%} of the values repeat the one before, as with coarse quantisation or "
+            "a stuck sensor, so the robust estimator takes ordinary changes for outliers. "
+            "Use efficiency=1, average over blocks, or mark stuck rows as missing."
+        )
+        if refuse and share > _TOO_MANY_TIES:
+            raise ValueError(text)
+        return [Note(text, EstimationWarning)]
+    whole_blocks = repeats[: len(repeats) // _STUCK_ROWS * _STUCK_ROWS]
+    stuck = whole_blocks.reshape(-1, _STUCK_ROWS).all(axis=1)
+    if not stuck.any():
+        return []
+    text = (
+        f"The series is stuck at one value around row {_STUCK_ROWS * np.argmax(stuck)}, and for "
+        f"at least {_STUCK_ROWS * stuck.sum()} rows in all, which lowers the estimates. Mark such "
+        "rows as missing and pass missing='drop'."
+    )
+    return [Note(text, EstimationWarning)]
+
+
+def unusable_scales(scales: Scales) -> str:
+    """Name the scales without an estimate, and why; empty if there is none."""
+    empty = scales.counts == 0
+    reasons = {
+        "the robust equation has no root": np.isnan(scales.variance) & ~empty,
+        "every coefficient spans a level shift": empty,
+    }
+    sentences = []
+    for reason, applies in reasons.items():
+        if applies.any():
+            names = ", ".join(str(2 ** (j + 1)) for j in np.flatnonzero(applies))
+            sentences.append(f"There is no estimate at scale {names}: {reason}.")
+    return " ".join(sentences)
+
+
+def _absent_terms(fit: MomentFit) -> list[Note]:
+    terms = zip(fit.process._labels(), fit.process._split(fit.params), strict=True)
+    absent = [label for label, (_, _, variance) in terms if not variance]
+    if not absent:
+        return []
+    text = (
+        f"The variance of {', '.join(absent)} is at zero: the data do not show "
+        "this term, so drop it."
+    )
+    return [Note(text)]
+
+
+def _merged_terms(fit: MomentFit) -> list[Note]:
+    """Neighbours among the AR1 terms, where white noise is the one with phi = 0."""
+    roots = []
+    terms = zip(fit.process._labels(), fit.process._split(fit.params), strict=True)
+    for label, (term, shape, variance) in terms:
+        if variance and term._repeats:
+            roots.append((math.atanh(shape[0]), label))
+        elif variance and label == "wn":
+            roots.append((0.0, label))
+    notes = []
+    for (low, first), (high, second) in itertools.pairwise(sorted(roots)):
+        limit = _MERGED_WITH_WHITE_NOISE if "wn" in (first, second) else _MERGED
+        if high - low < limit:
+            text = (
+                f"The terms {first} and {second} have merged, so only their sum "
+                "is known. Drop one."
+            )
+            notes.append(Note(text))
+    return notes
+
+
+def _unit_roots(ar: Array, ma: Array, nobs: int) -> list[Note]:
+    if notes := root_notes(ar, ma, nobs):
+        return notes
+    margin = 1 - np.abs(to_partials(ar)).max(initial=0)
+    if margin < 1.01 * UNIT_ROOT_MARGIN / nobs:  # on the bound, but for rounding
+        text = (
+            "The autoregression is as near to unit roots as the search goes, so "
+            "the errors are unreliable. Difference the series."
+        )
+        return [Note(text, EstimationWarning)]
+    return []
+
+
+def fit_notes(fit: MomentFit, nobs: int) -> list[Note]:
+    notes = _absent_terms(fit) + _merged_terms(fit)
+    is_sum = len(fit.process._summands) > 1
+    for term, shape, variance in fit.process._split(fit.params):
+        if len(shape) and variance:
+            for note in _unit_roots(*lag_polynomials(term, shape), nobs):
+                # In a sum, a term as slow as the sample is common and harms no other.
+                notes.append(Note(note.text) if is_sum else note)
+    if not fit.converged:
+        text = (
+            "The search did not converge, so the estimates are unreliable. Raise "
+            "maxiter, or simplify the process."
+        )
+        notes.append(Note(text, ConvergenceWarning))
+    if lacking := unusable_scales(fit.scales):
+        notes.append(Note(f"{lacking} The fit uses the other scales."))
+    return notes
+
+
+def cleaning_notes(cleaned: Cleaned, nobs: int) -> list[Note]:
+    replaced = len(cleaned.replaced)
+    shifts = len(cleaned.shifts)
+    if not (replaced or shifts):
+        return []
+    text = (
+        f"Screening replaced {replaced} value(s) and took out {shifts} level shift(s)."
+    )
+    return [Note(text, EstimationWarning if replaced > _MANY_DRAWS * nobs else None)]
+
+
+def sample_notes(layout: Layout, nobs: int) -> list[Note]:
+    notes = []
+    if len(layout.gaps) > _MANY_DRAWS * layout.length:
+        text = (
+            "Over a quarter of the rows are gaps that had to be bridged, so the "
+            "errors are rough."
+        )
+        notes.append(Note(text, EstimationWarning))
+    if nobs < _FEW_OBSERVATIONS:
+        text = (
+            f"Only {nobs} rows determine the scales, so the estimates "
+            "and their errors are rough."
+        )
+        notes.append(Note(text, EstimationWarning))
+    return notes

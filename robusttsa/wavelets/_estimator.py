@@ -1,0 +1,196 @@
+"""The robust generalised method of wavelet moments of Guerrier and Molinari.
+
+1. At each scale, an M-estimator gives the variance of the wavelet coefficients (section 2).
+2. The parameters minimise the weighted distance between those variances and the ones
+   that they imply, equation (3.2).
+
+Beyond the paper, regressors and disturbances are taken out before the first step.
+"""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from robusttsa._typing import Array, IntArray
+from robusttsa.processes._latent import Latent
+from robusttsa.wavelets._cleaning import Cleaned, bridge, clean
+from robusttsa.wavelets._layout import NOTHING
+from robusttsa.wavelets._moments import MomentFit, whitener_of
+from robusttsa.wavelets._psi import Psi
+from robusttsa.wavelets._regression import (
+    CosineRegression,
+    dummy_changes,
+    start_from_differences,
+)
+from robusttsa.wavelets._search import Objective
+from robusttsa.wavelets._series import WorkingSeries
+from robusttsa.wavelets._spectrum import rough_spectrum, smoothed_variances
+from robusttsa.wavelets._transform import Scales
+
+MAXITER = 500
+_WEIGHTINGS = 3  # rough weights, and then twice those of the last fit
+_TOLERANCE = 1e-12
+_REFIT_TOLERANCE = 1e-7  # a bootstrap's own noise is far larger
+_REGRESSION_ROUNDS = 6
+_SETTLED = 0.1  # a coefficient's squared change over its variance
+
+
+class Residuals(NamedTuple):
+    """The series less its regression at `beta`, with its wavelet variances.
+
+    `cleaned` is None if no disturbances were sought, and `regression` without regressors.
+    """
+
+    beta: Array
+    scales: Scales
+    cleaned: Cleaned | None
+    regression: CosineRegression | None
+
+
+class Solution(NamedTuple):
+    """The fit of the noise, and the regression's coefficients under that noise."""
+
+    residuals: Residuals
+    fit: MomentFit
+    beta: Array
+    beta_cov: Array
+
+
+def _rough_whitener(scales: Scales) -> Array:
+    """Diagonal weights, as if coefficients that do not overlap were independent."""
+    usable = scales.usable
+    independent = np.maximum(scales.counts[usable] / 2.0 ** (usable + 1), 1)
+    relative_cov = np.diag(2 / (scales.psi.efficiency * independent))
+    # Weights from the estimates alone would favour the scales that happen to be low.
+    sizes = np.maximum(scales.variance[usable], smoothed_variances(scales))
+    return whitener_of(relative_cov, sizes, efficient=False)
+
+
+@dataclass(frozen=True)
+class GMWM:
+    """The estimator's settings. `noise` is the process without its drift, a regressor."""
+
+    noise: Latent
+    has_level: bool
+    psi: Psi
+    screen: bool
+    efficient: bool
+    levels: int
+
+    def solve(
+        self,
+        data: WorkingSeries,
+        rng: np.random.Generator,
+        start: Array | None = None,
+        maxiter: int = MAXITER,
+        search: bool = True,
+    ) -> Solution:
+        """Estimate. Without `search`, this only descends from the free coordinates `start`."""
+        residuals = self.residuals(data, rng)
+        fit = self.match(residuals.scales, start, maxiter, search)
+        if residuals.regression is None:
+            return Solution(residuals, fit, residuals.beta, np.empty((0, 0)))
+        change, cov = residuals.regression.update(fit.spectrum)
+        cov = cov[data.nuisance :, data.nuisance :] / residuals.scales.observed_share
+        return Solution(residuals, fit, residuals.beta + change, cov)
+
+    def residuals(self, data: WorkingSeries, rng: np.random.Generator) -> Residuals:
+        """The first step: the wavelet variances of what the regression leaves."""
+        has_regressors = data.design is not None
+        beta = self._first_coefficients(data, rng) if has_regressors else np.empty(0)
+        if not (self.screen or has_regressors or len(data.layout.gaps)):
+            raw = Cleaned(self.resid(data, beta))
+            return Residuals(beta, self._scales(data, raw), None, None)
+
+        cleaned = self._clean(data, beta)
+        regression = None
+        if has_regressors:
+            regression = CosineRegression.of(
+                data.x, cleaned, data.layout, self.has_level
+            )
+        if not self.psi.is_robust:
+            return Residuals(beta, self._scales(data, cleaned), None, regression)
+        transformed = cleaned
+        if not self.screen:
+            # The paper's estimator meets the outliers. The regression and the gaps must not.
+            transformed = cleaned.bridging(self.resid(data, beta), data.layout)
+        return Residuals(beta, self._scales(data, transformed), cleaned, regression)
+
+    def match(
+        self,
+        scales: Scales,
+        start: Array | None = None,
+        maxiter: int = MAXITER,
+        search: bool = True,
+    ) -> MomentFit:
+        """The second step: minimise (3.2), with weights that each fit improves."""
+        needed = len(self.noise.param_names)
+        if len(scales.usable) < needed:
+            raise ValueError(
+                f"Only {len(scales.usable)} scales have an estimate, and {self.noise} has "
+                f"{needed} parameters. Supply more data, simplify the process, or raise "
+                "the efficiency."
+            )
+        whitener = _rough_whitener(scales)
+        starts = [] if start is None else [start]
+        tolerance = _TOLERANCE if search else _REFIT_TOLERANCE
+        for remaining in reversed(range(_WEIGHTINGS)):
+            objective = Objective(self.noise, scales, whitener)
+            # The last weights differ too little from those before to need a new search.
+            if search and remaining:
+                point = objective.search(starts, maxiter, tolerance)
+            else:
+                point = objective.descend(starts[0], maxiter, tolerance)
+            if not point.variances.any():
+                # Correlated weights can do this to a very short series.
+                diagonal = replace(self, efficient=False)
+                return diagonal.match(scales, start, maxiter, search)
+            point = objective.by_rising_phi(point)
+            params = objective.params(point)
+            fit = MomentFit(
+                self.noise, scales, params, point.free, whitener, point.converged
+            )
+            if remaining:
+                starts = [point.free]
+                whitener = whitener_of(fit.relative_cov, fit.sizes, self.efficient)
+        return fit
+
+    def resid(self, data: WorkingSeries, beta: Array) -> Array:
+        return data.resid(beta, self.psi.is_robust)
+
+    def _clean(
+        self, data: WorkingSeries, beta: Array, no_shift: IntArray = NOTHING
+    ) -> Cleaned:
+        raw = self.resid(data, beta)
+        if self.psi.is_robust:
+            return clean(raw, data.layout, no_shift)
+        return bridge(raw, data.layout)
+
+    def _scales(self, data: WorkingSeries, cleaned: Cleaned) -> Scales:
+        needed = len(self.noise.param_names) + 1
+        return Scales.of(cleaned, data.layout, self.psi, self.levels, needed=needed)
+
+    def _first_coefficients(
+        self, data: WorkingSeries, rng: np.random.Generator
+    ) -> Array:
+        """Coefficients good enough to leave the wavelet variances unaffected."""
+        layout = data.layout
+        y = layout.gather(self.resid(data, np.zeros(len(data.x))))
+        beta = start_from_differences(data.x, y, self.psi.is_robust, rng)
+        if not beta.any():
+            return beta
+        # The first estimate of a step's effect is so rough that it would leave a shift.
+        cleaned = self._clean(data, beta, no_shift=dummy_changes(layout.spread(data.x)))
+        regression = CosineRegression.of(data.x, cleaned, layout, self.has_level)
+        series = cleaned.series
+        for _ in range(_REGRESSION_ROUNDS):
+            scales = self._scales(data, cleaned._replace(series=series))
+            if not len(scales.usable):
+                break
+            change, cov = regression.update(rough_spectrum(scales))
+            beta = beta + change
+            series = series - layout.spread(change @ data.x)
+            if (change**2 <= _SETTLED * np.diag(cov)).all():
+                break
+        return beta
