@@ -10,9 +10,21 @@ from robusttsa._typing import Array
 from robusttsa.data._design import Design, refuse_clipped
 from robusttsa.numerics import _norms
 from robusttsa.numerics._norms import Norm
-from robusttsa.regression._search import SCALE_FLOOR, TOLERANCE, SProblem, s_search
+from robusttsa.regression._search import (
+    MAXITER,
+    SCALE_FLOOR,
+    SUBSETS,
+    TOLERANCE,
+    Candidate,
+    SCriterion,
+    s_search,
+)
 
+# A scale this near to rounding error marks an exact fit.
 EXACT_SCALE = 20 * SCALE_FLOOR
+_DEFAULT_EFFICIENCY = 0.95
+# Huber's loss is unbounded, so the scale needs another.
+_RHO_BESIDE_HUBER = {"M": "capped square", "MM": "biweight"}
 
 
 def refuse_exact_fit(scale: float) -> None:
@@ -32,6 +44,10 @@ class Solution(NamedTuple):
     theta_scale: Array
     scale: float
     converged: bool
+
+    @classmethod
+    def of(cls, s_fit: Candidate) -> "Solution":
+        return cls(s_fit.theta, s_fit.theta, s_fit.scale, s_fit.converged)
 
 
 @dataclass(frozen=True)
@@ -61,17 +77,14 @@ class Estimator:
                 "An S-estimator needs a bounded loss, and Huber's is not. Use "
                 "norm='biweight' or 'hampel', or method='M' or 'MM'."
             )
-        bounded = {"M": "capped square", "MM": "biweight"}.get(method)
-        rho = _norms.with_breakdown(
-            bounded if bounded and norm == "huber" else norm, breakdown
-        )
+        rho_name = _RHO_BESIDE_HUBER[method] if norm == "huber" else norm
+        rho = _norms.with_breakdown(rho_name, breakdown)
         if method == "S" and efficiency is None and tuning is None:
             return cls(method, rho, rho, scale_correction)
-        psi = (
-            _norms.with_efficiency(norm, efficiency or 0.95)
-            if tuning is None
-            else Norm(norm, tuning)
-        )
+        if tuning is None:
+            psi = _norms.with_efficiency(norm, efficiency or _DEFAULT_EFFICIENCY)
+        else:
+            psi = Norm(norm, tuning)
         if method == "S" and breakdown != 0.5:
             raise ValueError(
                 "An S-estimator's breakdown point fixes its efficiency and tuning. Give "
@@ -89,8 +102,8 @@ class Estimator:
         p, n = design.x.shape
         return (n - p) / n if self.scale_correction else 1.0
 
-    def _problem(self, design: Design, prior: Array, rho: Norm) -> SProblem:
-        return SProblem(design.x, design.y, prior, rho, self._dof_share(design))
+    def _criterion(self, design: Design, prior: Array, rho: Norm) -> SCriterion:
+        return SCriterion(design.x, design.y, prior, rho, self._dof_share(design))
 
     def _least_squares(self, design: Design, prior: Array) -> Solution:
         refuse_clipped(design)
@@ -105,12 +118,13 @@ class Estimator:
         scale = max(math.sqrt(variance / self._dof_share(design)), SCALE_FLOOR)
         return Solution(theta, theta, scale, bool(rank == len(theta)))
 
-    def _finish(self, problem: SProblem, first: Solution, maxiter: int) -> Solution:
+    def _finish(self, criterion: SCriterion, first: Solution, maxiter: int) -> Solution:
         """The M-step from a first fit: (2.12), or (2.5) jointly with (2.6)."""
         if self.method == "S" or first.scale <= EXACT_SCALE:
             return first
-        theta, joint = first.theta.copy(), self.method == "M"
-        scale, converged = problem.kernel.descend(
+        theta = first.theta.copy()
+        joint = self.method == "M"
+        scale, converged = criterion.kernel.descend(
             theta, first.scale, self.psi.code, self.psi.c, joint, maxiter, TOLERANCE
         )
         if joint:
@@ -123,31 +137,27 @@ class Estimator:
         prior: Array,
         rng: np.random.Generator,
         start: Array | None = None,
-        maxiter: int = 500,
-        subsets: int = 500,
+        maxiter: int = MAXITER,
+        subsets: int = SUBSETS,
     ) -> Solution:
         """Estimate. An M-estimator begins at `start`; the S search adds it to its own."""
         if self.method == "OLS":
             return self._least_squares(design, prior)
-        problem = searched = self._problem(design, prior, self.rho)
+        criterion = searched = self._criterion(design, prior, self.rho)
         if self.method == "M" and start is not None:
-            return self._finish(problem, Solution(start, start, 1.0, True), maxiter)
+            return self._finish(criterion, Solution(start, start, 1.0, True), maxiter)
         if self.rho.name == "capped square":
             rho = _norms.with_breakdown("biweight", _norms.breakdown_of(self.rho))
-            searched = self._problem(design, prior, rho)
-        (scale, theta), converged = s_search(
-            searched, design, rng, start, maxiter, subsets
-        )
-        return self._finish(problem, Solution(theta, theta, scale, converged), maxiter)
+            searched = self._criterion(design, prior, rho)
+        best = s_search(searched, design, rng, start, maxiter, subsets)
+        return self._finish(criterion, Solution.of(best), maxiter)
 
     def solve_near(self, design: Design, prior: Array, near: Solution) -> Solution:
         """Estimate by descent from the solution for similar data, with no search."""
         if self.method == "OLS":
             return self._least_squares(design, prior)
-        problem = self._problem(design, prior, self.rho)
+        criterion = self._criterion(design, prior, self.rho)
         if self.method != "M":
-            (scale, theta), converged = problem.descend(
-                (near.scale, near.theta_scale), 500
-            )
-            near = Solution(theta, theta, scale, converged)
-        return self._finish(problem, near, 500)
+            start = Candidate(near.scale, near.theta_scale)
+            near = Solution.of(criterion.descend(start, MAXITER))
+        return self._finish(criterion, near, MAXITER)

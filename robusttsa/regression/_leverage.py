@@ -1,10 +1,15 @@
 """Robust distances of the regressors, and the weights that bound their influence."""
 
+import math
+
 import numpy as np
 from scipy import special
 
 from robusttsa._typing import Array
 from robusttsa.numerics._scatter import s_coordinates
+
+_SAMPLE_ROWS = 5000  # enough to tell tied columns from continuous ones
+_DOWNWEIGHTED = 0.05  # the share of normal regressors that get less than full weight
 
 
 def robust_distances(exog: Array) -> tuple[Array, int]:
@@ -13,14 +18,13 @@ def robust_distances(exog: Array) -> tuple[Array, int]:
     Constants, dummies and other mostly tied columns have no robust scatter and are
     left out.
     """
-    sample = exog[:: -(-len(exog) // 5000)]
+    sample = exog[:: math.ceil(len(exog) / _SAMPLE_ROWS)]
     tied = (sample == np.median(sample, axis=0)).mean(axis=0) >= 0.5
-    binary = ((sample == sample.min(axis=0)) | (sample == sample.max(axis=0))).all(
-        axis=0
-    )
-    if (tied | binary).all():
+    is_extreme = (sample == sample.min(axis=0)) | (sample == sample.max(axis=0))
+    continuous = ~(tied | is_extreme.all(axis=0))
+    if not continuous.any():
         return np.zeros(len(exog)), 0
-    white, _ = s_coordinates(exog[:, ~(tied | binary)])
+    white, _ = s_coordinates(exog[:, continuous])
     return np.linalg.norm(white, axis=1), white.shape[1]
 
 
@@ -32,4 +36,4 @@ def distance_cutoff(dimension: int, tail: float) -> float:
 def mallows_weights(exog: Array) -> Array:
     """min(1, cutoff^2 / distance^2), after Simpson, Ruppert and Carroll (1992)."""
     distances, dimension = robust_distances(exog)
-    return 1 / np.maximum(distances / distance_cutoff(dimension, 0.05), 1) ** 2
+    return 1 / np.maximum(distances / distance_cutoff(dimension, _DOWNWEIGHTED), 1) ** 2

@@ -11,8 +11,8 @@ from robusttsa.data._design import constant_direction, standardise
 from robusttsa.data._sample import BadValueError, align_rows, read_sample
 from robusttsa.data._time import as_series
 from robusttsa.numerics._norms import USER_NORMS
-from robusttsa.regression._estimate import RegressionEstimate
 from robusttsa.regression._estimator import Estimator
+from robusttsa.regression._inference import RegressionEstimate
 from robusttsa.regression._leverage import mallows_weights
 from robusttsa.regression._results import MMRLMResults
 
@@ -81,8 +81,9 @@ class MMRLM(RobustModel):
     ) -> None:
         reject_extra(kwargs, MMRLM.__init__, "MMRLM")
         sample = read_sample(endog, exog, missing)
+        self._disorder = ""
         try:
-            sample, self._disorder = as_series(sample, missing)[0], ""
+            sample, _ = as_series(sample, missing)
         except ValueError as error:  # which matters only to some covariances
             self._disorder = str(error)
         n, p = sample.exog.shape

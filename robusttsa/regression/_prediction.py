@@ -27,14 +27,15 @@ class Prediction:
         self.predicted_mean = mean
         self.se_mean = np.sqrt(variance)
         self.se_obs = np.sqrt(variance + scale**2)
-        self._dist, self._index = dist, index
+        self._dist = dist
+        self._index = index
 
     def conf_int(self, obs: bool = False, alpha: float = 0.05) -> Array:
         """Intervals for the mean or, with `obs`, for a new observation."""
         quantile = self._dist.isf(check_number("alpha", alpha, 0, 1) / 2)
-        reach = quantile * (self.se_obs if obs else self.se_mean)
+        half_width = quantile * (self.se_obs if obs else self.se_mean)
         return np.column_stack(
-            [self.predicted_mean - reach, self.predicted_mean + reach]
+            [self.predicted_mean - half_width, self.predicted_mean + half_width]
         )
 
     def summary_frame(self, alpha: float = 0.05) -> pd.DataFrame:

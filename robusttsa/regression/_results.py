@@ -12,8 +12,10 @@ from robusttsa.base._results import OUTLIER_ALPHA, RobustResults
 from robusttsa.base._summary import Rows, number
 from robusttsa.numerics import _norms
 from robusttsa.regression import _leverage
-from robusttsa.regression._estimate import RegressionEstimate
+from robusttsa.regression._inference import RegressionEstimate
 from robusttsa.regression._prediction import Prediction
+
+_LEVERAGE_TAIL = 0.025  # the cutoff of Rousseeuw and van Zomeren (1990)
 
 
 class MMRLMResults(RobustResults):
@@ -42,7 +44,8 @@ class MMRLMResults(RobustResults):
         estimate = self._solution
         if estimate.exact:
             return 1.0
-        psi, weights = estimate.estimator.psi, estimate.weights
+        psi = estimate.estimator.psi
+        weights = estimate.weights
         fitted = estimate.theta @ estimate.design.x / estimate.scale
         if self.k_constant:
             fitted -= np.average(fitted, weights=weights)
@@ -77,6 +80,11 @@ class MMRLMResults(RobustResults):
             New regressors; by default the sample's. Named columns are matched by name.
         transform : bool
             Whether `exog` goes through the model's formula.
+
+        Returns
+        -------
+        Series or ndarray
+            A Series if the regressors have an index.
         """
         x, index = self._regressors(exog, transform)
         mean = x @ self.params
@@ -102,7 +110,7 @@ class MMRLMResults(RobustResults):
 
         std_resid = self._solution.std_resid
         distances, dimension = _leverage.robust_distances(self.model.exog)
-        far = _leverage.distance_cutoff(dimension, 0.025)
+        far = _leverage.distance_cutoff(dimension, _LEVERAGE_TAIL)
         ax = _panels.axes(ax)
         _panels.outlier_map(
             ax, distances, std_resid, far, stats.norm.isf(OUTLIER_ALPHA / 2)

@@ -6,8 +6,8 @@ from robusttsa._records import Keys, Record, unless_none
 from robusttsa.base import _shared_record as shared
 from robusttsa.data._saving import decode_design, encode_design
 from robusttsa.numerics._norms import Norm
-from robusttsa.regression._estimate import RegressionEstimate
 from robusttsa.regression._estimator import Estimator
+from robusttsa.regression._inference import RegressionEstimate
 from robusttsa.regression._model import MMRLM
 
 _MODEL = Keys("method", "norm", leverage_weights="_prior", order_error="_disorder")

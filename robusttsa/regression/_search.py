@@ -1,6 +1,13 @@
-"""The global search for the S-estimate, equation (2.8) of Croux et al. (2003)."""
+"""The global search for the S-estimate, equation (2.8) of Croux et al. (2003).
 
+It follows the fast-S algorithm of Salibian-Barrera and Yohai (2006): exact fits to many
+random subsets are each improved a little, and only the best are iterated to a minimum.
+"""
+
+import math
 from functools import partial
+from operator import attrgetter
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,13 +20,40 @@ from robusttsa.numerics._norms import Norm, level_of
 # The size of rounding errors in standardised residuals, and so the smallest scale.
 SCALE_FLOOR = 1e-14
 TOLERANCE = 1e-9
+MAXITER = 500
+SUBSETS = 500
+
+# Large samples are searched in groups of rows.
 _GROUPS = 5
+_GROUP_ROWS = 400
+_GROUP_ROWS_PER_REGRESSOR = 12
+_KEPT_PER_GROUP = 2
+# Small samples have the most local minima, and their subsets cost least.
+_SMALL_SAMPLE = 150
+_SMALL_SAMPLE_EFFORT = 3
+_SUBSETS_PER_KEPT = 50
+_FIRST_STEPS = 2
+# Rough descents only have to rank the minima. A much larger scale than the best on some
+# of the rows will not be the best on all.
+_ROUGH_MAXITER = 100
+_ROUGH_TOLERANCE = 1e-5
+_HOPELESS = 1.25
+_FINALISTS = 3
+# A search along one direction tries so many moves, judged on so many rows.
+_TRIAL_SHIFTS = 40
+_TRIAL_ROWS = 500
 
-Candidate = tuple[float, Array]
+
+class Candidate(NamedTuple):
+    """Coefficients with their scale; `converged` if they are a local minimum."""
+
+    scale: float
+    theta: Array
+    converged: bool = False
 
 
-class SProblem:
-    """The S-criterion on one set of rows.
+class SCriterion:
+    """The scale of the residuals on one set of rows, as a function of theta.
 
     `dof_share` is (n - p) / n where the scale equation is corrected, else one.
     """
@@ -27,57 +61,61 @@ class SProblem:
     def __init__(
         self, x: Array, y: Array, prior: Array, rho: Norm, dof_share: float
     ) -> None:
-        self.x, self.y, self.prior, self.rho, self.dof_share = (
-            x,
-            y,
-            prior,
-            rho,
-            dof_share,
-        )
+        self.x = x
+        self.y = y
+        self.prior = prior
+        self.rho = rho
+        self.dof_share = dof_share
         equation = (rho.code, rho.c, level_of(rho) * dof_share, SCALE_FLOOR)
         self.kernel = _kernels.Regression(x, y, prior, equation)
 
-    def subset(self, rows: np.ndarray) -> "SProblem":
+    def subset(self, rows: np.ndarray) -> "SCriterion":
         x = np.take(self.x, rows, axis=1)
-        return SProblem(x, self.y[rows], self.prior[rows], self.rho, self.dof_share)
+        return SCriterion(x, self.y[rows], self.prior[rows], self.rho, self.dof_share)
 
     def descend(
         self, start: Candidate, maxiter: int, tol: float = TOLERANCE
-    ) -> tuple[Candidate, bool]:
-        """The local minimum that a candidate leads to, and whether it was reached."""
-        theta = start[1].copy()
+    ) -> Candidate:
+        """The local minimum that a candidate leads to."""
+        theta = start.theta.copy()
         scale, converged = self.kernel.descend(
-            theta, start[0], self.rho.code, self.rho.c, True, maxiter, tol
+            theta, start.scale, self.rho.code, self.rho.c, True, maxiter, tol
         )
-        return (scale, theta), converged
+        return Candidate(scale, theta, converged)
 
     def uniforms(self, count: int, rng: np.random.Generator) -> Array:
+        """The random numbers for `draw`, made beforehand so that threads change nothing."""
         return rng.random(count * (len(self.x) + 2) + 1)
 
     def draw(self, count: int, keep: int, uniforms: Array) -> list[Candidate]:
-        """The best of `count` exact fits to random subsets, each improved twice."""
-        thetas, scales = _kernels.s_candidates(self.kernel, uniforms, count, 2, keep)
-        return [(scales[i], thetas[i]) for i in np.argsort(scales, kind="stable")]
+        """The best of `count` exact fits to random subsets, each improved a little."""
+        thetas, scales = _kernels.s_candidates(
+            self.kernel, uniforms, count, _FIRST_STEPS, keep
+        )
+        return [
+            Candidate(scales[i], thetas[i]) for i in np.argsort(scales, kind="stable")
+        ]
 
-    def finalists(self, candidates: list[Candidate], keep: int) -> list[Candidate]:
+    def finalists(self, candidates: list[Candidate]) -> list[Candidate]:
         """The lowest distinct minima that the candidates lead to."""
-        minima = [self.descend(start, 100, 1e-5)[0] for start in candidates]
-        minima.sort(key=lambda minimum: minimum[0])
-        distinct = minima[:1]
-        for minimum in minima[1:]:
-            if (1 + 1e-5) * distinct[-1][0] < minimum[0] < 1.25 * distinct[0][0]:
+        minima = [self.descend(x, _ROUGH_MAXITER, _ROUGH_TOLERANCE) for x in candidates]
+        best, *others = sorted(minima, key=attrgetter("scale"))
+        distinct = [best]
+        for minimum in others:
+            is_new = minimum.scale > (1 + _ROUGH_TOLERANCE) * distinct[-1].scale
+            if is_new and minimum.scale < _HOPELESS * best.scale:
                 distinct.append(minimum)
-        return distinct[:keep]
+        return distinct[:_FINALISTS]
 
     def central_start(self) -> Candidate:
-        """A fit to the half of the rows with the most ordinary regressors.
+        """A crude fit to the half of the rows with the most ordinary regressors.
 
         Random subsets are rarely clean when there are many regressors; this start
         avoids leverage points whatever their number.
         """
         lengths = np.einsum("jt,jt->t", self.x, self.x)
         half = self.subset(np.flatnonzero(lengths <= np.median(lengths)))
-        return half.descend((1.0, np.zeros(len(self.x))), 20, 1e-2)[0]
+        return half.descend(Candidate(1.0, np.zeros(len(self.x))), maxiter=20, tol=1e-2)
 
     def _undetermined(self, scale: float, resid: Array) -> Array:
         """Directions in which only rejected rows carry information."""
@@ -88,7 +126,9 @@ class SProblem:
     def _best_shift(self, scale: float, resid: Array, effect: Array) -> float:
         """The best move along a direction among those that fit some row exactly."""
         rows = np.flatnonzero(moved_rows(effect))
-        resid, effect, prior = resid[rows], effect[rows], self.prior[rows]
+        resid = resid[rows]
+        effect = effect[rows]
+        prior = self.prior[rows]
 
         def losses(shifts: Array, stride: int) -> Array:
             moved = resid[::stride] - shifts[:, None] * effect[::stride]
@@ -96,74 +136,82 @@ class SProblem:
             return np.asarray(rho.reshape(moved.shape) @ prior[::stride])
 
         ratios = np.sort(resid / effect)
-        shifts = ratios[:: -(-len(ratios) // 40)]
-        shift = shifts[np.argmin(losses(shifts, -(-len(rows) // 500)))]
+        shifts = ratios[:: math.ceil(len(ratios) / _TRIAL_SHIFTS)]
+        shift = shifts[np.argmin(losses(shifts, math.ceil(len(rows) / _TRIAL_ROWS)))]
         stay, move = losses(np.array([0, shift]), 1)
         return float(shift) if move < stay - 1e-6 else 0.0
 
-    def polish(
-        self, start: Candidate, sparse: Array, maxiter: int
-    ) -> tuple[Candidate, bool]:
+    def polish(self, start: Candidate, sparse: Array, maxiter: int) -> Candidate:
         """Descend, then search globally along directions that few rows determine.
 
         With many small categories every random subset holds some outlier, and its
         category stays fitted to it. These searches release one category at a time.
         """
-        best, converged = self.descend(start, maxiter)
-        for _ in range(len(self.x) + 5):
-            if converged and not len(sparse):
+        best = self.descend(start, maxiter)
+        for _ in range(len(self.x) + 5):  # a round for each category, and some to spare
+            if best.converged and not len(sparse):
                 break
-            scale, theta = best[0], best[1].copy()
+            theta = best.theta.copy()
             resid = self.y - theta @ self.x
-            for direction in np.vstack([sparse, self._undetermined(scale, resid)]):
+            for direction in np.vstack([sparse, self._undetermined(best.scale, resid)]):
                 effect = direction @ self.x
-                if shift := self._best_shift(scale, resid, effect):
+                if shift := self._best_shift(best.scale, resid, effect):
                     theta += shift * direction
                     resid -= shift * effect
-            if np.array_equal(theta, best[1]):
+            if np.array_equal(theta, best.theta):
                 break
-            best, converged = self.descend((scale, theta), maxiter)
-        return best, converged
+            best = self.descend(Candidate(best.scale, theta), maxiter)
+        return best
+
+
+def _draw_from_all(
+    criterion: SCriterion, subsets: int, rng: np.random.Generator
+) -> list[Candidate]:
+    effort = _SMALL_SAMPLE_EFFORT if len(criterion.y) <= _SMALL_SAMPLE else 1
+    count = effort * subsets
+    keep = effort * max(subsets // _SUBSETS_PER_KEPT, _FINALISTS)
+    return criterion.draw(count, keep, criterion.uniforms(count, rng))
+
+
+def _draw_in_groups(
+    pool: SCriterion, group_rows: int, subsets: int, rng: np.random.Generator
+) -> list[Candidate]:
+    groups = np.resize(rng.permutation(len(pool.y)), (_GROUPS, group_rows))
+    count = subsets // _GROUPS
+    jobs = [
+        partial(
+            pool.subset(rows).draw, count, _KEPT_PER_GROUP, pool.uniforms(count, rng)
+        )
+        for rows in groups
+    ]
+    drawn = in_threads(jobs, work=subsets * group_rows * len(pool.x) ** 2)
+    return [candidate for group in drawn for candidate in group]
 
 
 def s_search(
-    problem: SProblem,
+    criterion: SCriterion,
     design: Design,
     rng: np.random.Generator,
     start: Array | None,
     maxiter: int,
-    subsets: int = 500,
-) -> tuple[Candidate, bool]:
+    subsets: int = SUBSETS,
+) -> Candidate:
     """The lowest minimum found from random subsets, a central fit and `start`.
 
-    Large samples are searched in groups, and only the finalists meet all rows.
+    Large samples are searched on a pool of rows, and only the finalists meet all rows.
     """
     p, n = design.x.shape
-    size = max(400, 12 * p)
-    if n <= 2 * size:
-        pool = problem
-        # Small samples have the most local minima, and their subsets cost least.
-        effort = 3 if n <= 150 else 1
-        count = effort * subsets
-        candidates = pool.draw(
-            count, effort * max(subsets // 50, 3), pool.uniforms(count, rng)
-        )
+    group_rows = max(_GROUP_ROWS, _GROUP_ROWS_PER_REGRESSOR * p)
+    pool = criterion
+    if n > _GROUPS * group_rows:
+        rows = rng.choice(n, _GROUPS * group_rows, replace=False)
+        pool = criterion.subset(np.sort(rows))
+    if n <= 2 * group_rows:
+        candidates = _draw_from_all(pool, subsets, rng)
     else:
-        pool = problem
-        if n > _GROUPS * size:
-            pool = problem.subset(np.sort(rng.choice(n, _GROUPS * size, replace=False)))
-        order = np.resize(rng.permutation(len(pool.y)), (_GROUPS, size))
-        count = subsets // _GROUPS
-        jobs = [
-            partial(pool.subset(rows).draw, count, 2, pool.uniforms(count, rng))
-            for rows in order
-        ]
-        groups = in_threads(jobs, work=subsets * size * p * p)
-        candidates = [candidate for group in groups for candidate in group]
-    finalists = pool.finalists([*candidates, pool.central_start()], 3)
+        candidates = _draw_in_groups(pool, group_rows, subsets, rng)
+    finalists = pool.finalists([*candidates, pool.central_start()])
     if start is not None:
-        finalists.append((1.0, start))
-    minima = [
-        problem.polish(finalist, design.sparse, maxiter) for finalist in finalists
-    ]
-    return min(minima, key=lambda minimum: minimum[0][0])
+        finalists.append(Candidate(1.0, start))
+    minima = [criterion.polish(x, design.sparse, maxiter) for x in finalists]
+    return min(minima, key=attrgetter("scale"))

@@ -28,6 +28,10 @@ class Cleaned(NamedTuple):
     shift_sizes: Array = np.empty(0)
     screening: _screen.Screening | None = None
 
+    @classmethod
+    def of(cls, found: _screen.Screening) -> "Cleaned":
+        return cls(found.series, found.replaced, found.shifts, found.shift_sizes, found)
+
     def steps(self) -> Array:
         """The shifts as a series, which is zero on their longest stretch."""
         lengths = np.diff(self.shifts, prepend=0, append=len(self.series))
@@ -55,8 +59,7 @@ class Cleaned(NamedTuple):
 
 def clean(raw: Array, layout: Layout, no_shift: IntArray = NOTHING) -> Cleaned:
     """Take out outliers and shifts, except shifts near `no_shift`. This overwrites `raw`."""
-    found = _screen.screen(raw, layout, no_shift)
-    return Cleaned(found.series, found.replaced, found.shifts, found.shift_sizes, found)
+    return Cleaned.of(_screen.screen(raw, layout, no_shift))
 
 
 def bridge(raw: Array, layout: Layout) -> Cleaned:

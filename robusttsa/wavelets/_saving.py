@@ -7,14 +7,16 @@ from robusttsa.base import _shared_record as shared
 from robusttsa.data import _saving_pandas as tables
 from robusttsa.data._saving import decode_design, encode_design
 from robusttsa.processes._saving import decode_process, encode_process
-from robusttsa.wavelets._estimate import WaveletEstimate
+from robusttsa.wavelets._cleaning import Cleaned
+from robusttsa.wavelets._estimator import GMWM, Residuals
+from robusttsa.wavelets._inference import WaveletEstimate
 from robusttsa.wavelets._layout import Layout
-from robusttsa.wavelets._mean import Rotated
-from robusttsa.wavelets._model import RobustGMWM, read_latent
+from robusttsa.wavelets._model import RobustGMWM, without_drift
 from robusttsa.wavelets._moments import MomentFit
-from robusttsa.wavelets._problem import Prepared, Problem
 from robusttsa.wavelets._psi import Psi
+from robusttsa.wavelets._regression import CosineRegression
 from robusttsa.wavelets._screen import Autoregression, Screening
+from robusttsa.wavelets._series import WorkingSeries
 from robusttsa.wavelets._transform import Scales
 from robusttsa.wavelets._variance import WaveletVariance
 
@@ -29,7 +31,8 @@ _SCREENING = Keys(
 )
 _AUTOREGRESSION = Keys("drift", "whitener", "df")
 _COSINE_TRANSFORM = Keys("resid", "frequencies", "kept", "pieces", regressors="x")
-_PROBLEM = Keys("centre", "has_level", "levels", scale="unit", k_nuisance="nuisance")
+_ESTIMATOR = Keys("has_level", "levels")
+_SERIES = Keys("centre", scale="unit", k_nuisance="nuisance")
 _FIT = Keys("whitener", "converged", noise_params="params", free_params="free")
 _REGRESSION = Keys(coefficients="beta", coefficients_cov="beta_cov")
 _RESULTS = Keys(
@@ -45,15 +48,19 @@ def _decode_scales(record: Record) -> Scales:
     return Scales(psi=Psi(**_PSI.decode(record)), **_SCALES.decode(record))
 
 
-def _encode_screening(screening: Screening) -> Record:
+def _encode_cleaned(cleaned: Cleaned) -> Record:
+    screening = cleaned.screening
+    assert screening is not None
     return _SCREENING.encode(screening) | _AUTOREGRESSION.encode(screening.model)
 
 
-def _decode_screening(layout: Layout, record: Record | None) -> Screening | None:
+def _decode_cleaned(layout: Layout, record: Record | None) -> Cleaned | None:
     if record is None:
         return None
     model = Autoregression(**_AUTOREGRESSION.decode(record))
-    return Screening(layout=layout, model=model, **_SCREENING.decode(record))
+    return Cleaned.of(
+        Screening(layout=layout, model=model, **_SCREENING.decode(record))
+    )
 
 
 def _encode_model(model: RobustGMWM) -> Record:
@@ -72,50 +79,57 @@ def _decode_model(record: Record) -> Any:
     _MODEL.assign(model, record)
     model.process = decode_process(record["process"])
     model._tie_notes = shared.decode_notes(record["notes"])
-    model._problem = None
+    model._estimator = None
+    model._series = None
     return model
 
 
 def _encode_solution(estimate: WaveletEstimate) -> Record:
-    problem = estimate.problem
-    prepared = estimate.prepared
+    data = estimate.data
+    residuals = estimate.residuals
     return (
-        _PROBLEM.encode(problem)
+        _ESTIMATOR.encode(estimate.estimator)
+        | _SERIES.encode(data)
         | _FIT.encode(estimate.fit)
         | _REGRESSION.encode(estimate)
         | {
-            "layout": _LAYOUT.encode(problem.layout),
-            "design": unless_none(encode_design, problem.design),
-            "scales": _encode_scales(prepared.scales),
-            "first_coefficients": prepared.beta,
-            "screening": unless_none(_encode_screening, prepared.screening),
-            "cosine_transform": unless_none(_COSINE_TRANSFORM.encode, prepared.rotated),
+            "layout": _LAYOUT.encode(data.layout),
+            "design": unless_none(encode_design, data.design),
+            "scales": _encode_scales(residuals.scales),
+            "first_coefficients": residuals.beta,
+            "screening": unless_none(_encode_cleaned, residuals.cleaned),
+            "cosine_transform": unless_none(
+                _COSINE_TRANSFORM.encode, residuals.regression
+            ),
         }
     )
 
 
 def _decode_solution(model: RobustGMWM, record: Record) -> WaveletEstimate:
     scales = _decode_scales(record["scales"])
-    layout = Layout(**_LAYOUT.decode(record["layout"]))
-    _, noise = read_latent(model.process)
-    problem = Problem(
-        endog=model.endog,
-        positions=model._positions,
-        layout=layout,
-        design=unless_none(decode_design, record["design"]),
-        noise=noise,
+    estimator = GMWM(
+        noise=without_drift(model.process),
         psi=scales.psi,
         screen=model.screen,
         efficient=model.weighting == "efficient",
-        **_PROBLEM.decode(record),
+        **_ESTIMATOR.decode(record),
     )
-    rotated = None
-    if record["cosine_transform"] is not None:
-        rotated = Rotated(**_COSINE_TRANSFORM.decode(record["cosine_transform"]))
-    screening = _decode_screening(layout, record["screening"])
-    prepared = Prepared(record["first_coefficients"], scales, screening, rotated)
-    fit = MomentFit(process=noise, scales=scales, **_FIT.decode(record))
-    return WaveletEstimate(problem, prepared, fit, **_REGRESSION.decode(record))
+    data = WorkingSeries(
+        endog=model.endog,
+        positions=model._positions,
+        layout=Layout(**_LAYOUT.decode(record["layout"])),
+        design=unless_none(decode_design, record["design"]),
+        **_SERIES.decode(record),
+    )
+    regression = None
+    if (transform := record["cosine_transform"]) is not None:
+        regression = CosineRegression(**_COSINE_TRANSFORM.decode(transform))
+    cleaned = _decode_cleaned(data.layout, record["screening"])
+    residuals = Residuals(record["first_coefficients"], scales, cleaned, regression)
+    fit = MomentFit(process=estimator.noise, scales=scales, **_FIT.decode(record))
+    return WaveletEstimate(
+        estimator, data, residuals, fit, **_REGRESSION.decode(record)
+    )
 
 
 def _encode_variance(variance: WaveletVariance) -> Record:
@@ -165,7 +179,8 @@ def decode(record: Record) -> Any:
     estimate = None
     if record["solution"] is not None:
         estimate = _decode_solution(model, record["solution"])
-        model._problem = estimate.problem
+        model._estimator = estimate.estimator
+        model._series = estimate.data
     results = shared.decode_results(model, estimate, record)
     _RESULTS.assign(results, record)
     results._ratios = tables.decode_series(record["t_ratios"])

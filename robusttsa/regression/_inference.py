@@ -1,9 +1,9 @@
-"""A regression estimate and its covariances: section 3 of Croux et al. (2003)."""
+"""Covariances and bootstraps of a regression: sections 3 and 6 of Croux et al. (2003)."""
 
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 from scipy import linalg, special
@@ -18,16 +18,29 @@ from robusttsa.numerics import _norms
 from robusttsa.numerics._norms import Norm
 from robusttsa.regression._estimator import EXACT_SCALE, Estimator, Solution
 
-_SMALL_CATEGORY = 30
+_SMALL_CATEGORY = 30  # in a larger one, no row's leverage is worth a correction
+_BLOCK_ROWS = 8192
+# Beside that of weighted least squares, a smaller curvature means that the loss is flat.
+# Such a direction gets the average curvature, or the least that is plausible.
+_FLAT = 1e-3
+_LEAST_CURVATURE = 0.1
 
 
 def _gram(x: Array, weights: Array) -> Array:
     """The mean of ``weights * outer(x, x)``, without a second copy of x."""
     total = np.zeros((len(x), len(x)))
-    for start in range(0, len(weights), 8192):
-        block = x[:, start : start + 8192]
-        total += block * weights[start : start + 8192] @ block.T
+    for start in range(0, len(weights), _BLOCK_ROWS):
+        rows = slice(start, start + _BLOCK_ROWS)
+        total += x[:, rows] * weights[rows] @ x[:, rows].T
     return total / len(weights)
+
+
+class _ScaleEquation(NamedTuple):
+    """Each row's rho - b, its rho' where that moves the coefficients, and the mean of rho' u."""
+
+    terms: Array
+    coupling: Array
+    slope: float
 
 
 @dataclass
@@ -88,20 +101,22 @@ class RegressionEstimate(Estimate):
         return np.asarray(np.abs(self.std_resid) > -special.ndtri(alpha / 2))
 
     def leverage(self) -> Array:
-        x, weights = self.design.x, self.weights
-        solved = np.linalg.solve(_gram(x, weights) * len(weights), x)
-        return np.asarray(weights * np.einsum("jt,jt->t", x, solved))
+        x = self.design.x
+        weights = self.weights
+        directions = np.linalg.solve(_gram(x, weights) * len(weights), x)
+        return np.asarray(weights * np.einsum("jt,jt->t", x, directions))
 
-    def _scale_equation(self) -> tuple[Array, Array, float]:
-        """rho - b, rho' where it moves the coefficients, and the mean of rho' u."""
+    def _scale_equation(self) -> _ScaleEquation:
         rho_norm = self.estimator.rho
         u = self.design.resid(self.theta_scale) / self.scale
         rho, weight, _ = rho_norm.values(u)
-        slope = weight * u / rho_norm.c**2
+        derivative = weight * u / rho_norm.c**2
         # For S and MM the mean of rho' x is zero by (2.10).
-        coupling = slope * (self.estimator.method == "M")
-        centred = rho - rho @ self.prior / self.prior.sum()
-        return centred, coupling, float(slope * u @ self.prior) / len(u)
+        coupling = derivative if self.estimator.method == "M" else np.zeros(len(u))
+        terms = rho - rho @ self.prior / self.prior.sum()
+        return _ScaleEquation(
+            terms, coupling, float(derivative * u @ self.prior) / len(u)
+        )
 
     def _curvature(self, weight: Array, slope: Array) -> Array:
         """The mean of psi' x x', mended where the loss is flat in some direction."""
@@ -109,8 +124,9 @@ class RegressionEstimate(Estimate):
         if len(self.design.sparse) or np.linalg.eigvalsh(curvature)[0] <= 0:
             gram = _gram(self.design.x, self.prior * weight)
             values, vectors = linalg.eigh(curvature, gram)
-            if values[0] < 1e-3:
-                values[values < 1e-3] = max(slope.sum() / weight.sum(), 0.1)
+            if values[0] < _FLAT:
+                average = slope.sum() / weight.sum()
+                values[values < _FLAT] = max(average, _LEAST_CURVATURE)
                 return np.asarray((gram @ vectors * values) @ (gram @ vectors).T)
         return curvature
 
@@ -120,26 +136,31 @@ class RegressionEstimate(Estimate):
         """The coefficients' rows of -G^-1, with G as in (3.4) to (3.6)."""
         p = len(curvature)
         stacked = np.empty((p + 1, p + 1))
-        stacked[:p, :p], stacked[:p, p] = curvature, shift
-        stacked[p, :p], stacked[p, p] = coupling, corner
+        stacked[:p, :p] = curvature
+        stacked[:p, p] = shift
+        stacked[p, :p] = coupling
+        stacked[p, p] = corner
         return np.asarray(self.scale * np.linalg.inv(stacked)[:p])
 
     def influence(self, symmetric: bool = False, **_: Any) -> Array:
         """A psi x - a (rho - b), whose long-run variance is (3.8)."""
-        x, prior, u = self.design.x, self.prior, self.std_resid
+        x = self.design.x
+        prior = self.prior
+        u = self.std_resid
         _rho, weight, slope = self.estimator.psi.values(u)
-        curvature, psi = self._curvature(weight, slope), prior * weight * u
+        curvature = self._curvature(weight, slope)
+        psi = prior * weight * u
         simple = self.exact or self.estimator.method == "OLS"
         if check_flag("symmetric", symmetric) or simple:
             rows = self.scale * np.linalg.inv(curvature) @ x
             rows *= psi
             return np.asarray(rows.T)
-        rho, coupling, corner = self._scale_equation()
+        rho, coupling, scale_slope = self._scale_equation()
         inverse = self._solve_stacked(
             curvature,
             x @ (prior * slope * u) / len(u),
             x @ (prior * coupling) / len(u),
-            corner,
+            scale_slope,
         )
         rows = inverse[:, :-1] @ x
         rho *= prior
@@ -150,22 +171,26 @@ class RegressionEstimate(Estimate):
 
     def model_cov(self, cov_type: str) -> Array:
         """Avar2 ("iid"), Avar2s ("nonrobust") or Avar3 ("normal"), over n."""
-        prior, u = self.prior, self.std_resid
-        n, classical = len(u), self.estimator.method == "OLS"
+        prior = self.prior
+        u = self.std_resid
+        n = len(u)
+        classical = self.estimator.method == "OLS"
         _, weight, slope = self.estimator.psi.values(u)
         # These forms count rejected leverage points too, whose size can make x x'
         # numerically singular; an orthonormal basis keeps their precision.
         basis, triangle = np.linalg.qr((self.design.x * np.sqrt(prior / n)).T)
-        x, back = basis.T / np.sqrt(prior / n), np.linalg.inv(triangle)
-        psi, meat = weight * u, _gram(x, prior**2)
+        x = basis.T / np.sqrt(prior / n)
+        back = np.linalg.inv(triangle)
+        psi = weight * u
+        meat = _gram(x, prior**2)
         if cov_type == "iid" and not classical:
-            rho, coupling, corner = self._scale_equation()
+            rho, coupling, scale_slope = self._scale_equation()
             mean = x @ prior / n
             inverse = self._solve_stacked(
                 slope.mean() * np.eye(len(x)),
                 slope @ u / n * mean,
                 coupling.mean() * mean,
-                corner,
+                scale_slope,
             )
             cross = rho @ psi / n * (x @ prior**2) / n
             omega = np.block(
@@ -190,7 +215,9 @@ class RegressionEstimate(Estimate):
             return 0.0
         # A row with leverage h shows only 1 - h of its error variance, and a kernel
         # loses about as much again to its negative correlation with its neighbours.
-        x, weights, rows = self.design.x, self.weights, np.any(small, axis=0)
+        x = self.design.x
+        weights = self.weights
+        rows = np.any(small, axis=0)
         pull = np.linalg.solve(
             _gram(x, weights) * len(weights), x[:, rows] * weights[rows]
         )
@@ -206,15 +233,15 @@ class RegressionEstimate(Estimate):
     def null_scheme(self, cov_type: str, symmetric: bool = False, **_: Any) -> str:
         if cov_type == "HC0":
             return "wild" if symmetric else "pairs"
-        return {"iid": "residual", "nonrobust": "signed", "normal": "parametric"}[
-            cov_type
-        ]
+        schemes = {"iid": "residual", "nonrobust": "signed", "normal": "parametric"}
+        return schemes[cov_type]
 
     def _resample(
         self, scheme: str, rng: np.random.Generator, block_length: int
     ) -> tuple[Design, Array]:
         """The five schemes of section 6, and blocks of pairs."""
-        design, n = self.design, len(self.prior)
+        design = self.design
+        n = len(self.prior)
         if scheme in ("pairs", "block"):
             rows = block_rows(n, block_length, rng)
             x = np.take(design.x, rows, axis=1)
@@ -271,9 +298,9 @@ class RegressionEstimate(Estimate):
                 "rounding error only. If ties in endog are the cause, lower breakdown."
             )
             notes.append(Note(text, EstimationWarning))
-        elif len(self.design.sparse) and (lone := np.sum(self.leverage() > 1 - 1e-6)):
+        elif len(self.design.sparse) and (alone := np.sum(self.leverage() > 1 - 1e-6)):
             text = (
-                f"{lone} row(s) each determine a coefficient alone, as in a category "
+                f"{alone} row(s) each determine a coefficient alone, as in a category "
                 "with one usable row. Such a coefficient is not robust, and only the "
                 "default HAC and the model-based errors show its full uncertainty."
             )
