@@ -1,5 +1,8 @@
 """MMRLM on hard designs, and its own results members."""
 
+import json
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -7,7 +10,6 @@ from numpy.testing import assert_allclose
 from samples import frame, regression
 from scipy import signal
 from statsmodels.tools.sm_exceptions import EstimationWarning
-from test_regression_reference import load
 
 import robusttsa as rt
 
@@ -129,7 +131,9 @@ def test_heteroskedasticity_rejects_only_what_it_should():
 
 
 def test_outlier_map_of_hbk(pyplot):
-    fit = rt.MMRLM(*load("hbk")).fit()
+    stored = Path(__file__).parent / "reference" / "lmrob.json"
+    hbk = json.loads(stored.read_text())["hbk"]
+    fit = rt.MMRLM(hbk["y"], np.transpose([np.ones(len(hbk["y"])), *hbk["x"]])).fit()
     assert list(np.flatnonzero(fit.robust_distances > 4)) == list(range(14))
     assert list(fit.outliers().index) == list(range(10))
     lines = fit.plot_outlier_map().axes[0].lines
