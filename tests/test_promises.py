@@ -69,6 +69,13 @@ def users_code(monkeypatch):
     monkeypatch.syspath_prepend(HERE / "saved")
 
 
+def read(path):
+    saved = path.read_bytes()
+    if b"pytz" in saved:  # format 1 holds pandas' own objects, with their time zones
+        pytest.importorskip("pytz")
+    return saved
+
+
 def assert_shows_its_evidence(result, path):
     expected = json.loads((path.parent / "expected.json").read_text())
     if path.stem in expected:
@@ -102,14 +109,14 @@ def named_globals(saved):
 
 @every_file
 def test_saved_results_open_whole(path):
-    result = pickle.loads(path.read_bytes())
+    result = pickle.loads(read(path))
     assert_shows_its_evidence(result, path)
     assert type(type(result).load(path)) is type(result)
 
 
 @every_file
 def test_saved_results_are_saved_again_as_plain_records(path):
-    saved = pickle.dumps(pickle.loads(path.read_bytes()))
+    saved = pickle.dumps(pickle.loads(read(path)))
     assert_shows_its_evidence(pickle.loads(saved), path)
     names = named_globals(saved)
     opcodes = [opcode.name for opcode, _, _ in pickletools.genops(saved)]
@@ -125,13 +132,13 @@ def test_saved_results_are_saved_again_as_plain_records(path):
     ids=lambda path: f"{path.parent.name}-{path.stem}",
 )
 def test_saved_models_can_be_fitted_again(path):
-    assert pickle.loads(path.read_bytes()).model.fit().converged
+    assert pickle.loads(read(path)).model.fit().converged
 
 
 def test_the_files_of_format_1_name_every_class_that_it_can():
     named = set()
     for path in HERE.glob("saved/format-1/*.pickle"):
-        named.update(named_globals(path.read_bytes()))
+        named.update(named_globals(read(path)))
     lent = {(module, name) for module in STAND_INS for name in STAND_INS[module]}
     assert lent <= named
     for module, name in named - lent:

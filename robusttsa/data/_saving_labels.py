@@ -31,8 +31,9 @@ def encode_zone(zone: datetime.tzinfo) -> str | float | Record:
         return str(name)
     if (offset := zone.utcoffset(None)) is not None:
         return offset.total_seconds()
+    # Older releases of dateutil know only the file that a zone came from.
     _, found, name = getattr(zone, "_filename", "").rpartition("zoneinfo/")
-    return f"dateutil/{name}" if found else _encode_own(zone)
+    return name if found else _encode_own(zone)
 
 
 def decode_zone(saved: str | float | Record) -> Any:

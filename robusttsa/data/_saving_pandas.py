@@ -50,7 +50,8 @@ def _decode_labels(record: Record) -> Any:
     objects = np.fromiter(values, object, len(record["values"]))
     if record["dtype"] == "object":
         return objects
-    with suppress(ImportError, TypeError, NotImplementedError):
+    # Without pyarrow, pandas 2.2 answers an Arrow dtype with a NameError.
+    with suppress(ImportError, NameError, TypeError, NotImplementedError):
         dtype = pd.api.types.pandas_dtype(record["dtype"])
         # Before pandas 3, "str" is NumPy's type of fixed width.
         if not isinstance(dtype, np.dtype):

@@ -22,6 +22,12 @@ _LOANS: dict[int, tuple["weakref.ref[Loan]", list[str]]] = {}
 class StandIn:
     """An object of format 1: its attributes, without any behaviour."""
 
+    def __getattr__(self, name: str) -> Any:
+        raise AttributeError(
+            f"This {type(self).__name__} has no {name!r}: it was pickled by robusttsa 0.1.0, "
+            "of which only results and their models can be restored. Create it again."
+        )
+
 
 def _reader(frame: FrameType) -> tuple[FrameType, int]:
     """The call that is unpickling, as a frame and its instruction.
