@@ -1,8 +1,7 @@
 """Robust estimation of any process that can be simulated."""
 
 from robusttsa.indirect._auxiliary import SNP, Auxiliary
-from robusttsa.indirect._emm import RobustEMM
-from robusttsa.indirect._indirect import RobustIndirect
+from robusttsa.indirect._model import RobustEMM, RobustIndirect
 from robusttsa.indirect._results import RobustEMMResults, RobustIndirectResults
 
 __all__ = [

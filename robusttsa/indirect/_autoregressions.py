@@ -1,166 +1,142 @@
-"""The auxiliary estimators of RobustIndirect."""
+"""The auxiliary model of RobustIndirect: autoregressions of a series and of its sizes."""
 
 import math
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy import signal
 
-from robusttsa._portable import Portable
 from robusttsa._typing import Array
-from robusttsa.indirect._gm import GM
-from robusttsa.indirect._match import Match, inverse_root, long_run_sum
-from robusttsa.indirect._series import Series
+from robusttsa.indirect._gm import CONSTANT, LOG_SCALE, REPORTED, SLOPES, GMEstimator
+from robusttsa.indirect._matching import AuxiliaryFit, inverse_root, long_run_sum
+from robusttsa.indirect._series import Series, Units
 from robusttsa.processes._paths import Screen
 
-_MOST_BLOCKS = 100
-_GROSS, _USUAL_SIZE = Screen(6, 12), 1.0
+# The size of a residual of 6 to 12 standard deviations moves to an ordinary one. That
+# bounds the sizes, so that least squares serves for their autoregression.
+_GROSS = Screen(6, 12)
+_ORDINARY_SIZE = 1.0
 
 
-class AutoregressionMatch(Match):
+class Autoregression(NamedTuple):
+    """An estimate from the data, with the inverse Jacobian of its equations' mean."""
+
+    estimator: GMEstimator
+    theta: Array
+    inverse_jacobian: Array
+
+    @property
+    def names(self) -> list[str]:
+        slopes = [f"ar.L{lag + 1}" for lag in range(self.estimator.lags)]
+        return ["const", *slopes, "sigma2"]
+
+    def refit(self, series: Series) -> Array | None:
+        """The estimate from another series; None if there is none."""
+        theta = self.estimator.solve_near(series, self.theta, self.inverse_jacobian)
+        if theta is not None:
+            return theta
+        try:
+            theta, converged = self.estimator.solve(series, tol=1e-8)
+        except ValueError:  # the series is constant
+            return None
+        return theta if converged else None
+
+    def residual_sizes(self, series: Series) -> Series:
+        """Like the square of an ordinary residual, and like the logarithm of a large one."""
+        taps = np.r_[1, -self.theta[SLOPES]]
+        resid = signal.lfilter(taps, 1, series.values) - self.theta[CONSTANT]
+        resid /= math.exp(self.theta[LOG_SCALE])
+        sizes = np.log1p(resid**2)
+        if self.estimator.c < math.inf:
+            sizes += (1 - _GROSS.keep(resid)) * (_ORDINARY_SIZE - sizes)
+        return Series(sizes, series.usable(self.estimator.lags) > 0)
+
+
+@dataclass
+class AutoregressionFit(AuxiliaryFit):
     """An autoregression of the series and, if there are two, one of its residuals' sizes.
 
-    Those residuals come from the data's own coefficients, for a simulation too. The sizes
-    are bounded, since gross ones fade to a usual one, so least squares serves for them.
+    Those residuals come from the data's own coefficients, for a simulation too.
     """
 
-    def __init__(self, fits: list[GM], data: Series) -> None:
-        self.fits, self.thetas, self.converged = fits, list[Array](), True
-        self.memory, self.names, parts = sum(fit.lags for fit in fits), [], []
-        self.inverses: list[Array] = []
-        for i, fit in enumerate(fits):
-            theta, converged = fit.solve(series := self._input(i, data))
-            self.thetas.append(theta)
-            self.converged &= converged
-            rows, weights, inverse = fit.expansion(series, theta)
-            parts.append((rows, weights))
-            self.inverses.append(inverse)
-            names = ["const", *(f"ar.L{lag + 1}" for lag in range(fit.lags)), "sigma2"]
-            self.names += [f"size.{name}" if i else name for name in names]
-        self.target = np.concatenate([theta[:-1] for theta in self.thetas])
-        self.rows, self.weights = np.vstack([rows for rows, _ in parts]), parts[0][1]
-        self.whitener = inverse_root(
-            long_run_sum(self.rows, len(data.values), fits[0].lags)
+    autoregressions: list[Autoregression]
+    influence: Array
+    weights: Array
+    whitener: Array
+    converged: bool
+
+    def __post_init__(self) -> None:
+        level, *sizes = self.autoregressions
+        self.names = level.names + [f"size.{x}" for ar in sizes for x in ar.names]
+        self.moments = np.concatenate(
+            [ar.theta[REPORTED] for ar in self.autoregressions]
         )
 
-    def _input(self, i: int, series: Series) -> Series:
-        if not i:
-            return series
-        theta, lags = self.thetas[0], self.fits[0].lags
-        resid = (
-            signal.lfilter(np.r_[1, -theta[1:-2]], 1, series.values) - theta[0]
-        ) / math.exp(theta[-2])
-        # Like the square for ordinary residuals, and like the logarithm for large ones.
-        sizes = np.log1p(resid**2)
-        if self.fits[0].c < math.inf:
-            sizes += (1 - _GROSS.keep(resid)) * (_USUAL_SIZE - sizes)
-        return Series(sizes, series.usable(lags) > 0)
+    @classmethod
+    def of(
+        cls, estimator: GMEstimator, size_lags: int, data: Series
+    ) -> "AutoregressionFit":
+        theta, converged = estimator.solve(data)
+        influence, weights, inverse = estimator.linearise(data, theta)
+        autoregressions = [Autoregression(estimator, theta, inverse)]
+        if size_lags:
+            sizes = autoregressions[0].residual_sizes(data)
+            least_squares = GMEstimator(size_lags, "huber", math.inf)
+            theta, sizes_converged = least_squares.solve(sizes)
+            size_influence, _, inverse = least_squares.linearise(sizes, theta)
+            autoregressions.append(Autoregression(least_squares, theta, inverse))
+            influence = np.vstack([influence, size_influence])
+            converged = converged and sizes_converged
+        cov = long_run_sum(influence, len(data.values), estimator.lags)
+        return cls(autoregressions, influence, weights, inverse_root(cov), converged)
 
-    def value(self, series: Series) -> Array | None:
+    def _input(self, index: int, series: Series) -> Series:
+        """What the autoregression with this index describes."""
+        return self.autoregressions[0].residual_sizes(series) if index else series
+
+    def moments_of(self, series: Series) -> Array | None:
         parts = []
-        for i, (fit, theta) in enumerate(zip(self.fits, self.thetas, strict=True)):
-            rows = self._input(i, series)
-            if (found := fit.polish(rows, theta, self.inverses[i])) is None:
-                try:
-                    found, converged = fit.solve(rows, tol=1e-8)
-                except ValueError:  # the simulation is constant
-                    return None
-                if not converged:
-                    return None
-            parts.append(found[:-1])
+        for index, autoregression in enumerate(self.autoregressions):
+            theta = autoregression.refit(self._input(index, series))
+            if theta is None:
+                return None
+            parts.append(theta[REPORTED])
         return np.concatenate(parts)
 
-    def in_units(self, value: Array, centre: float, unit: float) -> Array:
+    def in_units(self, moments: Array, units: Units) -> Array:
         """The moments as constants, slopes and variances in the data's units."""
-        value, lags = value.copy(), self.fits[0].lags
-        value[0] = unit * value[0] + centre * (1 - value[1 : lags + 1].sum())
-        value[lags + 1] += math.log(unit)
-        scales = np.unique([lags + 1, len(value) - 1])
-        value[scales] = np.exp(2 * value[scales])
-        return value
+        lags = self.autoregressions[0].estimator.lags
+        constant = moments[0]
+        slopes = moments[1 : lags + 1]
+        log_scale = moments[lags + 1] + math.log(units.unit)
+        converted = moments.copy()
+        converted[0] = units.unit * constant + units.centre * (1 - slopes.sum())
+        converted[lags + 1] = np.exp(2 * log_scale)
+        if len(self.autoregressions) > 1:
+            converted[-1] = np.exp(2 * moments[-1])
+        return converted
 
-    def contamination_effects(self, clean: Series, sizes: Array) -> Array:
-        """Martin and Yohai's (1986) influence curve of additive outliers, a row per size."""
-        spacing, effects = self.memory + 1, []
-        for i, (fit, theta) in enumerate(zip(self.fits, self.thetas, strict=True)):
-            theta, _ = fit.solve(
-                self._input(i, clean), None if fit.c < math.inf else theta
-            )
-            changes = np.zeros((len(sizes), len(theta)))
-            for size, change in zip(sizes, changes, strict=True):
-                # Every row takes its turn, and no two outliers enter the same equation.
-                for phase in range(spacing):
-                    values = clean.values.copy()
-                    values[phase::spacing] += size
-                    change += fit.kernel(self._input(i, Series(values))).equations(
-                        theta
-                    )
-            effects.append(
-                -np.linalg.solve(fit.slope(self._input(i, clean), theta), changes.T)[
-                    :-1
-                ]
-            )
-        return np.vstack(effects).T
+    def influence_curve(self, clean: Series, sizes: Array) -> Array:
+        """Martin and Yohai's (1986) curve of additive outliers, a row per size."""
+        indices = range(len(self.autoregressions))
+        return np.hstack([self._influence_curve(i, clean, sizes) for i in indices])
 
+    def _influence_curve(self, index: int, clean: Series, sizes: Array) -> Array:
+        estimator, theta, _ = self.autoregressions[index]
+        clean_input = self._input(index, clean)
+        # Least squares has one root, so it needs no robust start.
+        start = theta if estimator.c == math.inf else None
+        theta, _ = estimator.solve(clean_input, start)
 
-class OwnEstimatorMatch(Match):
-    """A user's function of a series. Its influence comes from leaving out blocks of rows."""
-
-    def __init__(
-        self, function: Portable, data: Series, centre: float, unit: float
-    ) -> None:
-        if data.present is not None:
-            raise ValueError(
-                "An own auxiliary estimator cannot skip gaps. Fill them, or use the built-in one."
-            )
-        self.function, self.centre, self.unit = function, centre, unit
-        self.converged, self.memory, count = True, 0, len(data.values)
-        first = function.get()(centre + unit * data.values)
-        self.target = self._checked(data)
-        labels = (
-            first.keys()
-            if hasattr(first, "keys")
-            else (f"a{j + 1}" for j in range(len(self.target)))
-        )
-        self.names, self.weights = list(map(str, labels)), np.ones(count)
-        blocks = np.array_split(
-            np.arange(count),
-            min(max(count // 10, 2 * len(self.target) + 2), _MOST_BLOCKS),
-        )
-        pulls = np.array(
-            [self._checked(Series(np.delete(data.values, block))) for block in blocks]
-        )
-        pulls = (pulls.mean(axis=0) - pulls) * math.sqrt(1 - 1 / len(blocks))
-        lengths = np.array([len(block) for block in blocks])
-        self.rows, self.whitener = (
-            np.repeat(pulls.T / lengths, lengths, axis=1),
-            inverse_root(pulls.T @ pulls),
-        )
-
-    def _checked(self, series: Series) -> Array:
-        if (found := self.value(series)) is None:
-            raise ValueError(
-                "The auxiliary estimator returned NaN or infinity on the data. Correct it."
-            )
-        return found
-
-    def value(self, series: Series) -> Array | None:
-        with np.errstate(all="ignore"):
-            found = self.function.get()(self.centre + self.unit * series.values)
-        values = np.ravel(
-            np.array(list(found.values()) if isinstance(found, dict) else found, float)
-        )
-        return values if np.isfinite(values).all() else None
-
-    def in_units(self, value: Array, centre: float, unit: float) -> Array:
-        return value
-
-    def contamination_effects(self, clean: Series, sizes: Array) -> Array:
-        """By contaminating one row in 200."""
-        base, marks = self._checked(clean), np.arange(len(clean.values)) % 200 == 100
-        return np.array(
-            [
-                (self._checked(Series(clean.values + size * marks)) - base)
-                / marks.mean()
-                for size in sizes
-            ]
-        )
+        # Every observation takes its turn, and no two outliers enter the same equation.
+        spacing = 1 + sum(ar.estimator.lags for ar in self.autoregressions)
+        changes = np.zeros((len(theta), len(sizes)))
+        for column, size in enumerate(sizes):
+            for phase in range(spacing):
+                values = clean.values.copy()
+                values[phase::spacing] += size
+                contaminated = self._input(index, Series(values))
+                changes[:, column] += estimator.kernel(contaminated).equations(theta)
+        jacobian = estimator.jacobian(clean_input, theta)
+        return np.asarray(-np.linalg.solve(jacobian, changes)[REPORTED].T)

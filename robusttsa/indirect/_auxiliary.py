@@ -35,16 +35,13 @@ class SNP:
 
     def __post_init__(self) -> None:
         check_count("lags", self.lags, 0, 3 * MOST_ORDER)
-        if (
-            check_count("q", self.q, 0, MOST_ORDER)
-            > 0
-            == check_count("p", self.p, 0, MOST_ORDER)
-        ):
+        check_count("q", self.q, 0, MOST_ORDER)
+        check_count("p", self.p, 0, MOST_ORDER)
+        if self.q > 0 and self.p == 0:
             raise ValueError("GARCH terms need an ARCH term. Set p to at least 1.")
-        if self.degree is not None and check_count("degree", self.degree, 0, 12) in (
-            1,
-            2,
-        ):
+        if self.degree is not None:
+            check_count("degree", self.degree, 0, 12)
+        if self.degree in (1, 2):
             raise ValueError(
                 "Degrees 1 and 2 only repeat the mean and variance. Use 0, or 3 or more."
             )

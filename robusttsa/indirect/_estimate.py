@@ -1,4 +1,4 @@
-"""An estimate of a process from matched moments."""
+"""A fitted process with its data: what the package's inference is written on."""
 
 import math
 from collections.abc import Iterable
@@ -12,89 +12,88 @@ from statsmodels.tools.sm_exceptions import ConvergenceWarning, EstimationWarnin
 from robusttsa._typing import Array, BoolArray
 from robusttsa.base._edges import persistence_notes, root_notes
 from robusttsa.base._estimate import Estimate, Note, OwnCovariance
-from robusttsa.indirect._autoregressions import OwnEstimatorMatch
-from robusttsa.indirect._problem import Problem
-from robusttsa.indirect._recipe import Recipe, Solution
+from robusttsa.indirect._covariance import (
+    SIMULATED_SAMPLES,
+    Expansion,
+    long_run_cov,
+    reference_influence,
+    simulated_moment_cov,
+)
+from robusttsa.indirect._data import WorkingData
+from robusttsa.indirect._estimator import SimulationEstimator, StructuralFit
 from robusttsa.indirect._residuals import Predictor
+from robusttsa.indirect._simulator import Simulator, draw_seed
+from robusttsa.indirect._user_auxiliary import UserEstimatorFit
 from robusttsa.inference._hac import cosine_sum, cosine_terms
-from robusttsa.inference._moments import least_squares_map
+from robusttsa.numerics._derivatives import central_differences
 from robusttsa.processes._arma_garch import ArmaGarch
 from robusttsa.processes._nonlinear import Vasicek
 from robusttsa.processes._paths import NO_SCREEN, Screen
 from robusttsa.processes._structural import EDGE
 
-_REFERENCE_ROWS = 20_000
-_OWN_SAMPLES = 300
-
-
-def _derivative(function: Any, at: Array, steps: Array) -> Array:
-    return np.transpose(
-        [(function(at + h) - function(at - h)) / (2 * h.sum()) for h in np.diag(steps)]
-    )
+_REFIT_MAXITER = 200
+# In robust standard deviations: a shift of the series, for a derivative, and the farthest
+# that a regressor counts in its mean.
+_LEVEL_STEP = 0.01
+_FARTHEST_REGRESSOR = 20
+# Below these counts, asymptotic errors are rough.
+_FEWEST_OBSERVATIONS = 100
+_FEWEST_PER_MOMENT = 10
 
 
 @dataclass
 class SimulationEstimate(Estimate):
-    """theta holds the regression's coefficients, then the process' parameters."""
+    """theta holds the regression's coefficients, then the process' `own` parameters."""
 
     schemes = ("parametric",)
 
-    problem: Problem
-    recipe: Recipe
-    solution: Solution
+    data: WorkingData
+    simulator: Simulator
+    estimator: SimulationEstimator
+    fit: StructuralFit
 
     def __post_init__(self) -> None:
-        problem, solution = self.problem, self.solution
-        self.own = problem.process._from_free(solution.minimum.free)
-        self.theta, self.tuning = np.r_[problem.beta, self.own], solution.tuning
+        slopes = self.data.slopes
+        self.process = self.simulator.process
+        self.own = self.process._from_free(self.fit.match.free)
+        self.theta = np.r_[self.data.beta, self.own]
+        self.tuning = self.fit.tuning
         self.converged = bool(
-            solution.converged and (problem.slopes is None or problem.slopes.converged)
+            self.fit.converged and (slopes is None or slopes.converged)
         )
 
-    def __getstate__(self) -> dict[str, Any]:
-        names = (
-            *self.__dataclass_fields__,
-            "own",
-            "theta",
-            "tuning",
-            "converged",
-            "predictor",
-        )
-        return {name: value for name, value in vars(self).items() if name in names}
+    def _to_params(self, theta: Array) -> Array:
+        """The user's parameters, in which the regressors follow the process' constant."""
+        beta, own = np.split(theta, [len(self.data.beta)])
+        of_process = replace(self.simulator, units=self.data.units(beta)).to_user(own)
+        of_regressors = self.data.design.jacobian[1:, 1:] @ beta
+        return np.insert(of_process, int(self.process._has_constant), of_regressors)
 
     @property
     def params(self) -> Array:
-        return self.problem.to_params(self.theta)
+        return self._to_params(self.theta)
 
     @property
     def jacobian(self) -> Array:
         # The map is linear in each coordinate, so wide steps are exact.
-        return _derivative(
-            self.problem.to_params, self.theta, np.maximum(np.abs(self.theta), 1) * 1e3
-        )
+        steps = 1e3 * np.maximum(np.abs(self.theta), 1)
+        return central_differences(self._to_params, self.theta, steps)
 
     @property
     def efficiency(self) -> float:
         if self.tuning == math.inf:
             return 1.0
-        return self.solution.efficiency or self.recipe.efficiency_of(
-            self.problem, self.solution
-        )
-
-    def inflation(self) -> float:
-        return (
-            1.0
-            if self.solution.exact
-            else 1 + self.problem.nobs / self.problem.sim_length
-        )
+        if self.fit.efficiency is not None:
+            return self.fit.efficiency
+        return self.estimator.efficiency_of(self.fit, self.simulator)
 
     @property
     def weights(self) -> Array:
-        return self.problem.series.observed(self.solution.match.weights)
+        return self.data.series.observed(self.fit.auxiliary.weights)
 
     @cached_property
     def predictor(self) -> Predictor:
-        return Predictor.of(self.problem, self.own)
+        return Predictor.of(self.simulator, self.own)
 
     @property
     def screen(self) -> Screen:
@@ -102,7 +101,7 @@ class SimulationEstimate(Estimate):
 
     def filtered(self, screen: Screen) -> Array:
         """Three rows: standardised residuals, predictions, and the share that is kept."""
-        series = self.problem.series
+        series = self.data.series
         mean, variance, keep = self.predictor.run(series, screen)
         return series.observed(
             np.array([(series.values - mean) / np.sqrt(variance), mean, keep])
@@ -110,12 +109,9 @@ class SimulationEstimate(Estimate):
 
     @property
     def fitted(self) -> Array:
-        problem = self.problem
-        level = problem.centre + problem.unit * self.filtered(self.screen)[1]
-        return (
-            problem.design.fitted(np.r_[0, problem.beta])
-            + problem.design.y_scale * level
-        )
+        data = self.data
+        level = data.centre + data.unit * self.filtered(self.screen)[1]
+        return data.design.fitted(np.r_[0, data.beta]) + data.design.y_scale * level
 
     @property
     def std_resid(self) -> Array:
@@ -128,210 +124,180 @@ class SimulationEstimate(Estimate):
         it merely follows a real shock.
         """
         cutoff = self.predictor.cutoff(alpha)
-        stepping, raw = (
-            np.abs(self.filtered(x)[0]) > cutoff
-            for x in (Screen(cutoff, cutoff), NO_SCREEN)
-        )
+        stepping = np.abs(self.filtered(Screen(cutoff, cutoff))[0]) > cutoff
+        raw = np.abs(self.filtered(NO_SCREEN)[0]) > cutoff
         return np.asarray(stepping & (raw | ~np.r_[False, stepping[:-1]]))
 
     @cached_property
-    def _expansion(self) -> tuple[Array, Array, BoolArray]:
-        """The matrix P of Theorem 1, a covariance for what is undetermined, and its mask."""
-        match, minimum, process = (
-            self.solution.match,
-            self.solution.minimum,
-            self.problem.process,
-        )
-        chain = _derivative(
-            process._from_free,
-            self._inside(minimum.free),
-            np.full(len(minimum.free), 1e-6),
-        )
-        white, ranges = (
-            match.whitener @ minimum.slopes @ np.linalg.pinv(chain, 0),
-            process._ranges(),
-        )
-        norms = np.linalg.norm(white, axis=0)
-        # An unbounded parameter is undetermined if the others raise its error a hundredfold.
-        unbounded = np.where(
-            norms > 0, 100 / norms.clip(1e-150), 10 * np.abs(np.diag(chain))
-        )
-        loadings, spanning, weak = least_squares_map(
-            white, np.where(ranges < np.inf, ranges, unbounded) ** -2.0
-        )
-        return loadings @ match.whitener, spanning, weak
-
-    def _inside(self, free: Array) -> Array:
-        lower, upper = self.problem.process._box()
-        return np.clip(free, lower + 1e-6, upper - 1e-6)
-
-    @property
-    def loadings(self) -> Array:
-        return self._expansion[0]
+    def expansion(self) -> Expansion:
+        return Expansion.of(self.fit, self.process)
 
     @cached_property
-    def moment_rows(self) -> Array:
-        """The moments' terms, allowing for the level that the regression's error adds."""
-        problem, match = self.problem, self.solution.match
-        if problem.slopes is None:
-            return match.rows
-        ends = [match.value(problem.series.moved(step, 1)) for step in (-0.01, 0.01)]
-        if ends[0] is None or ends[1] is None:
-            return match.rows
-        level = (
-            np.clip(problem.design.x[1:], -20, 20).mean(axis=1)
-            @ problem.slopes.rows
-            / problem.unit
+    def _moment_influence(self) -> Array:
+        """That of the moments, allowing for the level that the regression's error adds."""
+        data = self.data
+        auxiliary = self.fit.auxiliary
+        if data.slopes is None:
+            return auxiliary.influence
+        above = auxiliary.moments_of(data.series.shifted(_LEVEL_STEP))
+        below = auxiliary.moments_of(data.series.shifted(-_LEVEL_STEP))
+        if above is None or below is None:
+            return auxiliary.influence
+        by_level = (above - below) / (2 * _LEVEL_STEP)
+        regressors = np.clip(
+            data.design.x[1:], -_FARTHEST_REGRESSOR, _FARTHEST_REGRESSOR
         )
-        return match.rows - np.outer((ends[0] - ends[1]) / 0.02, level)
+        level = -regressors.mean(axis=1) @ data.slopes.rows / data.unit
+        return auxiliary.influence + np.outer(by_level, level)
 
     def influence(self, **_: Any) -> Array:
-        problem, rows = self.problem, self.loadings @ self.moment_rows
-        if problem.slopes is not None:
-            rows = np.vstack([problem.slopes.rows, rows])
-        return problem.series.observed(rows).T * problem.nobs
+        terms = self.expansion.loadings @ self._moment_influence
+        if self.data.slopes is not None:
+            terms = np.vstack([self.data.slopes.rows, terms])
+        return self.data.series.observed(terms).T * self.data.nobs
 
-    def _with_regression(self, cov: Array, share: float) -> Array:
-        """Add the regression's block, `share` of its sandwich, to the process' own."""
-        m = len(self.problem.beta)
-        full = np.pad(cov, (m, 0))
-        if (slopes := self.problem.slopes) is not None and share:
-            full[:m, :m] = share * slopes.rows @ slopes.rows.T
-            level = self.loadings @ (self.moment_rows - self.solution.match.rows)
-            full[m:, m:] += level @ level.T
-            full[m:, :m] = level @ slopes.rows.T
-            full[:m, m:] = full[m:, :m].T
-        return full
+    def inflation(self) -> float:
+        if self.fit.analytic:
+            return 1.0
+        return 1 + self.data.nobs / self.simulator.length
 
-    def unidentified_cov(self) -> Array:
-        return self._with_regression(self._expansion[1], 0)
+    def _padded(self, cov: Array) -> Array:
+        """A covariance of the process' parameters, with zeros for the regression's."""
+        return np.pad(cov, (len(self.data.beta), 0))
 
-    def _reference_cov(self, *tunings: float) -> Array:
-        """The covariance of the estimator, or of the difference of two, on clean data."""
-        free = self.solution.minimum.free
-        problem, rows = self.problem.lengthened(free, _REFERENCE_ROWS), []
-        for tuning in tunings:
-            recipe = self.recipe.settled(self.solution, tuning)
-            rows.append(
-                type(self)(
-                    problem, recipe, recipe.solve(problem, [free], 100)
-                ).influence()
-            )
-        total = cosine_sum(rows[0] - sum(rows[1:]), cosine_terms(_REFERENCE_ROWS))
-        return total / (_REFERENCE_ROWS * self.problem.nobs) * self.inflation()
-
-    def model_cov(self, cov_type: str) -> Array:
-        match = self.solution.match
-        if not isinstance(match, OwnEstimatorMatch):
-            return self._with_regression(self._reference_cov(self.tuning), 1)
-        return self._with_regression(
-            self.loadings @ self.own_moment_cov @ self.loadings.T * self.inflation(), 1
+    def _regression_cov(self) -> Array | float:
+        """The regression's sandwich, and what it adds to the process through the level."""
+        if self.data.slopes is None:
+            return 0.0
+        through_level = self._moment_influence - self.fit.auxiliary.influence
+        terms = np.vstack(
+            [self.data.slopes.rows, self.expansion.loadings @ through_level]
         )
+        return np.asarray(terms @ terms.T)
+
+    def _reference_influence(self, tuning: float) -> Array:
+        estimator = self.estimator.for_refit(self.fit, tuning)
+        return reference_influence(estimator, self.simulator, self.fit.match.free)
+
+    def _reference_cov(self, influence: Array) -> Array:
+        return self._padded(long_run_cov(influence) / self.data.nobs * self.inflation())
+
+    @property
+    def _has_user_estimator(self) -> bool:
+        """If so, the influence is rough, and simulated samples give the covariances."""
+        return isinstance(self.fit.auxiliary, UserEstimatorFit)
 
     @cached_property
-    def own_moment_cov(self) -> Array:
-        """From the user's estimator on many simulated samples of the data's length."""
-        problem, rng = self.problem, np.random.default_rng([self.problem.seed, 2])
-        paths = (
-            problem.working(problem.process._draw(self.own, problem.nobs, rng))
-            for _ in range(_OWN_SAMPLES)
-        )
-        values = [
-            value
-            for path in paths
-            if (value := self.solution.match.value(path)) is not None
-        ]
-        return np.atleast_2d(np.cov(np.transpose(values)))
+    def _simulated_moment_cov(self) -> Array:
+        cov = simulated_moment_cov(self.fit, self.simulator, self.data.nobs)
+        return cov * self.inflation()
+
+    def model_cov(self, cov_type: str) -> Array:
+        if self._has_user_estimator:
+            loadings = self.expansion.loadings
+            cov = self._padded(loadings @ self._simulated_moment_cov @ loadings.T)
+        else:
+            cov = self._reference_cov(self._reference_influence(self.tuning))
+        return cov + self._regression_cov()
 
     def own_hac(self) -> OwnCovariance | None:
-        if not isinstance(self.solution.match, OwnEstimatorMatch):
+        if not self._has_user_estimator:
             return None
-        return OwnCovariance(
-            self.model_cov("nonrobust"), f"from {_OWN_SAMPLES} simulated samples", None
-        )
+        description = f"from {SIMULATED_SAMPLES} simulated samples"
+        return OwnCovariance(self.model_cov("nonrobust"), description, None)
+
+    def unidentified_cov(self) -> Array:
+        return self._padded(self.expansion.weak_cov)
+
+    def difference_cov(self, long_run: Any) -> Array:
+        robust = self._reference_influence(self.tuning)
+        return self._reference_cov(robust - self._reference_influence(math.inf))
 
     def moment_cov(self) -> tuple[Array, int]:
         """The moments' covariance, and its degrees of freedom as a Wishart matrix."""
-        if isinstance(self.solution.match, OwnEstimatorMatch):
-            return self.own_moment_cov * self.inflation(), _OWN_SAMPLES - 1
-        rows = self.moment_rows
-        terms = min(
-            max(cosine_terms(self.problem.nobs), 2 * len(rows) + 4), rows.shape[1] - 1
-        )
-        return cosine_sum(rows.T, terms) * self.inflation(), terms
-
-    def difference_cov(self, long_run: Any) -> Array:
-        return self._with_regression(self._reference_cov(self.tuning, math.inf), 0)
+        if self._has_user_estimator:
+            return self._simulated_moment_cov, SIMULATED_SAMPLES - 1
+        moments, times = self._moment_influence.shape
+        # Enough cosines for the inverse to have a variance, if the series has that many.
+        freedom = max(cosine_terms(self.data.nobs), 2 * moments + 4)
+        freedom = min(freedom, times - 1)
+        return cosine_sum(self._moment_influence.T, freedom) * self.inflation(), freedom
 
     def categories(self) -> Iterable[np.ndarray]:
-        return self.problem.design.categories()
+        return self.data.design.categories()
 
     def null_scheme(self, cov_type: str, **_: Any) -> str | None:
         return None if cov_type == "HC0" else "parametric"
 
-    def _solved(
-        self, problem: Problem, tuning: float, starts: list[Array]
-    ) -> "SimulationEstimate":
-        recipe = self.recipe.settled(self.solution, tuning)
-        return type(self)(problem, recipe, recipe.solve(problem, starts, 200))
-
     def refit(
         self, scheme: str, rng: np.random.Generator, block_length: int = 1
     ) -> "SimulationEstimate":
-        problem = self.problem
-        path = problem.working(
-            problem.process._draw(self.own, len(problem.series.values), rng)
-        ).values
+        path = self.simulator.draw(self.own, len(self.data.series.values), rng)
+        seed = draw_seed(rng)
+        estimator = self.estimator.for_refit(self.fit, self.tuning)
         try:
-            problem = problem.with_path(path).regressed(self.tuning < math.inf, rng)
-            return self._solved(problem, self.tuning, [self.solution.minimum.free])
+            data = self.data.with_series(path).regressed(self.tuning < math.inf, rng)
+            simulator = replace(self.simulator, seed=seed, units=data.units())
+            starts = [self.fit.match.free]
+            fit = estimator.fit(data.series, simulator, starts, _REFIT_MAXITER)
+            return SimulationEstimate(data, simulator, estimator, fit)
         except (ValueError, np.linalg.LinAlgError):  # counted as a failed replicate
-            return replace(self, solution=self.solution._replace(converged=False))
+            return replace(self, fit=self.fit._replace(converged=False))
 
     def classical(self) -> "SimulationEstimate":
-        problem = replace(
-            self.problem.regressed(False, np.random.default_rng(0)),
-            seed=self.problem.seed,
-        )
-        return self._solved(problem, math.inf, problem.starts(None))
+        data = self.data.regressed(robust=False, rng=np.random.default_rng(0))
+        simulator = replace(self.simulator, units=data.units())
+        estimator = self.estimator.for_refit(self.fit, math.inf)
+        starts = simulator.starts(data.series)
+        fit = estimator.fit(data.series, simulator, starts, _REFIT_MAXITER)
+        return SimulationEstimate(data, simulator, estimator, fit)
 
     def notes(self) -> list[Note]:
-        problem, free, notes = self.problem, self.solution.minimum.free, []
-        names, (lower, upper) = (
-            np.array(problem.process.param_names),
-            problem.process._box(),
-        )
+        notes = []
+        nobs = self.data.nobs
         if not self.converged:
             text = (
                 "The search did not converge, so the estimates are unreliable. Raise "
                 "maxiter or the efficiency, or simplify the models."
             )
             notes.append(Note(text, ConvergenceWarning))
-        if (weak := self._expansion[2]).any():
+        if self.expansion.weak.any():
             text = (
                 "The binding function is weak or rank-deficient in "
-                f"{', '.join(names[weak])}: the auxiliary model barely tells their "
+                f"{self._listed(self.expansion.weak)}: the auxiliary model barely tells their "
                 "values apart, and their errors are only a sign of that. Simplify the "
                 "process, or enlarge the auxiliary model."
             )
             notes.append(Note(text, EstimationWarning))
-        if (held := (free <= lower) | (free >= upper)).any():
+        notes += self._boundary_notes()
+        moments = len(self.fit.auxiliary.moments)
+        if nobs < max(_FEWEST_OBSERVATIONS, _FEWEST_PER_MOMENT * moments):
             text = (
-                "At a bound, alone or with the terms before it: "
-                f"{', '.join(names[held])}. The usual tests and intervals are only "
-                "rough there."
-            )
-            notes.append(Note(text))
-        if isinstance(problem.process, ArmaGarch):
-            _, ar, ma, _, alpha, beta = problem.process._parts(self.own)
-            notes += root_notes(ar, ma, problem.nobs)
-            notes += persistence_notes(alpha.sum() + beta.sum(), problem.nobs, EDGE)
-        elif isinstance(problem.process, Vasicek):
-            notes += root_notes(free[:1], np.empty(0), problem.nobs)
-        if problem.nobs < max(100, 10 * len(self.solution.match.target)):
-            text = (
-                f"Only {problem.nobs} rows determine the auxiliary model, so the "
+                f"Only {nobs} rows determine the auxiliary model, so the "
                 "estimates and their errors are rough."
             )
             notes.append(Note(text, EstimationWarning))
+        return notes
+
+    def _listed(self, mask: BoolArray) -> str:
+        return ", ".join(np.array(self.process.param_names)[mask])
+
+    def _boundary_notes(self) -> list[Note]:
+        notes = []
+        nobs = self.data.nobs
+        free = self.fit.match.free
+        lower, upper = self.process._box()
+        at_bound = (free <= lower) | (free >= upper)
+        if at_bound.any():
+            text = (
+                f"At a bound, alone or with the terms before it: {self._listed(at_bound)}. "
+                "The usual tests and intervals are only rough there."
+            )
+            notes.append(Note(text))
+        if isinstance(self.process, ArmaGarch):
+            _, ar, ma, _, alpha, beta = self.process._parts(self.own)
+            notes += root_notes(ar, ma, nobs)
+            notes += persistence_notes(alpha.sum() + beta.sum(), nobs, EDGE)
+        elif isinstance(self.process, Vasicek):
+            notes += root_notes(free[:1], np.empty(0), nobs)
         return notes

@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,159 +11,197 @@ from robusttsa import _kernels
 from robusttsa._typing import Array
 from robusttsa.indirect._series import Series
 from robusttsa.numerics._calibration import tuning_above
+from robusttsa.numerics._derivatives import central_differences
 from robusttsa.processes._polynomials import from_partials
 from robusttsa.processes._structural import Hint
 
-# The lowest tuning constant, and the lowest at which the scale's equation stays stable.
-BOUNDS = {"biweight": (2.5, 4.0), "huber": (0.5, 1.5)}
-_MAD = 0.6744898
-_START_ROWS = 5000
-_NORMAL = (np.arange(400) + 0.5) / 50  # the positive half of an even grid
+# The places in theta. The last is the lags' centre, which only their weights use.
+CONSTANT = 0
+SLOPES = slice(1, -2)
+LOG_SCALE = -2
+CENTRE = -1
+REPORTED = slice(0, -1)
+
+LOWEST_TUNING = {"biweight": 2.5, "huber": 0.5}
+# The lowest constant at which the equation of the scale stays stable.
+_LOWEST_SCALE_TUNING = {"biweight": 4.0, "huber": 1.5}
+# Efficient enough for starting values, yet it rejects gross outliers.
+_HINT_TUNING = 6.0
+# On standardised data, a smaller scale means an exact fit.
+_LEAST_SCALE = 1e-9
+_LEAST_LOG_SCALE = -20
+_MAD_OF_NORMAL = 0.6744898
+_START_OBSERVATIONS = 5000
+_MAXITER = 1000
+_DIFFERENCE_STEP = 1e-4
+
+# The midpoint rule for the size of a standard normal variable, from 0 to 8.
+_NORMAL = (np.arange(400) + 0.5) / 50
 _MASS = np.exp(-(_NORMAL**2) / 2) / np.exp(-(_NORMAL**2) / 2).sum()
 
 
 def _weight(norm: str, size: Array) -> Array:
-    return (
-        1 / np.maximum(size, 1)
-        if norm == "huber"
-        else (1 - np.minimum(size, 1) ** 2) ** 2
-    )
+    """psi(u) / u at ``size = |u| / c``."""
+    if norm == "huber":
+        return 1 / np.maximum(size, 1)
+    return (1 - np.minimum(size, 1) ** 2) ** 2
 
 
 @lru_cache(maxsize=64)
 def slope_efficiency(norm: str, c: float, lags: int) -> float:
-    """Against least squares, for a Gaussian autoregression."""
+    """The slopes' efficiency against least squares, for a Gaussian autoregression."""
     if c == math.inf:
         return 1.0
-    distance, lags = _NORMAL[:250], max(lags, 1)
-    mass = np.exp((lags - 1) * np.log(distance) - lags * distance**2 / 2)
+    lags = max(lags, 1)
+    # The lags' distance is a chi variable over the root of their number, so below 5.
+    distance = _NORMAL[_NORMAL < 5]
+    distance_mass = np.exp((lags - 1) * np.log(distance) - lags * distance**2 / 2)
+    distance_mass /= distance_mass.sum()
     product = np.outer(distance, _NORMAL)
     weight = _weight(norm, product / c)
-    first, second = (
-        mass / mass.sum() @ (w * product**2) @ _MASS for w in (weight, weight**2)
-    )
-    return float(first**2 / second)
+    slope = distance_mass @ (weight * product**2) @ _MASS
+    variance = distance_mass @ (weight**2 * product**2) @ _MASS
+    return float(slope**2 / variance)
 
 
 @lru_cache(maxsize=64)
 def tuning_for(norm: str, efficiency: float, lags: int) -> float:
+    """The constant at which the slopes have this efficiency."""
     return tuning_above(
-        BOUNDS[norm][0], lambda c: slope_efficiency(norm, c, lags), efficiency
+        LOWEST_TUNING[norm], lambda c: slope_efficiency(norm, c, lags), efficiency
     )
 
 
-def _spread(values: Array) -> float:
-    sizes = np.abs(values)
-    return float(np.partition(sizes, len(sizes) // 2)[len(sizes) // 2] / _MAD)
+def _robust_sd(values: Array) -> float:
+    """From the median size of values that are centred already."""
+    middle = len(values) // 2
+    return float(np.partition(np.abs(values), middle)[middle] / _MAD_OF_NORMAL)
+
+
+def _robust_correlation(x: Array, y: Array) -> float:
+    """Gnanadesikan and Kettenring's (1972), for variables of equal scale."""
+    of_sum = _robust_sd(x + y) ** 2
+    of_difference = _robust_sd(x - y) ** 2
+    total = of_sum + of_difference
+    return (of_sum - of_difference) / total if total else 0.0
+
+
+class Linearisation(NamedTuple):
+    """`influence` has a column per time, which sum to the error of ``theta[REPORTED]``."""
+
+    influence: Array
+    weights: Array
+    inverse_jacobian: Array
 
 
 @dataclass(frozen=True)
-class GM:
-    """theta is the constant, the slopes, the log scale and the lags' centre."""
+class GMEstimator:
+    """An autoregression whose weights fall with the residual times its lags' distance."""
 
     lags: int
     norm: str
     c: float
 
     def kernel(self, series: Series) -> _kernels.GMAutoregression:
-        level_c = max(self.c, BOUNDS[self.norm][1])
-        weight = _MASS * _weight(self.norm, _NORMAL / level_c) ** (
-            1 + (self.norm == "huber")
-        )
-        settings = (
-            self.norm == "huber",
-            self.c,
-            level_c,
-            weight @ _NORMAL**2 / weight.sum(),
-        )
+        """The estimating equations on this series."""
+        huber = self.norm == "huber"
+        scale_tuning = max(self.c, _LOWEST_SCALE_TUNING[self.norm])
+        weight = _weight(self.norm, _NORMAL / scale_tuning)
+        # Only the square of Huber's weight bounds a squared residual.
+        mass = _MASS * (weight**2 if huber else weight)
+        consistency = mass @ _NORMAL**2 / mass.sum()
         return _kernels.GMAutoregression(
-            series.values, series.usable(self.lags), self.lags, *settings
+            series.values,
+            series.usable(self.lags),
+            self.lags,
+            huber,
+            self.c,
+            scale_tuning,
+            consistency,
         )
 
     def start(self, series: Series) -> Array:
-        """Burg's recursion, with each correlation from the spreads of a sum and a difference."""
-        rows = np.flatnonzero(series.usable(self.lags))
-        rows = rows[:: len(rows) // _START_ROWS + 1]
-        centre = float(np.median(series.values[rows]))
-        forward = backward = (
-            series.values[rows - np.arange(self.lags + 1)[:, None]] - centre
-        )
+        """Burg's recursion, with robust correlations."""
+        times = np.flatnonzero(series.usable(self.lags))
+        times = times[:: len(times) // _START_OBSERVATIONS + 1]
+        centre = float(np.median(series.values[times]))
+        lagged = series.values[times - np.arange(self.lags + 1)[:, None]] - centre
+        forward = backward = lagged
         partials = np.zeros(self.lags)
         for k in range(self.lags):
-            forward, backward = forward[:-1], backward[1:]
-            plus, minus = (
-                _spread(forward[0] + sign * backward[0]) ** 2 for sign in (1, -1)
-            )
-            partials[k] = partial = (plus - minus) / max(plus + minus, 1e-300)
-            forward, backward = (
-                forward - partial * backward,
-                backward - partial * forward,
-            )
-        if (sd := _spread(forward[0])) < 1e-9:
+            later = forward[:-1]
+            earlier = backward[1:]
+            partials[k] = _robust_correlation(later[0], earlier[0])
+            forward = later - partials[k] * earlier
+            backward = earlier - partials[k] * later
+        scale = _robust_sd(forward[0])
+        if scale < _LEAST_SCALE:
             raise ValueError(
                 "An autoregression fits half of the observations or more exactly, as with stale "
                 "prices or a stuck sensor. Use a coarser sampling interval, or mark those rows "
                 "as missing and pass missing='drop'."
             )
         ar = from_partials(partials)
-        return np.r_[centre * (1 - ar.sum()), ar, math.log(sd), centre]
+        return np.r_[centre * (1 - ar.sum()), ar, math.log(scale), centre]
 
     def solve(
         self, series: Series, start: Array | None = None, tol: float = 1e-9
     ) -> tuple[Array, bool]:
+        """Return theta by reweighted least squares, and whether that converged."""
         theta = self.start(series) if start is None else start.copy()
-        return theta, self.kernel(series).solve(theta, 1000, tol) and theta[-2] > -20
+        converged = self.kernel(series).solve(theta, _MAXITER, tol)
+        return theta, bool(converged and theta[LOG_SCALE] > _LEAST_LOG_SCALE)
 
-    def slope(self, series: Series, theta: Array) -> Array:
-        """The derivative of the equations' sums."""
-        kernel, scale = self.kernel(series), math.exp(theta[-2])
-        steps = np.diag(1e-4 * np.r_[np.full(self.lags + 1, scale), 1, 1])
-        return np.transpose(
-            [
-                (kernel.equations(theta + h) - kernel.equations(theta - h))
-                / (2 * h.sum())
-                for h in steps
-            ]
-        )
+    def solve_near(
+        self, series: Series, theta: Array, inverse_jacobian: Array, tol: float = 1e-8
+    ) -> Array | None:
+        """Broyden's (1965) steps from the root of a similar series; None if that is too far.
 
-    def expansion(self, series: Series, theta: Array) -> tuple[Array, Array, Array]:
-        """Terms that sum to the error of all but the centre, with a column per row; the
-        weights; and the inverse slope of the equations' mean.
+        This runs on every simulation. It takes no derivative, where a least-squares
+        search would pass over the series once more for each parameter.
         """
-        (rows, weights), used = (
-            self.kernel(series).rows(theta),
-            series.usable(self.lags),
-        )
+        equations = self.kernel(series).equations
+        inverse = inverse_jacobian / len(series.values)
+        step = -inverse @ equations(theta)
+        # A first step beyond half a standard deviation may lead to another root.
+        previous_length = 0.5
+        for _ in range(30):
+            length = np.abs(step).max()
+            if not length < previous_length:
+                break
+            theta = theta + step
+            if length < tol:
+                return theta
+            sums = equations(theta)
+            plain_step = -inverse @ sums
+            correction = np.outer(plain_step, step @ inverse)
+            inverse = inverse + correction / (step @ (step - plain_step))
+            step = -inverse @ sums
+            previous_length = length
+        return None
+
+    def jacobian(self, series: Series, theta: Array) -> Array:
+        """The derivative of the equations' sums, by central differences."""
+        steps = np.full(len(theta), _DIFFERENCE_STEP)
+        steps[:LOG_SCALE] *= math.exp(theta[LOG_SCALE])
+        return central_differences(self.kernel(series).equations, theta, steps)
+
+    def linearise(self, series: Series, theta: Array) -> Linearisation:
+        """The influence at the root, with the inverse Jacobian of the equations' mean."""
+        terms, weights = self.kernel(series).rows(theta)
+        used = series.usable(self.lags)
         weights[used == 0] = 1
         try:
-            inverse = np.linalg.inv(self.slope(series, theta))
+            inverse = np.linalg.inv(self.jacobian(series, theta))
         except np.linalg.LinAlgError:
             raise ValueError(
                 "The auxiliary autoregression is singular: its lags nearly determine each other. "
                 "Take out a trend or a cycle first, by differences or regressors."
             ) from None
-        return -inverse[:-1] @ rows, weights, inverse * used.sum()
-
-    def polish(self, series: Series, theta: Array, inverse: Array) -> Array | None:
-        """Broyden's steps from a similar series' solution; None if that is too far away."""
-        kernel, inverse = self.kernel(series), inverse / len(series.values)
-        step, length = -inverse @ (sums := kernel.equations(theta)), 0.5
-        for _ in range(30):
-            previous, length = length, np.abs(step).max()
-            if not length < previous:
-                break
-            if length < 1e-8:
-                return theta + step
-            theta, sums = theta + step, kernel.equations(theta + step)
-            following = -inverse @ sums
-            inverse = inverse + np.outer(following, step @ inverse) / (
-                step @ (step - following)
-            )
-            step = -inverse @ sums
-        return None
+        return Linearisation(-inverse[REPORTED] @ terms, weights, inverse * used.sum())
 
 
 def hint(series: Series, lags: int) -> Hint:
     """A rough robust autoregression, for starting values."""
-    theta, _ = GM(lags, "biweight", 6.0).solve(series, tol=1e-3)
-    return Hint(float(theta[-1]), theta[1:-2], math.exp(2 * theta[-2]))
+    theta, _ = GMEstimator(lags, "biweight", _HINT_TUNING).solve(series, tol=1e-3)
+    return Hint(float(theta[CENTRE]), theta[SLOPES], math.exp(2 * theta[LOG_SCALE]))

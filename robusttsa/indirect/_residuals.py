@@ -6,9 +6,9 @@ import numpy as np
 from scipy import special
 
 from robusttsa._typing import Array
-from robusttsa.indirect._gm import GM
-from robusttsa.indirect._problem import Problem
+from robusttsa.indirect._gm import GMEstimator
 from robusttsa.indirect._series import Series
+from robusttsa.indirect._simulator import Simulator
 from robusttsa.processes._arma_garch import ArmaGarch, Coefficients
 from robusttsa.processes._paths import NO_SCREEN, Screen
 from robusttsa.processes._polynomials import from_partials, to_partials
@@ -34,14 +34,14 @@ class Predictor(NamedTuple):
     sizes: Array | None
 
     @classmethod
-    def of(cls, problem: Problem, params: Array) -> "Predictor":
-        process = problem.process
+    def of(cls, simulator: Simulator, params: Array) -> "Predictor":
+        process = simulator.process
         if isinstance(process, ArmaGarch):
             return cls(process._parts(params), None)
-        y = problem.working(
-            process._draw(params, _ROWS, np.random.default_rng(0))
-        ).values
-        theta, _ = GM(max(process._orders.lags, 1), "huber", np.inf).solve(Series(y))
+        y = simulator.draw(params, _ROWS, np.random.default_rng(0)).values
+        theta, _ = GMEstimator(max(process._orders.lags, 1), "huber", np.inf).solve(
+            Series(y)
+        )
         ar, variance = (
             from_partials(to_partials(theta[1:-2]).clip(-EDGE, EDGE)),
             np.exp(2 * theta[-2]),

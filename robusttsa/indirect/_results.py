@@ -16,12 +16,24 @@ from robusttsa.base._results import RobustResults
 from robusttsa.base._summary import Rows
 from robusttsa.data._calendar import Calendar
 from robusttsa.indirect._estimate import SimulationEstimate
-from robusttsa.indirect._match import Search
 from robusttsa.inference._moments import misfit
 from robusttsa.inference._tests import JTest
 from robusttsa.processes._arma_garch import ArmaGarch
 
-_CURVE_ROWS = 50_000
+# The length of the clean path behind an influence curve.
+_CURVE_LENGTH = 50_000
+# Sizes of outliers in robust standard deviations: to show, and to search for the worst.
+_SHOWN_SIZES = np.linspace(-10, 10, 81)
+_SEARCHED_SIZES = np.r_[np.geomspace(0.1, 30, 30), 1e2, 1e4]
+_LARGEST_SIZE = 1e30  # its powers must stay finite
+
+
+def _hotelling_to_chi2(statistic: float, df: int, wishart_df: int) -> float:
+    """The chi-square value with the p-value of a statistic whose covariance is estimated."""
+    denominator_df = wishart_df - df + 1
+    f_statistic = statistic * denominator_df / (wishart_df * df)
+    pvalue = stats.f.sf(f_statistic, df, denominator_df)
+    return float(stats.chi2.isf(max(pvalue, 1e-300), df))
 
 
 class SimulationResults(RobustResults):
@@ -41,33 +53,22 @@ class SimulationResults(RobustResults):
 
     def __init__(self, model: Any, estimate: SimulationEstimate) -> None:
         super().__init__(model, estimate)
-        solution = estimate.solution
-        self._df, self._exact = (
-            len(solution.match.target) - len(solution.minimum.free),
-            solution.exact,
-        )
-        self._process_params = estimate.problem.split(self.params)[1]
-        self._auxiliary = str(getattr(solution.match, "score", ""))
+        fit = estimate.fit
+        self._df = len(fit.auxiliary.moments) - len(fit.match.free)
+        self._exact = fit.analytic
+        self._auxiliary = str(getattr(fit.auxiliary, "score", ""))
 
     @cached_property
     def _misfit(self) -> tuple[float, pd.Series]:
-        (cov, terms), (match, minimum, *_) = (
-            self._solution.moment_cov(),
-            self._solution.solution,
-        )
-        statistic, ratios = misfit(
-            match.target - minimum.value, minimum.slopes, cov, partial=True
-        )
+        """Hansen's statistic, and a t-ratio per moment."""
+        fit = self._solution.fit
+        cov, wishart_df = self._solution.moment_cov()
+        errors = fit.auxiliary.moments - fit.match.moments
+        statistic, ratios = misfit(errors, fit.match.jacobian, cov, partial=True)
         if self._df:
-            # With an estimated covariance this is Hotelling's; report its chi-square equal.
-            freedom = terms - self._df + 1
-            tail = stats.f.sf(
-                statistic * freedom / (terms * self._df), self._df, freedom
-            )
-            statistic = float(stats.chi2.isf(max(tail, 1e-300), self._df))
-        return statistic, pd.Series(
-            ratios, pd.Index(match.names, name="moment"), name="t"
-        )
+            statistic = _hotelling_to_chi2(statistic, self._df, wishart_df)
+        index = pd.Index(fit.auxiliary.names, name="moment")
+        return statistic, pd.Series(ratios, index, name="t")
 
     def j_test(self) -> JTest:
         """Test the moments that the parameters leave over (Hansen 1982).
@@ -92,16 +93,14 @@ class SimulationResults(RobustResults):
 
         `exog` gives other regressors for rows of the sample: all, or some by their index.
         """
-        model, fitted = self.model, self._solution.fitted
+        model = self.model
+        fitted = self._solution.fitted
         if exog is None:
             return self._label(fitted)
         x, index = model._new_exog(exog, transform)
         rows = self._sample_rows(len(x), index)
-        mean = np.where(
-            rows < 0,
-            np.nan,
-            fitted[rows] + model._regression(self.params, x - model.exog[rows]),
-        )
+        change = model._regression(self.params, x - model.exog[rows])
+        mean = np.where(rows < 0, np.nan, fitted[rows] + change)
         return mean if index is None else pd.Series(mean, index=index)
 
     def forecast(
@@ -113,36 +112,26 @@ class SimulationResults(RobustResults):
         ``variance``, and the ``1 - alpha`` interval ``obs_ci_lower`` to ``obs_ci_upper``. The
         parameters are taken as known.
         """
-        model, estimate, steps = (
-            self.model,
-            self._solution,
-            check_count("steps", steps, 1, 10**6),
-        )
+        model = self.model
+        estimate = self._solution
+        steps = check_count("steps", steps, 1, 10**6)
         if not isinstance(model.process, ArmaGarch):
             raise ValueError(
                 f"Forecasts exist for ARMA and ARMA-GARCH processes, not for {model.process}."
             )
-        level, problem = (
-            model._regression(self.params, model._future_exog(steps, exog)[0]),
-            estimate.problem,
-        )
-        mean, variance, _ = estimate.predictor.run(
-            problem.series, estimate.screen, steps
-        )[:, -steps:]
-        (centre, unit), index = (
-            problem.origin(problem.beta),
-            Calendar.of(model._index, model._kept).future(steps),
-        )
+        level = model._regression(self.params, model._future_exog(steps, exog)[0])
+        filtered = estimate.predictor.run(estimate.data.series, estimate.screen, steps)
+        mean, variance, _ = filtered[:, -steps:]
+        units = estimate.data.units()
+        index = Calendar.of(model._index, model._kept).future(steps)
         return forecast_frame(
-            level + centre + unit * mean, unit**2 * variance, alpha, index
+            level + units.restore(mean), units.unit**2 * variance, alpha, index
         )
 
     def _simulate(self, nobs: int, exog: Array, rng: np.random.Generator) -> Array:
         model = self.model
-        return np.asarray(
-            model._regression(self.params, exog)
-            + model.process._draw(self._process_params, nobs, rng)
-        )
+        path = model.process._draw(model._process_params(self.params), nobs, rng)
+        return np.asarray(model._regression(self.params, exog) + path)
 
     def _plot_checks(self, left: Any, right: Any) -> None:
         from robusttsa.graphics import _panels
@@ -152,9 +141,8 @@ class SimulationResults(RobustResults):
 
     def _summary_parts(self, yname: str | None) -> tuple[tuple[Rows, Rows], list[str]]:
         (left, right), notes = super()._summary_parts(yname)
-        right.append(
-            ("Simulated rows:", "none" if self._exact else str(self.model.sim_length))
-        )
+        simulated = "none" if self._exact else str(self.model.sim_length)
+        right.append(("Simulated rows:", simulated))
         if self._df:
             test = self.j_test()
             right += test._summary_rows()
@@ -190,51 +178,39 @@ class RobustIndirectResults(SimulationResults):
 
     _title = "Robust Indirect Inference Results"
 
-    def _labelled(self, value: Array) -> pd.Series:
-        problem, match = self._solution.problem, self._solution.solution.match
-        return pd.Series(
-            match.in_units(value, *problem.origin(problem.beta)), match.names
-        )
+    def _labelled(self, moments: Array) -> pd.Series:
+        auxiliary = self._solution.fit.auxiliary
+        converted = auxiliary.in_units(moments, self._solution.data.units())
+        return pd.Series(converted, auxiliary.names)
 
     @property
     def auxiliary_params(self) -> pd.Series:
-        return self._labelled(self._solution.solution.match.target)
+        return self._labelled(self._solution.fit.auxiliary.moments)
 
     def _at(self, params: Any) -> SimulationEstimate:
         """This estimate, or the same estimator with other parameters as the truth."""
         estimate = self._solution
         if params is None:
             return estimate
-        problem, (match, minimum, *_) = estimate.problem, estimate.solution
-        free, (binding, _) = (
-            problem.to_free(self.model._read_start(params)),
-            estimate.recipe.binding(problem, match),
+        given = self.model._process_params(self.model._read_start(params))
+        distance = estimate.estimator.distance(
+            estimate.fit.auxiliary, estimate.simulator
         )
-        if (value := binding(free)) is None:
-            raise ValueError(
-                "The auxiliary estimator fails on a simulation at these parameters."
-            )
-        slopes = Search(binding, match, problem.process._box()).slopes(
-            free, value, None
-        )
-        minimum = minimum._replace(free=free, value=value, slopes=slopes)
-        return replace(estimate, solution=estimate.solution._replace(minimum=minimum))
+        match = distance.at(estimate.simulator.to_free(given))
+        return replace(estimate, fit=estimate.fit._replace(match=match))
 
     def binding_function(self, params: Any = None) -> pd.Series:
         """Return the auxiliary parameters that `params` imply; by default, the estimates."""
-        return self._labelled(self._at(params).solution.minimum.value)
+        return self._labelled(self._at(params).fit.match.moments)
 
     def _curve(self, estimate: Any, sizes: Array) -> Array:
-        """In working coordinates, for sizes in the auxiliary model's units."""
-        problem = estimate.problem
-        clean = problem.working(
-            problem.process._draw(estimate.own, _CURVE_ROWS, np.random.default_rng(0))
-        )
-        curve = (
-            estimate.solution.match.contamination_effects(clean, sizes)
-            @ estimate.loadings.T
-        )
-        return np.pad(curve, ((0, 0), (len(problem.beta), 0)))
+        """The influence curve of theta, for sizes in the units of the working series."""
+        rng = np.random.default_rng(0)
+        clean = estimate.simulator.draw(estimate.own, _CURVE_LENGTH, rng)
+        of_moments = estimate.fit.auxiliary.influence_curve(clean, sizes)
+        of_process = of_moments @ estimate.expansion.loadings.T
+        of_regression = np.zeros((len(sizes), len(estimate.data.beta)))
+        return np.hstack([of_regression, of_process])
 
     def influence_curve(self, sizes: Any = None, params: Any = None) -> pd.DataFrame:
         """Return each parameter's bias per share of additive outliers, by their size.
@@ -250,13 +226,11 @@ class RobustIndirectResults(SimulationResults):
             The true parameters; by default, the estimates.
         """
         estimate = self._at(params)
-        unit = estimate.problem.origin(estimate.problem.beta)[1]
-        sizes = (
-            np.linspace(-10, 10, 81) * unit
-            if sizes is None
-            else np.array(sizes, float, ndmin=1)
-        )
-        if sizes.ndim != 1 or not (np.abs(sizes / unit) < 1e30).all():
+        unit = estimate.data.units().unit
+        if sizes is None:
+            sizes = _SHOWN_SIZES * unit
+        sizes = np.array(sizes, float, ndmin=1)
+        if sizes.ndim != 1 or not (np.abs(sizes / unit) < _LARGEST_SIZE).all():
             raise ValueError("sizes must be a list of finite numbers.")
         curve = self._curve(estimate, sizes / unit) @ estimate.jacobian.T
         return pd.DataFrame(
@@ -280,28 +254,27 @@ class RobustIndirectResults(SimulationResults):
         They are the largest length of `influence_curve`, plain and in the metric of the
         asymptotic covariance. Both are infinite for least squares.
         """
-        names, estimate = ["gross_error", "self_standardized"], self._solution
+        names = ["gross_error", "self_standardized"]
+        estimate = self._solution
         if self.tuning == math.inf:
             return pd.Series(np.inf, names)
-        sizes = np.r_[np.geomspace(0.1, 30, 30), 1e2, 1e4]
-        curve = self._curve(estimate, np.r_[-sizes, sizes])
+        curve = self._curve(estimate, np.r_[-_SEARCHED_SIZES, _SEARCHED_SIZES])
         metric = np.linalg.pinv(self.nobs * self._covariance.matrix, hermitian=True)
-        lengths = (
-            np.linalg.norm(curve @ estimate.jacobian.T, axis=1),
-            np.sqrt(np.sum(curve @ metric * curve, axis=1)),
-        )
-        return pd.Series(np.max(lengths, axis=1), names)
+        plain = np.linalg.norm(curve @ estimate.jacobian.T, axis=1)
+        standardised = np.sqrt(np.sum(curve @ metric * curve, axis=1))
+        return pd.Series([plain.max(), standardised.max()], names)
 
     def _describe(self) -> tuple[Rows, Rows]:
-        recipe = self.model._recipe
-        auxiliary = f"AR({recipe.lags})" + f", sizes AR({recipe.volatility_lags})" * (
-            recipe.volatility_lags > 0
-        )
-        kind = "least squares" if self.tuning == math.inf else f"GM, {recipe.norm}"
-        if recipe.own is not None:
+        estimator = self.model._estimator
+        auxiliary = f"AR({estimator.lags})"
+        if estimator.size_lags:
+            auxiliary += f", sizes AR({estimator.size_lags})"
+        kind = "least squares" if self.tuning == math.inf else f"GM, {estimator.norm}"
+        if estimator.user_estimator is not None:
             auxiliary = kind = "own"
-        return [
+        left = [
             ("Process:", str(self.model.process)),
             ("Auxiliary:", auxiliary),
             ("Estimator:", kind),
-        ], [("Weighting:", self.model.weighting)]
+        ]
+        return left, [("Weighting:", self.model.weighting)]

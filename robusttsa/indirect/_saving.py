@@ -8,78 +8,62 @@ from robusttsa._records import Keys, Record, unless_none
 from robusttsa.base import _shared_record as shared
 from robusttsa.data._saving import decode_design, encode_design
 from robusttsa.data._saving_pandas import decode_series, encode_series
-from robusttsa.indirect._autoregressions import AutoregressionMatch, OwnEstimatorMatch
+from robusttsa.indirect._autoregressions import Autoregression, AutoregressionFit
 from robusttsa.indirect._auxiliary import SNP
-from robusttsa.indirect._emm import RobustEMM
-from robusttsa.indirect._emm_recipe import EMM
+from robusttsa.indirect._bounded_score import BoundedScoreFit
+from robusttsa.indirect._data import WorkingData
+from robusttsa.indirect._emm_estimator import EMM
 from robusttsa.indirect._estimate import SimulationEstimate
-from robusttsa.indirect._gm import GM
-from robusttsa.indirect._indirect import RobustIndirect
-from robusttsa.indirect._indirect_recipe import Indirect
-from robusttsa.indirect._match import Minimum
-from robusttsa.indirect._problem import Problem
-from robusttsa.indirect._recipe import Solution
+from robusttsa.indirect._estimator import StructuralFit
+from robusttsa.indirect._gm import GMEstimator
+from robusttsa.indirect._indirect_estimator import IndirectInference
+from robusttsa.indirect._matching import AuxiliaryFit, Match
+from robusttsa.indirect._model import RobustEMM, RobustIndirect
 from robusttsa.indirect._regression import Slopes
 from robusttsa.indirect._residuals import Predictor
-from robusttsa.indirect._scores import HermiteScore, OwnScore
-from robusttsa.indirect._truncation import ScoreMatch, Truncation
+from robusttsa.indirect._score_equations import ScoreRoot
+from robusttsa.indirect._score_screen import SCORE_SCREEN
+from robusttsa.indirect._scores import HermiteScore, Score
+from robusttsa.indirect._series import Units
+from robusttsa.indirect._simulator import Simulator
+from robusttsa.indirect._truncation import Truncation
+from robusttsa.indirect._user_auxiliary import UserEstimatorFit, UserScore
 from robusttsa.processes._arma_garch import Coefficients
+from robusttsa.processes._paths import NO_SCREEN, Screen
 from robusttsa.processes._saving import decode_process, encode_process
 
-_MODEL = Keys("sim_length", "weighting", exog_has_constant="_leads")
+_MODEL = Keys("sim_length", "weighting", exog_has_constant="_leading_ones")
 _SNP = Keys("lags", "p", "q", "degree", "moving")
-_INDIRECT = Keys("lags", "volatility_lags", "norm", auxiliary_tuning="tuning")
+_INDIRECT = Keys("lags", "norm", volatility_lags="size_lags", auxiliary_tuning="tuning")
 _MOMENTS = Keys(
-    "names",
-    "weights",
-    "whitener",
-    "converged",
-    "memory",
-    values="target",
-    influence="rows",
+    "names", "weights", "whitener", "converged", "influence", values="moments"
 )
-_BOUNDED_SCORE = Keys(
-    "theta",
-    "centre",
-    "metric",
-    bounding_matrix="_bound",
-    usual_length="_usual_length",
-    spread_root="_spread_root",
-)
-_TRUNCATION = Keys("long_run", "screened", "widening", tuning="c", jacobian="slopes")
+_ROOT = Keys("theta", "centre", "metric")
+_TRUNCATION = Keys("long_run", "jacobian", tuning="c")
 _HERMITE_SCORE = Keys("lags", "p", "q", "degree", "moving", "robust")
-_OWN_SCORE = Keys("centre", "memory", scale="unit", start="first", names="labels")
-_AUTOREGRESSIONS = Keys("thetas", inverse_jacobians="inverses")
+_USER_SCORE = Keys("memory", start="first_theta", names="labels")
 _GM = Keys("lags", "norm", tuning="c")
-_OWN_ESTIMATOR = Keys("centre", scale="unit")
-_PROBLEM = Keys("seed", "centre", scale="unit")
+_UNITS = Keys("centre", scale="unit")
 _REGRESSION = Keys("theta", "converged", influence="rows")
-_MINIMUM = Keys(
-    "cost", "converged", free_params="free", moments="value", jacobian="slopes"
-)
-_SOLUTION = Keys("tuning", "efficiency", "converged", analytic="exact")
+_MATCH = Keys("cost", "converged", "moments", "jacobian", free_params="free")
+_FIT = Keys("tuning", "efficiency", "converged", "analytic")
 _PREDICTOR = Keys("constant", "ar", "ma", "omega", "alpha", "beta")
-_RESULTS = Keys(
-    process_params="_process_params",
-    j_df="_df",
-    analytic="_exact",
-    auxiliary_name="_auxiliary",
-)
+_RESULTS = Keys(j_df="_df", analytic="_exact", auxiliary_name="_auxiliary")
 
 
 def _encode_model(model: Any) -> Record:
     record = shared.encode_model(model) | _MODEL.encode(model)
     record["process"] = encode_process(model.process)
-    recipe = model._recipe
-    if isinstance(recipe, Indirect):
-        record["own_auxiliary"] = unless_none(Portable.encode, recipe.own)
-        return record | _INDIRECT.encode(recipe)
-    is_own = isinstance(recipe.auxiliary, Portable)
+    estimator = model._estimator
+    if isinstance(estimator, IndirectInference):
+        record["own_auxiliary"] = unless_none(Portable.encode, estimator.user_estimator)
+        return record | _INDIRECT.encode(estimator)
+    is_own = isinstance(estimator.auxiliary, Portable)
     return record | {
         "variant": model.variant,
-        "screen": recipe.screened,
-        "snp": None if is_own else _SNP.encode(recipe.auxiliary),
-        "own_auxiliary": recipe.auxiliary.encode() if is_own else None,
+        "screen": estimator.screened,
+        "snp": None if is_own else _SNP.encode(estimator.auxiliary),
+        "own_auxiliary": estimator.auxiliary.encode() if is_own else None,
     }
 
 
@@ -87,17 +71,19 @@ def _decode_model(cls: type, record: Record) -> Any:
     model = shared.decode_model(cls, record)
     _MODEL.assign(model, record)
     model.process = decode_process(record["process"])
-    model._problem = None
+    model._working_data = None
     own = unless_none(Portable.decode, record["own_auxiliary"])
     if cls is RobustIndirect:
         model.lags = record["lags"]
         model.norm = record["norm"]
-        model._recipe = Indirect(
-            optimal=model.weighting == "optimal", own=own, **_INDIRECT.decode(record)
+        model._estimator = IndirectInference(
+            optimal_weighting=model.weighting == "optimal",
+            user_estimator=own,
+            **_INDIRECT.decode(record),
         )
     else:
         model.variant = record["variant"]
-        model._recipe = EMM(
+        model._estimator = EMM(
             auxiliary=own or SNP(**_SNP.decode(record["snp"])),
             variant=model.variant,
             long_run=model.weighting == "long-run",
@@ -108,45 +94,76 @@ def _decode_model(cls: type, record: Record) -> Any:
     return model
 
 
-def _encode_auxiliary(match: Any) -> Record:
+def _encode_truncation(truncation: Truncation) -> Record:
+    screened = truncation.screen != NO_SCREEN
+    widening = truncation.screen.low / SCORE_SCREEN.low if screened else 1.0
+    return _TRUNCATION.encode(truncation) | {"screened": screened, "widening": widening}
+
+
+def _decode_truncation(record: Record) -> Truncation:
+    screen = NO_SCREEN
+    if record["screened"]:
+        widening = record["widening"]
+        screen = Screen(widening * SCORE_SCREEN.low, widening * SCORE_SCREEN.high)
+    return Truncation(screen=screen, **_TRUNCATION.decode(record))
+
+
+def _encode_auxiliary(fit: Any) -> Record:
     """The auxiliary model as it was fitted to the data."""
-    if isinstance(match, AutoregressionMatch):
-        return _AUTOREGRESSIONS.encode(match) | {
+    if isinstance(fit, AutoregressionFit):
+        return {
             "type": "autoregressions",
-            "estimators": [_GM.encode(fit) for fit in match.fits],
+            "estimators": [_GM.encode(ar.estimator) for ar in fit.autoregressions],
+            "thetas": [ar.theta for ar in fit.autoregressions],
+            "inverse_jacobians": [ar.inverse_jacobian for ar in fit.autoregressions],
         }
-    if isinstance(match, OwnEstimatorMatch):
-        return _OWN_ESTIMATOR.encode(match) | {"type": "own estimator"}
-    is_own = isinstance(match.score, OwnScore)
-    return _BOUNDED_SCORE.encode(match) | {
-        "type": "own score" if is_own else "SNP score",
-        "score": (_OWN_SCORE if is_own else _HERMITE_SCORE).encode(match.score),
-        "truncation": _TRUNCATION.encode(match.truncation),
-    }
+    if isinstance(fit, UserEstimatorFit):
+        return _UNITS.encode(fit.units) | {"type": "own estimator"}
+    record = _ROOT.encode(fit.root) | {"truncation": _encode_truncation(fit.truncation)}
+    if isinstance(fit.score, UserScore):
+        score = _USER_SCORE.encode(fit.score) | _UNITS.encode(fit.score.units)
+        return record | {"type": "own score", "score": score}
+    return record | {"type": "SNP score", "score": _HERMITE_SCORE.encode(fit.score)}
 
 
-def _decode_auxiliary(recipe: Any, record: Record) -> Any:
-    """The constructors would fit anew, so the saved fit is assigned instead."""
-    match: Any
+def _decode_auxiliary(estimator: Any, record: Record, moments: Record) -> AuxiliaryFit:
+    values = moments["values"]
+    influence = moments["influence"]
+    weights = moments["weights"]
+    whitener = moments["whitener"]
+    converged = moments["converged"]
     if record["type"] == "autoregressions":
-        match = object.__new__(AutoregressionMatch)
-        _AUTOREGRESSIONS.assign(match, record)
-        match.fits = [GM(**_GM.decode(fit)) for fit in record["estimators"]]
-    elif record["type"] == "own estimator":
-        match = object.__new__(OwnEstimatorMatch)
-        _OWN_ESTIMATOR.assign(match, record)
-        match.function = recipe.own
+        estimators = [GMEstimator(**_GM.decode(x)) for x in record["estimators"]]
+        parts = zip(
+            estimators, record["thetas"], record["inverse_jacobians"], strict=True
+        )
+        autoregressions = [Autoregression(*part) for part in parts]
+        return AutoregressionFit(
+            autoregressions, influence, weights, whitener, converged
+        )
+    if record["type"] == "own estimator":
+        units = Units(**_UNITS.decode(record))
+        return UserEstimatorFit(
+            estimator.user_estimator,
+            units,
+            moments["names"],
+            values,
+            influence,
+            whitener,
+        )
+    score: Score
+    if record["type"] == "own score":
+        units = Units(**_UNITS.decode(record["score"]))
+        score = UserScore(
+            estimator.auxiliary, units, **_USER_SCORE.decode(record["score"])
+        )
     else:
-        match = object.__new__(ScoreMatch)
-        _BOUNDED_SCORE.assign(match, record)
-        match.truncation = Truncation(**_TRUNCATION.decode(record["truncation"]))
-        if record["type"] == "own score":
-            match.score = OwnScore(
-                recipe.auxiliary, **_OWN_SCORE.decode(record["score"])
-            )
-        else:
-            match.score = HermiteScore(**_HERMITE_SCORE.decode(record["score"]))
-    return match
+        score = HermiteScore(**_HERMITE_SCORE.decode(record["score"]))
+    truncation = _decode_truncation(record["truncation"])
+    root = ScoreRoot(converged=converged, **_ROOT.decode(record))
+    return BoundedScoreFit(
+        score, truncation, root, values, influence, weights, whitener
+    )
 
 
 def _encode_predictor(predictor: Predictor | None) -> Record | None:
@@ -157,17 +174,18 @@ def _encode_predictor(predictor: Predictor | None) -> Record | None:
 
 
 def _encode_solution(estimate: SimulationEstimate) -> Record:
-    problem = estimate.problem
-    solution = estimate.solution
+    data = estimate.data
+    fit = estimate.fit
     return (
-        _PROBLEM.encode(problem)
-        | _SOLUTION.encode(solution)
+        _UNITS.encode(data)
+        | _FIT.encode(fit)
         | {
-            "design": encode_design(problem.design),
-            "regression": unless_none(_REGRESSION.encode, problem.slopes),
-            "moments": _MOMENTS.encode(solution.match),
-            "auxiliary": _encode_auxiliary(solution.match),
-            "minimum": _MINIMUM.encode(solution.minimum),
+            "seed": estimate.simulator.seed,
+            "design": encode_design(data.design),
+            "regression": unless_none(_REGRESSION.encode, data.slopes),
+            "moments": _MOMENTS.encode(fit.auxiliary),
+            "auxiliary": _encode_auxiliary(fit.auxiliary),
+            "minimum": _MATCH.encode(fit.match),
             "predictor": _encode_predictor(vars(estimate).get("predictor")),
         }
     )
@@ -177,12 +195,14 @@ def _decode_solution(model: Any, record: Record) -> SimulationEstimate:
     slopes = None
     if record["regression"] is not None:
         slopes = Slopes(**_REGRESSION.decode(record["regression"]))
-    problem = replace(model._problem, slopes=slopes, **_PROBLEM.decode(record))
-    match = _decode_auxiliary(model._recipe, record["auxiliary"])
-    _MOMENTS.assign(match, record["moments"])
-    minimum = Minimum(**_MINIMUM.decode(record["minimum"]))
-    solution = Solution(match, minimum, **_SOLUTION.decode(record))
-    estimate = SimulationEstimate(problem, model._recipe, solution)
+    data = replace(model._working_data, slopes=slopes, **_UNITS.decode(record))
+    simulator = Simulator(model.process, model.sim_length, record["seed"], data.units())
+    auxiliary = _decode_auxiliary(
+        model._estimator, record["auxiliary"], record["moments"]
+    )
+    match = Match(**_MATCH.decode(record["minimum"]))
+    fit = StructuralFit(auxiliary, match, **_FIT.decode(record))
+    estimate = SimulationEstimate(data, simulator, model._estimator, fit)
     if (predictor := record["predictor"]) is not None:
         coefficients = Coefficients(**_PREDICTOR.decode(predictor))
         estimate.predictor = Predictor(coefficients, predictor["quantiles"])
@@ -210,9 +230,7 @@ def decode(record: Record) -> Any:
     estimate = None
     if (solution := record["solution"]) is not None:
         design = decode_design(solution["design"])
-        model._problem = Problem(
-            design, model._positions, model.process, model.sim_length
-        )
+        model._working_data = WorkingData(design, model._positions)
         estimate = _decode_solution(model, solution)
     results = shared.decode_results(model, estimate, record)
     _RESULTS.assign(results, record)

@@ -8,7 +8,7 @@ from samples import gauss_markov
 from scipy import signal
 
 from robusttsa import _kernels
-from robusttsa.indirect._gm import GM
+from robusttsa.indirect._gm import GMEstimator
 from robusttsa.indirect._scores import HermiteScore
 from robusttsa.indirect._series import Series
 from robusttsa.processes import ARMA, CIR, GARCH, SV, AsMA, Vasicek
@@ -93,7 +93,7 @@ def test_truncation():
 def test_the_gm_estimate_solves_its_equations(norm, c):
     y = gauss_markov(700, 0.7)
     y[::50] += 6
-    gm = GM(3, norm, c)
+    gm = GMEstimator(3, norm, c)
     theta, converged = gm.solve(Series(y))
     terms = twins.gm_slope_terms(y, theta, norm, c)
     assert converged

@@ -84,6 +84,22 @@ def test_the_standardised_influence_is_bounded_by_c(variant):
     assert 3.5 < fit.get_influence().distance.max() < 4.1
 
 
+@pytest.mark.parametrize("variant", [1, 2])
+@pytest.mark.parametrize("efficiency", [0.8, 0.95])
+def test_the_calibrated_constant_has_the_efficiency_asked_for(variant, efficiency):
+    y = ARMA(1, 1).simulate([0.7, 0.3, 1], 1000, 0)
+    settings = {"process": "ARMA(1,1)", "variant": variant}
+    calibrated = rt.RobustEMM(y, efficiency=efficiency, **settings).fit()
+    fixed = rt.RobustEMM(y, tuning=calibrated.tuning, **settings).fit()
+    assert calibrated.efficiency == efficiency
+    assert_allclose(1 - fixed.efficiency, 1 - efficiency, rtol=0.02)
+
+
+def test_an_efficiency_too_near_the_bound_is_refused():
+    with pytest.raises(ValueError, match="Use efficiency >="):
+        rt.RobustEMM(gauss_markov(), process="AR(1)", efficiency=0.2).fit()
+
+
 def test_the_second_variant_allows_a_lower_constant():
     y = MA(1).simulate([0.5, 1], 3000, 0)
     with pytest.raises(ValueError, match=r"bound 3\.162"):

@@ -293,13 +293,7 @@ def _auxiliary(old: Any) -> Record:
         }
     if type(old).__name__ == "OwnEstimatorMatch":
         return _pick(old, "centre", scale="unit") | {"type": "own estimator"}
-    record = _pick(
-        old,
-        "theta centre metric",
-        bounding_matrix="_bound",
-        usual_length="_usual_length",
-        spread_root="_spread_root",
-    )
+    record = _pick(old, "theta centre metric")
     record["truncation"] = _pick(
         old.truncation, "long_run screened widening", tuning="c", jacobian="slopes"
     )
@@ -327,7 +321,7 @@ def _simulation_solution(old: Any) -> Record:
         "regression": _fields(old.problem.slopes),
         "moments": _pick(
             solution.match,
-            "names weights whitener converged memory",
+            "names weights whitener converged",
             values="target",
             influence="rows",
         ),
@@ -340,7 +334,6 @@ def _simulation_solution(old: Any) -> Record:
 def _simulation(old: Any) -> Record:
     record = _results(old) | _pick(
         old,
-        process_params="_process_params",
         j_df="_df",
         analytic="_exact",
         auxiliary_name="_auxiliary",

@@ -1,0 +1,125 @@
+"""The efficiency of a bounded score against the unbounded one, where that is the true score.
+
+It is then the geometric mean of their squared canonical correlations. Unlike a ratio of
+the structural covariances, that needs no derivative of a simulation, which is noisy.
+"""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from robusttsa._typing import Array
+from robusttsa.indirect._matching import inverse_root
+from robusttsa.indirect._scores import HermiteScore, Score
+from robusttsa.indirect._simulator import Simulator
+from robusttsa.indirect._truncation import Truncation
+from robusttsa.numerics._calibration import Calibrated, calibrate
+
+_REFERENCE_LENGTH = 8000
+# In multiples of the bound on c. Below the lowest c, the metric shrinks without end.
+_LOWEST = 1.2
+# The same for the radius, which is below c as far as truncation shrinks the metric.
+_FIRST_RADIUS = 2.0
+_LEAST_RADIUS = 0.3
+_MOST_RADIUS = 100
+# The relative error allowed in the loss of efficiency; the reference path's is larger.
+_TOLERANCE = 0.005
+# Updates of the metric: of its size and shape for one c, and of its shape for one radius.
+_ROUNDS = 12
+_SHAPE_ROUNDS = 2
+
+
+class ScoreEfficiency:
+    """The efficiency at each c, on a reference path.
+
+    A built-in score is judged at its own Gaussian model. A user's has no model, and is
+    judged on the simulator's path at the coordinates `free`.
+    """
+
+    def __init__(
+        self,
+        score: Score,
+        theta: Array,
+        truncation: Truncation,
+        simulator: Simulator,
+        free: Array | None,
+    ) -> None:
+        if isinstance(score, HermiteScore):
+            theta, path = score.reference(theta, _REFERENCE_LENGTH)
+            estimated = score.gaussian_size
+        else:
+            assert free is not None
+            simulation = simulator.simulate(free, _REFERENCE_LENGTH)
+            assert simulation is not None
+            path = simulation
+            estimated = len(score.names)
+        self._truncation = truncation
+        self._memory = score.memory
+        self._used = path.usable(score.memory)
+        nobs = self._used.sum()
+        scores = score.evaluate(theta, path) * self._used
+        self._scores = scores - np.outer(scores.sum(axis=1) / nobs, self._used)
+        self._metric = self._scores @ self._scores.T / nobs
+        self._unbounded_size = _size(self._metric)
+
+        if truncation.jacobian is None:
+            unbounded = self._scores[:estimated]
+        else:
+            unbounded = replace(truncation, c=1).whitener(self._metric) @ self._scores
+        self._unbounded = inverse_root(unbounded @ unbounded.T) @ unbounded
+
+    def _update_metric(self, c: float) -> Array:
+        """Take one step in (45); return the bounded scores, scaled to sum to the metric."""
+        truncation = replace(self._truncation, c=c)
+        whitener = truncation.whitener(self._metric)
+        centre = np.zeros(len(self._scores))
+        mean, weights, nobs = truncation.apply(
+            self._scores, self._used, whitener, centre, self._memory
+        )
+        bounded = self._scores * (weights / math.sqrt(nobs))
+        self._metric = bounded @ bounded.T - np.outer(mean, mean)
+        return bounded
+
+    def _efficiency(self, bounded: Array) -> float:
+        correlations = inverse_root(self._metric) @ (bounded @ self._unbounded.T)
+        return min(_size(correlations.T @ correlations), 1)
+
+    def at(self, c: float) -> float:
+        """The efficiency at a given constant."""
+        for _ in range(_ROUNDS):
+            bounded = self._update_metric(c)
+        return self._efficiency(bounded)
+
+    def _c_for(self, radius: float) -> float:
+        return radius * math.sqrt(self._unbounded_size / _size(self._metric))
+
+    def _at_radius(self, radius: float) -> float:
+        for _ in range(_SHAPE_ROUNDS):
+            bounded = self._update_metric(self._c_for(radius))
+        return self._efficiency(bounded)
+
+    def calibrate(self, efficiency: float, bound: float) -> Calibrated:
+        """The constant above `bound` that has this efficiency, or comes nearest to it.
+
+        The weights depend only on c^2 times the metric, whose size settles slowly for a
+        given c. So the search is for the radius: c in a metric of the unbounded size.
+        """
+        radius, nearest, reached = calibrate(
+            self._at_radius,
+            efficiency,
+            guess=_FIRST_RADIUS * bound,
+            lowest=_LEAST_RADIUS * bound,
+            highest=_MOST_RADIUS * bound,
+            tol=_TOLERANCE,
+        )
+        c = self._c_for(radius)
+        lowest = _LOWEST * bound
+        if c < lowest:
+            return Calibrated(lowest, self.at(lowest), reached=False)
+        return Calibrated(c, nearest, reached)
+
+
+def _size(matrix: Array) -> float:
+    """The geometric mean of the eigenvalues."""
+    return math.exp(np.linalg.slogdet(matrix)[1] / len(matrix))

@@ -1,0 +1,254 @@
+"""The robust efficient method of moments: Ortelli and Trojani (2005), section 4.3."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from robusttsa._portable import Portable
+from robusttsa._typing import Array
+from robusttsa.indirect._auxiliary import SNP
+from robusttsa.indirect._bounded_score import BoundedScoreFit, DispersionPenalty
+from robusttsa.indirect._efficiency import ScoreEfficiency
+from robusttsa.indirect._estimator import (
+    SimulationEstimator,
+    StructuralFit,
+    check_identified,
+)
+from robusttsa.indirect._matching import Match, MinimumDistance, simulated_binding
+from robusttsa.indirect._score_screen import SCORE_SCREEN, refit_widening
+from robusttsa.indirect._scores import HermiteScore, Score
+from robusttsa.indirect._series import Series
+from robusttsa.indirect._simulator import Simulator
+from robusttsa.indirect._truncation import Truncation
+from robusttsa.indirect._user_auxiliary import UserScore
+from robusttsa.processes._paths import NO_SCREEN
+
+_DEFAULT_EFFICIENCY = 0.95
+# A user's efficiency is refused if the lowest constant exceeds it by more than this.
+_EFFICIENCY_SLACK = 0.02
+_DEGREES = (0, 4, 6)
+
+# A pilot's constant, in multiples of the first variant's bound: about that of the default
+# efficiency, and the least at which the metric settles quickly.
+_PILOT_TUNING = 2.2
+_LEAST_PILOT_TUNING = 1.5
+# Tolerances for the fits of a score, by what they are for.
+_PILOT_TOLERANCE = 1e-2
+_SELECTION_TOLERANCE = 1e-3
+_ROUND_TOLERANCE = 1e-4
+_FINAL_TOLERANCE = 1e-6
+
+# The second variant stops when a round moves the estimate by this many standard errors.
+_SETTLED = 0.03
+_MOST_ROUNDS = 40
+
+
+@dataclass(frozen=True)
+class EMM(SimulationEstimator):
+    """Matches the mean of a bounded auxiliary score.
+
+    The first `variant` bounds the whole score, and the second only the part that moves the
+    structural parameters. `auxiliary` is a built-in family, or holds a user's `Auxiliary`.
+    """
+
+    auxiliary: SNP | Portable
+    variant: int
+    long_run: bool
+    screened: bool
+    efficiency: float | None
+    tuning: float | None
+
+    def fit(
+        self, data: Series, simulator: Simulator, starts: list[Array], maxiter: int
+    ) -> StructuralFit:
+        score = self._choose_score(data, simulator)
+        self.check(len(score.names), len(simulator.process.param_names))
+        c = self.tuning
+        second_variant = self.variant == 2 and c != math.inf
+
+        # The calibration and the second variant both start from a pilot of the first.
+        is_pilot = c is None or second_variant
+        tol = _PILOT_TOLERANCE if is_pilot else _FINAL_TOLERANCE
+        auxiliary = self._first_variant(score, data, c, tol)
+        pilot = None
+        if second_variant or (c is None and isinstance(score, UserScore)):
+            distance = _distance(auxiliary, data, simulator)
+            pilot = distance.minimise(starts, maxiter, _PILOT_TOLERANCE)
+        efficiency = None
+        if c is None:
+            c, efficiency = self._calibrate(auxiliary, simulator, pilot)
+
+        if second_variant and pilot is not None:
+            auxiliary, match = _second_variant(
+                auxiliary, pilot, c, data, simulator, maxiter
+            )
+        else:
+            if c != auxiliary.truncation.c:
+                truncation = replace(auxiliary.truncation, c=c)
+                auxiliary = BoundedScoreFit.of(
+                    score, truncation, data, _FINAL_TOLERANCE, auxiliary.root
+                )
+            distance = _distance(auxiliary, data, simulator)
+            if pilot is None:
+                match = distance.minimise(starts, maxiter)
+            else:
+                match = distance.minimise_near(pilot, starts, maxiter)
+
+        # The dispersion penalty guides the search, but has no place in inference.
+        binding = simulated_binding(simulator, auxiliary.moments_of)
+        match = MinimumDistance(binding, auxiliary, simulator.process._box()).restate(
+            match
+        )
+        converged = auxiliary.converged and match.converged
+        return StructuralFit(auxiliary, match, c, converged, efficiency)
+
+    def _bounded_dimension(self, moments: int, parameters: int) -> int:
+        """That of the vector whose length c bounds. Its square root bounds c from below."""
+        return moments if self.variant == 1 else parameters
+
+    def check(self, moments: int, parameters: int) -> None:
+        """Refuse an auxiliary model that is too small, or too large for the constant."""
+        check_identified(moments, parameters, "Choose a larger auxiliary model.")
+        bound = math.sqrt(self._bounded_dimension(moments, parameters))
+        if self.tuning is not None and self.tuning <= bound:
+            which = "auxiliary" if self.variant == 1 else "structural"
+            raise ValueError(
+                f"tuning={self.tuning:g} is not above its bound {bound:.4g}, the square root of "
+                f"the number of {which} parameters. Raise it, or give efficiency instead."
+            )
+
+    def candidates(self) -> list[HermiteScore]:
+        """The built-in scores to choose from, the largest last."""
+        family = self.auxiliary
+        if not isinstance(family, SNP):
+            return []
+        robust = self.tuning != math.inf
+        degrees = _DEGREES if family.degree is None else (family.degree,)
+        movings = (False, True) if family.moving is None else (family.moving,)
+        return [
+            HermiteScore(family.lags, family.p, family.q, degree, moving, robust)
+            for degree in degrees
+            # The normal density has no coefficients to move.
+            for moving in (movings if degree else (False,))
+        ]
+
+    def _choose_score(self, data: Series, simulator: Simulator) -> Score:
+        """The user's score, or the candidate with the least robust BIC."""
+        if isinstance(self.auxiliary, Portable):
+            return UserScore.of(self.auxiliary, simulator.units, data)
+        candidates = self.candidates()
+        fewest = len(simulator.process.param_names)
+        too_many = math.inf
+        if self.tuning is not None and self.variant == 1:
+            too_many = self.tuning**2
+        allowed = [x for x in candidates if fewest <= len(x.names) < too_many]
+        if not allowed:
+            return candidates[-1]  # for `check` to explain
+        if len(allowed) == 1:
+            return allowed[0]
+        used = data.usable(allowed[-1].memory)
+
+        def bic(score: HermiteScore) -> float:
+            c = None if score.robust else math.inf
+            theta = self._first_variant(score, data, c, _SELECTION_TOLERANCE).root.theta
+            loglike = score.bounded_loglike(theta, data, used)
+            return len(theta) * math.log(used.sum()) - 2 * loglike
+
+        return min(allowed, key=bic)
+
+    def _first_variant(
+        self, score: Score, data: Series, c: float | None, tol: float
+    ) -> BoundedScoreFit:
+        """Fit the first variant's score at c, or at a pilot's constant if c cannot serve."""
+        bound = math.sqrt(len(score.names))
+        if c is None:
+            c = _PILOT_TUNING * bound
+        elif self.variant == 2:
+            c = max(c, _LEAST_PILOT_TUNING * bound)
+        screen = SCORE_SCREEN if self.screened else NO_SCREEN
+        return BoundedScoreFit.of(
+            score, Truncation(c, self.long_run, screen), data, tol
+        )
+
+    def _calibrate(
+        self, auxiliary: BoundedScoreFit, simulator: Simulator, pilot: Match | None
+    ) -> tuple[float, float]:
+        """Return the constant for the efficiency asked for, and the efficiency that it has."""
+        truncation = auxiliary.truncation
+        free = None
+        if pilot is not None:
+            free = pilot.free
+            if self.variant == 2:
+                truncation = replace(truncation, jacobian=pilot.jacobian)
+        parameters = len(simulator.process.param_names)
+        bound = math.sqrt(self._bounded_dimension(len(auxiliary.moments), parameters))
+        goal = self.efficiency or _DEFAULT_EFFICIENCY
+        found = ScoreEfficiency(
+            auxiliary.score, auxiliary.root.theta, truncation, simulator, free
+        ).calibrate(goal, bound)
+        if found.reached:
+            return found.c, goal
+        if self.efficiency and found.efficiency > goal + _EFFICIENCY_SLACK:
+            raise ValueError(
+                f"efficiency={goal:g} needs a tuning constant too near its bound {bound:.3g} for "
+                f"this model. Use efficiency >= {found.efficiency + 0.005:.2f}."
+            )
+        return found.c, found.efficiency
+
+    def for_refit(self, fit: StructuralFit, tuning: float) -> "EMM":
+        assert isinstance(fit.auxiliary, BoundedScoreFit)
+        score = fit.auxiliary.score
+        if not isinstance(score, HermiteScore):
+            return replace(self, tuning=tuning)
+        chosen = SNP(score.lags, score.p, score.q, score.degree, score.moving)
+        return replace(self, auxiliary=chosen, tuning=tuning)
+
+    def efficiency_of(self, fit: StructuralFit, simulator: Simulator) -> float:
+        auxiliary = fit.auxiliary
+        assert isinstance(auxiliary, BoundedScoreFit)
+        return ScoreEfficiency(
+            auxiliary.score,
+            auxiliary.root.theta,
+            auxiliary.truncation,
+            simulator,
+            fit.match.free,
+        ).at(fit.tuning)
+
+
+def _distance(
+    auxiliary: BoundedScoreFit, data: Series, simulator: Simulator
+) -> MinimumDistance:
+    """The objective of the search for the structural parameters."""
+    penalty = DispersionPenalty(auxiliary, data, simulator.length)
+    binding = simulated_binding(simulator, penalty.moments_of)
+    return MinimumDistance(binding, auxiliary, simulator.process._box())
+
+
+def _second_variant(
+    first: BoundedScoreFit,
+    match: Match,
+    c: float,
+    data: Series,
+    simulator: Simulator,
+    maxiter: int,
+) -> tuple[BoundedScoreFit, Match]:
+    """Alternate the score's fit and the structural parameters until those stand still.
+
+    The truncation (38) depends on the Jacobian of the moments, which depends on both.
+    """
+    auxiliary = first
+    jacobian = match.jacobian
+    for done in range(min(maxiter, _MOST_ROUNDS)):
+        truncation = replace(auxiliary.truncation, c=c, jacobian=jacobian)
+        auxiliary = refit_widening(auxiliary, truncation, data, _ROUND_TOLERANCE, first)
+        previous = match
+        match = _distance(auxiliary, data, simulator).minimise_near(
+            previous, [], maxiter
+        )
+        move = auxiliary.whitener @ match.jacobian @ (match.free - previous.free)
+        if done and np.linalg.norm(move) < _SETTLED:
+            return auxiliary, match
+        # From the third round on this is a running mean, which damps a cycle.
+        jacobian = jacobian + (match.jacobian - jacobian) / max(done - 1, 1)
+    return auxiliary, match._replace(converged=False)

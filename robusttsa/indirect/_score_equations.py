@@ -1,0 +1,190 @@
+"""The auxiliary parameters and the metric of a bounded score, from the data.
+
+These are equations (40) to (46) of Ortelli and Trojani (2005). Any theta gives a
+consistent structural estimate, since the simulation is held to the data's own mean
+score. So a root need not be exact.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from robusttsa import _kernels
+from robusttsa._typing import Array
+from robusttsa.indirect._matching import inverse_root
+from robusttsa.indirect._scores import HermiteScore, Score
+from robusttsa.indirect._series import Series
+from robusttsa.indirect._truncation import Truncated, Truncation
+from robusttsa.numerics._derivatives import central_differences
+from robusttsa.numerics._least_squares import LeastSquares, Residuals
+
+_MAXITER = 300
+_MOST_THETA_STEPS = 20
+# An error of the equations, in one score's standard deviations, that costs no efficiency.
+_NEAR_ENOUGH = 0.05
+# The most that one step may change a bounded parameter, such as a GARCH beta.
+_BOUNDED_STRIDE = 0.1
+_RELATIVE_STEP = 1e-6
+
+# The first metric measures each score against this quantile of its size, cuts it back to
+# a few times that, and leaves it out if it is gross.
+_TYPICAL_QUANTILE = 0.7
+_CUT_BACK_TO = 6
+_GROSS = 100
+_TINY = 1e-300
+
+
+class ScoreRoot(NamedTuple):
+    """The auxiliary parameters, and the centre and the variance of the truncated score."""
+
+    theta: Array
+    centre: Array
+    metric: Array
+    converged: bool = False
+
+
+@dataclass(frozen=True)
+class ScoreEquations:
+    """The equations of one score, truncation and series."""
+
+    score: Score
+    truncation: Truncation
+    data: Series
+
+    def solve(self, tol: float, start: ScoreRoot | None = None) -> ScoreRoot:
+        """Find the root, from that of similar equations if there is a `start`."""
+        score = self.score
+        if start is None:
+            start = self._start()
+        if not isinstance(score, HermiteScore):
+            return self._alternate(start, tol, move_theta=len(start.theta) > 0)
+        if score.degree == 0 and self.truncation.c < math.inf:
+            return self._solve_jointly(score, start, tol)
+        # Truncated Hermite scores have no useful root, so the likelihood gives theta.
+        if not start.converged:
+            theta = score.maximise(start.theta, self.data)
+            metric = self._first_metric(score.evaluate(theta, self.data))
+            start = ScoreRoot(theta, start.centre, metric)
+        return self._alternate(start, tol, move_theta=False)
+
+    def _start(self) -> ScoreRoot:
+        theta = self.score.start(self.data)
+        scores = self.score.evaluate(theta, self.data)
+        if len(theta) == len(scores):
+            centre = np.zeros(len(scores))
+        else:
+            # No theta can set the means of that many moments to zero.
+            centre = np.median(scores[:, self._used() > 0], axis=1)
+        return ScoreRoot(theta, centre, self._first_metric(scores - centre[:, None]))
+
+    def _used(self) -> Array:
+        return self.data.usable(self.score.memory)
+
+    def _first_metric(self, scores: Array) -> Array:
+        """A robust second moment that needs no metric: each score is judged on its own."""
+        scores = scores[:, self._used() > 0]
+        sizes = np.abs(scores)
+        rank = int(_TYPICAL_QUANTILE * scores.shape[1])
+        typical = np.partition(sizes, rank, axis=1)[:, rank]
+        # A score that is mostly zero is measured against its largest value.
+        typical = np.where(typical > 0, typical, sizes.max(axis=1) + _TINY)
+        lengths = (sizes / typical[:, None]).max(axis=0)
+        weights = np.where(
+            lengths < _GROSS, 1 / np.maximum(lengths / _CUT_BACK_TO, 1), 0
+        )
+        weighted = scores * weights
+        return np.asarray(weighted @ weighted.T / len(lengths))
+
+    def _truncate(
+        self, scores: Array, used: Array, metric: Array, centre: Array
+    ) -> Truncated:
+        whitener = self.truncation.whitener(metric)
+        return self.truncation.apply(scores, used, whitener, centre, self.score.memory)
+
+    def _solve_jointly(
+        self, score: HermiteScore, start: ScoreRoot, tol: float
+    ) -> ScoreRoot:
+        """Scoring steps in theta and the metric together, as RobustARCH takes them."""
+        used = self._used()
+
+        def moments(
+            theta: Array, metric: Array, c: float
+        ) -> tuple[Array, Array, Array] | None:
+            scores = score.evaluate(theta, self.data)
+            mean, weights, nobs = self._truncate(scores, used, metric, start.centre)
+            if not nobs > len(mean):
+                return None
+            weighted = scores * weights
+            # The information equality gives the slope as weighted @ scores'. An outlier
+            # would dominate that, so its second factor is downweighted too.
+            bounded = (weighted + scores * np.minimum(4 * weights**2, 1)) / 2
+            slope = weighted @ bounded.T / nobs
+            return mean, self.truncation.metric(weighted, nobs), slope
+
+        lower, upper = score.bounds()
+        size = len(lower)
+        iteration = _kernels.ScoreIteration(
+            _kernels.PythonEquations(size, moments),
+            lower,
+            upper,
+            gradual=(lower > 0).view(np.uint8),
+            stride=np.where(upper < np.inf, _BOUNDED_STRIDE, np.inf),
+            ridge=np.zeros((size, size)),
+        )
+        theta = start.theta.copy()
+        metric = start.metric.copy()
+        error, _ = iteration.solve(theta, metric, self.truncation.c, _MAXITER, tol)
+        return ScoreRoot(theta, start.centre, metric, error < max(_NEAR_ENOUGH, tol))
+
+    def _alternate(self, start: ScoreRoot, tol: float, move_theta: bool) -> ScoreRoot:
+        """For any moments: update the weights, the centre, the metric and theta in turn."""
+        theta, centre, metric, _ = start
+        used = self._used()
+        change = math.inf
+        for _ in range(_MAXITER):
+            scores = self.score.evaluate(theta, self.data)
+            mean, weights, nobs = self._truncate(scores, used, metric, centre)
+            if not weights.any():
+                break
+            shares = weights / weights.sum()
+            centre = scores @ shares
+            root = inverse_root(metric)
+            previous = metric
+            metric = self.truncation.metric((scores - centre[:, None]) * weights, nobs)
+            change = np.abs(root @ (metric - previous) @ root.T).max()
+            change += np.abs(root @ mean).max()
+            if move_theta:
+                theta = self._weighted_gmm(theta, shares, root, tol)
+                moved_centre = self.score.evaluate(theta, self.data) @ shares
+                change += np.linalg.norm(root @ (moved_centre - centre))
+                centre = moved_centre
+            if change < 10 * tol:  # it is a sum of several errors
+                break
+        return ScoreRoot(theta, centre, metric, bool(change < max(_NEAR_ENOUGH, tol)))
+
+    def _weighted_gmm(
+        self, theta: Array, shares: Array, root: Array, tol: float
+    ) -> Array:
+        """The theta with the least whitened mean score, at fixed weights."""
+
+        def mean_score(point: Array) -> Array:
+            return root @ (self.score.evaluate(point, self.data) @ shares)
+
+        # A user's parameters have any units. The search gets them in units that move the
+        # mean score by one observation's standard deviation.
+        sizes = np.maximum(np.abs(theta), np.abs(self.score.start(self.data)))
+        sizes[sizes == 0] = 1
+        jacobian = central_differences(mean_score, theta, _RELATIVE_STEP * sizes)
+        lengths = np.linalg.norm(jacobian, axis=0)
+        units = np.divide(1, lengths, out=sizes, where=lengths > 0)
+        nobs = np.count_nonzero(shares)
+
+        def residuals(move: Array) -> Residuals:
+            return Residuals(math.sqrt(nobs) * mean_score(theta + units * move))
+
+        minimum = LeastSquares(residuals).minimise(
+            np.zeros(len(theta)), _MOST_THETA_STEPS, nobs * tol**2
+        )
+        return theta + units * minimum.x

@@ -1,0 +1,163 @@
+"""Auxiliary models that users write. Their code sees a series in the data's units."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from robusttsa._portable import Portable
+from robusttsa._typing import Array
+from robusttsa.indirect._matching import AuxiliaryFit, inverse_root
+from robusttsa.indirect._scores import Score
+from robusttsa.indirect._series import Series, Units
+from robusttsa.processes._custom import read_start
+
+# The jackknife's blocks: long enough to hold the serial dependence, and few enough to
+# call a slow estimator once for each.
+_BLOCK_LENGTH = 10
+_MOST_BLOCKS = 100
+# Outliers this far apart act each on its own.
+_OUTLIER_SPACING = 200
+
+
+@dataclass
+class UserScore(Score):
+    """The score of a user's `Auxiliary`, for RobustEMM."""
+
+    auxiliary: Portable
+    units: Units
+    first_theta: Array
+    labels: list[str]
+    memory: int
+
+    @classmethod
+    def of(cls, auxiliary: Portable, units: Units, data: Series) -> "UserScore":
+        """Find the score's starting values and shape, and check them."""
+        endog = units.restore(data.values)
+        given = auxiliary.get().start(data.observed(endog).copy())
+        names, theta, _ = read_start(given, None)
+        scores = _call_score(auxiliary, theta, endog)
+        if (
+            scores.ndim != 2
+            or not len(endog) / 2 < len(scores) <= len(endog)
+            or scores.shape[1] < len(names)
+        ):
+            raise ValueError(
+                f"score must return about {len(endog)} rows of at least {len(names)} moments, but "
+                f"its shape is {scores.shape}."
+            )
+        if not np.isfinite(scores).all():
+            raise ValueError(
+                "score returned NaN or infinity at its starting values. Correct them."
+            )
+        if scores.shape[1] > len(names):
+            names = [f"m{j + 1}" for j in range(scores.shape[1])]
+        return cls(auxiliary, units, theta, names, memory=len(endog) - len(scores))
+
+    def __str__(self) -> str:
+        return f"own, {len(self.labels)} moments"
+
+    @property
+    def names(self) -> list[str]:
+        return self.labels
+
+    def start(self, series: Series) -> Array:
+        return self.first_theta
+
+    def evaluate(self, theta: Array, series: Series, out: Array | None = None) -> Array:
+        endog = self.units.restore(series.values)
+        scores = np.zeros((len(self.labels), len(endog)))
+        scores[:, self.memory :] = _call_score(self.auxiliary, theta, endog).T
+        return scores
+
+
+def _call_score(auxiliary: Portable, theta: Array, endog: Array) -> Array:
+    with np.errstate(all="ignore"):
+        scores = np.asarray(auxiliary.get().score(theta.copy(), endog.copy()), float)
+    return scores[:, None] if scores.ndim == 1 else scores
+
+
+@dataclass
+class UserEstimatorFit(AuxiliaryFit):
+    """A user's function of a series, for RobustIndirect.
+
+    Its influence comes from a block jackknife (Künsch 1989).
+    """
+
+    function: Portable
+    units: Units
+    names: list[str]
+    moments: Array
+    influence: Array
+    whitener: Array
+
+    def __post_init__(self) -> None:
+        self.weights = np.ones(self.influence.shape[1])
+        self.converged = True
+
+    @classmethod
+    def of(cls, function: Portable, units: Units, data: Series) -> "UserEstimatorFit":
+        if data.present is not None:
+            raise ValueError(
+                "An own auxiliary estimator cannot skip gaps. Fill them, or use the built-in one."
+            )
+        endog = units.restore(data.values)
+        output = _call_estimator(function, endog.copy())
+        moments = _finite(_as_vector(output))
+        if hasattr(output, "keys"):
+            names = list(map(str, output.keys()))
+        else:
+            names = [f"a{j + 1}" for j in range(len(moments))]
+
+        # Twice as many blocks as moments keep their covariance regular.
+        count = max(len(endog) // _BLOCK_LENGTH, 2 * len(moments) + 2)
+        blocks = np.array_split(np.arange(len(endog)), min(count, _MOST_BLOCKS))
+        outputs = (_call_estimator(function, np.delete(endog, at)) for at in blocks)
+        without = np.array([_finite(_as_vector(output)) for output in outputs])
+        effects = (without.mean(axis=0) - without) * math.sqrt(1 - 1 / len(blocks))
+        lengths = np.array([len(block) for block in blocks])
+        influence = np.repeat(effects.T / lengths, lengths, axis=1)
+        whitener = inverse_root(effects.T @ effects)
+        return cls(function, units, names, moments, influence, whitener)
+
+    def moments_of(self, series: Series) -> Array | None:
+        endog = self.units.restore(series.values)
+        return _as_vector(_call_estimator(self.function, endog))
+
+    def in_units(self, moments: Array, units: Units) -> Array:
+        """The moments in the data's units, which they are in already."""
+        return moments
+
+    def influence_curve(self, clean: Series, sizes: Array) -> Array:
+        """The change per share of sparse additive outliers, a row per size."""
+        outliers = np.zeros(len(clean.values))
+        outliers[_OUTLIER_SPACING // 2 :: _OUTLIER_SPACING] = 1
+        contaminated = [
+            _finite(self.moments_of(Series(clean.values + size * outliers)))
+            for size in sizes
+        ]
+        return (
+            np.array(contaminated) - _finite(self.moments_of(clean))
+        ) / outliers.mean()
+
+
+def _call_estimator(function: Portable, endog: Array) -> Any:
+    with np.errstate(all="ignore"):
+        return function.get()(endog)
+
+
+def _as_vector(output: Any) -> Array | None:
+    """The numbers that an estimator returned; None unless they are all finite."""
+    if isinstance(output, dict):
+        output = list(output.values())
+    vector = np.ravel(np.array(output, float))
+    return vector if np.isfinite(vector).all() else None
+
+
+def _finite(moments: Array | None) -> Array:
+    if moments is None:
+        raise ValueError(
+            "The auxiliary estimator returned NaN or infinity on the data. Correct it."
+        )
+    return moments
