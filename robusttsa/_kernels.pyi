@@ -1,4 +1,5 @@
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -228,3 +229,31 @@ class GMAutoregression:
     def equations(self, theta: Array) -> Array: ...
     def rows(self, theta: Array) -> tuple[Array, Array]: ...
     def solve(self, theta: Array, maxiter: int, tol: float) -> bool: ...
+
+def follow_decided(
+    recursion: Recursion,
+    history: Array,
+    first_cov: Array,
+    decay: float,
+    y: Array,
+    kinds: np.ndarray,
+    estimates: Array,
+    shocks: Array | None = None,
+    predictions: Array | None = None,
+) -> tuple[Array, float, float, float] | None: ...
+
+class Densities:
+    def __init__(self, priors: Any, size: float, shock_df: float) -> None: ...
+
+class Explanations:
+    def __init__(
+        self,
+        recursion: Recursion,
+        history: Array,
+        first_cov: Array,
+        decay: float,
+        densities: Densities,
+        limits: Any,
+    ) -> None: ...
+    def run(self, y: Array, kinds: np.ndarray, predicts: bool) -> Array | None: ...
+    def conclude(self) -> tuple[Array, list[tuple[float, Array]]]: ...

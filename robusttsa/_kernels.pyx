@@ -8,9 +8,9 @@ loops run along contiguous memory.
 cimport cython
 from cpython.exc cimport PyErr_CheckSignals
 from libc.math cimport (
-    INFINITY, M_PI, NAN, erfc, exp, expm1, fabs, isfinite, isnan, log, log1p, sqrt
+    INFINITY, M_PI, NAN, erfc, exp, expm1, fabs, isfinite, isnan, lgamma, log, log1p, sqrt
 )
-from libc.string cimport memcpy, memmove, memset
+from libc.string cimport memcmp, memcpy, memmove, memset
 
 import numpy as np
 
@@ -31,6 +31,10 @@ include "_kernel_src/processes/composition.pxi"
 include "_kernel_src/processes/python_recursion.pxi"
 include "_kernel_src/processes/derivatives.pxi"
 include "_kernel_src/processes/paths.pxi"
+include "_kernel_src/disturbances/kalman.pxi"
+include "_kernel_src/disturbances/densities.pxi"
+include "_kernel_src/disturbances/events.pxi"
+include "_kernel_src/disturbances/explanations.pxi"
 include "_kernel_src/volatility/filter.pxi"
 include "_kernel_src/numerics/equations.pxi"
 include "_kernel_src/volatility/bounded_score.pxi"

@@ -1,30 +1,23 @@
 """Notes on estimates at the edge of the parameter space, where normal theory fails."""
 
-import numpy as np
 from statsmodels.tools.sm_exceptions import EstimationWarning
 
 from robusttsa._typing import Array
 from robusttsa.base._estimate import Note
-
-
-def _largest_root(coefficients: Array) -> float:
-    if len(coefficients) > 100:  # only the root next to one is worth the search
-        return float(np.sum(coefficients))
-    return float(np.abs(np.roots(np.r_[1, -coefficients])).max(initial=0))
+from robusttsa.processes._polynomials import largest_root, unit_root_border
 
 
 def root_notes(ar: Array, ma: Array, nobs: int) -> list[Note]:
     """Warn of roots that a sample of this length cannot tell from unit roots."""
     notes = []
-    # Dickey and Fuller's 5% critical value of n (root - 1) is about -14.
-    if (root := _largest_root(ar)) > max(1 - 14 / nobs, 0.8):
+    if (root := largest_root(ar)) > unit_root_border(nobs):
         text = (
             f"An autoregressive root of {root:.4f} cannot be told from a unit root in {nobs} rows, "
             "so the errors are unreliable. Difference the series, or model a random walk."
         )
         notes.append(Note(text, EstimationWarning))
     # Moments are flat in a moving-average root at one, so its error falls like n^(-1/4).
-    if (root := _largest_root(-ma)) > max(1 - 1.2 * nobs**-0.25, 0.7):
+    if (root := largest_root(-ma)) > max(1 - 1.2 * nobs**-0.25, 0.7):
         text = (
             f"A moving-average root of {root:.3f} is near the unit circle, where the errors are "
             "unreliable. The series may be over-differenced, or the order too high."

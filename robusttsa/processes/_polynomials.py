@@ -43,3 +43,18 @@ def state_variance(transition: Array, loadings: Array) -> Array:
     ).reshape(size * size, -1)
     flat = np.linalg.solve(system, np.outer(loadings, loadings).ravel())
     return np.asarray(flat, float).reshape(size, size)
+
+
+def largest_root(ar: Array) -> float:
+    """The largest modulus of an autoregression's inverse roots."""
+    if not 1 < len(ar) <= 100:  # with more, only the root next to one is worth the search
+        return abs(float(ar.sum()))
+    companion = np.eye(len(ar), k=-1)
+    companion[0] = ar
+    return float(np.abs(np.linalg.eigvals(companion)).max())
+
+
+def unit_root_border(nobs: int) -> float:
+    """A sample of this length cannot tell a larger root from one."""
+    # Dickey and Fuller's 5% critical value of n (root - 1) is about -14.
+    return max(1 - 14 / nobs, 0.8)

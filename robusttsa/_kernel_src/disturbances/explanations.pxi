@@ -1,0 +1,307 @@
+# The few likeliest explanations of a series, carried forward through time.
+#
+# An explanation gives each observation a kind, and has its own Kalman filter. At a surprise
+# it splits, one child per kind; later observations then reweigh the children. This is the
+# multi-process filter of Harrison and Stevens (1976), except that unlikely explanations
+# are dropped, and only those that have come to predict alike are merged.
+
+cdef enum:
+    MOST_EXPLANATIONS = 16
+    MOST_CHILDREN = 4 * MOST_EXPLANATIONS
+
+
+cdef struct Limits:
+    # The fields of disturbances._priors.Limits.
+    double surprise
+    double negligible
+    double plausible
+    double alike
+    Py_ssize_t delay
+
+
+cdef struct Explanation:
+    State* state
+    double log_weight
+    Py_ssize_t last_event
+    Py_ssize_t patch_length  # of the additive outliers that have just been seen
+    double last_surprise
+
+
+cdef struct Child:
+    Py_ssize_t parent
+    int kind
+    double log_weight
+
+
+@cython.final
+cdef class Explanations:
+    """`kept` holds `count` of them, the likeliest first; the rest hold spare states."""
+
+    cdef Kalman kalman
+    cdef Densities densities
+    cdef Events events
+    cdef Limits limits
+    cdef Explanation kept[MOST_EXPLANATIONS]
+    cdef Child children[MOST_CHILDREN]
+    cdef Py_ssize_t count, n_children, n
+
+    def __init__(self, Recursion recursion, history, first_cov, double decay,
+                 Densities densities, limits):
+        cdef Py_ssize_t i
+        self.kalman = Kalman(recursion, history, first_cov, decay, MOST_EXPLANATIONS)
+        self.densities = densities
+        self.events = Events()
+        self.limits = limits._asdict()
+        self.count = 1
+        for i in range(MOST_EXPLANATIONS):
+            self.kept[i] = Explanation(self.kalman.states + i, 0, 0, 0, 0)
+
+    cdef void remove(self, Py_ssize_t i) noexcept nogil:
+        cdef Explanation spare = self.kept[i]
+        self.count -= 1
+        memmove(self.kept + i, self.kept + i + 1, (self.count - i) * sizeof(Explanation))
+        self.kept[self.count] = spare
+
+    cdef void absorb(self, Py_ssize_t i, Py_ssize_t j) noexcept nogil:
+        """Let explanation i stand for j too."""
+        cdef double joint = log_sum(self.kept[i].log_weight, self.kept[j].log_weight)
+        cdef double share = exp(self.kept[j].log_weight - joint)
+        self.events.compare(self.kept[i].last_event, self.kept[j].last_event, share)
+        self.kept[i].log_weight = joint
+        self.remove(j)
+
+    cdef inline Difference difference(self, Py_ssize_t i, Py_ssize_t j) noexcept nogil:
+        return self.events.compare(self.kept[i].last_event, self.kept[j].last_event, 0)
+
+    cdef bint predict_alike(self, Py_ssize_t i, Py_ssize_t j, Py_ssize_t t) noexcept nogil:
+        """Whether they agree now, and no difference is still on its way through the lags."""
+        cdef const State* a = self.kept[i].state
+        cdef const State* b = self.kept[j].state
+        cdef double total = a.variance + a.uncertainty
+        return (
+            (predicted(a) - predicted(b)) ** 2 < self.limits.alike ** 2 * total
+            and fabs(b.variance + b.uncertainty - total) < 2 * self.limits.alike * total
+            and t - self.difference(i, j).last > self.kalman.depth
+        )
+
+    cdef void merge(self, Py_ssize_t t) noexcept nogil:
+        """Join those that predict alike, and decide what has been open for too long."""
+        cdef Py_ssize_t i, j
+        for j in range(self.count - 1, 0, -1):
+            if t - self.difference(0, j).first > self.limits.delay:
+                self.absorb(0, j)
+                continue
+            for i in range(j):
+                if self.predict_alike(i, j, t):
+                    self.absorb(i, j)
+                    break
+        self.put_likeliest_first()
+
+    cdef inline void put_likeliest_first(self) noexcept nogil:
+        cdef Py_ssize_t i
+        for i in range(1, self.count):
+            if self.kept[i].log_weight > self.kept[0].log_weight:
+                self.kept[0], self.kept[i] = self.kept[i], self.kept[0]
+
+    cdef int predict(self, Py_ssize_t t) except -1 nogil:
+        """Drop those whose variance is not valid; return how many are left."""
+        cdef Py_ssize_t i
+        for i in range(self.count - 1, -1, -1):
+            if not self.kalman.predict(self.kept[i].state, t):
+                self.remove(i)
+        return self.count
+
+    cdef void propose(self, Py_ssize_t parent, int kind, double log_likelihood) noexcept nogil:
+        """Add a child, keeping the children in order of falling weight."""
+        cdef Child child = Child(parent, kind, self.kept[parent].log_weight + log_likelihood)
+        cdef Py_ssize_t i = self.n_children
+        while i and self.children[i - 1].log_weight < child.log_weight:
+            self.children[i] = self.children[i - 1]
+            i -= 1
+        self.children[i] = child
+        self.n_children += 1
+
+    cdef inline bint is_surprise(self, const State* state, double y) noexcept nogil:
+        return (y - predicted(state)) ** 2 > self.limits.surprise ** 2 * state.variance
+
+    cdef void split(self, Py_ssize_t i, double y) noexcept nogil:
+        """Propose explanation i's children for an observation of undecided kind."""
+        cdef const Explanation* parent = self.kept + i
+        cdef const State* state = parent.state
+        cdef const Priors* priors = &self.densities.priors
+        cdef double surprise = y - predicted(state)
+        cdef double additive = priors.additive, other = 0, size, misprint
+        cdef bint may_reverse = parent.patch_length == 1
+        if parent.patch_length:
+            additive = greater(additive, priors.patch)
+            other = log1p(-additive) + log1p(-priors.reversal * may_reverse)
+        if not self.is_surprise(state, y):
+            self.propose(i, ORDINARY, other + self.densities.of_ordinary(state, surprise))
+            return
+        self.propose(
+            i,
+            INNOVATION if self.densities.is_shock(state, surprise) else ORDINARY,
+            other + self.densities.of_real(state, surprise),
+        )
+        size = self.densities.of_size(state, surprise)
+        misprint = log(additive) + size
+        if may_reverse:
+            misprint = log_sum(
+                self.densities.of_reversal(state, surprise + parent.last_surprise),
+                misprint + log1p(-priors.reversal),
+            )
+        self.propose(i, ADDITIVE, misprint)
+        self.propose(i, LEVEL_SHIFT, other + log(priors.level_shift) + size)
+        self.propose(i, TRANSIENT, other + log(priors.transient) + size)
+
+    cdef inline int take_in(
+        self, Explanation* explanation, Py_ssize_t t, double y, int kind
+    ) except -1 nogil:
+        if kind != ORDINARY:
+            explanation.last_event = self.events.begin(t, kind, explanation.last_event)
+        explanation.patch_length = explanation.patch_length + 1 if kind == ADDITIVE else 0
+        explanation.last_surprise = y - predicted(explanation.state)
+        self.kalman.update(explanation.state, t, y, kind, -1)
+        return 0
+
+    cdef int keep_likeliest(self, Py_ssize_t t, double y) except -1 nogil:
+        """Replace the explanations by their best children."""
+        cdef Explanation parents[MOST_EXPLANATIONS]
+        cdef Py_ssize_t offspring[MOST_EXPLANATIONS]
+        cdef State* spare[MOST_EXPLANATIONS]
+        cdef Py_ssize_t i, parent, n_spare = 0, count = 1
+        cdef double best = self.children[0].log_weight
+        while (
+            count < min(self.n_children, MOST_EXPLANATIONS)
+            and self.children[count].log_weight > best - self.limits.negligible
+        ):
+            count += 1
+        memcpy(parents, self.kept, sizeof(parents))
+        memset(offspring, 0, sizeof(offspring))
+        for i in range(count):
+            offspring[self.children[i].parent] += 1
+        for i in range(MOST_EXPLANATIONS):
+            if not offspring[i]:
+                spare[n_spare] = parents[i].state
+                n_spare += 1
+        for i in range(count):
+            parent = self.children[i].parent
+            self.kept[i] = parents[parent]
+            self.kept[i].log_weight = self.children[i].log_weight - best
+            offspring[parent] -= 1
+            if offspring[parent]:  # the last child inherits the parent's own state
+                n_spare -= 1
+                self.kept[i].state = spare[n_spare]
+                self.kalman.duplicate(parents[parent].state, spare[n_spare])
+            self.take_in(self.kept + i, t, y, self.children[i].kind)
+        for i in range(n_spare):
+            self.kept[count + i].state = spare[i]
+        self.count = count
+        return 0
+
+    cdef inline bint is_calm(self, double y) noexcept nogil:
+        """Whether no explanation has anything to decide."""
+        cdef Py_ssize_t i
+        for i in range(self.count):
+            if self.kept[i].patch_length or self.is_surprise(self.kept[i].state, y):
+                return False
+        return not isnan(y)
+
+    cdef int reweigh(self, Py_ssize_t t, double y) except -1 nogil:
+        """Take in an observation that all find ordinary, and restore their order."""
+        cdef Explanation moved
+        cdef Py_ssize_t i, j
+        for i in range(self.count):
+            moved = self.kept[i]
+            moved.log_weight += self.densities.of_ordinary(moved.state, y - predicted(moved.state))
+            self.kalman.update(moved.state, t, y, ORDINARY, -1)
+            j = i
+            while j and self.kept[j - 1].log_weight < moved.log_weight:
+                self.kept[j] = self.kept[j - 1]
+                j -= 1
+            self.kept[j] = moved
+        while self.kept[self.count - 1].log_weight < self.kept[0].log_weight - self.limits.negligible:
+            self.count -= 1
+        return 0
+
+    cdef int update(self, Py_ssize_t t, double y, int kind) except -1 nogil:
+        cdef Py_ssize_t i
+        cdef const State* state
+        if kind == UNDECIDED and self.is_calm(y):
+            if self.count > 1:
+                return self.reweigh(t, y)
+            return self.take_in(self.kept, t, y, ORDINARY)
+        self.n_children = 0
+        for i in range(self.count):
+            state = self.kept[i].state
+            if isnan(y):
+                self.propose(i, ORDINARY, 0)
+            elif kind == UNDECIDED:
+                self.split(i, y)
+            elif kind == ORDINARY:
+                self.propose(i, kind, self.densities.of_real(state, y - predicted(state)))
+            else:
+                self.propose(i, kind, 0)
+        return self.keep_likeliest(t, y)
+
+    cdef int report(self, Py_ssize_t t, Table table) except -1 nogil:
+        cdef Py_ssize_t i
+        cdef const State* state
+        cdef double* row
+        cdef double odds
+        for i in range(self.count):
+            odds = exp(self.kept[i].log_weight - self.kept[0].log_weight)
+            if odds >= self.limits.plausible:
+                state = self.kept[i].state
+                row = table.add()
+                row[0] = t
+                row[1] = odds
+                row[2] = predicted(state)
+                row[3] = state.variance + state.uncertainty
+                row[4] = state.variance
+        return 0
+
+    def run(self, const double[::1] y, const signed char[::1] kinds, bint predicts):
+        """Follow the series, deciding the `kinds` that are open; None if the process fails.
+
+        With `predicts`, return a row for each time and plausible explanation: the time, the
+        odds against the first one, the mean, its error's variance and the innovation's.
+        """
+        cdef Py_ssize_t t = 0, steps = 0
+        cdef Table table = Table(y.shape[0] * 9 // 8 + 1 if predicts else 0, 5)
+        self.n = y.shape[0]
+        with nogil:
+            while t < self.n:
+                if self.count == 1 and not self.kept[0].patch_length and not predicts:
+                    t = self.kalman.skip_quiet(
+                        self.kept[0].state, y, kinds, t, UNDECIDED, self.limits.surprise
+                    )
+                if not self.predict(t):
+                    break
+                if self.count > 1:
+                    self.merge(t)
+                if predicts:
+                    self.report(t, table)
+                self.update(t, y[t], kinds[t])
+                self.kalman.tick()
+                t += 1
+                steps += 1
+                if steps % STEPS_BETWEEN_INTERRUPTS == 0:
+                    check_interrupt()
+        return table.filled() if self.count else None
+
+    def conclude(self):
+        """Return the likeliest explanation's events, and all plausible ones' recent events.
+
+        Each of those comes with its odds against the likeliest, which is the first.
+        """
+        cdef Py_ssize_t i
+        cdef double odds, since = self.n - self.limits.delay - 1
+        recent = []
+        for i in range(self.count):
+            odds = exp(self.kept[i].log_weight - self.kept[0].log_weight)
+            if odds >= self.limits.plausible:
+                recent.append((odds, self.events.chain(self.kept[i].last_event, since)))
+        while self.count > 1:
+            self.absorb(0, 1)
+        return self.events.chain(self.kept[0].last_event, 0), recent

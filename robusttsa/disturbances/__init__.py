@@ -1,0 +1,4 @@
+"""What a surprising observation was: the four kinds, the filter and the smoother.
+
+Internal: use the results' ``disturbances()`` and ``cleaned``.
+"""

@@ -1,0 +1,213 @@
+"""An autoregression that stands in for any process while its disturbances are found.
+
+It needs no search and no simulation, and it chooses its own order. So a series'
+disturbances do not depend on how well the user's process happens to describe it.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from robusttsa._typing import Array, BoolArray, IntArray
+from robusttsa.disturbances._dynamics import Dynamics, dynamics_of
+from robusttsa.disturbances._garch import best_garch
+from robusttsa.disturbances._joint import Joint, estimate_jointly
+from robusttsa.disturbances._kinds import Disturbances, Kind, Kinds
+from robusttsa.disturbances._priors import BULK, Priors
+from robusttsa.numerics._scale import bulk_variance, quartile_spread
+from robusttsa.processes._arma_garch import Coefficients
+
+_MOST_LAGS = 16
+# More windows than this add nothing to decisions at four standard deviations.
+_MOST_WINDOWS = 8000
+_WINDOWS_PER_LAG = 8
+# Cochrane and Orcutt's rounds; each leaves a small share of the last one's error.
+_REGRESSION_ROUNDS = 3
+_NONE = np.empty(0)
+
+
+class Setting(NamedTuple):
+    """The series, and the kind of autoregression to fit.
+
+    Attributes
+    ----------
+    y : ndarray
+        Standardised and on its time grid, with NaN where it is missing.
+    exog : ndarray or None
+        Regressors other than a constant, one to a row, on the same grid.
+    integrated : bool
+        Whether to impose a unit root, for a series whose level may wander slowly.
+    heteroskedastic : bool
+        Whether the innovations follow a GARCH process.
+    """
+
+    y: Array
+    exog: Array | None = None
+    integrated: bool = False
+    heteroskedastic: bool = False
+
+    @property
+    def most_lags(self) -> int:
+        return min(int(len(self.y) ** (1 / 3)), _MOST_LAGS) + self.integrated
+
+    def windows(self) -> IntArray:
+        """A sample of runs of consecutive times, one to a row and the latest first."""
+        lags = self.most_lags
+        # An odd stride does not fall in step with a signal that alternates.
+        stride = max((len(self.y) - lags) // _MOST_WINDOWS, 1) | 1
+        return np.arange(lags, len(self.y), stride)[:, None] - np.arange(lags + 1)
+
+
+def _without_jumps(windows: Array) -> BoolArray:
+    """Mark the entries that no outlying difference parts from their window's latest."""
+    changes = windows[:, :-1] - windows[:, 1:]
+    centre, spread = quartile_spread(changes[:, 0])
+    is_usual = np.abs(changes - centre) <= BULK * spread
+    is_known = ~np.isnan(windows[:, :1])
+    return np.asarray(np.logical_and.accumulate(np.hstack([is_known, is_usual]), axis=1))
+
+
+def _longest_order(usable: BoolArray, fewest: int) -> int:
+    """The most lags that leave enough windows."""
+    counts = usable.sum(axis=0)
+    lags = np.arange(len(counts))
+    suffices = counts >= np.maximum(_WINDOWS_PER_LAG * lags, len(usable) // 8)
+    return max(int(np.count_nonzero(suffices)) - 1, fewest)
+
+
+def _too_few() -> ValueError:
+    return ValueError(
+        "Too few consecutive values vary to tell outliers from the rest, as with stale "
+        "prices or a stuck sensor. Supply more data, or average over blocks."
+    )
+
+
+def _least_squares(rows: Array) -> tuple[float, Array]:
+    """The regression of the first column on a constant and as many more as the BIC likes."""
+    count, lags = len(rows), rows.shape[1] - 1
+    if count < lags + 3 or not np.ptp(rows[:, 0]):
+        raise _too_few()
+    columns = np.column_stack([np.ones(count), rows[:, 1:], rows[:, 0]])
+    triangle = np.linalg.qr(columns, mode="r")
+    # The squares that are left once the constant and 0, 1, 2, ... lags are fitted.
+    squares = np.cumsum(triangle[:0:-1, -1] ** 2)[::-1]
+    squares += 1e-24 * squares[0]  # further lags of an exact fit gain nothing
+    criterion = count * np.log(squares) + math.log(count) * np.arange(lags + 1)
+    size = int(np.argmin(criterion)) + 1
+    solution = np.linalg.solve(triangle[:size, :size], triangle[:size, -1])
+    return float(solution[0]), solution[1:]
+
+
+def _fit_mean(windows: Array, usable: BoolArray, integrated: bool) -> tuple[float, Array]:
+    """The constant and the coefficients of the levels."""
+    lags = _longest_order(usable, int(integrated))
+    rows = windows[usable[:, lags], : lags + 1]
+    if not integrated:
+        return _least_squares(rows)
+    drift, ar = _least_squares(rows[:, :-1] - rows[:, 1:])
+    return drift, -np.convolve(np.r_[1, -ar], [1, -1])[1:]
+
+
+def _whitened(windows: Array, ar: Array) -> Array:
+    return np.asarray(windows[..., : len(ar) + 1] @ np.append(1, -ar))
+
+
+def _prediction_variance(resids: Array, k: int) -> float:
+    """That of a new observation's error, which the k coefficients' errors enlarge."""
+    count, variance = len(resids), bulk_variance(resids, BULK)
+    if not variance > 0:
+        raise _too_few()
+    return variance * (count + k) / max(count - k - 2, 1)
+
+
+@dataclass(frozen=True)
+class Autoregression:
+    """A regression with autoregressive errors, as a model for `estimate_jointly`.
+
+    Attributes
+    ----------
+    setting : Setting
+    slopes : ndarray
+        The regressors' coefficients.
+    coefficients : Coefficients
+        The errors' process.
+    variance : float
+        The usual variance of its innovations.
+    first_level : float
+        The level before the first shift.
+    std_resids : ndarray
+    """
+
+    setting: Setting
+    slopes: Array
+    coefficients: Coefficients
+    variance: float
+    first_level: float
+    std_resids: Array
+
+    @classmethod
+    def fit(
+        cls, setting: Setting, slopes: Array, found: Disturbances | None = None
+    ) -> "Autoregression":
+        """Least squares on the windows that no disturbance enters.
+
+        Until those have been `found`, any outlying difference counts as one.
+        """
+        times = setting.windows()
+        y = setting.y if found is None else found.adjusted(setting.y)
+        x = np.empty((0, *times.shape)) if setting.exog is None else setting.exog[:, times]
+        windows = y[times] - np.tensordot(slopes, x, 1) if len(x) else y[times]
+        if found is None:
+            usable = _without_jumps(windows)
+        else:
+            usable = np.logical_and.accumulate(~np.isnan(windows), axis=1)
+            usable[np.isin(times[:, 0], found.of_kind(Kind.INNOVATION).times)] = False
+        constant, ar = _fit_mean(windows, usable, setting.integrated)
+        for _ in range(_REGRESSION_ROUNDS if len(x) else 0):
+            change = _slope_change(windows, x, ar, usable[:, len(ar)])
+            slopes, windows = slopes + change, windows - np.tensordot(change, x, 1)
+            constant, ar = _fit_mean(windows, usable, setting.integrated)
+        resids = _whitened(windows, ar) - constant
+        variance = _prediction_variance(resids[usable[:, len(ar)]], 1 + len(ar) + len(x))
+        coefficients = Coefficients(constant, ar, _NONE, variance, _NONE, _NONE)
+        std_resids = resids / math.sqrt(variance)
+        if setting.heteroskedastic:
+            errors = y - slopes @ setting.exog if len(x) else y  # type: ignore[operator]
+            coefficients, std_resids = best_garch(errors[:_MOST_WINDOWS], coefficients)
+        first_level = 0.0 if found is None else found.first_level(len(y))
+        return cls(setting, slopes, coefficients, variance, first_level, std_resids)
+
+    def refit(self, found: Disturbances) -> "Autoregression":
+        return self.fit(self.setting, self.slopes, found)
+
+    @cached_property
+    def dynamics(self) -> Dynamics:
+        y, exog, _, _ = self.setting
+        offset = self.first_level if exog is None else self.first_level + self.slopes @ exog
+        return dynamics_of(self.coefficients.process, y, self.variance, offset=offset)
+
+
+def _slope_change(windows: Array, x: Array, ar: Array, usable: BoolArray) -> Array:
+    """A step of generalised least squares; slopes that no window shows stay as they are."""
+    design = _whitened(x[:, usable], ar).T
+    design -= design.mean(axis=0)
+    resids = _whitened(windows[usable], ar)
+    return np.asarray(np.linalg.lstsq(design, resids - resids.mean(), rcond=1e-10)[0])
+
+
+def find_disturbances(
+    setting: Setting,
+    priors: Priors,
+    slopes: Array = _NONE,
+    given: Kinds | None = None,
+) -> Joint[Autoregression]:
+    """The disturbances of any series; `slopes` is a robust start for the regressors'."""
+    pilot = Autoregression.fit(setting, slopes)
+    share = 0.0
+    if not setting.heteroskedastic:
+        # An additive outlier makes about two large residuals: its own and the next.
+        share = float(np.mean(np.abs(pilot.std_resids) > priors.cutoff)) / 2
+    return estimate_jointly(setting.y, pilot, priors, given, share)

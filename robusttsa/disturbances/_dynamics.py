@@ -1,0 +1,112 @@
+"""A process as the filter and the smoother see it, with its state before the sample."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import signal
+
+from robusttsa._typing import Array
+from robusttsa.disturbances._kinds import DECAY
+from robusttsa.processes._paths import NO_EXOG, ConditionalProcess
+from robusttsa.processes._polynomials import largest_root, unit_root_border
+
+# The state before the sample is that of a process with this root, about the backcast:
+# seven standard deviations wide for one root, and far more for several.
+_DIFFUSE_ROOT = 0.99
+_BACKCAST_LENGTH = 5  # a median of five withstands two outliers
+_DRIFT_LENGTH = 100
+# The kernel holds a covariance of about twice this many lags.
+_MOST_UNCERTAIN_LAGS = 64
+# Further out than this, in the units of a standardised series, every value is the same
+# disturbance. Nearer, a level shift and its reversal still cancel to rounding error.
+FAR = 1e12
+KNOWN_START = np.empty((0, 0))
+
+
+class Dynamics(NamedTuple):
+    """A series is `offset` plus the process, plus its disturbances.
+
+    Attributes
+    ----------
+    process : ConditionalProcess
+    history : ndarray
+        Its past before the first observation.
+    first_cov : ndarray
+        The covariance of that past's last values and residuals, the latest first.
+    offset : ndarray or float
+        What lies outside the process: a regression, or the level before a shift.
+    exog : ndarray
+        The process' own regressors, with a row for each time.
+    """
+
+    process: ConditionalProcess
+    history: Array
+    first_cov: Array = KNOWN_START
+    offset: Array | float = 0.0
+    exog: Array = NO_EXOG
+
+    def less_offset(self, y: Array) -> Array:
+        if np.ndim(self.offset) or self.offset:
+            return np.asarray(y - self.offset)
+        return np.ascontiguousarray(y)
+
+    def for_kernel(self, z: Array) -> tuple[Any, ...]:
+        """The first arguments of the kernels, for a series z without the offset."""
+        history = np.ascontiguousarray(self.history)
+        return self.process.recursion(self.exog, z), history, self.first_cov, DECAY
+
+
+def backcast(y: Array, offset: Array | float = 0.0) -> float:
+    """A robust guess at the process' value before the first, which allows for a trend."""
+    start = int(np.argmax(~np.isnan(y)))
+    head = slice(start, start + _DRIFT_LENGTH)
+    z = y[head] - np.broadcast_to(offset, len(y))[head]
+    times = np.flatnonzero(~np.isnan(z))
+    drift = np.median(np.diff(z[times]) / np.diff(times)) if len(times) > 1 else 0
+    first = times[:_BACKCAST_LENGTH]
+    return float(np.median(z[first] - drift * (start + first + 1)))
+
+
+def _stationary_cov(ar: Array, ma: Array) -> Array:
+    """That of an ARMA process' last values and residuals, at a unit variance.
+
+    The autocovariances solve equations (3.3.8) of Brockwell and Davis (1991).
+    """
+    p, q = len(ar), len(ma)
+    ar_polynomial, ma_polynomial = np.append(1, -ar), np.append(1, ma)
+    response = signal.lfilter(ma_polynomial, ar_polynomial, np.eye(q + 1)[0])
+    lags = np.arange(p + 1)
+    distances = np.abs(lags[:, None] - lags)
+    system = np.zeros((p + 1, p + 1))
+    np.add.at(system, (lags[:, None], distances), ar_polynomial)
+    right = [ma_polynomial[k:] @ response[: max(q + 1 - k, 0)] for k in lags]
+    cov = np.eye(p + q)
+    cov[:p, :p] = np.linalg.solve(system, right)[distances[:p, :p]]
+    for lag in range(min(p, q)):
+        cov[lag, p + lag :] = cov[p + lag :, lag] = response[: q - lag]
+    return cov
+
+
+def dynamics_of(
+    process: ConditionalProcess,
+    y: Array,
+    variance: float,
+    mean: float | None = None,
+    offset: Array | float = 0.0,
+) -> Dynamics:
+    """A process whose innovations have that usual variance, as a model of y.
+
+    It starts in its stationary distribution, about its `mean` or else about a backcast.
+    Near a unit root that distribution says nothing about where a series begins, so there
+    the start is diffuse.
+    """
+    ar, ma = process.ar, process.ma
+    root = largest_root(ar)
+    is_diffuse = root > min(unit_root_border(len(y)), _DIFFUSE_ROOT)
+    value = backcast(y, offset) if is_diffuse or mean is None else mean
+    history = process.at_rest(value, variance)
+    if len(ar) + len(ma) > _MOST_UNCERTAIN_LAGS:
+        return Dynamics(process, history, KNOWN_START, offset)
+    if is_diffuse:
+        ar = ar * (_DIFFUSE_ROOT / root) ** np.arange(1, len(ar) + 1)
+    return Dynamics(process, history, variance * _stationary_cov(ar, ma), offset)

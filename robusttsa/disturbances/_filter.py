@@ -1,0 +1,128 @@
+"""The filter: predictions from the past alone, over the explanations still plausible."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from robusttsa import _kernels
+from robusttsa._typing import Array, IntArray
+from robusttsa.disturbances._dynamics import Dynamics
+from robusttsa.disturbances._kinds import Explanation, Kind, Kinds
+from robusttsa.disturbances._mixture import Mixtures
+from robusttsa.disturbances._priors import LIMITS, SHOCK_DF, SIZE, Priors
+
+
+def _invalid_variance() -> ValueError:
+    return ValueError(
+        "The parameters give a variance that is not positive and finite on these data. "
+        "Check the regressors in the variance, or the starting values."
+    )
+
+
+class Filtered(NamedTuple):
+    """What the filter knows at the end of a series.
+
+    Attributes
+    ----------
+    explanations : list of Explanation
+        The plausible ones, the likeliest first.
+    probabilities : ndarray
+        Those of the likeliest explanation's disturbances.
+    predictions : Mixtures or None
+        Each observation's distribution given the earlier ones, if that was asked for.
+    """
+
+    explanations: list[Explanation]
+    probabilities: Array
+    predictions: Mixtures | None
+
+
+def _times_and_kinds(events: Array) -> tuple[IntArray, Kinds]:
+    return events[:, 0].astype(np.intp), events[:, 1].astype(np.int8)
+
+
+def run_filter(
+    y: Array,
+    dynamics: Dynamics,
+    priors: Priors,
+    given: Kinds | None = None,
+    predicts: bool = False,
+) -> Filtered:
+    """Follow y, which is NaN where it is missing; `given` fixes some observations' kinds."""
+    z = dynamics.less_offset(y)
+    densities = _kernels.Densities(priors, SIZE, SHOCK_DF)
+    kernel = _kernels.Explanations(*dynamics.for_kernel(z), densities, LIMITS)
+    kinds = np.full(len(z), Kind.UNDECIDED, np.int8) if given is None else given
+    if (table := kernel.run(z, kinds, predicts)) is None:
+        raise _invalid_variance()
+    events, recent = kernel.conclude()
+    settled = events[: len(events) - len(recent[0][1])]
+    total = sum(odds for odds, _ in recent)
+    explanations = [
+        Explanation(odds / total, *_times_and_kinds(np.r_[settled, last]))
+        for odds, last in recent
+    ]
+    predictions = Mixtures.of(*table.T).moved(dynamics.offset) if predicts else None
+    return Filtered(explanations, events[:, 2], predictions)
+
+
+class End(NamedTuple):
+    """The state after the last observation.
+
+    `uncertainty` is the variance that its errors add to the next prediction.
+    """
+
+    history: Array
+    level: float
+    transient: float
+    uncertainty: float
+
+
+class Followed(NamedTuple):
+    """A series under one explanation.
+
+    Attributes
+    ----------
+    estimates : ndarray
+        For each observation that is not ordinary, an additive outlier's true value or
+        another disturbance's size.
+    mean, variance, innovation_variance : ndarray
+        Each observation's prediction from the earlier ones, the variance of its error,
+        and the part of that which is the innovation's. Empty unless asked for.
+    end : End
+    """
+
+    estimates: Array
+    mean: Array
+    variance: Array
+    innovation_variance: Array
+    end: End
+
+
+def follow(
+    y: Array,
+    dynamics: Dynamics,
+    kinds: Kinds | None = None,
+    *,
+    predicts: bool = True,
+    shocks: Array | None = None,
+) -> Followed:
+    """The Kalman filter, with each observation's kind known; by default, ordinary.
+
+    With `shocks`, one standard normal value for each disturbance, the true values are
+    draws from their distribution given the rest of the series.
+    """
+    z = dynamics.less_offset(y)
+    kinds = np.zeros(len(z), np.int8) if kinds is None else kinds
+    times = np.flatnonzero(kinds)
+    estimates, rows = np.empty(len(times)), np.empty((3, len(z) if predicts else 0))
+    end = _kernels.follow_decided(
+        *dynamics.for_kernel(z), z, kinds, estimates, shocks, rows if predicts else None
+    )
+    if end is None:
+        raise _invalid_variance()
+    offset = np.broadcast_to(dynamics.offset, len(z))
+    estimates += np.where(kinds[times] == Kind.ADDITIVE, offset[times], 0)
+    if predicts:
+        rows[0] += offset
+    return Followed(estimates, rows[0], rows[1], rows[2], End(*end))

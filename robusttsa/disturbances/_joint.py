@@ -1,0 +1,116 @@
+"""Estimating a model and its disturbances together, in turns (Chen and Liu 1993)."""
+
+import math
+from typing import Generic, NamedTuple, Protocol, TypeVar
+
+import numpy as np
+
+from robusttsa._typing import Array
+from robusttsa.disturbances._dynamics import Dynamics
+from robusttsa.disturbances._filter import follow
+from robusttsa.disturbances._kinds import DISTURBANCE_KINDS, Disturbances, Kind, Kinds
+from robusttsa.disturbances._priors import Priors
+from robusttsa.disturbances._smoother import smooth
+
+# Two or three rounds are usual. Later ones only trade disturbances on the border.
+_MOST_ROUNDS = 5
+# A refit that moves the typical residual by less, in standard deviations, changes no
+# decision but those on the border.
+_SAME_FIT = 0.05
+
+M = TypeVar("M", bound="Model")
+
+
+class Model(Protocol):
+    """A fit to one series that outliers have not captured."""
+
+    @property
+    def dynamics(self) -> Dynamics: ...
+
+    @property
+    def std_resids(self) -> Array:
+        """At the same times for every refit, or a sample of them; NaN where unknown."""
+
+    def refit(self: M, found: Disturbances) -> M:
+        """The fit to the series without these disturbances."""
+
+
+class Joint(NamedTuple, Generic[M]):
+    model: M
+    priors: Priors
+    found: Disturbances
+
+
+def _fit_alike(one: Model, other: Model) -> bool:
+    changes = np.abs(one.std_resids - other.std_resids)
+    changes = changes[~np.isnan(changes)]
+    return bool(len(changes) and np.minimum(changes, 1).mean() < _SAME_FIT)
+
+
+def _settle(y: Array, joint: Joint[M], first: Priors, given: Kinds | None) -> Joint[M]:
+    """Refit and smooth in turns; the priors are updated from the `first` ones."""
+    model, priors, found = joint
+    for _ in range(_MOST_ROUNDS):
+        refitted = model.refit(found)
+        updated = first.updated(found, len(y)).with_tails_of(refitted.std_resids)
+        if _fit_alike(refitted, model) and updated.is_like(priors):
+            return Joint(refitted, priors, found)
+        model, priors = refitted, updated
+        found = smooth(y, model.dynamics, priors, given)
+    return Joint(model.refit(found), priors, found)
+
+
+def _deviance(y: Array, joint: Joint, priors: Priors) -> float:
+    """Minus twice the log of the posterior, with the sizes' densities taken as equal."""
+    model, _, found = joint
+    kinds = found.explanations()[0].on_grid(len(y))
+    followed = follow(y, model.dynamics, kinds)
+    ordinary = (kinds == Kind.ORDINARY) & ~np.isnan(y)
+    squares = (y - followed.mean)[ordinary] ** 2 / followed.variance[ordinary]
+    deviance = np.minimum(squares, priors.cutoff**2).sum()
+    deviance += np.log(followed.variance[~np.isnan(y)]).sum()
+    for kind in DISTURBANCE_KINDS:
+        if count := len(found.of_kind(kind)):
+            rarity = priors.additive / priors.rate(kind) if priors.rate(kind) else 1
+            deviance += count * (priors.cutoff**2 + 2 * math.log(rarity))
+    return float(deviance)
+
+
+def estimate_jointly(
+    y: Array,
+    pilot: M,
+    priors: Priors,
+    given: Kinds | None = None,
+    expected_share: float = 0.0,
+) -> Joint[M]:
+    """Find the disturbances of y, and the model's fit without them.
+
+    Parameters
+    ----------
+    y : ndarray
+        The series on its time grid, with NaN where it is missing.
+    pilot : Model
+        A robust first fit. It comes back as it is if there is no disturbance.
+    priors : Priors
+    given : ndarray, optional
+        The kinds that are known.
+    expected_share : float
+        A guess at the share of additive outliers, which can save a round.
+    """
+    first = priors.expecting(expected_share).with_tails_of(pilot.std_resids)
+    found = smooth(y, pilot.dynamics, first, given)
+    joint = Joint(pilot, first, found)
+    if not len(found):
+        return joint
+    joint = _settle(y, joint, priors, given)
+    if not len(joint.found.of_kind(Kind.INNOVATION, Kind.TRANSIENT)):
+        return joint
+    # A level shift makes the pilot persistent, and under that it passes for a shock.
+    # So start again with every lasting move taken for a shift, and keep the better end.
+    lasting = joint.priors._replace(innovation=0.0, transient=0.0)
+    found = smooth(y, joint.model.dynamics, lasting, given)
+    shifts = (len(x.of_kind(Kind.LEVEL_SHIFT)) for x in (found, joint.found))
+    if next(shifts) <= next(shifts):
+        return joint
+    other = _settle(y, Joint(joint.model, lasting, found), priors, given)
+    return min(joint, other, key=lambda end: _deviance(y, end, priors))

@@ -1,0 +1,136 @@
+"""The kinds of disturbance of Tsay (1988) and Chen and Liu (1993), and a list of them."""
+
+from dataclasses import dataclass, field, replace
+from enum import IntEnum
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import signal
+
+from robusttsa._typing import Array, BoolArray, IntArray
+
+# The share of a transient that is left a period later: Chen and Liu's, and X-13's.
+DECAY = 0.7
+
+#: One `Kind` for each time.
+Kinds: TypeAlias = NDArray[np.int8]
+
+
+class Kind(IntEnum):
+    """What an observation is, in the order of the kernel's enumeration."""
+
+    ORDINARY = 0
+    #: The record is wrong, and the process ignores it.
+    ADDITIVE = 1
+    #: A real shock, which the process takes in full.
+    INNOVATION = 2
+    #: The level moved for good.
+    LEVEL_SHIFT = 3
+    #: The level moved, and decays back.
+    TRANSIENT = 4
+    #: For the filter to find out.
+    UNDECIDED = 5
+
+    @property
+    def label(self) -> str:
+        return self.name.lower().replace("_", " ")
+
+
+DISTURBANCE_KINDS = (Kind.ADDITIVE, Kind.INNOVATION, Kind.LEVEL_SHIFT, Kind.TRANSIENT)
+
+
+class Explanation(NamedTuple):
+    """One reading of a series: the times and kinds of its disturbances."""
+
+    probability: float
+    times: IntArray
+    kinds: Kinds
+
+    def on_grid(self, length: int) -> Kinds:
+        """The kind of every observation."""
+        kinds = np.zeros(length, np.int8)
+        kinds[self.times] = self.kinds
+        return kinds
+
+
+def _none(dtype: type) -> np.ndarray:
+    return field(default_factory=lambda: np.empty(0, dtype))
+
+
+@dataclass(frozen=True)
+class Disturbances:
+    """The disturbances of a series, in order of time.
+
+    Attributes
+    ----------
+    times : ndarray
+        Their places on the time grid.
+    kinds : ndarray
+    probabilities : ndarray
+        That there is a disturbance of that kind at that time.
+    estimates : ndarray
+        An additive outlier's true value, or another disturbance's size.
+    rivals : tuple of Explanation
+        The other readings of the last observations that are still plausible.
+    """
+
+    times: IntArray = _none(np.intp)
+    kinds: Kinds = _none(np.int8)
+    probabilities: Array = _none(float)
+    estimates: Array = _none(float)
+    rivals: tuple[Explanation, ...] = ()
+
+    def __len__(self) -> int:
+        return len(self.times)
+
+    def where(self, chosen: BoolArray) -> "Disturbances":
+        return replace(
+            self,
+            times=self.times[chosen],
+            kinds=self.kinds[chosen],
+            probabilities=self.probabilities[chosen],
+            estimates=self.estimates[chosen],
+        )
+
+    def of_kind(self, *kinds: Kind) -> "Disturbances":
+        return self.where((self.kinds[:, None] == np.array(kinds)).any(axis=1))
+
+    def explanations(self) -> list[Explanation]:
+        """This reading of the series, which is the likeliest, and its rivals."""
+        probability = 1 - sum(rival.probability for rival in self.rivals)
+        return [Explanation(probability, self.times, self.kinds), *self.rivals]
+
+    def in_units(self, origin: Array | float, unit: float) -> "Disturbances":
+        """Those of ``origin + unit * y``; an array holds the origin of each disturbance."""
+        is_value = self.kinds == Kind.ADDITIVE
+        return replace(self, estimates=is_value * origin + unit * self.estimates)
+
+    def first_level(self, length: int) -> float:
+        """The level before the first shift, if that of the longest stretch is zero."""
+        shifts = self.of_kind(Kind.LEVEL_SHIFT)
+        levels = np.r_[0, np.cumsum(shifts.estimates)]
+        stretches = np.diff(shifts.times, prepend=0, append=length)
+        return float(-levels[np.argmax(stretches)])
+
+    def level(self, length: int) -> Array:
+        """What the level shifts and the transients add to each observation."""
+        impulses = np.zeros(length)
+        shifts = self.of_kind(Kind.LEVEL_SHIFT)
+        impulses[shifts.times] = shifts.estimates
+        level = np.cumsum(impulses) + self.first_level(length)
+        if len(transients := self.of_kind(Kind.TRANSIENT)):
+            impulses[shifts.times] = 0
+            impulses[transients.times] = transients.estimates
+            level += signal.lfilter([1], [1, -DECAY], impulses)
+        return np.asarray(level)
+
+    @property
+    def moves_level(self) -> bool:
+        return bool(len(self.of_kind(Kind.LEVEL_SHIFT, Kind.TRANSIENT)))
+
+    def adjusted(self, y: Array) -> Array:
+        """The process alone: y without its level, and with additive outliers missing."""
+        adjusted = y - self.level(len(y)) if self.moves_level else y.copy()
+        adjusted[self.of_kind(Kind.ADDITIVE).times] = np.nan
+        return adjusted

@@ -1,0 +1,118 @@
+"""Predictions that weigh several explanations: a mixture for each time."""
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from robusttsa._typing import Array, IntArray
+
+_BISECTIONS = 60  # which leave 1e-18 of the distance between the components' quantiles
+
+
+class Mixtures(NamedTuple):
+    """Components in order of time, the likeliest of each time first.
+
+    Attributes
+    ----------
+    starts : ndarray
+        The place of each time's first component.
+    times, probabilities, means : ndarray
+        One entry per component.
+    variances, innovation_variances : ndarray
+        That of each component's error, and the part of it that is the innovation's.
+    """
+
+    starts: IntArray
+    times: IntArray
+    probabilities: Array
+    means: Array
+    variances: Array
+    innovation_variances: Array
+
+    @classmethod
+    def of(
+        cls,
+        times: np.ndarray,
+        odds: Array,
+        means: Array,
+        variances: Array,
+        innovation_variances: Array,
+    ) -> "Mixtures":
+        times = times.astype(np.intp)
+        starts = np.flatnonzero(np.diff(times, prepend=-1))
+        probabilities = odds / np.add.reduceat(odds, starts)[times]
+        return cls(starts, times, probabilities, means, variances, innovation_variances)
+
+    @classmethod
+    def of_paths(
+        cls,
+        probabilities: Sequence[float],
+        means: Sequence[Array],
+        variances: Sequence[Array],
+        innovation_variances: Sequence[Array] | None = None,
+    ) -> "Mixtures":
+        """From one path over all times for each explanation."""
+        steps = len(means[0])
+        moments = (means, variances, innovation_variances or variances)
+        return cls.of(
+            np.arange(steps).repeat(len(probabilities)),
+            np.tile(probabilities, steps),
+            *(np.ravel(paths, order="F") for paths in moments),
+        )
+
+    def moved(self, offset: Array | float, unit: float = 1.0) -> "Mixtures":
+        """Those of ``offset + unit * y``."""
+        offsets = np.broadcast_to(offset, len(self.starts))[self.times]
+        return self._replace(
+            means=offsets + unit * self.means,
+            variances=unit**2 * self.variances,
+            innovation_variances=unit**2 * self.innovation_variances,
+        )
+
+    def average(self, values: Array) -> Array:
+        """For each time, the expectation of one value per component."""
+        return np.asarray(np.add.reduceat(self.probabilities * values, self.starts))
+
+    @property
+    def mean(self) -> Array:
+        """The point prediction, which follows the likeliest explanation."""
+        return self.means[self.starts]
+
+    @property
+    def variance(self) -> Array:
+        """The mean squared error of that prediction."""
+        return self.average(self.variances + (self.means - self.mean[self.times]) ** 2)
+
+    @property
+    def innovation_variance(self) -> Array:
+        return self.average(self.innovation_variances)
+
+    def standardised(self, values: Array) -> Array:
+        """One value per time, in each component's standard deviations from its mean."""
+        return np.asarray((values[self.times] - self.means) / np.sqrt(self.variances))
+
+    def quantile(
+        self, probability: float, own_quantile: float, cdf: Callable[[Array], Array]
+    ) -> Array:
+        """For components with that standardised `cdf`, whose own quantile is given."""
+        own = self.means + own_quantile * np.sqrt(self.variances)
+        low = np.minimum.reduceat(own, self.starts)
+        high = np.maximum.reduceat(own, self.starts)
+        if (mixed := low < high).any():
+            low[mixed] = self._at(mixed)._bisect(probability, low[mixed], high[mixed], cdf)
+        return np.asarray(low)
+
+    def _at(self, chosen: np.ndarray) -> "Mixtures":
+        kept = chosen[self.times]
+        times = np.cumsum(chosen)[self.times[kept]] - 1
+        return Mixtures.of(times, *(values[kept] for values in self[2:]))
+
+    def _bisect(
+        self, probability: float, low: Array, high: Array, cdf: Callable[[Array], Array]
+    ) -> Array:
+        for _ in range(_BISECTIONS):
+            middle = (low + high) / 2
+            is_below = self.average(cdf(self.standardised(middle))) < probability
+            low, high = np.where(is_below, middle, low), np.where(is_below, high, middle)
+        return (low + high) / 2

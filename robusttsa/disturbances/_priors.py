@@ -1,0 +1,193 @@
+"""What is believed about disturbances before a series is seen. Every threshold is here.
+
+An observation becomes a disturbance when that is the likelier explanation, so the priors
+set the false-alarm rate. One additive outlier expected in n observations puts the
+break-even at about 4 standard deviations for n = 300, and at 5.6 for a million. A clean
+Gaussian series of any length passes it with a probability of about 1.3%. With the other
+kinds, about one clean series in twenty gets a disturbance.
+"""
+
+import math
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from robusttsa._typing import Array
+from robusttsa.disturbances._kinds import Disturbances, Kind
+
+# Sizes have a scale of this many standard deviations, and Cauchy's tails: a misprint
+# or a change of units can be of any size. A real shock's tails are those of t(5).
+SIZE = 10.0
+SHOCK_DF = 5.0
+
+# The numbers expected in a series, beside one additive outlier. At any size that one
+# value can show, an additive outlier is then likelier than each other kind, so a lone last
+# value is a misprint. An innovation outlier comes next, since it needs no new part in the
+# model. A transient comes last, since it often looks like the process' own decay.
+_INNOVATIONS = 0.55
+_LEVEL_SHIFTS = 0.2
+_TRANSIENTS = 0.1
+# Returns have no level to speak of. Their mean moves so much more rarely that one
+# large loss does not put a lasting one into the value at risk.
+_RETURNS_MOVE = 0.005
+
+# The chance that a clean series has a residual that is called an innovation outlier.
+_FALSE_SHOCK = 0.02
+# The chance that another additive outlier follows one, and how many the prior is worth.
+_PATCH = 0.1
+_PATCH_WEIGHT = 10
+# The chance that the next return undoes a misprint, as it does if a price was wrong.
+_REVERSAL = 0.5
+# However many are found, an ordinary observation stays the likeliest.
+_MOST_LIKELY = 0.5
+# A level shift that is undone within this many observations, or a twentieth of the
+# series, was a patch of additive outliers.
+LONGEST_PATCH = 32
+
+# A changing variance is itself estimated, which leaves the residuals' tails this fat.
+_CHANGING_VARIANCE_DF = 30.0
+# The degrees of freedom that ordinary residuals may show. Fatter tails than the last
+# could not be told from disturbances.
+_TAIL_DFS = np.array([math.inf, 15, 10, 8, 6, 5])
+# Tails are judged within this many standard deviations, where outliers are too few to count.
+BULK = 4.0
+_BINS = np.linspace(0, BULK, 17)
+_SCALES = np.geomspace(0.6, 1.25, 38)
+
+
+class Limits(NamedTuple):
+    """How far the filter looks; these save work, and change little else."""
+
+    #: Nearer to its prediction, in standard deviations, no disturbance can come out best.
+    surprise: float = 2.5
+    #: An explanation is dropped once its log odds fall this far below the best one's.
+    negligible: float = 16.0
+    #: Below these odds, it enters no prediction.
+    plausible: float = 0.002
+    #: Explanations are merged once they predict within this many standard deviations.
+    alike: float = 0.01
+    #: After this many observations a disturbance's kind is final.
+    delay: int = 100
+
+
+LIMITS = Limits()
+
+
+class Priors(NamedTuple):
+    """The probabilities of each kind at any one observation, and the ordinary ones' tails.
+
+    Attributes
+    ----------
+    additive, innovation, level_shift, transient : float
+    patch : float
+        The probability of an additive outlier right after another.
+    reversal : float
+        The probability that the next observation undoes an additive outlier.
+    df : float
+        The degrees of freedom of the ordinary residuals.
+    cutoff : float
+        A residual that is taken in full is an innovation outlier beyond this many
+        standard deviations.
+    """
+
+    additive: float
+    innovation: float
+    level_shift: float
+    transient: float
+    patch: float
+    reversal: float
+    df: float
+    cutoff: float
+
+    @classmethod
+    def for_levels(cls, nobs: int) -> "Priors":
+        """For a series with a constant variance, estimated from `nobs` observations."""
+        rate, df = 1 / nobs, float(max(nobs, _TAIL_DFS[-1]))
+        return cls(
+            additive=rate,
+            innovation=_INNOVATIONS * rate,
+            level_shift=_LEVEL_SHIFTS * rate,
+            transient=_TRANSIENTS * rate,
+            patch=_PATCH,
+            reversal=0.0,
+            df=df,
+            cutoff=shock_cutoff(nobs, df),
+        )
+
+    @classmethod
+    def for_returns(cls, nobs: int) -> "Priors":
+        """For a series whose variance changes, and which may be another's differences."""
+        levels = cls.for_levels(nobs)
+        return levels._replace(
+            level_shift=_RETURNS_MOVE * levels.level_shift,
+            transient=_RETURNS_MOVE * levels.transient,
+            reversal=_REVERSAL,
+            df=min(levels.df, _CHANGING_VARIANCE_DF),
+        )
+
+    def with_tails_of(self, std_resids: Array) -> "Priors":
+        """With the fat tails that the residuals' bulk shows, if it does."""
+        return self._replace(df=min(self.df, tail_df(std_resids)))
+
+    def expecting(self, share: float) -> "Priors":
+        """With at least this share of additive outliers."""
+        return self._replace(additive=min(max(share, self.additive), _MOST_LIKELY))
+
+    def updated(self, found: Disturbances, nobs: int) -> "Priors":
+        """With the rates of a series in which these disturbances were found.
+
+        The more outliers there are, the less it takes to find another. This is the
+        Bayesian counterpart of holding the false discovery rate, at about 1%.
+        """
+        times = found.of_kind(Kind.ADDITIVE).times
+        followers = int(np.count_nonzero(np.diff(times) == 1))
+        patch = (_PATCH * _PATCH_WEIGHT + followers) / (_PATCH_WEIGHT + len(times))
+        updated = self.expecting((len(times) - followers) / nobs)
+        shocks = len(found.of_kind(Kind.INNOVATION)) / nobs
+        innovation = min(max(shocks, self.innovation), _INNOVATIONS * updated.additive)
+        return updated._replace(innovation=innovation, patch=min(patch, _MOST_LIKELY))
+
+    def is_like(self, other: "Priors") -> bool:
+        """Within a factor of two, which moves a threshold by 0.2 standard deviations."""
+        return all(
+            ours <= 2 * theirs and theirs <= 2 * ours
+            for ours, theirs in (
+                (self.additive, other.additive),
+                (self.innovation, other.innovation),
+                (max(self.patch, _PATCH), max(other.patch, _PATCH)),
+                (self.df, other.df),
+            )
+        )
+
+    def rate(self, kind: Kind) -> float:
+        return float(getattr(self, kind.name.lower()))
+
+
+def shock_cutoff(nobs: int, df: float) -> float:
+    """The size that one of `nobs` residuals seldom reaches, if they are Student's t."""
+    tail = _FALSE_SHOCK / (2 * nobs)
+    if df == math.inf:
+        return float(-special.ndtri(tail))
+    return float(-special.stdtrit(df, tail) * math.sqrt(1 - 2 / df))
+
+
+@lru_cache(maxsize=1)
+def _log_bin_shares() -> Array:
+    """For each of the tails and scales, the log of each bin's share of the bulk."""
+    edges = _BINS / _SCALES[:, None]
+    cumulative = [special.ndtr(edges)]
+    cumulative += [special.stdtr(df, edges) for df in _TAIL_DFS[1:]]
+    shares = np.diff(cumulative)
+    return np.asarray(np.log(shares / shares.sum(axis=-1, keepdims=True)))
+
+
+def tail_df(std_resids: Array) -> float:
+    """The degrees of freedom that best fit the bulk; infinite unless the BIC objects."""
+    sizes = np.abs(std_resids)
+    places = (sizes[sizes < BULK] / _BINS[1]).astype(np.intp)
+    counts = np.bincount(places, minlength=len(_BINS) - 1)
+    likelihoods = (_log_bin_shares() @ counts).max(axis=1)
+    likelihoods[0] += math.log(len(places) + 1) / 2
+    return float(_TAIL_DFS[np.argmax(likelihoods)])

@@ -1,0 +1,32 @@
+"""Robust scales of one sample, each consistent for the normal distribution's."""
+
+import numpy as np
+
+from robusttsa._typing import Array
+
+_QUARTILE = 0.6744898  # of the standard normal distribution
+
+
+def quartile_spread(values: Array) -> tuple[float, float]:
+    """The quartiles' midpoint and the standard deviation that they imply.
+
+    Unlike the median's distances, they suit a signal that alternates between two values.
+    NaN and exact zeros, as from stale prices, are left out.
+    """
+    values = values[np.abs(values) > 0]
+    if not len(values):
+        return 0.0, 0.0
+    ranks = [len(values) // 4, len(values) - 1 - len(values) // 4]
+    low, high = np.partition(values, ranks)[ranks]
+    return float(low + high) / 2, float(high - low) / (2 * _QUARTILE)
+
+
+def bulk_variance(resids: Array, cutoff: float) -> float:
+    """The mean square of the residuals within `cutoff` standard deviations."""
+    squares = resids[resids != 0] ** 2
+    if not len(squares):
+        return 0.0
+    variance = np.partition(squares, len(squares) // 2)[len(squares) // 2] / _QUARTILE**2
+    for _ in range(2):  # the first takes out the median's noise
+        variance = squares[squares <= cutoff**2 * variance].mean()
+    return float(variance)
