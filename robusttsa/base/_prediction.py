@@ -1,21 +1,20 @@
 """The table of a forecast with normal errors."""
 
-import numpy as np
 import pandas as pd
 from scipy import special
 
 from robusttsa._checks import check_number
-from robusttsa._typing import Array
+from robusttsa.disturbances._mixture import Mixtures
 
 
-def forecast_frame(
-    mean: Array, variance: Array, alpha: float, index: pd.Index
-) -> pd.DataFrame:
-    reach = -special.ndtri(check_number("alpha", alpha, 0, 1) / 2) * np.sqrt(variance)
+def forecast_frame(forecasts: Mixtures, alpha: float, index: pd.Index) -> pd.DataFrame:
+    """The mean follows the likeliest explanation; the variance and the interval cover all."""
+    tail = check_number("alpha", alpha, 0, 1) / 2
+    reach = -special.ndtri(tail)
     columns = {
-        "mean": mean,
-        "variance": variance,
-        "obs_ci_lower": mean - reach,
-        "obs_ci_upper": mean + reach,
+        "mean": forecasts.mean,
+        "variance": forecasts.variance,
+        "obs_ci_lower": forecasts.quantile(tail, -reach, special.ndtr),
+        "obs_ci_upper": forecasts.quantile(1 - tail, reach, special.ndtr),
     }
     return pd.DataFrame(columns, index)

@@ -11,7 +11,7 @@ from statsmodels.base import wrapper
 from statsmodels.base.model import LikelihoodResultsWrapper
 
 from robusttsa._checks import check_count, check_number
-from robusttsa._typing import Array, Labelled, Seed
+from robusttsa._typing import Array, IntArray, Labelled, Seed
 from robusttsa.base import _saving, _summary
 from robusttsa.base._estimate import Estimate
 from robusttsa.base._inference import InferenceResults
@@ -129,7 +129,8 @@ class RobustResults(_saving.Versioned, InferenceResults):
         ----------
         alpha : float
             The share of rows that would be flagged if the reference model were true.
-            The default flags standardised residuals beyond about 3.3.
+            The default flags standardised residuals beyond about 3.3. A time-series
+            model lists its ``disturbances()`` too, whatever `alpha`.
 
         Returns
         -------
@@ -187,6 +188,10 @@ class RobustResults(_saving.Versioned, InferenceResults):
         labels = None if index is None or nobs > len(index) else index[:nobs]
         return pd.Series(y, index=labels, name=model.endog_names)
 
+    def _marks(self) -> dict[str, IntArray]:
+        """The observations of each kind of disturbance, if the model tells kinds apart."""
+        return {}
+
     def _plot_checks(self, left: Any, right: Any) -> None:
         raise NotImplementedError
 
@@ -205,6 +210,7 @@ class RobustResults(_saving.Versioned, InferenceResults):
         _panels.series(
             top, labels, self.model.endog, flagged, "Series and outliers", ylabel=name
         )
+        _panels.disturbances(top, labels, self.model.endog, self._marks())
         _panels.weights(middle, labels, self._solution.weights)
         self._plot_checks(left, right)
         return fig
@@ -221,6 +227,10 @@ class RobustResults(_saving.Versioned, InferenceResults):
         """The model's own rows for the left and the right of the summary."""
         raise NotImplementedError
 
+    def _outlier_rows(self) -> _summary.Rows:
+        share = self._outlier_count / self.nobs
+        return [("Outliers:", f"{self._outlier_count} ({share:.1%})")]
+
     def _summary_parts(
         self, yname: str | None
     ) -> tuple[tuple[_summary.Rows, _summary.Rows], list[str]]:
@@ -233,11 +243,10 @@ class RobustResults(_saving.Versioned, InferenceResults):
             ("Covariance Type:", self.cov_type),
             ("Converged:", "yes" if self.converged else "NO"),
         ]
-        share = self._outlier_count / self.nobs
         right = [
             ("No. Observations:", str(self.nobs)),
             *self._span,
-            ("Outliers:", f"{self._outlier_count} ({share:.1%})"),
+            *self._outlier_rows(),
             *own_right,
         ]
         cov = f"Covariance: {self._covariance.description}."

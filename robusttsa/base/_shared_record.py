@@ -39,7 +39,12 @@ _RESULTS = Keys(
     jacobian="_jacobian",
 )
 _COVARIANCE = Keys("matrix", "description", "settings", "df", "hotelling")
-_STATISTICS = Keys("efficiency", outlier_count="_outlier_count", span="_span")
+_STATISTICS = Keys(
+    "efficiency",
+    outlier_count="_outlier_count",
+    disturbance_counts="_disturbance_counts",
+    span="_span",
+)
 
 
 def encode_notes(notes: list[Note]) -> list[Record]:

@@ -67,7 +67,9 @@ def _without_jumps(windows: Array) -> BoolArray:
     centre, spread = quartile_spread(changes[:, 0])
     is_usual = np.abs(changes - centre) <= BULK * spread
     is_known = ~np.isnan(windows[:, :1])
-    return np.asarray(np.logical_and.accumulate(np.hstack([is_known, is_usual]), axis=1))
+    return np.asarray(
+        np.logical_and.accumulate(np.hstack([is_known, is_usual]), axis=1)
+    )
 
 
 def _longest_order(usable: BoolArray, fewest: int) -> int:
@@ -91,7 +93,7 @@ def _least_squares(rows: Array) -> tuple[float, Array]:
     if count < lags + 3 or not np.ptp(rows[:, 0]):
         raise _too_few()
     columns = np.column_stack([np.ones(count), rows[:, 1:], rows[:, 0]])
-    triangle = np.linalg.qr(columns, mode="r")
+    triangle = np.asarray(np.linalg.qr(columns, mode="r"))
     # The squares that are left once the constant and 0, 1, 2, ... lags are fitted.
     squares = np.cumsum(triangle[:0:-1, -1] ** 2)[::-1]
     squares += 1e-24 * squares[0]  # further lags of an exact fit gain nothing
@@ -101,14 +103,16 @@ def _least_squares(rows: Array) -> tuple[float, Array]:
     return float(solution[0]), solution[1:]
 
 
-def _fit_mean(windows: Array, usable: BoolArray, integrated: bool) -> tuple[float, Array]:
+def _fit_mean(
+    windows: Array, usable: BoolArray, integrated: bool
+) -> tuple[float, Array]:
     """The constant and the coefficients of the levels."""
     lags = _longest_order(usable, int(integrated))
     rows = windows[usable[:, lags], : lags + 1]
     if not integrated:
         return _least_squares(rows)
     drift, ar = _least_squares(rows[:, :-1] - rows[:, 1:])
-    return drift, -np.convolve(np.r_[1, -ar], [1, -1])[1:]
+    return drift, np.diff(np.r_[-1.0, ar, 0.0])
 
 
 def _whitened(windows: Array, ar: Array) -> Array:
@@ -158,7 +162,11 @@ class Autoregression:
         """
         times = setting.windows()
         y = setting.y if found is None else found.adjusted(setting.y)
-        x = np.empty((0, *times.shape)) if setting.exog is None else setting.exog[:, times]
+        x = (
+            np.empty((0, *times.shape))
+            if setting.exog is None
+            else setting.exog[:, times]
+        )
         windows = y[times] - np.tensordot(slopes, x, 1) if len(x) else y[times]
         if found is None:
             usable = _without_jumps(windows)
@@ -171,7 +179,9 @@ class Autoregression:
             slopes, windows = slopes + change, windows - np.tensordot(change, x, 1)
             constant, ar = _fit_mean(windows, usable, setting.integrated)
         resids = _whitened(windows, ar) - constant
-        variance = _prediction_variance(resids[usable[:, len(ar)]], 1 + len(ar) + len(x))
+        variance = _prediction_variance(
+            resids[usable[:, len(ar)]], 1 + len(ar) + len(x)
+        )
         coefficients = Coefficients(constant, ar, _NONE, variance, _NONE, _NONE)
         std_resids = resids / math.sqrt(variance)
         if setting.heteroskedastic:
@@ -186,7 +196,9 @@ class Autoregression:
     @cached_property
     def dynamics(self) -> Dynamics:
         y, exog, _, _ = self.setting
-        offset = self.first_level if exog is None else self.first_level + self.slopes @ exog
+        offset = (
+            self.first_level if exog is None else self.first_level + self.slopes @ exog
+        )
         return dynamics_of(self.coefficients.process, y, self.variance, offset=offset)
 
 
@@ -208,6 +220,5 @@ def find_disturbances(
     pilot = Autoregression.fit(setting, slopes)
     share = 0.0
     if not setting.heteroskedastic:
-        # An additive outlier makes about two large residuals: its own and the next.
-        share = float(np.mean(np.abs(pilot.std_resids) > priors.cutoff)) / 2
+        share = float(np.mean(np.abs(pilot.std_resids) > priors.cutoff))
     return estimate_jointly(setting.y, pilot, priors, given, share)

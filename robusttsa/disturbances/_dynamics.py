@@ -1,10 +1,11 @@
 """A process as the filter and the smoother see it, with its state before the sample."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy import signal
 
+from robusttsa import _kernels
 from robusttsa._typing import Array
 from robusttsa.disturbances._kinds import DECAY
 from robusttsa.processes._paths import NO_EXOG, ConditionalProcess
@@ -50,7 +51,7 @@ class Dynamics(NamedTuple):
             return np.asarray(y - self.offset)
         return np.ascontiguousarray(y)
 
-    def for_kernel(self, z: Array) -> tuple[Any, ...]:
+    def for_kernel(self, z: Array) -> tuple[_kernels.Recursion, Array, Array, float]:
         """The first arguments of the kernels, for a series z without the offset."""
         history = np.ascontiguousarray(self.history)
         return self.process.recursion(self.exog, z), history, self.first_cov, DECAY

@@ -33,7 +33,9 @@ def best_garch(y: Array, constant_variance: Coefficients) -> tuple[Coefficients,
     fits = []
     for alpha, beta in _SHAPES:
         shape = constant_variance._replace(
-            omega=usual * (1 - alpha - beta), alpha=np.array([alpha]), beta=np.array([beta])
+            omega=usual * (1 - alpha - beta),
+            alpha=np.array([alpha]),
+            beta=np.array([beta]),
         )
         process = shape.process
         path = process.run(process.at_rest(first, usual), no_exog, y=y, screen=_BOUNDED)

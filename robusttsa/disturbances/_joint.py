@@ -109,8 +109,9 @@ def estimate_jointly(
     # So start again with every lasting move taken for a shift, and keep the better end.
     lasting = joint.priors._replace(innovation=0.0, transient=0.0)
     found = smooth(y, joint.model.dynamics, lasting, given)
-    shifts = (len(x.of_kind(Kind.LEVEL_SHIFT)) for x in (found, joint.found))
-    if next(shifts) <= next(shifts):
+    if len(found.of_kind(Kind.LEVEL_SHIFT)) <= len(
+        joint.found.of_kind(Kind.LEVEL_SHIFT)
+    ):
         return joint
     other = _settle(y, Joint(joint.model, lasting, found), priors, given)
     return min(joint, other, key=lambda end: _deviance(y, end, priors))

@@ -1,6 +1,6 @@
 """The kinds of disturbance of Tsay (1988) and Chen and Liu (1993), and a list of them."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from enum import IntEnum
 from typing import NamedTuple, TypeAlias
 
@@ -54,10 +54,6 @@ class Explanation(NamedTuple):
         return kinds
 
 
-def _none(dtype: type) -> np.ndarray:
-    return field(default_factory=lambda: np.empty(0, dtype))
-
-
 @dataclass(frozen=True)
 class Disturbances:
     """The disturbances of a series, in order of time.
@@ -75,10 +71,10 @@ class Disturbances:
         The other readings of the last observations that are still plausible.
     """
 
-    times: IntArray = _none(np.intp)
-    kinds: Kinds = _none(np.int8)
-    probabilities: Array = _none(float)
-    estimates: Array = _none(float)
+    times: IntArray
+    kinds: Kinds
+    probabilities: Array
+    estimates: Array
     rivals: tuple[Explanation, ...] = ()
 
     def __len__(self) -> int:
@@ -134,3 +130,8 @@ class Disturbances:
         adjusted = y - self.level(len(y)) if self.moves_level else y.copy()
         adjusted[self.of_kind(Kind.ADDITIVE).times] = np.nan
         return adjusted
+
+
+NO_DISTURBANCES = Disturbances(
+    np.empty(0, np.intp), np.empty(0, np.int8), np.empty(0), np.empty(0)
+)

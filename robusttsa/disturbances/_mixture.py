@@ -100,7 +100,9 @@ class Mixtures(NamedTuple):
         low = np.minimum.reduceat(own, self.starts)
         high = np.maximum.reduceat(own, self.starts)
         if (mixed := low < high).any():
-            low[mixed] = self._at(mixed)._bisect(probability, low[mixed], high[mixed], cdf)
+            low[mixed] = self._at(mixed)._bisect(
+                probability, low[mixed], high[mixed], cdf
+            )
         return np.asarray(low)
 
     def _at(self, chosen: np.ndarray) -> "Mixtures":
@@ -114,5 +116,8 @@ class Mixtures(NamedTuple):
         for _ in range(_BISECTIONS):
             middle = (low + high) / 2
             is_below = self.average(cdf(self.standardised(middle))) < probability
-            low, high = np.where(is_below, middle, low), np.where(is_below, high, middle)
+            low, high = (
+                np.where(is_below, middle, low),
+                np.where(is_below, high, middle),
+            )
         return (low + high) / 2

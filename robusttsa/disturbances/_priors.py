@@ -35,6 +35,9 @@ _RETURNS_MOVE = 0.005
 
 # The chance that a clean series has a residual that is called an innovation outlier.
 _FALSE_SHOCK = 0.02
+# The share of that cutoff from which the filter considers a disturbance. An additive
+# outlier in a random walk shows only 0.71 of its t-ratio in its own residual, give or take.
+_SURPRISE = 0.55
 # The chance that another additive outlier follows one, and how many the prior is worth.
 _PATCH = 0.1
 _PATCH_WEIGHT = 10
@@ -58,10 +61,8 @@ _SCALES = np.geomspace(0.6, 1.25, 38)
 
 
 class Limits(NamedTuple):
-    """How far the filter looks; these save work, and change little else."""
+    """How far the filter looks; the first four save work, and change little else."""
 
-    #: Nearer to its prediction, in standard deviations, no disturbance can come out best.
-    surprise: float = 2.5
     #: An explanation is dropped once its log odds fall this far below the best one's.
     negligible: float = 16.0
     #: Below these odds, it enters no prediction.
@@ -70,6 +71,10 @@ class Limits(NamedTuple):
     alike: float = 0.01
     #: After this many observations a disturbance's kind is final.
     delay: int = 100
+    #: A user is told of rival explanations that have this probability together,
+    serious: float = 0.05
+    #: if they move the next forecast or its spread by this many standard deviations.
+    matters: float = 1.0
 
 
 LIMITS = Limits()
@@ -90,6 +95,8 @@ class Priors(NamedTuple):
     cutoff : float
         A residual that is taken in full is an innovation outlier beyond this many
         standard deviations.
+    surprise : float
+        Within this many, an observation is ordinary without question.
     """
 
     additive: float
@@ -100,6 +107,7 @@ class Priors(NamedTuple):
     reversal: float
     df: float
     cutoff: float
+    surprise: float
 
     @classmethod
     def for_levels(cls, nobs: int) -> "Priors":
@@ -114,6 +122,7 @@ class Priors(NamedTuple):
             reversal=0.0,
             df=df,
             cutoff=shock_cutoff(nobs, df),
+            surprise=_SURPRISE * shock_cutoff(nobs, math.inf),
         )
 
     @classmethod
@@ -150,9 +159,9 @@ class Priors(NamedTuple):
         return updated._replace(innovation=innovation, patch=min(patch, _MOST_LIKELY))
 
     def is_like(self, other: "Priors") -> bool:
-        """Within a factor of two, which moves a threshold by 0.2 standard deviations."""
+        """Within a factor of three, which moves a threshold by 0.25 standard deviations."""
         return all(
-            ours <= 2 * theirs and theirs <= 2 * ours
+            ours <= 3 * theirs and theirs <= 3 * ours
             for ours, theirs in (
                 (self.additive, other.additive),
                 (self.innovation, other.innovation),

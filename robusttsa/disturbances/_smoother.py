@@ -41,7 +41,9 @@ def _with_patches(y: Array, found: Disturbances, given: Kinds | None) -> Disturb
     sizes = shifts.estimates
     larger = np.maximum(np.abs(sizes[:-1]), np.abs(sizes[1:]))
     is_soon = np.diff(shifts.times) <= min(LONGEST_PATCH, len(y) // 20)
-    pairs = np.flatnonzero(is_soon & (np.abs(sizes[:-1] + sizes[1:]) < _UNDONE * larger))
+    pairs = np.flatnonzero(
+        is_soon & (np.abs(sizes[:-1] + sizes[1:]) < _UNDONE * larger)
+    )
     if not len(pairs):
         return found
     kinds = found.explanations()[0].on_grid(len(y))
@@ -55,7 +57,9 @@ def _with_patches(y: Array, found: Disturbances, given: Kinds | None) -> Disturb
             probabilities[start:stop] = shifts.probabilities[first : first + 2].min()
     times = np.flatnonzero(kinds)
     unmeasured = np.zeros(len(times))
-    return Disturbances(times, kinds[times], probabilities[times], unmeasured, found.rivals)
+    return Disturbances(
+        times, kinds[times], probabilities[times], unmeasured, found.rivals
+    )
 
 
 def smooth(
@@ -67,7 +71,9 @@ def smooth(
     """
     (best, *rivals), probabilities, _ = run_filter(y, dynamics, priors, given)
     unmeasured = np.zeros(len(best.times))
-    found = Disturbances(best.times, best.kinds, probabilities, unmeasured, tuple(rivals))
+    found = Disturbances(
+        best.times, best.kinds, probabilities, unmeasured, tuple(rivals)
+    )
     found = measured(y, dynamics, found)
     if not found.moves_level:
         return found

@@ -24,6 +24,12 @@ RED = "#D55E00"
 GREEN = "#009E73"
 ORANGE = "#E69F00"
 PINK = "#CC79A7"
+_KIND_MARKS = {
+    "additive": ("x", "black"),
+    "innovation": ("^", ORANGE),
+    "level shift": ("s", GREEN),
+    "transient": ("D", PINK),
+}
 GREY = "#777777"
 
 _COLUMNS = 2000  # more than any plot has pixels across
@@ -111,6 +117,25 @@ def series(
         )
         ax.legend(loc="upper left", fontsize="small")
     ax.set(title=title, ylabel=_text(ylabel))
+
+
+def disturbances(
+    ax: Any, index: pd.Index, values: Array, marks: dict[str, IntArray]
+) -> None:
+    """Over `series`, a mark for each kind of disturbance at its observations."""
+    found = {kind: rows for kind, rows in marks.items() if len(rows)}
+    for kind, rows in found.items():
+        marker, colour = _KIND_MARKS[kind]
+        ax.plot(
+            _time_axis(ax, index)[rows],
+            values[rows],
+            marker,
+            color=colour,
+            markersize=7 if len(rows) < 300 else 3,
+            label=kind,
+        )
+    if found:
+        ax.legend(loc="upper left", fontsize="small", ncols=len(found) + 1)
 
 
 def weights(ax: Any, index: pd.Index, values: Array) -> None:

@@ -15,6 +15,7 @@ from robusttsa.base._prediction import forecast_frame
 from robusttsa.base._results import RobustResults
 from robusttsa.base._summary import Rows
 from robusttsa.data._calendar import Calendar
+from robusttsa.disturbances._mixture import Mixtures
 from robusttsa.indirect._estimate import SimulationEstimate
 from robusttsa.inference._moments import misfit
 from robusttsa.inference._tests import JTest
@@ -124,9 +125,9 @@ class SimulationResults(RobustResults):
         mean, variance, _ = filtered[:, -steps:]
         units = estimate.data.units()
         index = Calendar.of(model._index, model._kept).future(steps)
-        return forecast_frame(
-            level + units.restore(mean), units.unit**2 * variance, alpha, index
-        )
+        forecasts = Mixtures.of_paths([1.0], [mean], [variance])
+        origin = level + units.restore(0.0 * mean)
+        return forecast_frame(forecasts.moved(origin, units.unit), alpha, index)
 
     def _simulate(self, nobs: int, exog: Array, rng: np.random.Generator) -> Array:
         model = self.model

@@ -26,7 +26,9 @@ def bulk_variance(resids: Array, cutoff: float) -> float:
     squares = resids[resids != 0] ** 2
     if not len(squares):
         return 0.0
-    variance = np.partition(squares, len(squares) // 2)[len(squares) // 2] / _QUARTILE**2
+    variance = (
+        np.partition(squares, len(squares) // 2)[len(squares) // 2] / _QUARTILE**2
+    )
     for _ in range(2):  # the first takes out the median's noise
         variance = squares[squares <= cutoff**2 * variance].mean()
     return float(variance)

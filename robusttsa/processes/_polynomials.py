@@ -47,7 +47,9 @@ def state_variance(transition: Array, loadings: Array) -> Array:
 
 def largest_root(ar: Array) -> float:
     """The largest modulus of an autoregression's inverse roots."""
-    if not 1 < len(ar) <= 100:  # with more, only the root next to one is worth the search
+    if (
+        not 1 < len(ar) <= 100
+    ):  # with more, only the root next to one is worth the search
         return abs(float(ar.sum()))
     companion = np.eye(len(ar), k=-1)
     companion[0] = ar

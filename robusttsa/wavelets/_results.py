@@ -16,6 +16,7 @@ from robusttsa.base._prediction import forecast_frame
 from robusttsa.base._results import RobustResults
 from robusttsa.base._summary import Rows
 from robusttsa.data._calendar import Calendar, on_every_period
+from robusttsa.disturbances._mixture import Mixtures
 from robusttsa.inference._bootstrap import replicate
 from robusttsa.inference._tests import JTest
 from robusttsa.processes._latent import scale_index
@@ -238,7 +239,9 @@ class RobustGMWMResults(RobustResults):
             unit**2 * run.forecasts_error_cov[0, 0, -steps:],
         )
         return forecast_frame(
-            mean, variance, alpha, Calendar.of(model._index, model._kept).future(steps)
+            Mixtures.of_paths([1.0], [mean], [variance]),
+            alpha,
+            Calendar.of(model._index, model._kept).future(steps),
         )
 
     def _simulate(self, nobs: int, exog: Array, rng: np.random.Generator) -> Array:

@@ -4,7 +4,7 @@ import itertools
 
 import numpy as np
 import pytest
-from numpy.testing import assert_allclose
+from numpy.testing import assert_allclose, assert_array_equal
 from scipy import linalg, signal, stats
 from statsmodels.tsa.arima_process import arma_acovf
 
@@ -15,11 +15,19 @@ from robusttsa.disturbances._priors import SHOCK_DF, SIZE, Priors
 from robusttsa.processes._arma_garch import Coefficients
 
 NONE = np.empty(0)
-ORDERS = [([], []), ([0.5], []), ([0.6, -0.3], [0.4]), ([], [-0.7, 0.2]), ([0.3], [0.5, 0.3])]
+ORDERS = [
+    ([], []),
+    ([0.5], []),
+    ([0.6, -0.3], [0.4]),
+    ([], [-0.7, 0.2]),
+    ([0.3], [0.5, 0.3]),
+]
 
 
 def arma(ar, ma, y, variance=2.0):
-    process = Coefficients(0, np.array(ar, float), np.array(ma, float), variance, NONE, NONE)
+    process = Coefficients(
+        0, np.array(ar, float), np.array(ma, float), variance, NONE, NONE
+    )
     return dynamics_of(process.process, y, variance, mean=0.0)
 
 
@@ -31,7 +39,9 @@ def patterns(ar, ma, kinds):
         columns.append(
             {
                 Kind.ADDITIVE: pulse,
-                Kind.INNOVATION: signal.lfilter(np.r_[1, ma], np.r_[1, -np.array(ar)], pulse),
+                Kind.INNOVATION: signal.lfilter(
+                    np.r_[1, ma], np.r_[1, -np.array(ar)], pulse
+                ),
                 Kind.LEVEL_SHIFT: np.cumsum(pulse),
                 Kind.TRANSIENT: signal.lfilter([1], [1, -DECAY], pulse),
             }[kinds[t]]
@@ -40,7 +50,9 @@ def patterns(ar, ma, kinds):
 
 
 def covariance(ar, ma, n, variance=2.0):
-    return linalg.toeplitz(arma_acovf(np.r_[1, -np.array(ar)], np.r_[1, ma], n, variance))
+    return linalg.toeplitz(
+        arma_acovf(np.r_[1, -np.array(ar)], np.r_[1, ma], n, variance)
+    )
 
 
 def generalised_least_squares(y, x, cov):
@@ -52,7 +64,12 @@ def generalised_least_squares(y, x, cov):
     weights = cov[-1, seen] @ inverse
     rest = x[-1] - weights @ x[seen]
     mean = weights @ y[seen] + rest @ sizes
-    return sizes, spread, mean, cov[-1, -1] - weights @ cov[seen, -1] + rest @ spread @ rest
+    return (
+        sizes,
+        spread,
+        mean,
+        cov[-1, -1] - weights @ cov[seen, -1] + rest @ spread @ rest,
+    )
 
 
 @pytest.mark.parametrize(("ar", "ma"), ORDERS)
@@ -61,7 +78,11 @@ def test_the_kalman_filter_is_generalised_least_squares(ar, ma):
     y[[1, 17, 18, 36, 39]] = np.nan
     kinds = np.zeros(40, np.int8)
     kinds[[0, 10, 11, 12, 35]] = Kind.ADDITIVE
-    kinds[[13, 37]], kinds[20], kinds[33] = Kind.INNOVATION, Kind.LEVEL_SHIFT, Kind.TRANSIENT
+    kinds[[13, 37]], kinds[20], kinds[33] = (
+        Kind.INNOVATION,
+        Kind.LEVEL_SHIFT,
+        Kind.TRANSIENT,
+    )
     found = follow(y, arma(ar, ma, y), kinds)
     x, cov = patterns(ar, ma, kinds), covariance(ar, ma, 40)
     sizes, _, mean, variance = generalised_least_squares(y, x, cov)
@@ -90,7 +111,8 @@ def test_a_patch_is_drawn_jointly():
     kinds[8:12] = Kind.ADDITIVE
     dynamics = arma([0.8], [], y)
     centre, *moved = (
-        follow(y, dynamics, kinds, shocks=shocks).estimates for shocks in np.eye(5, 4, -1)
+        follow(y, dynamics, kinds, shocks=shocks).estimates
+        for shocks in np.eye(5, 4, -1)
     )
     root = np.transpose(moved) - centre[:, None]
     x, cov = patterns([0.8], [], kinds), covariance([0.8], [], 20)
@@ -118,19 +140,54 @@ def posterior(y, dynamics, priors, kinds):
     return total
 
 
-def test_the_explanations_have_their_posterior_probabilities():
-    y = np.array([0.3, -0.2, 0.1, 7.5, 3.4, 3.0])
+def is_labelled_rightly(y, dynamics, priors, kinds):
+    """A value that is taken in full is an innovation outlier if it passes the cutoff.
+
+    One that is no surprise is ordinary.
+    """
+    kinds = np.array(kinds, np.int8)
+    followed = follow(y, dynamics, kinds)
+    is_near = np.abs(y - followed.mean) <= priors.surprise
+    if kinds[is_near].any():
+        return False
+    is_far = np.abs(y - followed.mean) > priors.cutoff * np.sqrt(followed.variance)
+    return not (kinds == np.where(is_far, Kind.ORDINARY, Kind.INNOVATION)).any()
+
+
+@pytest.mark.parametrize("end", [(5, 1.3, 0.9), (7.5, 3.4, 3), (9, 7.5, 7), (8, -7, 1)])
+def test_the_explanations_have_their_posterior_probabilities(end):
+    y = np.array([0.3, -0.2, 0.1, *end])
     dynamics = arma([0.5], [], y, 1.0)
     priors = Priors.for_levels(300)._replace(df=np.inf)
     readings = [
         (0, 0, 0, first, *rest)
         for first in range(1, 5)
-        for rest in itertools.product([0, 1, 3, 4], repeat=2)
+        for rest in itertools.product(range(5), repeat=2)
+        if is_labelled_rightly(y, dynamics, priors, (0, 0, 0, first, *rest))
     ]
     weights = {kinds: posterior(y, dynamics, priors, kinds) for kinds in readings}
-    explanations = run_filter(y, dynamics, priors).explanations
-    assert len(explanations) >= 3
-    assert tuple(explanations[0].on_grid(6)) == max(weights, key=weights.get)
-    for explanation in explanations:
-        expected = weights[tuple(explanation.on_grid(6))] / sum(weights.values())
-        assert explanation.probability == pytest.approx(expected, rel=0.03)
+    (best, *_), probabilities, _ = run_filter(y, dynamics, priors)
+    assert tuple(best.on_grid(6)) == max(weights, key=weights.get)
+    for t, kind, probability in zip(best.times, best.kinds, probabilities, strict=True):
+        agreeing = sum(weight for kinds, weight in weights.items() if kinds[t] == kind)
+        assert probability == pytest.approx(agreeing / sum(weights.values()), abs=0.01)
+
+
+@pytest.mark.parametrize("ar", [[], [0.5], [0.4, 0.3, -0.2]])
+def test_skipping_quiet_stretches_changes_nothing(ar):
+    """The filter steps through every observation only if it is to report predictions."""
+    rng = np.random.default_rng(0)
+    y = signal.lfilter([1], np.r_[1, -np.array(ar)], rng.standard_normal(20_000))
+    y[::997] += 9
+    y[5::1500] = np.nan
+    y[15_000:] += 12
+    dynamics, priors = arma(ar, [], y, 1.0), Priors.for_levels(len(y))
+    skipped, stepped = (
+        run_filter(y, dynamics, priors, predicts=x) for x in (False, True)
+    )
+    kinds = stepped.explanations[0].on_grid(len(y))
+    assert_array_equal(skipped.explanations[0].on_grid(len(y)), kinds)
+    assert_allclose(skipped.probabilities, stepped.probabilities)
+    assert_allclose(
+        *(follow(y, dynamics, kinds, predicts=x).estimates for x in (False, True))
+    )

@@ -11,6 +11,7 @@ cdef struct Priors:
     double reversal
     double df
     double cutoff
+    double surprise
 
 
 cdef struct Student:
@@ -77,6 +78,9 @@ cdef class Densities:
         """What is left of two opposite surprises is the sum of two innovations."""
         cdef double total = 2 * state.variance + state.uncertainty
         return log(self.priors.reversal) + log_density(self.ordinary, rest, self.shrinkage * total)
+
+    cdef inline bint is_surprise(self, const State* state, double y) noexcept nogil:
+        return (y - predicted(state)) ** 2 > self.priors.surprise ** 2 * state.variance
 
     cdef inline bint is_shock(self, const State* state, double surprise) noexcept nogil:
         cdef double total = state.variance + state.uncertainty

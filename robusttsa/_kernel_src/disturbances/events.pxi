@@ -23,7 +23,11 @@ cdef class Table:
 
 
 cdef enum:  # an event's columns
-    TIME, KIND, PROBABILITY, EARLIER
+    TIME, KIND, PROBABILITY, EARLIER, N_COLUMNS
+
+
+cdef inline bint is_same_event(const double* a, const double* b) noexcept nogil:
+    return a[TIME] == b[TIME] and a[KIND] == b[KIND]
 
 
 cdef struct Difference:
@@ -37,7 +41,7 @@ cdef class Events(Table):
     """Event 0 is the root, which stands before the sample."""
 
     def __init__(self):
-        super().__init__(64, 4)
+        super().__init__(64, N_COLUMNS)
         self.begin(-1, ORDINARY, 0)
 
     cdef Py_ssize_t begin(self, Py_ssize_t t, int kind, Py_ssize_t earlier) except -1 nogil:
@@ -48,36 +52,65 @@ cdef class Events(Table):
         event[EARLIER] = earlier
         return self.count - 1
 
-    cdef Difference compare(
-        self, Py_ssize_t ours, Py_ssize_t theirs, double their_share
-    ) noexcept nogil:
-        """Walk two chains back to where they meet.
+    cdef inline double* at(self, Py_ssize_t place) noexcept nogil:
+        return &self.rows[place, 0]
 
-        If ours absorbs theirs, which has `their_share` of their joint probability, each of
-        our events takes the mean of its probabilities in the two.
-        """
+    cdef inline Py_ssize_t earlier(self, Py_ssize_t place) noexcept nogil:
+        return <Py_ssize_t>self.at(place)[EARLIER]
+
+    cdef Py_ssize_t back_to(self, Py_ssize_t last, double t) noexcept nogil:
+        """The latest event of a chain that is not after t."""
+        while self.at(last)[TIME] > t:
+            last = self.earlier(last)
+        return last
+
+    cdef Difference compare(self, Py_ssize_t ours, Py_ssize_t theirs) noexcept nogil:
+        """Walk two chains back to where they meet."""
         cdef Difference found = Difference(INFINITY, -INFINITY)
-        cdef double* a
-        cdef double* b
-        cdef bint same
+        cdef const double* a
+        cdef const double* b
         while ours != theirs:
-            a = &self.rows[ours, 0]
-            b = &self.rows[theirs, 0]
-            same = a[TIME] == b[TIME] and a[KIND] == b[KIND]
-            if not same:
+            a = self.at(ours)
+            b = self.at(theirs)
+            if not is_same_event(a, b):
                 found.first = greater(a[TIME], b[TIME])
                 found.last = greater(found.last, found.first)
             if a[TIME] >= b[TIME]:
-                a[PROBABILITY] += their_share * (same * b[PROBABILITY] - a[PROBABILITY])
-                ours = <Py_ssize_t>a[EARLIER]
+                ours = self.earlier(ours)
             if b[TIME] >= a[TIME]:
-                theirs = <Py_ssize_t>b[EARLIER]
+                theirs = self.earlier(theirs)
         return found
+
+    cdef Py_ssize_t blend(
+        self, Py_ssize_t ours, Py_ssize_t theirs, double their_share
+    ) except -1 nogil:
+        """Our chain, with each event's probability averaged over ours and theirs.
+
+        Other explanations may hold the same events, so those that change are copied.
+        """
+        cdef Py_ssize_t place, later = 0, last = ours
+        cdef double* event
+        theirs = self.back_to(theirs, self.at(ours)[TIME])
+        while ours != theirs:
+            event = self.add()
+            place = self.count - 1
+            copy(self.at(ours), event, N_COLUMNS)
+            event[PROBABILITY] *= 1 - their_share
+            if is_same_event(event, self.at(theirs)):
+                event[PROBABILITY] += their_share * self.at(theirs)[PROBABILITY]
+            if later:
+                self.at(later)[EARLIER] = place
+            else:
+                last = place
+            later = place
+            ours = self.earlier(ours)
+            theirs = self.back_to(theirs, self.at(ours)[TIME])
+        return last
 
     cdef object chain(self, Py_ssize_t last, double since):
         """The time, kind and probability of a chain's events from `since` on, in order."""
         places = []
-        while last and self.rows[last, <Py_ssize_t>TIME] >= since:
+        while last and self.at(last)[TIME] >= since:
             places.append(last)
-            last = <Py_ssize_t>self.rows[last, <Py_ssize_t>EARLIER]
+            last = self.earlier(last)
         return self.filled()[places[::-1], :3]

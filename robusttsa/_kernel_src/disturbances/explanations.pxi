@@ -12,7 +12,6 @@ cdef enum:
 
 cdef struct Limits:
     # The fields of disturbances._priors.Limits.
-    double surprise
     double negligible
     double plausible
     double alike
@@ -62,16 +61,18 @@ cdef class Explanations:
         memmove(self.kept + i, self.kept + i + 1, (self.count - i) * sizeof(Explanation))
         self.kept[self.count] = spare
 
-    cdef void absorb(self, Py_ssize_t i, Py_ssize_t j) noexcept nogil:
+    cdef int absorb(self, Py_ssize_t i, Py_ssize_t j) except -1 nogil:
         """Let explanation i stand for j too."""
         cdef double joint = log_sum(self.kept[i].log_weight, self.kept[j].log_weight)
-        cdef double share = exp(self.kept[j].log_weight - joint)
-        self.events.compare(self.kept[i].last_event, self.kept[j].last_event, share)
+        self.kept[i].last_event = self.events.blend(
+            self.kept[i].last_event, self.kept[j].last_event, exp(self.kept[j].log_weight - joint)
+        )
         self.kept[i].log_weight = joint
         self.remove(j)
+        return 0
 
     cdef inline Difference difference(self, Py_ssize_t i, Py_ssize_t j) noexcept nogil:
-        return self.events.compare(self.kept[i].last_event, self.kept[j].last_event, 0)
+        return self.events.compare(self.kept[i].last_event, self.kept[j].last_event)
 
     cdef bint predict_alike(self, Py_ssize_t i, Py_ssize_t j, Py_ssize_t t) noexcept nogil:
         """Whether they agree now, and no difference is still on its way through the lags."""
@@ -84,7 +85,7 @@ cdef class Explanations:
             and t - self.difference(i, j).last > self.kalman.depth
         )
 
-    cdef void merge(self, Py_ssize_t t) noexcept nogil:
+    cdef int merge(self, Py_ssize_t t) except -1 nogil:
         """Join those that predict alike, and decide what has been open for too long."""
         cdef Py_ssize_t i, j
         for j in range(self.count - 1, 0, -1):
@@ -96,6 +97,7 @@ cdef class Explanations:
                     self.absorb(i, j)
                     break
         self.put_likeliest_first()
+        return 0
 
     cdef inline void put_likeliest_first(self) noexcept nogil:
         cdef Py_ssize_t i
@@ -121,9 +123,6 @@ cdef class Explanations:
         self.children[i] = child
         self.n_children += 1
 
-    cdef inline bint is_surprise(self, const State* state, double y) noexcept nogil:
-        return (y - predicted(state)) ** 2 > self.limits.surprise ** 2 * state.variance
-
     cdef void split(self, Py_ssize_t i, double y) noexcept nogil:
         """Propose explanation i's children for an observation of undecided kind."""
         cdef const Explanation* parent = self.kept + i
@@ -135,7 +134,7 @@ cdef class Explanations:
         if parent.patch_length:
             additive = greater(additive, priors.patch)
             other = log1p(-additive) + log1p(-priors.reversal * may_reverse)
-        if not self.is_surprise(state, y):
+        if not self.densities.is_surprise(state, y):
             self.propose(i, ORDINARY, other + self.densities.of_ordinary(state, surprise))
             return
         self.propose(
@@ -203,7 +202,7 @@ cdef class Explanations:
         """Whether no explanation has anything to decide."""
         cdef Py_ssize_t i
         for i in range(self.count):
-            if self.kept[i].patch_length or self.is_surprise(self.kept[i].state, y):
+            if self.kept[i].patch_length or self.densities.is_surprise(self.kept[i].state, y):
                 return False
         return not isnan(y)
 
@@ -274,7 +273,7 @@ cdef class Explanations:
             while t < self.n:
                 if self.count == 1 and not self.kept[0].patch_length and not predicts:
                     t = self.kalman.skip_quiet(
-                        self.kept[0].state, y, kinds, t, UNDECIDED, self.limits.surprise
+                        self.kept[0].state, y, kinds, t, UNDECIDED, self.densities.priors.surprise
                     )
                 if not self.predict(t):
                     break

@@ -1,0 +1,113 @@
+"""What the results of every time-series model share: their disturbances."""
+
+from abc import abstractmethod
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from statsmodels.tools.sm_exceptions import EstimationWarning
+
+from robusttsa._checks import warn
+from robusttsa._typing import Array, IntArray
+from robusttsa.base._estimate import Estimate
+from robusttsa.base._results import OUTLIER_ALPHA, RobustResults
+from robusttsa.base._summary import Rows
+from robusttsa.disturbances._kinds import DISTURBANCE_KINDS, Disturbances, Kind
+
+
+class SeriesEstimate(Estimate):
+    """The estimate of a model with a memory."""
+
+    @property
+    @abstractmethod
+    def disturbances(self) -> Disturbances:
+        """On the sample's time grid and in the data's units; none for a classical fit."""
+
+
+class SeriesResults(RobustResults):
+    """Adds ``disturbances()`` and ``cleaned``, and shows them wherever outliers are shown."""
+
+    _kept_scalars = (*RobustResults._kept_scalars, "_disturbance_counts")
+    _row_attrs = (*RobustResults._row_attrs, "cleaned")
+
+    def _rows_at(self, times: IntArray) -> IntArray:
+        """The observations at these places of the time grid."""
+        positions = self.model._positions
+        return times if positions is None else np.searchsorted(positions, times)
+
+    def disturbances(self) -> pd.DataFrame:
+        """List what each surprising observation was, judged with the whole sample.
+
+        Returns
+        -------
+        DataFrame
+            One row per disturbance, on the data's index. ``kind`` is "additive" (the
+            record is wrong), "innovation" (a real shock), "level shift" (the level moved
+            for good) or "transient" (it moved, and decays by 30% a period). ``size`` is
+            in the data's units. ``probability`` is that of this kind at this time; it is
+            lowest at the end of the sample, where little has followed yet.
+        """
+        found = self._solution.disturbances
+        rows = self._rows_at(found.times)
+        errors = self.model.endog[rows] - found.estimates
+        labels = np.array([kind.label for kind in Kind], dtype=object)
+        columns = {
+            "kind": labels[found.kinds],
+            "size": np.where(found.kinds == Kind.ADDITIVE, errors, found.estimates),
+            "probability": found.probabilities,
+        }
+        return pd.DataFrame(columns, index=self._row_labels[rows])
+
+    @property
+    def cleaned(self) -> Array | None:
+        """The series with each additive outlier replaced by what its neighbours imply."""
+        if self._estimate is None:
+            return None
+        additive = self._solution.disturbances.of_kind(Kind.ADDITIVE)
+        cleaned = np.array(self.model.endog)
+        cleaned[self._rows_at(additive.times)] = additive.estimates
+        return cleaned
+
+    def _flagged(self, alpha: float = OUTLIER_ALPHA) -> np.ndarray:
+        flagged = np.array(super()._flagged(alpha))
+        flagged[self._rows_at(self._solution.disturbances.times)] = True
+        return flagged
+
+    def _marks(self) -> dict[str, IntArray]:
+        found = self._solution.disturbances
+        return {
+            kind.label: self._rows_at(found.of_kind(kind).times)
+            for kind in DISTURBANCE_KINDS
+        }
+
+    @cached_property
+    def _disturbance_counts(self) -> dict[str, int] | None:
+        """None for results that release 0.1.0 saved without their data."""
+        if self._estimate is None:
+            return None
+        return {label: len(rows) for label, rows in self._marks().items() if len(rows)}
+
+    def _outlier_rows(self) -> Rows:
+        rows, counts = super()._outlier_rows(), self._disturbance_counts
+        if counts is None:
+            return rows
+        by_kind = [(f"  {label}:", str(count)) for label, count in counts.items()]
+        return [*rows, ("Disturbances:", str(sum(counts.values()))), *by_kind]
+
+    def _undecided_label(self, time: int | None) -> Any:
+        """The label of the observation at that place of the time grid."""
+        if time is None:
+            return None
+        return self._row_labels[self._rows_at(np.array([time]))].astype(str)[0]
+
+
+def warn_undecided(label: str | None) -> None:
+    """Say that a forecast depends on what the observation with this label was."""
+    if label is not None:
+        warn(
+            f"It is too early to tell whether the surprise at {label} is a misprint or "
+            "real, and the forecast depends on it. The intervals and the risk allow for "
+            "both. If you know, pass outliers='misprints' or outliers='real'.",
+            EstimationWarning,
+        )

@@ -1,0 +1,37 @@
+"""Disturbances and their priors, as parts of saved results."""
+
+from robusttsa._records import Keys, Record
+from robusttsa.disturbances._kinds import Disturbances, Explanation
+from robusttsa.disturbances._priors import Priors
+
+_DISTURBANCES = Keys("times", "kinds", "probabilities", "estimates")
+_EXPLANATION = Keys("probability", "times", "kinds")
+_PRIORS = Keys(
+    "additive",
+    "innovation",
+    "level_shift",
+    "transient",
+    "patch",
+    "reversal",
+    "df",
+    "cutoff",
+    "surprise",
+)
+
+
+def encode_disturbances(found: Disturbances) -> Record:
+    rivals = [_EXPLANATION.encode(rival) for rival in found.rivals]
+    return _DISTURBANCES.encode(found) | {"rivals": rivals}
+
+
+def decode_disturbances(record: Record) -> Disturbances:
+    rivals = (Explanation(**_EXPLANATION.decode(rival)) for rival in record["rivals"])
+    return Disturbances(**_DISTURBANCES.decode(record), rivals=tuple(rivals))
+
+
+def encode_priors(priors: Priors) -> Record:
+    return _PRIORS.encode(priors)
+
+
+def decode_priors(record: Record) -> Priors:
+    return Priors(**_PRIORS.decode(record))
