@@ -1,6 +1,6 @@
 """Robust models of conditional mean and variance."""
 
-from robusttsa.volatility._custom import ConditionalModel
+from robusttsa.processes._conditional import ConditionalModel
 from robusttsa.volatility._model import RobustARCH
 from robusttsa.volatility._results import RobustARCHResults
 from robusttsa.volatility._risk import backtest_value_at_risk

@@ -1,96 +1,137 @@
-"""Efficiency at the reference model, and the tuning constant that gives it.
-
-The measure is (det V_classical / det V_robust)^(1/k). Unlike the ratio of traces in
-section 5.4 of Mancini et al. (2005), it does not change with the units of the data.
-"""
+"""A fit's efficiency and covariance at the reference model."""
 
 import math
-from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
-from robusttsa import _kernels
 from robusttsa._typing import Array
-from robusttsa.volatility._law import Law
+from robusttsa.base._covariance import hac
+from robusttsa.numerics._calibration import calibrate
+from robusttsa.processes._variance import Bounds
+from robusttsa.volatility._asymptotics import LEAST_MARGIN, ExpectedScore, log_size
+from robusttsa.volatility._dynamics import OUTLYING_SQUARED_LENGTH, Dynamics
+from robusttsa.volatility._fit import Fit
+from robusttsa.volatility._identification import is_identified
+from robusttsa.volatility._sandwich import expand
+from robusttsa.volatility._series import lagged
+from robusttsa.volatility._simulation import clean_sample
+
+_GROSS_ALPHA = 1e-5  # for normal innovations, residuals beyond about 4.4
+_SINGULAR = 1e13  # a condition number that leaves three digits
+# The lengths of clean samples: one for expectations given the past, and a longer one
+# where the innovations are simulated too.
+_EXPECTATION_NOBS = 5000
+_SIMULATION_NOBS = 20_000
+_SIMULATION_NOISE = 0.03  # in the log odds of a simulated efficiency
+_METRIC_MAXITER = 200
+_METRIC_TOLERANCE = 1e-6
 
 
-def _log_size(matrix: Array) -> float:
-    return float(np.linalg.slogdet(matrix)[1] / len(matrix))
+def rough_tuning(efficiency: float, k: int) -> float:
+    """A first c, from which the calibration takes over.
+
+    It lies just above the bound sqrt(k) for low efficiencies. From there the loss of
+    efficiency falls about as the inverse square of c, and is a quarter at twice the bound.
+    """
+    return math.sqrt(k) * (1.05 + 0.5 / math.sqrt(1 - efficiency))
 
 
-class Reference:
-    """The bounded score when innovations follow the model, given rows k1 and k2."""
+def sample_score(fit: Fit) -> ExpectedScore:
+    """The expected score at the sample's observations that follow no outlier.
 
-    def __init__(
-        self,
-        k1: Array,
-        k2: Array,
-        law: Law,
-        ridge: Callable[[float], Array],
-    ) -> None:
-        rows = _kernels.Filter(np.ones(k1.shape[1]), len(k1))
-        rows.vectors()[0][:], rows.vectors()[1][:] = k1, k2
-        self._score, self._ridge = _kernels.BoundedScore(rows, law.for_kernel()), ridge
-        plain = _kernels.BoundedScore(rows, replace(law, screened=False).for_kernel())
-        self.information = plain.expected_moments(np.eye(len(k1)), math.inf)[0]
+    The others hold much information only if the outlier is taken at face value.
+    """
+    dynamics = fit.dynamics
+    recursion = fit.filtered()
+    u, _, _ = recursion.moments()
+    _, k2 = recursion.vectors()
+    gross = (np.abs(u) > fit.distribution.cutoff(_GROSS_ALPHA)) & dynamics.observed
+    lengths = np.einsum("jt,jt->t", k2, k2)
+    longest = OUTLYING_SQUARED_LENGTH * np.median(lengths[dynamics.observed])
+    clean = (dynamics.used > 0) & (lengths <= longest)
+    for lag in range(1, dynamics.memory + 1):
+        clean &= ~lagged(gross, lag)
+    if clean.sum() >= 3 * dynamics.k:
+        expected = ExpectedScore(fit, recursion, clean)
+        if np.linalg.cond(expected.information) < _SINGULAR:
+            return expected
+    return ExpectedScore(fit, recursion, dynamics.used > 0)
 
-    def avar(self, metric: Array, c: float) -> Array:
-        """The asymptotic covariance D^-1 E[psi psi'] D^-1."""
-        slope, second = self._score.expected_moments(metric, c)
-        inverse = np.linalg.inv(slope)
-        return np.asarray(inverse @ second @ inverse)
 
-    def _search(
-        self, miss: Callable[[float, float], float], c: float
-    ) -> tuple[float, float]:
-        """Find the pair (c, efficiency) at which the rising function `miss` is zero.
+def population_score(fit: Fit) -> ExpectedScore:
+    """The expected score on the model's own data, which no outlier can sway."""
+    clean = _clean_sample(fit, _EXPECTATION_NOBS)
+    if clean is not None:
+        recursion = clean.filter()
+        if recursion.run(fit.coefficients):
+            return ExpectedScore(fit, recursion, clean.used > 0)
+    return sample_score(fit)
 
-        Only c^2 M matters to the score. Its shape follows (11), and its size takes
-        damped steps; c is then read off. That converges fast even near c's bound,
-        where iterating (11) for a given c crawls.
-        """
-        shape, whole = self.information + self._ridge(c), _log_size(self.information)
-        size, slope, previous = _log_size(shape) + 2 * math.log(c), 1.2, math.inf
-        for _ in range(60):
-            metric = shape * math.exp(size - _log_size(shape))
-            first, second = self._score.expected_moments(metric, 1)
-            efficiency = math.exp(2 * _log_size(first) - _log_size(second) - whole)
-            shape, last = second + self._ridge(c), c
-            c = math.exp((size - _log_size(shape)) / 2)
-            error = miss(c, min(efficiency, 1 - 1e-12))
-            if (
-                abs(error) < 1e-3 and abs(c / last - 1) < 1e-3
-            ) or not -12 < size - whole < 14:
-                break
-            if abs(error) > 0.5 * abs(previous):
-                slope = slope * 1.7 if error * previous < 0 else max(slope / 1.3, 0.2)
-            previous = error
-            size -= np.clip(error / slope, -1.5, 1.5)
-        return c, min(efficiency, 1.0)
 
-    def efficiency(self, c: float) -> float:
-        if c == math.inf:
-            return 1.0
-        bound = math.sqrt(len(self.information))
-        return self._search(
-            lambda found, _: 2 * math.log(max(found - bound, 1e-6) / (c - bound)), c
-        )[1]
+def _clean_sample(fit: Fit, nobs: int) -> Dynamics | None:
+    return clean_sample(fit.dynamics, fit.coefficients, fit.distribution, nobs)
 
-    def tuning(self, efficiency: float, guess: float) -> float:
-        bound = math.sqrt(len(self.information))
-        c, reached = self._search(
-            lambda _, found: math.log((1 - efficiency) / (1 - found)), guess
+
+def _simulated_influence(fit: Fit) -> tuple[Array, Array]:
+    """The influence of this and of the classical estimator on a long clean sample."""
+    clean = _clean_sample(fit, _SIMULATION_NOBS)
+    if clean is None:
+        raise ValueError(
+            "The fitted model is explosive, so it has no stationary distribution "
+            "to simulate. Use cov_type='HC0' and method='conditional'."
         )
-        if c < 1.03 * bound or reached > efficiency + 0.01:
-            lowest = self.efficiency(1.05 * bound)
-            raise ValueError(
-                f"efficiency={efficiency:g} needs a tuning constant at or below its bound "
-                f"{bound:.3g} for this model. Use efficiency >= {lowest + 0.005:.2f}."
-            )
-        if reached < efficiency - 0.1 * (1 - efficiency):
-            raise ValueError(
-                f"efficiency={efficiency:g} is out of reach: screening outliers leaves "
-                f"at most {reached:.3f}. Lower it, or pass screen=False."
-            )
-        return c
+
+    def influence(estimator: Fit) -> Array:
+        equations = replace(estimator, dynamics=clean).equations()
+        held = Bounds.between(fit.coefficients, fit.coefficients)
+        root = equations.iterate(fit.root, held, _METRIC_MAXITER, _METRIC_TOLERANCE)
+        return expand(equations, root).rows.T * len(clean.used)
+
+    return influence(fit), influence(fit.as_classical())
+
+
+def _simulated_efficiency(fit: Fit) -> float:
+    robust, classical = _simulated_influence(fit)
+    identified = np.flatnonzero(robust[:, : fit.dynamics.k].any(axis=0))
+
+    def size(influence: Array) -> float:
+        return log_size(hac(influence[:, identified], None, maxlags=None).matrix)
+
+    return min(math.exp(size(classical) - size(robust)), 1.0)
+
+
+def efficiency_of(fit: Fit) -> float:
+    if fit.target_efficiency:
+        return fit.target_efficiency
+    if fit.settings.gmm:
+        return _simulated_efficiency(fit)
+    return population_score(fit).efficiency(fit.tuning)
+
+
+def gmm_tuning(fit: Fit, efficiency: float, guess: float) -> float:
+    """Unconditional centring loses a little more, which only simulation shows."""
+    bound = math.sqrt(fit.dynamics.k)
+    return calibrate(
+        lambda c: _simulated_efficiency(replace(fit, tuning=c)),
+        efficiency,
+        guess=guess,
+        lowest=LEAST_MARGIN * bound,
+        bound=bound,
+        tol=_SIMULATION_NOISE,
+    ).c
+
+
+def reference_cov(fit: Fit, against_classical: bool) -> Array:
+    """The covariance of theta, or of its difference from the classical estimate."""
+    gmm = fit.settings.gmm
+    if is_identified(fit.dynamics) and not (gmm or fit.reference.estimated):
+        expected = sample_score(fit)
+        avar = expected.avar(fit.metric, fit.tuning)
+        if against_classical:  # which is efficient, so Hausman's lemma holds
+            avar -= np.linalg.inv(expected.information)
+    else:
+        robust, classical = _simulated_influence(fit)
+        influence = robust - classical if against_classical else robust
+        avar = hac(influence, None, maxlags=None if gmm else 0).matrix * len(influence)
+    return np.asarray(avar / fit.dynamics.used.sum())

@@ -11,6 +11,18 @@ from robusttsa.data._sample import Sample, join_samples, read_rows
 from robusttsa.data._table import read_columns, read_table
 
 
+def _require(given: Any, role: str, names: list[str], count: int) -> None:
+    if given is None:
+        raise ValueError(
+            f"This needs the future values of {names}. Pass them as {role}, with {count} rows."
+        )
+
+
+def _check_length(values: Array, role: str, count: int) -> None:
+    if len(values) != count:
+        raise ValueError(f"{role} must have {count} rows.")
+
+
 def new_regressors(
     model: Any, count: int, exog: Any, exog_variance: Any
 ) -> tuple[Array, Array, pd.Index | None]:
@@ -19,28 +31,21 @@ def new_regressors(
     Those of the variance may also stand in `exog`, under their names.
     """
     needed = [name for name in model._exog_names if name not in model._constant_names]
-    if exog_variance is None and set(model._variance_names) <= set(
-        getattr(exog, "keys", list)()
-    ):
+    columns = set(exog.keys()) if hasattr(exog, "keys") else set()
+    if exog_variance is None and columns.issuperset(model._variance_names):
         exog_variance = exog
-    x, z, index = np.ones((count, len(model._exog_names))), np.empty((count, 0)), None
-    for role, names, given in (
-        ("exog", needed, exog),
-        ("exog_variance", model._variance_names, exog_variance),
-    ):
-        if not names:
-            continue
-        if given is None:
-            raise ValueError(
-                f"This needs the future values of {names}. Pass them as {role}, with {count} rows."
-            )
-        if role == "exog":
-            x, index = model._new_exog(given, True)
-        else:
-            z, labels = read_columns(given, names, role)
-            index = labels if index is None else index
-        if len(x) != count or len(z) != count:
-            raise ValueError(f"{role} must have {count} rows.")
+    x = np.ones((count, len(model._exog_names)))
+    z = np.empty((count, 0))
+    index = None
+    if needed:
+        _require(exog, "exog", needed, count)
+        x, index = model._new_exog(exog, True)
+        _check_length(x, "exog", count)
+    if model._variance_names:
+        _require(exog_variance, "exog_variance", model._variance_names, count)
+        z, labels = read_columns(exog_variance, model._variance_names, "exog_variance")
+        _check_length(z, "exog_variance", count)
+        index = labels if index is None else index
     if exog is not None and not (
         model._exog_names or model._variance_names or model._formula
     ):
@@ -51,11 +56,11 @@ def new_regressors(
 def new_sample(model: Any, endog: Any, exog: Any, exog_variance: Any) -> Sample:
     """Read new rows; for a model with a formula, `endog` may be a frame of all columns."""
     if model._formula is not None and isinstance(endog, pd.DataFrame) and exog is None:
-        endog, exog = model._formula.left_side(endog), endog
+        exog = endog
+        endog = model._formula.left_side(exog)
     endog = np.atleast_1d(endog) if np.isscalar(endog) else endog
-    x, z, index = new_regressors(
-        model, len(read_table(endog, "endog").values), exog, exog_variance
-    )
+    count = len(read_table(endog, "endog").values)
+    x, z, index = new_regressors(model, count, exog, exog_variance)
     labelled = any(
         isinstance(part, pd.Series | pd.DataFrame) for part in (exog, exog_variance)
     )
@@ -75,7 +80,9 @@ def new_sample(model: Any, endog: Any, exog: Any, exog_variance: Any) -> Sample:
 def appended(model: Any, calendar: Calendar, new: Sample) -> Sample:
     """The model's sample followed by `new`, whose labels default to the next ones."""
     old = model._sample
-    if old.labels is not None and new.labels is None:
+    if old.labels is None:
+        return join_samples(old, new, model._missing)
+    if new.labels is None:
         skipped = int(np.argmax(old.kept[::-1]))
         labels = calendar.future(skipped + len(new.kept))[skipped:]
         if labels.name == "horizon":
@@ -84,12 +91,8 @@ def appended(model: Any, calendar: Calendar, new: Sample) -> Sample:
             )
         new = new._replace(labels=labels[new.kept])
     elif (
-        old.labels is not None
-        and new.labels is not None
-        and (
-            old.labels.dtype.kind != new.labels.dtype.kind
-            or new.labels.isin(old.labels).any()
-        )
+        old.labels.dtype.kind != new.labels.dtype.kind
+        or new.labels.isin(old.labels).any()
     ):
         raise ValueError(
             f"The new rows begin at {new.labels[0]}, which does not continue the sample's "

@@ -4,84 +4,124 @@ Mancini et al. (2005) compare with it in section 3.2.4. Its single tau, equation
 is an expectation over the model's stationary distribution, and so is simulated.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from robusttsa import _kernels
 from robusttsa._typing import Array
-from robusttsa.volatility._law import Law
-from robusttsa.volatility._problem import Problem
+from robusttsa.volatility._dynamics import Dynamics
+from robusttsa.volatility._reference import ReferenceModel
+from robusttsa.volatility._simulation import clean_sample
+
+# The simulation is so long that its error in tau is small beside the sample's.
+_SHORTEST_SIMULATION = 10_000
+_SIMULATED_PER_OBSERVATION = 5
+# tau is far below half the bound, so a score within that half is never cut.
+_NEVER_CUT = 0.5
+_CENTRING_MAXITER = 200
+_CENTRING_TOLERANCE = 1e-11
 
 
-def _huber(white: Array) -> Array:
-    return np.asarray(np.maximum(np.einsum("jt,jt->t", white, white), 1) ** -0.5)
+def _squared_lengths(vectors: Array) -> Array:
+    return np.asarray(np.einsum("jt,jt->t", vectors, vectors))
+
+
+def _huber_weights(whitened: Array) -> Array:
+    return np.asarray(np.maximum(_squared_lengths(whitened), 1) ** -0.5)
+
+
+class _Scores(NamedTuple):
+    """The classical scores, and the share of each that the screen keeps."""
+
+    values: Array
+    keep: Array
+
+    def centred(self, whitener: Array, tau: Array) -> tuple[Array, Array]:
+        """The scores less tau, and their weights."""
+        centred = self.values - tau[:, None]
+        return centred, self.keep * _huber_weights(whitener @ centred)
 
 
 class UnconditionalScore:
     """Offers the methods of the kernel's ``BoundedScore``."""
 
     def __init__(
-        self, problem: Problem, rows: _kernels.Filter, law: Law, length: int
+        self,
+        dynamics: Dynamics,
+        recursion: _kernels.Filter,
+        reference: ReferenceModel,
+        nobs: int,
     ) -> None:
-        self.problem, self.filter, self.law, self.length = problem, rows, law, length
+        self.dynamics = dynamics
+        self.filter = recursion
+        self.reference = reference
+        self.length = max(_SHORTEST_SIMULATION, _SIMULATED_PER_OBSERVATION * nobs)
 
-    def _scores(self, rows: _kernels.Filter) -> tuple[Array, Array]:
-        """The classical score and the share of it that the screen keeps."""
-        (k1, k2), u = rows.vectors(), rows.moments()[0]
-        f1, f2 = self.law.scores(u)
-        return k1 * f1 + k2 * f2, self.law.score_screen().keep(u)
+    def _scores(self, recursion: _kernels.Filter) -> _Scores:
+        u, _, _ = recursion.moments()
+        k1, k2 = recursion.vectors()
+        f1, f2 = self.reference.distribution.scores(u)
+        return _Scores(k1 * f1 + k2 * f2, self.reference.score_screen().keep(u))
 
     def move(self, theta: Array) -> bool:
         if not self.filter.run(theta):
             return False
-        typical = self.problem.typical(theta, self.law, self.length)
-        if typical is None or not (rows := typical.filter()).run(theta):
+        clean = clean_sample(
+            self.dynamics, theta, self.reference.distribution, self.length
+        )
+        if clean is None:
             return False
-        self._sample, self._simulated = self._scores(self.filter), self._scores(rows)
+        recursion = clean.filter()
+        if not recursion.run(theta):
+            return False
+        self._sample = self._scores(self.filter)
+        self._simulated = self._scores(recursion)
         return True
 
-    def _centre(self, whitener: Array) -> Array:
-        """Solve E[(s - tau) w] = 0.
+    def _centring(self, metric: Array, c: float) -> tuple[Array, Array]:
+        """A / c, and the tau that solves E[(s - tau) w] = 0.
 
         E[s] = 0 is known, so only the part that is cut off is simulated, and that
         has far less noise.
         """
-        score, keep = self._simulated
-        white, count = whitener @ score, len(keep)
-        near = (np.einsum("jt,jt->t", white, white) > 0.25) | (keep < 1)
-        white, keep, tau = white[:, near], keep[near], np.zeros(len(white))
-        for _ in range(200):
-            cut = 1 - keep * _huber(white - tau[:, None])
-            previous, tau = tau, -(white @ cut) / (count - cut.sum())
-            if np.abs(tau - previous).max() < 1e-11:
-                break
-        return np.asarray(tau)
-
-    def _bounded(self, metric: Array, c: float) -> tuple[Array, Array, Array, Array]:
         whitener = np.linalg.inv(np.linalg.cholesky(metric)) / c
-        tau = np.linalg.solve(whitener, self._centre(whitener))[:, None]
-        centred = self._sample[0] - tau
-        weights = self._sample[1] * _huber(whitener @ centred)
-        return centred * weights, weights, whitener, np.asarray(tau, float)
+        whitened = whitener @ self._simulated.values
+        keep = self._simulated.keep
+        count = len(keep)
+        may_be_cut = (_squared_lengths(whitened) > _NEVER_CUT**2) | (keep < 1)
+        whitened = whitened[:, may_be_cut]
+        keep = keep[may_be_cut]
+        tau = np.zeros(len(whitened))
+        for _ in range(_CENTRING_MAXITER):
+            previous = tau
+            cut = 1 - keep * _huber_weights(whitened - tau[:, None])
+            tau = -(whitened @ cut) / (count - cut.sum())
+            if np.abs(tau - previous).max() < _CENTRING_TOLERANCE:
+                break
+        return whitener, np.asarray(np.linalg.solve(whitener, tau), float)
 
-    def _means(self, psi: Array) -> tuple[Array, Array]:
-        share = self.problem.used / self.problem.used.sum()
-        return psi @ share, psi * share @ psi.T
+    def _moments(self, whitener: Array, tau: Array) -> tuple[Array, Array]:
+        centred, weights = self._sample.centred(whitener, tau)
+        psi = centred * weights
+        shares = self.dynamics.used / self.dynamics.used.sum()
+        return psi @ shares, psi * shares @ psi.T
+
+    def _slope(self, whitener: Array, tau: Array) -> Array:
+        centred, weights = self._simulated.centred(whitener, tau)
+        return np.asarray(centred * weights @ centred.T / len(weights))
 
     def rows(self, metric: Array, c: float) -> tuple[Array, Array]:
-        return self._bounded(metric, c)[:2]
+        centred, weights = self._sample.centred(*self._centring(metric, c))
+        return centred * weights, weights
 
     def sample_moments(
         self, metric: Array, c: float, thin: int = 1
     ) -> tuple[Array, Array]:
-        return self._means(self._bounded(metric, c)[0])
+        return self._moments(*self._centring(metric, c))
 
     def expected_moments(self, metric: Array, c: float) -> tuple[Array]:
-        return (self._slope(*self._bounded(metric, c)[2:]),)
-
-    def _slope(self, whitener: Array, tau: Array) -> Array:
-        centred = self._simulated[0] - tau
-        weights = self._simulated[1] * _huber(whitener @ centred)
-        return np.asarray(centred * weights @ centred.T / len(weights))
+        return (self._slope(*self._centring(metric, c)),)
 
     def measure(
         self, theta: Array, metric: Array, c: float
@@ -89,5 +129,5 @@ class UnconditionalScore:
         """What ``PythonEquations`` calls."""
         if not self.move(theta):
             return None
-        psi, _, whitener, tau = self._bounded(metric, c)
-        return *self._means(psi), self._slope(whitener, tau)
+        centring = self._centring(metric, c)
+        return *self._moments(*centring), self._slope(*centring)

@@ -3,44 +3,62 @@
 import copy
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from statsmodels.tools.sm_exceptions import SpecificationWarning
 
-from robusttsa._checks import check_choice, check_flag, check_number, reject_extra
+from robusttsa._checks import (
+    check_choice,
+    check_count,
+    check_flag,
+    check_number,
+    reject_extra,
+)
 from robusttsa._typing import Array, Seed
 from robusttsa.base._estimate import Note
 from robusttsa.base._model import RobustModel
 from robusttsa.data._design import constant_direction
 from robusttsa.data._sample import Sample, read_sample
 from robusttsa.data._time import as_series
-from robusttsa.volatility._arch_problem import ArchProblem
-from robusttsa.volatility._custom import ConditionalModel, CustomProblem
+from robusttsa.processes._conditional import ConditionalModel
+from robusttsa.processes._normal import Normal
+from robusttsa.processes._student_t import StudentT
+from robusttsa.volatility import _estimator
+from robusttsa.volatility._built_in import BuiltInDynamics
+from robusttsa.volatility._custom import CustomDynamics
+from robusttsa.volatility._dynamics import Dynamics
 from robusttsa.volatility._estimate import ArchEstimate
-from robusttsa.volatility._law import Law
-from robusttsa.volatility._problem import Data, Problem
+from robusttsa.volatility._fit import Fit
+from robusttsa.volatility._notes import price_notes
+from robusttsa.volatility._orders import MOST_TERMS, read_mean, variance_for
+from robusttsa.volatility._reference import ReferenceModel
 from robusttsa.volatility._results import RobustARCHResults
-from robusttsa.volatility._rolling import RollingARCHResults, fit_rolling
-from robusttsa.volatility._spec import Spec
-from robusttsa.volatility._system import Estimator
+from robusttsa.volatility._risk import RiskRequest
+from robusttsa.volatility._rolling import (
+    RollingARCHResults,
+    RollingWindows,
+    fit_rolling,
+)
+from robusttsa.volatility._series import GridSeries
 
 _TRENDS = ("n", "c", "t", "ct")
-_FIRST_ETA = 0.15
+_DF_RANGE = (2.05, 1e6)  # a finite variance needs more than two
 
 
-def _read_law(dist: str, df: Any, centring: str) -> Law:
+def _read_reference(dist: str, df: Any, centring: str) -> ReferenceModel:
+    laplace = check_choice("centring", centring, ("accurate", "laplace")) == "laplace"
     if dist == "normal":
         if df is not None:
             raise ValueError("df belongs to dist='t'. Pass that too, or omit df.")
-        return Law(laplace=centring == "laplace")
-    if centring == "laplace":
+        return ReferenceModel(Normal(), laplace=laplace)
+    if laplace:
         raise ValueError(
             "The Laplace formula holds for dist='normal' only. Omit centring."
         )
     if df is None:
-        return Law(_FIRST_ETA, estimated=True)
-    return Law(1 / check_number("df", df, 2.05, 1e6))
+        return ReferenceModel(StudentT(), estimated=True)
+    return ReferenceModel(StudentT(1 / check_number("df", df, *_DF_RANGE)))
 
 
 class RobustARCH(RobustModel):
@@ -111,7 +129,7 @@ class RobustARCH(RobustModel):
 
     _estimate_class = ArchEstimate
     _results_class = RobustARCHResults
-    _row_data = ("_problem", "exog_variance")
+    _row_data = ("_sample_dynamics", "exog_variance")
     _column_arguments = ("exog_variance",)
 
     def __init__(
@@ -139,52 +157,68 @@ class RobustARCH(RobustModel):
         **kwargs: Any,
     ) -> None:
         reject_extra(kwargs, RobustARCH.__init__, "RobustARCH")
-        spec = Spec.read(lags, p, o, q, threshold, in_mean)
-        self.lags, self.p, self.o, self.q = spec[:4]
+        self.p = check_count("p", p, 0, MOST_TERMS)
+        self.o = check_count("o", o, 0, MOST_TERMS)
+        self.q = check_count("q", q, 0, MOST_TERMS)
+        self._mean = read_mean(lags, threshold, in_mean)
+        self._variance = variance_for(self._mean, self.p, self.o, self.q)
+        self.lags = self._mean.lags
         self.trend = check_choice("trend", trend, _TRENDS)
         self.dist = check_choice("dist", dist, ("normal", "t"))
         self.method = check_choice("method", method, ("conditional", "gmm"))
-        self._law = _read_law(
-            self.dist, df, check_choice("centring", centring, ("accurate", "laplace"))
-        )
-        recursive = True if self.q or in_mean else None
-        self._screen = recursive if screen is None else check_flag("screen", screen)
-        self._dynamics, self._missing = dynamics, missing
+        self._reference = _read_reference(self.dist, df, centring)
+        self._screen = None if screen is None else check_flag("screen", screen)
+        if screen is None and (self._variance.is_recursive or self._mean.in_mean):
+            self._screen = True
+        self._user_model = dynamics
+        self._missing = missing
         self._default_cov_type = "HAC" if self.method == "gmm" else "HC0"
+
         sample = read_sample(endog, exog, missing, ("exog_variance", exog_variance))
         sample, _ = as_series(sample, missing)
         has_constant = bool(constant_direction(sample.exog).any())
         self._adds_constant = (
             "c" in self.trend and not has_constant and dynamics is None
         )
-        terms = [
-            *["const"] * self._adds_constant,
-            *sample.exog_names,
-            *["trend"] * ("t" in self.trend),
-        ]
-        self._spec = spec._replace(
-            k_exog=len(terms), k_variance_exog=len(sample.extra_names)
-        )
-        self._term_names = self._spec.names(terms, sample.extra_names)
-        if dynamics is not None and (
-            spec != Spec.read(0, 1, 0, 0, None, None)
-            or "t" in self.trend
-            or sample.extra_names
-        ):
-            raise ValueError(
-                "dynamics replaces the built-in mean and variance, so omit lags, p, o, q, "
-                "trend, threshold, in_mean and exog_variance. Pass regressors as exog."
-            )
-        self._problem, names = self._build(self._data_of(sample))
+        self._add_regressors(sample)
+        if dynamics is not None:
+            self._refuse_built_in_terms()
+        self._sample_dynamics, names = self._build(self._series_of(sample))
         k_constant = int(has_constant or self._adds_constant)
-        super().__init__(
-            sample, names + ["nu"] * self._law.estimated, k_constant, efficiency, tuning
-        )
         bound = math.sqrt(len(names))
+        if self._reference.estimated:
+            names = [*names, *self._reference.distribution.shape_names]
+        super().__init__(sample, names, k_constant, efficiency, tuning)
         if self._tuning is not None and self._tuning <= bound:
             raise ValueError(
                 f"tuning={tuning:g} is not above its bound {bound:.4g}, the square root "
                 f"of the number of parameters. Raise it, or give efficiency instead."
+            )
+
+    def _add_regressors(self, sample: Sample) -> None:
+        """Give the mean and the variance their regressors, and name all their terms."""
+        names = list(sample.exog_names)
+        if self._adds_constant:
+            names.insert(0, "const")
+        if "t" in self.trend:
+            names.append("trend")
+        self._mean = replace(self._mean, k_exog=len(names))
+        self._variance = replace(self._variance, k_exog=len(sample.extra_names))
+        self._term_names = self._mean.names(names) + self._variance.names(
+            sample.extra_names
+        )
+
+    def _refuse_built_in_terms(self) -> None:
+        has_mean_terms = self.lags or self._mean.in_mean or "t" in self.trend
+        has_variance_terms = (self.p, self.o, self.q) != (
+            1,
+            0,
+            0,
+        ) or self._variance.k_exog
+        if has_mean_terms or has_variance_terms:
+            raise ValueError(
+                "dynamics replaces the built-in mean and variance, so omit lags, p, o, q, "
+                "trend, threshold, in_mean and exog_variance. Pass regressors as exog."
             )
 
     @classmethod
@@ -193,7 +227,8 @@ class RobustARCH(RobustModel):
         return cls(endog, exog, trend=trend.replace("c", "") or "n", **kwargs)
 
     def _set_sample(self, sample: Sample) -> None:
-        self.exog_variance, self._variance_names = sample.extra, sample.extra_names
+        self.exog_variance = sample.extra
+        self._variance_names = sample.extra_names
         super()._set_sample(sample)
 
     @property
@@ -214,108 +249,79 @@ class RobustARCH(RobustModel):
         self, exog: Array, exog_variance: Array, times: np.ndarray
     ) -> Array:
         """The constant, exog, the trend and the variance's regressors, side by side."""
-        constant = [np.ones(len(times))] * self._adds_constant
-        trend = [times + 1.0] * ("t" in self.trend)
-        return np.vstack([*constant, exog.T, *trend, exog_variance.T]).T
+        columns = [exog.T]
+        if self._adds_constant:
+            columns.insert(0, np.ones(len(times)))
+        if "t" in self.trend:
+            columns.append(times + 1.0)
+        return np.vstack([*columns, exog_variance.T]).T
 
-    def _data_of(self, sample: Sample) -> Data:
-        times = (
-            np.arange(len(sample.endog))
-            if sample.positions is None
-            else sample.positions
-        )
+    def _series_of(self, sample: Sample) -> GridSeries:
+        times = sample.positions
+        if times is None:
+            times = np.arange(len(sample.endog))
         regressors = self._regressors(sample.exog, sample.extra, times)
-        return Data(sample.endog, regressors, sample.positions)
+        return GridSeries(sample.endog, regressors, sample.positions)
 
-    def _build(self, data: Data) -> tuple[Problem, list[str]]:
-        if self._dynamics is not None:
-            return CustomProblem.build(self._dynamics, data)
-        return ArchProblem.build(self._spec, data, self._term_names), self._term_names
+    def _build(self, series: GridSeries) -> tuple[Dynamics, list[str]]:
+        """The dynamics on a series, and the names of their parameters."""
+        if self._user_model is not None:
+            return CustomDynamics.build(self._user_model, series)
+        names = self._term_names
+        return BuiltInDynamics.build(self._mean, self._variance, series, names), names
 
     def _with_sample(self, sample: Sample) -> "RobustARCH":
         """This model for other data, which need not suffice for a fit."""
         model = copy.copy(self)
         model._set_sample(as_series(sample, self._missing)[0])
-        model._problem = None  # type: ignore[assignment]
+        model._sample_dynamics = None  # type: ignore[assignment]
         return model
 
-    def _is_gross(self, problem: Problem, theta: Array) -> bool:
-        """Whether so many outliers are gross that a merely bounded score is near breakdown."""
-        rows = problem.filter()
-        rows.run(theta)
-        count = np.count_nonzero(
-            np.abs(rows.moments()[0][problem.observed]) > 2 * self._law.screen().low
-        )
-        return bool(count > max(0.005 * len(problem.data.endog), 1))
-
     def _first_guess(
-        self, problem: Problem, start: Array | None, rng: np.random.Generator
-    ) -> ArchEstimate:
-        problem, theta = problem.started(rng)
-        screened = self._screen or (
-            self._screen is self._tuning is None and self._is_gross(problem, theta)
+        self, dynamics: Dynamics, start: Array | None, rng: np.random.Generator
+    ) -> Fit:
+        screen = self._screen
+        if screen is None and self._tuning is not None:
+            screen = False  # a given constant asks for the paper's own estimator
+        guess = _estimator.first_guess(
+            dynamics, self._reference, rng, gmm=self.method == "gmm", screen=screen
         )
-        law = Law(self._law.eta, self._law.estimated, screened, self._law.laplace)
-        estimator = Estimator(law, self.method == "gmm", len(problem.data.endog))
-        theta = np.r_[theta, [law.eta] * law.estimated]
-        guess = ArchEstimate(
-            problem, estimator, self._param_names, 0, theta, np.eye(problem.k), False
-        )
-        return guess if start is None else guess.at_params(start)
+        if start is None:
+            return guess
+        return _estimator.at_params(guess, start, self._param_names)
 
-    def _solve(self, guess: ArchEstimate, maxiter: int) -> ArchEstimate:
-        try:
-            if self._tuning is None:
-                return guess.calibrated(self._efficiency or 0.95, maxiter)
-            if self._tuning == math.inf:
-                return guess.classical(maxiter)
-            return guess.solved(self._tuning, maxiter)
-        except np.linalg.LinAlgError as error:
-            raise ValueError(
-                "The scores are collinear on these data, so some parameter is not "
-                "identified. Simplify the model, or supply more data."
-            ) from error
+    def _solve(self, guess: Fit, maxiter: int) -> Fit:
+        return _estimator.estimate(guess, self._tuning, self._efficiency, maxiter)
 
-    def _own_problem(self) -> Problem:
-        return self._problem or self._build(self._data_of(self._sample))[0]
+    def _own_dynamics(self) -> Dynamics:
+        return self._sample_dynamics or self._build(self._series_of(self._sample))[0]
 
     def _estimate(
         self, start: Array | None, rng: np.random.Generator, maxiter: int
     ) -> ArchEstimate:
-        return self._solve(self._first_guess(self._own_problem(), start, rng), maxiter)
+        guess = self._first_guess(self._own_dynamics(), start, rng)
+        return ArchEstimate(self._solve(guess, maxiter), self._param_names)
 
     def _data_notes(self) -> list[Note]:
-        """A warning if the series is positive and wanders, as prices do."""
-        if len(self.endog) < 20 or np.quantile(self.endog, 0.02) <= 0:
-            return []
-        y = np.clip(self.endog, *np.quantile(self.endog, [0.02, 0.98]))
-        x = np.c_[self.exog, [[t] * ("t" in self.trend) for t in range(len(y))]]
-        x = np.clip(x - np.median(x, axis=0), -1e100, 1e100)
-        x = np.c_[np.ones(len(y)), x / np.maximum(np.abs(x).max(axis=0), 1e-300)]
-        y = y - x @ np.linalg.lstsq(x, y, rcond=None)[0]
-        limit = max(
-            0.25, 4 / math.sqrt(len(y))
-        )  # a random walk has about 2.5 / sqrt(n)
-        if np.median(np.abs(np.diff(y))) >= limit * np.median(np.abs(y - np.median(y))):
-            return []
-        text = (
-            "The series looks like prices, not returns: it is positive and moves little "
-            "from one row to the next. For returns, pass np.log(prices).diff()."
-        )
-        return [Note(text, SpecificationWarning)]
+        return price_notes(self.endog, self.exog, has_trend="t" in self.trend)
+
+    def _fitted_with(self, fit: Fit, exog: Array) -> Array:
+        """The sample's one-step means, with other regressors in the mean."""
+        series = self._series_of(self._sample._replace(exog=exog))
+        return ArchEstimate(fit.on_series(series), self._param_names).fitted
 
     def predict(self, params: Any, exog: Any = None) -> Array:
         """Return the one-step conditional means of the sample at `params`.
 
         `exog` replaces the regressors in the mean; the lags stay the observed ones.
         """
-        rng, start = np.random.default_rng(0), self._read_start(params)
-        guess, sample = self._first_guess(self._own_problem(), start, rng), self._sample
-        if exog is not None:
-            sample = sample._replace(exog=self._new_exog(exog, transform=False)[0])
+        start = self._read_start(params)
+        guess = self._first_guess(self._own_dynamics(), start, np.random.default_rng(0))
         if self._tuning == math.inf:
             guess = guess.as_classical()
-        return guess.on_data(self._data_of(sample)).fitted
+        if exog is None:
+            return self._fitted_with(guess, self.exog)
+        return self._fitted_with(guess, self._new_exog(exog, transform=False)[0])
 
     def fit_rolling(
         self,
@@ -348,15 +354,12 @@ class RobustARCH(RobustModel):
         progress : bool, optional
             Whether to show a progress bar. By default, only for long work on a terminal.
         """
-        return fit_rolling(
-            self,
-            window,
-            step,
-            expanding,
-            alpha,
-            method,
-            outliers,
-            rng,
-            n_jobs,
-            progress,
+        if self.endog is None:
+            raise ValueError("The model's data were removed. Build it again to refit.")
+        windows = RollingWindows(
+            length=check_count("window", window, 2, len(self.endog) - 1),
+            step=check_count("step", step, 1),
+            expanding=check_flag("expanding", expanding),
         )
+        request = RiskRequest.read(alpha, method, outliers)
+        return fit_rolling(self, windows, request, rng, n_jobs, progress)

@@ -10,6 +10,9 @@ from scipy import stats
 from robusttsa._typing import Array
 from robusttsa.processes._paths import ConditionalProcess
 from robusttsa.volatility._estimate import ArchEstimate
+from robusttsa.volatility._sandwich import perturbations
+
+_STEP = 1e-4  # in standard errors
 
 
 def half_life(persistence: float) -> float:
@@ -19,9 +22,10 @@ def half_life(persistence: float) -> float:
 
 
 class Persistence(NamedTuple):
-    """`slopes` holds the derivatives in theta of `value` and of 1 / `level`.
+    """`level` is the long-run variance.
 
-    `usual` is a typical value and variance of the series, and `exog` of the regressors.
+    `slopes` holds the derivatives in theta of `value` and of 1 / `level`. `usual` is a
+    typical value and variance of the series, and `exog` of the regressors.
     """
 
     value: float
@@ -32,17 +36,19 @@ class Persistence(NamedTuple):
 
     @classmethod
     def of(cls, estimate: ArchEstimate, cov: Array) -> "Persistence":
-        problem, law = estimate.problem, estimate.law
-        value, level = problem.persistence(estimate.dynamics, law)
+        fit = estimate.fit
+        dynamics = fit.dynamics
+        value, level = dynamics.persistence(fit.coefficients, fit.distribution)
         slopes = np.zeros((2, len(cov)))
-        for j, (step, theta) in enumerate(estimate.nudged(cov, 1e-4)):
-            near = problem.persistence(theta, law)
-            slopes[:, j] = (near[0] - value) / step, (1 / near[1] - 1 / level) / step
-        variance = (
-            level if 0 < level < math.inf else np.median(estimate.volatility) ** 2
-        )
-        usual = float(np.median(problem.data.endog)), float(variance)
-        return cls(value, level, slopes, usual, problem.usual_exog())
+        for j, (step, theta) in enumerate(perturbations(fit, cov, _STEP)):
+            near_value, near_level = dynamics.persistence(theta, fit.distribution)
+            slopes[0, j] = (near_value - value) / step
+            slopes[1, j] = (1 / near_level - 1 / level) / step
+        variance = level
+        if not 0 < level < math.inf:
+            variance = float(np.median(estimate.volatility) ** 2)
+        usual = (float(np.median(dynamics.series.endog)), variance)
+        return cls(value, level, slopes, usual, dynamics.usual_exog())
 
     def table(self, cov: Array, alpha: float) -> pd.DataFrame:
         """Intervals are mapped from the scales on which the estimates are near normal.
@@ -50,34 +56,41 @@ class Persistence(NamedTuple):
         Those are the persistence itself and the inverse of the long-run variance, so
         an upper limit is infinite if the persistence may be one.
         """
-        value, level, z = self.value, self.level, stats.norm.isf(alpha / 2)
-        slopes = self.slopes * [[1], [level if level < math.inf else 0]]
-        se, relative = np.sqrt(
-            np.maximum(np.einsum("mi,ij,mj->m", slopes, cov, slopes), 0)
+        z = stats.norm.isf(alpha / 2)
+        se = _delta_error(self.slopes[0], cov)
+        low = max(self.value - z * se, 0)
+        high = self.value + z * se
+        life = half_life(self.value)
+        life_se = (
+            life**2 * se / (self.value * math.log(2))
+            if self.value > 0
+            else half_life(se)
         )
-        low, high, life = max(value - z * se, 0), value + z * se, half_life(value)
-        life_se = life**2 * se / (value * math.log(2)) if value > 0 else half_life(se)
         rows = {
-            "persistence": [value, se, low, high],
+            "persistence": [self.value, se, low, high],
             "half_life": [life, life_se, half_life(low), half_life(high)],
-            "long_run_variance": [math.inf, math.inf, 0, math.inf],
+            "long_run_variance": self._level_row(cov, z),
         }
-        if level < math.inf:
-            top = level / (1 - z * relative) if z * relative < 1 else math.inf
-            rows["long_run_variance"] = [
-                level,
-                level * relative,
-                level / (1 + z * relative),
-                top,
-            ]
-        return pd.DataFrame.from_dict(
-            rows, "index", columns=["estimate", "std err", "lower", "upper"]
-        )
+        columns = ["estimate", "std err", "lower", "upper"]
+        return pd.DataFrame.from_dict(rows, "index", columns=columns)
+
+    def _level_row(self, cov: Array, z: float) -> list[float]:
+        level = self.level
+        if not level < math.inf:
+            return [math.inf, math.inf, 0, math.inf]
+        relative_se = _delta_error(level * self.slopes[1], cov)
+        margin = z * relative_se
+        high = level / (1 - margin) if margin < 1 else math.inf
+        return [level, level * relative_se, level / (1 + margin), high]
 
     def news_impact(self, process: ConditionalProcess, shocks: Array) -> Array:
         """The next variance after each residual, from the usual state."""
-        history, exog = process.at_rest(*self.usual), np.tile(self.exog, (2, 1))
+        history = process.at_rest(*self.usual)
+        exog = np.tile(self.exog, (2, 1))
         sd = math.sqrt(process.run(history, exog).variance[0])
-        return process.run(
-            history, exog, shocks=np.outer(shocks / sd, [1, 0])
-        ).variance[:, 1]
+        path = process.run(history, exog, shocks=np.outer(shocks / sd, [1, 0]))
+        return path.variance[:, 1]
+
+
+def _delta_error(slopes: Array, cov: Array) -> float:
+    return float(np.sqrt(np.maximum(slopes @ cov @ slopes, 0)))

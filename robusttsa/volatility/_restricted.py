@@ -11,81 +11,107 @@ from robusttsa._typing import Array
 from robusttsa.base._covariance import estimate_covariance
 from robusttsa.base._restriction import Restriction
 from robusttsa.inference._tests import HypothesisTest, quadratic_form, weighted_chi2_sf
+from robusttsa.volatility._equations import score_iteration
 from robusttsa.volatility._estimate import ArchEstimate
+from robusttsa.volatility._fit import Fit
 
+# The restrictions weigh this many times as much as the data, so a fit meets them to a
+# tiny share of a standard error. One that misses by _LARGEST_GAP of them is blocked.
 _PENALTY = 1e6
+_LARGEST_GAP = 0.02
+_MAXITER = 500
+_TOLERANCE = 1e-6
+_ACCEPTABLE_ERROR = 1e-4
+_REDUNDANT = 1e-7  # a singular value of restrictions that repeat each other
+_LEGENDRE_NODES = 16
 
 
 class _Constraints:
     """Independent combinations of the restrictions, each of about unit variance."""
 
     def __init__(self, estimate: ArchEstimate, restriction: Restriction) -> None:
-        self.estimate, self.restriction = estimate, restriction
-        rows = estimate.expansion.rows
-        spread = self._raw_gradient(estimate.theta) @ rows
-        sizes = np.linalg.norm(spread, axis=1)
-        if not sizes.all():
+        self.fit = estimate.fit
+        self.restriction = restriction
+        influence = self._raw_gradient(estimate.theta) @ estimate.expansion.rows
+        errors = np.linalg.norm(influence, axis=1)
+        if not errors.all():
             raise ValueError(
                 "A restriction involves no estimated parameter. Leave it out."
             )
-        left, values, _ = np.linalg.svd(spread / sizes[:, None], full_matrices=False)
-        self.mix = (left / values)[:, values > 1e-7].T / sizes
+        left, values, _ = np.linalg.svd(
+            influence / errors[:, None], full_matrices=False
+        )
+        self.mix = (left / values)[:, values > _REDUNDANT].T / errors
 
     def _raw_gradient(self, theta: Array) -> Array:
-        gradient = self.restriction.gradient(self.estimate.params_at(theta))
-        return gradient @ self.estimate.jacobian_at(theta)
+        gradient = self.restriction.gradient(self.fit.params_at(theta))
+        return gradient @ self.fit.jacobian_at(theta)
 
     def gap(self, theta: Array) -> Array:
-        return np.asarray(
-            self.mix @ self.restriction.gap(self.estimate.params_at(theta))
-        )
+        return np.asarray(self.mix @ self.restriction.gap(self.fit.params_at(theta)))
 
     def gradient(self, theta: Array) -> Array:
         return np.asarray(self.mix @ self._raw_gradient(theta))
 
 
-def _restricted(estimate: ArchEstimate, constraints: _Constraints) -> ArchEstimate:
+def _restricted_fit(estimate: ArchEstimate, constraints: _Constraints) -> Fit:
     """Solve the equations in the directions that the constraints leave free."""
-    system, k, size = estimate.system(), estimate.problem.k, len(estimate.theta)
-    shape = np.abs(
-        np.diag(estimate.expansion.slope)[len(estimate.expansion.slope) - size + k :]
-    )
-    penalty = _PENALTY / estimate.problem.used.sum()
+    fit = estimate.fit
+    equations = fit.equations()
+    k = fit.dynamics.k
+    size = len(fit.theta)
+    # An estimated shape is iterated with the rest, with its slope at the estimate.
+    slopes = np.abs(np.diag(estimate.expansion.slope))
+    shape_slopes = slopes[len(slopes) - (size - k) :]
+    penalty = _PENALTY / fit.dynamics.used.sum()
+
+    def with_shape(matrix: Array) -> Array:
+        return np.asarray(linalg.block_diag(matrix, *shape_slopes))
 
     def measure(
         theta: Array, metric: Array, c: float
     ) -> tuple[Array, Array, Array] | None:
-        if not system.move(theta):
+        if not equations.move(theta):
             return None
-        inner = np.ascontiguousarray(metric[:k, :k])
-        (mean, second), g = system.moments(inner), constraints.gradient(theta)
-        second, slope = (
-            linalg.block_diag(x, *shape) for x in (second, system.slope(inner))
-        )
+        metric = np.ascontiguousarray(metric[:k, :k])
+        mean, second = equations.moments(metric)
+        gradient = constraints.gradient(theta)
         return (
-            mean - penalty * constraints.gap(theta) @ g,
-            second,
-            slope + penalty * g.T @ g,
+            mean - penalty * constraints.gap(theta) @ gradient,
+            with_shape(second),
+            with_shape(equations.slope(metric)) + penalty * gradient.T @ gradient,
         )
 
-    lower, upper, positive, stride = system.bounds()
-    ridge = np.pad(estimate.problem.ridge(estimate.tuning), (0, size - k))
-    iteration = _kernels.ScoreIteration(
-        _kernels.PythonEquations(size, measure),
-        lower,
-        upper,
-        positive.view(np.uint8),
-        stride,
-        ridge,
-    )
-    theta, metric = estimate.theta.copy(), linalg.block_diag(estimate.metric, *shape)
-    error, _ = iteration.solve(theta, metric, estimate.tuning, 500, 1e-6)
-    if error > 1e-4 or np.abs(constraints.gap(theta)).max() > 0.02:
+    ridge = np.pad(fit.dynamics.ridge(fit.tuning), (0, size - k))
+    penalised = _kernels.PythonEquations(size, measure)
+    iteration = score_iteration(penalised, equations.bounds(), ridge)
+    theta = fit.theta.copy()
+    metric = with_shape(fit.metric)
+    error, _ = iteration.solve(theta, metric, fit.tuning, _MAXITER, _TOLERANCE)
+    if error > _ACCEPTABLE_ERROR or np.abs(constraints.gap(theta)).max() > _LARGEST_GAP:
         raise ValueError(
             "No fit that meets the restrictions was found: they may lie outside the "
             "parameter space, or leave a parameter unidentified. wald_test needs no such fit."
         )
-    return replace(estimate, theta=theta, metric=metric[:k, :k].copy())
+    return replace(fit, theta=theta, metric=metric[:k, :k].copy())
+
+
+def _score_integral(null: Fit, fit: Fit) -> float:
+    """Twice the integral of the summed score, along the line from `null` to `fit`."""
+    equations = fit.equations()
+    line = fit.theta - null.theta
+    total = 0.0
+    for node, weight in zip(
+        *np.polynomial.legendre.leggauss(_LEGENDRE_NODES), strict=True
+    ):
+        share = (node + 1) / 2
+        if not equations.move(null.theta + share * line):
+            raise ValueError(
+                "The model is not valid all the way to the restricted fit. Use score_test."
+            )
+        mean, _ = equations.moments(null.metric + share * (fit.metric - null.metric))
+        total += float(weight * mean @ line)
+    return float(total * fit.dynamics.used.sum())
 
 
 def lr_test(
@@ -96,23 +122,19 @@ def lr_test(
     For the classical score that is the likelihood ratio. Its limit is a weighted sum
     of chi-squares (Heritier and Ronchetti 1994); it is divided by the mean weight.
     """
+    fit = estimate.fit
     constraints = _Constraints(estimate, restriction)
-    null, system = _restricted(estimate, constraints), estimate.system()
-    path, count, ratio = estimate.theta - null.theta, estimate.problem.used.sum(), 0.0
-    for node, weight in zip(*np.polynomial.legendre.leggauss(16), strict=True):
-        share = (node + 1) / 2
-        if not system.move(null.theta + share * path):
-            raise ValueError(
-                "The model is not valid all the way to the restricted fit. Use score_test."
-            )
-        metric = null.metric + share * (estimate.metric - null.metric)
-        ratio += count * weight * system.moments(metric)[0] @ path
-    (_, slope, free, _), g = estimate.expansion, constraints.gradient(estimate.theta)
-    form = -count * np.linalg.inv(g[:, free] @ np.linalg.solve(slope, g[:, free].T))
-    weights = np.abs(np.linalg.eigvals((form + form.T) / 2 @ g @ cov @ g.T))
+    ratio = _score_integral(_restricted_fit(estimate, constraints), fit)
+    gradient = constraints.gradient(fit.theta)
+    free = gradient[:, estimate.expansion.free]
+    inverse_slope = free @ np.linalg.solve(estimate.expansion.slope, free.T)
+    form = -fit.dynamics.used.sum() * np.linalg.inv(inverse_slope)
+    weights = np.abs(
+        np.linalg.eigvals((form + form.T) / 2 @ gradient @ cov @ gradient.T)
+    )
     statistic = max(float(ratio / weights.mean()), 0.0)
     pvalue = weighted_chi2_sf(statistic, weights / weights.mean())
-    return HypothesisTest(restriction.text, statistic, len(g), pvalue)
+    return HypothesisTest(restriction.text, statistic, len(gradient), pvalue)
 
 
 def score_test(
@@ -123,18 +145,19 @@ def score_test(
 ) -> HypothesisTest:
     """The length of the unmet equations, with their slope and variance under the null."""
     constraints = _Constraints(estimate, restriction)
-    null = _restricted(estimate, constraints)
-    cov = estimate_covariance(null, null.problem.data.positions, cov_type, kwds).matrix
-    system, g = null.system(), constraints.gradient(null.theta)
-    system.move(null.theta)
+    fit = _restricted_fit(estimate, constraints)
+    null = ArchEstimate(fit, estimate.names)
+    cov = estimate_covariance(
+        null, fit.dynamics.series.positions, cov_type, kwds
+    ).matrix
+    gradient = constraints.gradient(fit.theta)
+    equations = fit.equations()
+    equations.move(fit.theta)
+    mean, _ = equations.moments(fit.metric)
     # What a bound leaves unmet says nothing about restrictions on other parameters.
-    unmet, (_, slope, free, _) = (
-        system.moments(null.metric)[0] * g.any(axis=0),
-        null.expansion,
-    )
-    statistic, df = quadratic_form(
-        g[:, free] @ np.linalg.solve(slope, unmet[free]), g @ cov @ g.T
-    )
-    return HypothesisTest(
-        restriction.text, statistic, df, float(stats.chi2.sf(statistic, df))
-    )
+    unmet = mean * gradient.any(axis=0)
+    free = null.expansion.free
+    gap = gradient[:, free] @ np.linalg.solve(null.expansion.slope, unmet[free])
+    statistic, df = quadratic_form(gap, gradient @ cov @ gradient.T)
+    pvalue = float(stats.chi2.sf(statistic, df))
+    return HypothesisTest(restriction.text, statistic, df, pvalue)

@@ -18,13 +18,26 @@ from robusttsa.data._table import read_table
 from robusttsa.inference._tests import HypothesisTest
 from robusttsa.volatility import _diagnostics, _extend, _restricted
 from robusttsa.volatility._estimate import ArchEstimate
-from robusttsa.volatility._outlook import OutlookResults
+from robusttsa.volatility._forecast_results import ForecastResults
+from robusttsa.volatility._orders import title
 from robusttsa.volatility._persistence import Persistence, half_life
 
 _BURN_IN = 500
+_PLOTTED_LAGS = 20
+# Results on other data keep these from the fit.
+_INFERENCE = (
+    "_covariance",
+    "cov_params_default",
+    "cov_type",
+    "cov_kwds",
+    "use_t",
+    "df_resid_inference",
+    "df_resid",
+    "efficiency",
+)
 
 
-class RobustARCHResults(OutlookResults):
+class RobustARCHResults(ForecastResults):
     """A fitted model of conditional mean and variance.
 
     Attributes
@@ -56,11 +69,11 @@ class RobustARCHResults(OutlookResults):
 
     def __init__(self, model: Any, estimate: ArchEstimate) -> None:
         super().__init__(model, estimate)
-        problem = estimate.problem
+        fit = estimate.fit
         self._notes = model._data_notes() + self._notes
-        self.nobs_effective = int(problem.used.sum())
+        self.nobs_effective = int(fit.dynamics.used.sum())
         self.df_resid = self.nobs_effective - len(self.params)
-        self._process, self._first = problem.process(estimate.dynamics)
+        self._process, self._first = fit.dynamics.process(fit.coefficients)
 
     @property
     def conditional_volatility(self) -> Array | None:
@@ -68,11 +81,9 @@ class RobustARCHResults(OutlookResults):
 
     @cached_property
     def llf(self) -> float:
-        problem = self._solution.problem
-        return float(
-            _diagnostics.log_likelihoods(self._solution)
-            @ problem.data.off_grid(problem.used)
-        )
+        fit = self._solution.fit
+        used = fit.dynamics.series.off_grid(fit.dynamics.used)
+        return float(_diagnostics.log_likelihoods(fit) @ used)
 
     @property
     def aic(self) -> float:
@@ -190,7 +201,7 @@ class RobustARCHResults(OutlookResults):
         if exog is None:
             return self._label(self._solution.fitted)
         x, index = model._new_exog(exog, transform)
-        if model.lags or "t" in model.trend or model._spec.form or model._dynamics:
+        if model.lags or "t" in model.trend or model._mean.in_mean or model._user_model:
             mean = self._means_with(x, index)
         else:
             terms = model._regressors(x, np.empty((len(x), 0)), np.zeros(len(x)))
@@ -198,31 +209,24 @@ class RobustARCHResults(OutlookResults):
         return mean if index is None else pd.Series(mean, index=index)
 
     def _means_with(self, x: Array, index: pd.Index | None) -> Array:
-        model, estimate, rows = (
-            self.model,
-            self._solution,
-            self._sample_rows(len(x), index),
-        )
-        known, exog = (rows >= 0) & np.isfinite(x).all(axis=1), model.exog.copy()
-        exog[rows[known]] = x[known]
-        fitted = estimate.on_data(
-            model._data_of(model._sample._replace(exog=exog))
-        ).fitted
-        return np.where(known, fitted[rows], np.nan)
+        places = self._sample_rows(len(x), index)
+        known = (places >= 0) & np.isfinite(x).all(axis=1)
+        fit = self._solution.fit
+        exog = self.model.exog.copy()
+        exog[places[known]] = x[known]
+        return np.where(known, self.model._fitted_with(fit, exog)[places], np.nan)
 
     def _on_sample(
-        self, sample: Sample, anew: bool, refit: bool, fit_kwargs: Any
+        self, sample: Sample, new_start: bool, refit: bool, fit_kwargs: Any
     ) -> Any:
         model = self.model._with_sample(sample)
         if check_flag("refit", refit):
             return model.fit(**{"start_params": self.params, **(fit_kwargs or {})})
         if fit_kwargs:
             raise ValueError("fit_kwargs applies only with refit=True.")
-        other = type(self)(
-            model, self._solution.on_data(model._data_of(model._sample), anew)
-        )
-        for name in ("_covariance", "cov_params_default", "cov_type", "cov_kwds", "use_t",
-                     "df_resid_inference", "df_resid", "efficiency"):  # fmt: skip
+        fit = self._solution.fit.on_series(model._series_of(model._sample), new_start)
+        other = type(self)(model, ArchEstimate(fit, model._param_names))
+        for name in _INFERENCE:
             setattr(other, name, getattr(self, name))
         note = Note("The parameters and their errors were estimated on other data.")
         other._notes = [*(old for old in self._notes if old != note), note]
@@ -254,7 +258,9 @@ class RobustARCHResults(OutlookResults):
         self._solution  # noqa: B018 (raises if the data were removed)
         new = _extend.new_sample(self.model, endog, exog, exog_variance)
         sample = _extend.appended(self.model, self._calendar, new)
-        return self._on_sample(sample, False, refit, fit_kwargs)
+        return self._on_sample(
+            sample, new_start=False, refit=refit, fit_kwargs=fit_kwargs
+        )
 
     def apply(
         self,
@@ -267,23 +273,28 @@ class RobustARCHResults(OutlookResults):
     ) -> Any:
         """Return results for an unrelated series; the arguments are those of `append`."""
         sample = _extend.new_sample(self.model, endog, exog, exog_variance)
-        return self._on_sample(sample, True, refit, fit_kwargs)
+        return self._on_sample(
+            sample, new_start=True, refit=refit, fit_kwargs=fit_kwargs
+        )
 
     def _simulate(self, nobs: int, exog: Array, rng: np.random.Generator) -> Array:
-        model, process, times = self.model, self._process, np.arange(nobs)
-        z = np.empty((nobs, 0))
-        if model._variance_names and self._solution:
-            z = model.exog_variance[times % self.nobs]
-        regressors = model._regressors(exog, z, times)
-        # The variance burns in; the mean starts where the sample did, which also
-        # suits a series with a trend or a unit root.
+        model = self.model
+        distribution = self._reference.distribution
+        times = np.arange(nobs)
+        exog_variance = np.empty((nobs, 0))
+        if model._variance_names and self._solution:  # raises if the data were removed
+            exog_variance = model.exog_variance[times % self.nobs]
+        regressors = model._regressors(exog, exog_variance, times)
         still = np.tile(regressors[0], (_BURN_IN, 1))
-        start = process.run(
-            self._first, still, shocks=self._law.draw(rng, _BURN_IN)
-        ).end
-        if model._dynamics is None:
-            start[0] = self._first[0]
-        y = process.run(start, regressors, shocks=self._law.draw(rng, nobs)).y
+        shocks = distribution.draw(rng, _BURN_IN)
+        history = self._process.run(self._first, still, shocks=shocks).end
+        # Only the variance burns in. The mean starts where the sample did, which also
+        # suits a trend or a unit root. A user's model has only the values to go by.
+        if model._user_model is None:
+            history[0] = self._first[0]
+        y = self._process.run(
+            history, regressors, shocks=distribution.draw(rng, nobs)
+        ).y
         if not np.isfinite(y).all():
             raise ValueError("The fitted model explodes over this length. Lower nobs.")
         return y
@@ -291,30 +302,34 @@ class RobustARCHResults(OutlookResults):
     def _plot_checks(self, left: Any, right: Any) -> None:
         from robusttsa.graphics import _panels
 
-        correlations, _ = _diagnostics.autocorrelations(
-            self._solution, min(20, self.nobs // 4), 2
-        )
+        lags = min(_PLOTTED_LAGS, self.nobs // 4)
+        correlations = _diagnostics.autocorrelations(self._solution.fit, lags, power=2)
         _panels.correlogram(left, correlations, self.nobs, "Squared residuals")
-        _panels.quantiles(right, self._solution.std_resid, self._law, self._law.name)
+        distribution = self._reference.distribution
+        _panels.quantiles(
+            right, self._solution.std_resid, distribution, str(distribution)
+        )
+
+    def _estimator_name(self) -> str:
+        if self.tuning == math.inf:
+            return "quasi-likelihood" if self.model.dist == "normal" else "likelihood"
+        return "robust GMM" if self.model.method == "gmm" else "bounded influence"
 
     def _describe(self) -> tuple[Rows, Rows]:
         model = self.model
-        name = (
-            model._spec.title()
-            if model._dynamics is None
-            else type(model._dynamics).__name__
-        )
-        method = "robust GMM" if model.method == "gmm" else "bounded influence"
-        if self.tuning == math.inf:
-            method = "likelihood" if self._law.eta else "quasi-likelihood"
+        if model._user_model is None:
+            name = title(model._mean, model._variance)
+        else:
+            name = type(model._user_model).__name__
         left = [
             ("Model:", name),
-            ("Estimator:", method),
-            ("Distribution:", self._law.name),
+            ("Estimator:", self._estimator_name()),
+            ("Distribution:", str(self._reference.distribution)),
         ]
-        return left, [
+        right = [
             ("Rows used:", str(self.nobs_effective)),
             ("Persistence:", f"{self.persistence:.4f}"),
             ("BIC:" if self.tuning == math.inf else "Robust BIC:", f"{self.bic:.1f}"),
-            ("Screened:", "yes" if self._law.screened else "no"),
+            ("Screened:", "yes" if self._reference.screened else "no"),
         ]
+        return left, right

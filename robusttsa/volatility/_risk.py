@@ -7,26 +7,12 @@ import pandas as pd
 from scipy import special, stats
 
 from robusttsa._checks import check_choice, check_number
-from robusttsa._typing import Array
+from robusttsa._typing import Array, BoolArray, IntArray
 from robusttsa.data._grid import on_grid
 from robusttsa.data._sample import read_rows
-from robusttsa.volatility._estimate import ArchEstimate
-from robusttsa.volatility._law import Law
-
-OUTLIER_VIEWS = ("misprints", "real")
-
-
-def read_view(outliers: Any) -> str | None:
-    return (
-        None if outliers is None else check_choice("outliers", outliers, OUTLIER_VIEWS)
-    )
-
-
-def residual_pool(estimate: ArchEstimate, outliers: str | None) -> Array:
-    """The standardised residuals, without those that count as misprints."""
-    problem = estimate.problem
-    u = estimate.follow(outliers)[0][problem.data.off_grid(problem.used) > 0]
-    return np.asarray(u[estimate.screen_for(outliers).keep(u) > 0.5])
+from robusttsa.processes._distribution import Distribution
+from robusttsa.volatility._fit import Fit
+from robusttsa.volatility._residuals import read_view, residual_pool
 
 
 def sample_tail(values: Array, alpha: float) -> Array:
@@ -55,10 +41,18 @@ class RiskRequest(NamedTuple):
         method = check_choice("method", method, ("model", "filtered"))
         return cls(alpha, method == "filtered", read_view(outliers))
 
-    def losses(self, mean: Array, sd: Array, law: Law, pool: Array | None) -> Array:
+    def pool(self, fit: Fit) -> Array | None:
+        """The residuals whose tail serves in place of the distribution's, if any do."""
+        return residual_pool(fit, self.outliers) if self.filtered else None
+
+    def losses(
+        self, mean: Array, sd: Array, distribution: Distribution, pool: Array | None
+    ) -> Array:
         """One-step value at risk and expected shortfall, as two rows."""
         if pool is None:
-            tail = np.array([law.ppf(self.alpha), law.tail_mean(self.alpha)])
+            tail = np.array(
+                [distribution.ppf(self.alpha), distribution.tail_mean(self.alpha)]
+            )
         else:
             tail = sample_tail(pool, self.alpha)
         return np.asarray(-(mean + np.outer(tail, sd)))
@@ -68,6 +62,13 @@ def _deviance(hits: float, total: float, probability: float) -> float:
     """Twice the log-likelihood ratio of the observed share against `probability`."""
     expected = total * np.array([probability, 1 - probability])
     return float(2 * special.rel_entr([hits, total - hits], expected).sum())
+
+
+def _transition_counts(hits: BoolArray, positions: IntArray | None) -> IntArray:
+    """How often a miss or a hit, by row, is directly followed by each, by column."""
+    states = on_grid(1 + hits, positions)  # zero marks a gap
+    counts = np.bincount(3 * states[:-1] + states[1:], minlength=9).reshape(3, 3)
+    return counts[1:, 1:]
 
 
 def backtest_value_at_risk(
@@ -98,17 +99,12 @@ def backtest_value_at_risk(
     if sample.extra.shape[1] != 1:
         raise ValueError("value_at_risk must be one series. Select its column.")
     hits = sample.endog < -sample.extra[:, 0]
-    states = on_grid(1 + hits, sample.positions)
-    counts = np.bincount(3 * states[:-1] + states[1:], minlength=9).reshape(3, 3)[
-        1:, 1:
-    ]
+    counts = _transition_counts(hits, sample.positions)
     share = counts[:, 1].sum() / max(counts.sum(), 1)
     coverage = _deviance(hits.sum(), len(hits), alpha)
     independence = sum(_deviance(row[1], row.sum(), share) for row in counts)
-    statistic, df = (
-        np.maximum([coverage, independence, coverage + independence], 0),
-        [1, 1, 2],
-    )
+    statistic = np.maximum([coverage, independence, coverage + independence], 0)
+    df = [1, 1, 2]
     columns = {
         "statistic": statistic,
         "df": df,

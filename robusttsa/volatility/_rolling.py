@@ -8,21 +8,20 @@ import numpy as np
 import pandas as pd
 from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
-from robusttsa._checks import check_count, check_flag, warn
+from robusttsa._checks import warn
 from robusttsa._typing import Array, Seed
 from robusttsa.base._saving import Saved
 from robusttsa.inference._bootstrap import run_all
-from robusttsa.volatility._estimate import ArchEstimate
-from robusttsa.volatility._problem import Data
-from robusttsa.volatility._risk import (
-    RiskRequest,
-    backtest_value_at_risk,
-    residual_pool,
-)
+from robusttsa.volatility._estimator import DEFAULT_MAXITER
+from robusttsa.volatility._fit import Fit
+from robusttsa.volatility._identification import is_identified
+from robusttsa.volatility._residuals import one_step, screen_for
+from robusttsa.volatility._risk import RiskRequest, backtest_value_at_risk
+from robusttsa.volatility._series import GridSeries
 
 # Each run of this many refits begins afresh, so the workers' number changes nothing.
 _CHAIN = 16
-_MAXITER = 500
+_FORECAST_COLUMNS = ["mean", "variance", "value_at_risk", "expected_shortfall"]
 
 
 @dataclass(frozen=True, repr=False)
@@ -58,95 +57,106 @@ class RollingARCHResults(Saved):
         )
 
 
-class _Plan(NamedTuple):
-    model: Any
-    data: Data
-    window: int | None
+class RollingWindows(NamedTuple):
+    """A fit every `step` observations: to the last `length`, or to all if `expanding`."""
+
+    length: int
     step: int
+    expanding: bool
+
+
+class _Refit(NamedTuple):
+    """`forecasts` has a row for each observation up to the next refit."""
+
+    params: Array
+    converged: bool
+    forecasts: Array
+
+
+class _Refitter(NamedTuple):
+    """All that a worker needs."""
+
+    model: Any
+    series: GridSeries
+    windows: RollingWindows
     request: RiskRequest
     seed: int
 
-    def refit(self, rows: Data, last: ArchEstimate | None) -> ArchEstimate:
-        model = self.model
-        if last is not None and last.converged and last.is_identified:
-            guess = last.on_data(rows, anew=True)
-            guess = replace(
-                guess, estimator=guess.estimator._replace(horizon=len(rows.endog))
-            )
-            if (estimate := model._solve(guess, _MAXITER)).converged:
-                return estimate
-        rng = np.random.default_rng(self.seed)
-        return model._solve(
-            model._first_guess(model._build(rows)[0], None, rng), _MAXITER
-        )
-
-    def run(self, stops: range) -> list[tuple[Array, bool, Array]]:
-        """The parameters, convergence and forecasts of the fits that end at `stops`."""
-        found, estimate, request = [], None, self.request
+    def run(self, stops: range) -> list[_Refit]:
+        """The fits that end at `stops`, each started from the one before."""
+        refits = []
+        fit = None
         for stop in stops:
-            start = 0 if self.window is None else stop - self.window
+            start = 0 if self.windows.expanding else stop - self.windows.length
             try:
-                estimate = self.refit(self.data.window(start, stop), estimate)
+                fit = self._fit(self.series.window(start, stop), fit)
             except ValueError as error:
                 raise ValueError(
                     f"Rows {start} to {stop - 1} cannot be fitted. {error}"
                 ) from error
-            pool = (
-                residual_pool(estimate, request.outliers) if request.filtered else None
-            )
-            longer = estimate.on_data(self.data.window(start, stop + self.step))
-            _, mean, sd = np.array(longer.follow(request.outliers))[:, stop - start :]
-            forecasts = np.vstack(
-                [mean, sd**2, request.losses(mean, sd, estimate.law, pool)]
-            )
-            found.append((estimate.params, estimate.converged, forecasts.T))
-        return found
+            forecasts = self._forecasts(fit, start, stop)
+            refits.append(_Refit(fit.params_at(fit.theta), fit.converged, forecasts))
+        return refits
+
+    def _fit(self, window: GridSeries, previous: Fit | None) -> Fit:
+        model = self.model
+        if (
+            previous is not None
+            and previous.converged
+            and is_identified(previous.dynamics)
+        ):
+            guess = previous.on_series(window, new_start=True)
+            settings = guess.settings._replace(screen_nobs=window.nobs)
+            fit: Fit = model._solve(replace(guess, settings=settings), DEFAULT_MAXITER)
+            if fit.converged:
+                return fit
+        dynamics, _ = model._build(window)
+        guess = model._first_guess(dynamics, None, np.random.default_rng(self.seed))
+        return model._solve(guess, DEFAULT_MAXITER)
+
+    def _forecasts(self, fit: Fit, start: int, stop: int) -> Array:
+        longer = fit.on_series(self.series.window(start, stop + self.windows.step))
+        predictions = one_step(longer, screen_for(fit, self.request.outliers))
+        mean = predictions.mean[stop - start :]
+        sd = predictions.sd[stop - start :]
+        pool = self.request.pool(fit)
+        losses = self.request.losses(mean, sd, fit.distribution, pool)
+        return np.vstack([mean, sd**2, losses]).T
 
 
 def fit_rolling(
     model: Any,
-    window: int,
-    step: int,
-    expanding: bool,
-    alpha: float,
-    method: str,
-    outliers: str | None,
+    windows: RollingWindows,
+    request: RiskRequest,
     rng: Seed,
     n_jobs: int | None,
     progress: bool | None,
 ) -> RollingARCHResults:
     """The work of ``RobustARCH.fit_rolling``."""
-    if model.endog is None:
-        raise ValueError("The model's data were removed. Build it again to refit.")
-    data, nobs = model._data_of(model._sample), len(model.endog)
-    window, step = (
-        check_count("window", window, 2, nobs - 1),
-        check_count("step", step, 1),
-    )
-    request = RiskRequest.read(alpha, method, outliers)
+    series = model._series_of(model._sample)
     seed = int(np.random.default_rng(rng).integers(2**63))
-    length = None if check_flag("expanding", expanding) else window
-    stops = range(window, nobs, step)
+    first = windows.length
+    stops = range(first, series.nobs, windows.step)
     chains = [stops[i : i + _CHAIN] for i in range(0, len(stops), _CHAIN)]
-    task = partial(_Plan.run, _Plan(model, data, length, step, request, seed))
-    fits = [fit for chain in run_all(task, chains, n_jobs, progress) for fit in chain]
-    params, converged, forecasts = zip(*fits, strict=True)
+    task = partial(_Refitter.run, _Refitter(model, series, windows, request, seed))
+    refits = [
+        refit for chain in run_all(task, chains, n_jobs, progress) for refit in chain
+    ]
+    params, converged, forecasts = zip(*refits, strict=True)
     if not all(converged):
         warn(
-            f"{converged.count(False)} of {len(fits)} refits did not converge; 'converged' "
+            f"{converged.count(False)} of {len(refits)} refits did not converge; 'converged' "
             "marks them. Lengthen the window, or lower the orders.",
             ConvergenceWarning,
         )
     times = np.flatnonzero(model._kept)
     labels = model._index if model._is_pandas else pd.Index(times)
     ends = labels[np.array(stops) - 1]
-    columns = ["observed", "mean", "variance", "value_at_risk", "expected_shortfall"]
+    table = np.c_[model.endog[first:], np.vstack(forecasts)]
     return RollingARCHResults(
         pd.DataFrame(np.array(params), ends, model._param_names),
         pd.Series(converged, ends, name="converged"),
-        pd.DataFrame(
-            np.c_[model.endog[window:], np.vstack(forecasts)], labels[window:], columns
-        ),
+        pd.DataFrame(table, labels[first:], ["observed", *_FORECAST_COLUMNS]),
         request.alpha,
-        times[window:] if model._positions is None else model._positions[window:],
+        times[first:] if model._positions is None else model._positions[first:],
     )

@@ -5,88 +5,129 @@ from typing import NamedTuple
 
 import numpy as np
 
-from robusttsa._typing import Array
-from robusttsa.volatility._system import Root, System
+from robusttsa._typing import Array, BoolArray
+from robusttsa.volatility._equations import EstimatingEquations, Root
+from robusttsa.volatility._fit import Fit
 
+# The metric's effect is a small correction, for which one-sided differences on part of a
+# long sample suffice.
 _METRIC_STEP = 0.02
-_METRIC_ROWS = 20_000
+_METRIC_NOBS = 20_000
+# Steps in theta, in standard errors. A bounded score has kinks, and one observation after
+# an outlier can have an enormous slope over a far shorter range, so it takes secants.
+_ROBUST_STEP = 0.5
+_CLASSICAL_STEP = 1e-4
+_LONGEST_RELATIVE_STEP = 0.3  # of a positive parameter
+_SHORTEST_STEP = 1e-9  # for a parameter without an error
 
 
 class Expansion(NamedTuple):
-    """`rows` has shape (k, grid rows), and sums to about ``theta - truth``.
+    """`rows` has shape (k, times), and sums to about ``theta - truth``.
 
     `slope` is the derivative of the equations' mean in theta, for a fixed metric.
     `free` marks the parameters that are not held at one value. The columns of `kinks`
-    are typical errors that are not linear in the rows.
+    are typical errors that are not linear in the observations.
     """
 
     rows: Array
     slope: Array
-    free: np.ndarray
+    free: BoolArray
     kinks: Array
 
 
-def expand(system: System, root: Root) -> Expansion:
+class _StackedEquations:
+    """(10) for the free parameters, then the distinct entries of (11), whitened."""
+
+    def __init__(self, equations: EstimatingEquations, root: Root) -> None:
+        self.equations = equations
+        self.theta = root.theta
+        self.metric = root.metric
+        self.bounds = equations.bounds()
+        self.free = self.bounds.free
+        self.is_classical = equations.c == math.inf
+        self.factor = np.linalg.cholesky(root.metric)
+        self.whitener = np.linalg.inv(self.factor)
+        self.entries = np.tril_indices(0 if self.is_classical else equations.k)
+        equations.move(root.theta)
+        self.mean, self.second = equations.moments(root.metric)
+        self.at_root = self._stack(self.mean, self.second - root.metric)
+
+    def _stack(self, mean: Array, excess: Array) -> Array:
+        whitened = self.whitener @ excess @ self.whitener.T
+        return np.concatenate([mean[self.free], whitened[self.entries]])
+
+    def _at(self, metric: Array, thin: int = 1) -> Array:
+        mean, second = self.equations.moments(metric, thin)
+        return self._stack(mean, second - metric)
+
+    def slopes_in_metric(self) -> list[Array]:
+        """These need the equations at the root, so they come first."""
+        thin = max(len(self.equations.shares) // _METRIC_NOBS, 1)
+        base = self.at_root if thin == 1 else self._at(self.metric, thin)
+        slopes = []
+        for i, j in np.transpose(self.entries).tolist():
+            change = np.outer(self.factor[:, i], self.factor[:, j]) * _METRIC_STEP
+            rise = self._at(self.metric + change + change.T, thin) - base
+            slopes.append(rise / _METRIC_STEP)
+        return slopes
+
+    def slopes_in_theta(self, errors: Array) -> list[Array]:
+        """Central differences, over a share of the standard `errors`."""
+        steps = errors * (_CLASSICAL_STEP if self.is_classical else _ROBUST_STEP)
+        longest = _LONGEST_RELATIVE_STEP * np.abs(self.theta)
+        steps = np.where(self.bounds.positive, np.minimum(steps, longest), steps)
+        slopes = []
+        for j in np.flatnonzero(self.free).tolist():
+            high, above = self._after_step(j, steps[j])
+            low, below = self._after_step(j, -steps[j])
+            slopes.append((above - below) / (high - low))
+        return slopes
+
+    def _after_step(self, j: int, step: float) -> tuple[float, Array]:
+        """Where theta[j] ends, and the equations there; it stays if the end is not valid."""
+        moved = self.theta.copy()
+        moved[j] = min(max(moved[j] + step, self.bounds.lower[j]), self.bounds.upper[j])
+        if self.equations.move(moved):
+            return moved[j], self._at(self.metric)
+        return self.theta[j], self.at_root
+
+    def metric_terms(self, coefficients: Array, psi: Array) -> Array:
+        """Each time's term in this combination of the entries of (11)."""
+        form = np.zeros_like(self.metric)
+        form[self.entries] = coefficients
+        form = self.whitener.T @ form @ self.whitener
+        squares = np.einsum("jt,jt->t", form @ psi, psi)
+        return np.asarray(squares - (form * self.second).sum())
+
+
+def expand(equations: EstimatingEquations, root: Root) -> Expansion:
     """Stack (10) and (11) of Mancini et al. (2005), and differentiate in the sample.
 
     Their equation (9) holds at the reference model. With fatter tails the slope of
     the score is not D, and the estimate also moves with the estimated A.
     """
-    (theta, metric, _), k, used = root, system.k, system.problem.used
-    lower, upper, positive, _ = system.bounds()
-    free, count, classical = lower < upper, used.sum(), system.c == math.inf
-    system.move(theta)
-    (centre, second), psi = system.moments(metric), system.rows(metric)[0]
-    factor = np.linalg.cholesky(metric)
-    whitener, pairs = np.linalg.inv(factor), np.tril_indices(0 if classical else k)
-
-    def stacked(mean: Array, moment: Array, metric: Array) -> Array:
-        return np.concatenate(
-            [mean[free], (whitener @ (moment - metric) @ whitener.T)[pairs]]
-        )
-
-    def equations(metric: Array, thin: int = 1) -> Array:
-        return stacked(*system.moments(metric, thin), metric)
-
-    # The metric's effect is a small correction, for which part of a long sample suffices.
-    thin, by_metric, base = (
-        max(len(used) // _METRIC_ROWS, 1),
-        [],
-        stacked(centre, second, metric),
-    )
-    thin_base = base if thin == 1 else equations(metric, thin)
-    for i, j in np.transpose(pairs).tolist():
-        change = np.outer(factor[:, i], factor[:, j]) * _METRIC_STEP
-        by_metric.append(
-            (equations(metric + change + change.T, thin) - thin_base) / _METRIC_STEP
-        )
-    # Secants over about a standard error: the score has kinks, and one row behind an
-    # outlier can have an enormous slope over a range that is far shorter.
-    steps = (1e-4 if classical else 0.5) / np.sqrt(np.maximum(psi**2 @ used, 1))
-    steps = np.where(positive, np.minimum(steps, 0.3 * np.abs(theta)), steps)
-    by_theta = []
-    for j in np.flatnonzero(free):
-        ends = []
-        for sign in (1, -1):
-            moved = theta.copy()
-            moved[j] = np.clip(theta[j] + sign * steps[j], lower[j], upper[j])
-            ends.append(
-                (moved[j], equations(metric))
-                if system.move(moved)
-                else (theta[j], base)
-            )
-        by_theta.append((ends[0][1] - ends[1][1]) / (ends[0][0] - ends[1][0]))
-    jacobian, m = np.array(by_theta + by_metric).T, len(by_theta)
-    inverse = -np.linalg.inv(jacobian)[:m]
-
+    stacked = _StackedEquations(equations, root)
+    free = stacked.free
+    psi, _ = equations.rows(root.metric)
+    rough_errors = 1 / np.sqrt(np.maximum(psi**2 @ equations.dynamics.used, 1))
+    by_metric = stacked.slopes_in_metric()
+    by_theta = stacked.slopes_in_theta(rough_errors)
+    jacobian = np.transpose(by_theta + by_metric)
+    n_free = len(by_theta)
+    inverse = -np.linalg.inv(jacobian)[:n_free]
     rows = np.zeros_like(psi)
-    rows[free] = inverse[:, :m] @ (psi - centre[:, None])[free]
-    for j, coefficients in zip(np.flatnonzero(free), inverse[:, m:], strict=True):
-        form = np.zeros((k, k))
-        form[pairs] = coefficients
-        form = whitener.T @ form @ whitener
-        rows[j] += (
-            np.einsum("jt,jt->t", form @ psi[:k], psi[:k]) - (form * second).sum()
-        )
-    rows *= used / count
-    return Expansion(rows, jacobian[:m, :m], free, rows[:, :0])
+    rows[free] = inverse[:, :n_free] @ (psi - stacked.mean[:, None])[free]
+    for j, coefficients in zip(np.flatnonzero(free), inverse[:, n_free:], strict=True):
+        rows[j] += stacked.metric_terms(coefficients, psi[: equations.k])
+    rows *= equations.shares
+    return Expansion(rows, jacobian[:n_free, :n_free], free, np.empty((len(psi), 0)))
+
+
+def perturbations(fit: Fit, cov: Array, size: float) -> list[tuple[float, Array]]:
+    """For the delta method: each coefficient's step of `size` errors, and its end point."""
+    bounds = fit.dynamics.bounds()
+    steps = size * np.sqrt(np.diag(cov))[: fit.dynamics.k] + _SHORTEST_STEP
+    # A beta that is held at zero may rise; only a true upper bound turns a step round.
+    blocked = (fit.coefficients + steps > bounds.upper) & (bounds.upper != 0)
+    steps = np.where(blocked, -steps, steps)
+    return list(zip(steps, fit.coefficients + np.diag(steps), strict=True))

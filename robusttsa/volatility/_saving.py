@@ -7,14 +7,21 @@ from robusttsa._records import Keys, Record, unless_none
 from robusttsa.base import _shared_record as shared
 from robusttsa.data import _saving as data_records
 from robusttsa.data import _saving_pandas as tables
-from robusttsa.processes._mean import IN_MEAN_FORMS
-from robusttsa.volatility._arch_problem import ArchProblem
-from robusttsa.volatility._custom import ConditionalModel, CustomProblem
+from robusttsa.processes._conditional import ConditionalModel
+from robusttsa.processes._mean import ArmaMean
+from robusttsa.processes._normal import Normal
+from robusttsa.processes._student_t import StudentT
+from robusttsa.volatility._built_in import BuiltInDynamics
+from robusttsa.volatility._custom import CustomDynamics
+from robusttsa.volatility._dynamics import Dynamics
+from robusttsa.volatility._equations import ScoreSettings
 from robusttsa.volatility._estimate import ArchEstimate
+from robusttsa.volatility._fit import Fit
 from robusttsa.volatility._forecast import Forecaster, Origin
-from robusttsa.volatility._law import Law
 from robusttsa.volatility._model import RobustARCH
+from robusttsa.volatility._orders import variance_for
 from robusttsa.volatility._persistence import Persistence
+from robusttsa.volatility._reference import ReferenceModel
 from robusttsa.volatility._rolling import RollingARCHResults
 from robusttsa.volatility._saving_process import (
     decode_process,
@@ -22,8 +29,6 @@ from robusttsa.volatility._saving_process import (
     encode_process,
     encode_state,
 )
-from robusttsa.volatility._spec import Spec
-from robusttsa.volatility._system import Estimator
 
 _MODEL = Keys(
     "lags",
@@ -41,9 +46,10 @@ _MODEL = Keys(
     missing="_missing",
     default_cov_type="_default_cov_type",
 )
-_TERMS = Keys("lags", "p", "o", "q", "threshold", "k_exog", "k_variance_exog")
-_DISTRIBUTION = Keys("estimated", "screened", "laplace", inverse_df="eta")
-_SOLUTION = Keys("theta", "tuning", "metric", "converged", target_efficiency="goal")
+_MEAN = Keys("lags", "threshold", "k_exog")
+_SETTINGS = Keys("gmm", "screen_nobs")
+_REFERENCE = Keys("estimated", "screened", "laplace")
+_SOLUTION = Keys("theta", "tuning", "metric", "converged", "target_efficiency")
 _ROWS = Keys("observed", "used")
 _BUILT_IN = Keys(
     "variance_units",
@@ -53,7 +59,7 @@ _BUILT_IN = Keys(
     regime_revisions="revisions",
     regime_theta="anchor",
 )
-_OWN = Keys("start", "limits", "scales", centre_and_spread="spread")
+_OWN = Keys("limits", "scales", "centre_and_spread", start="start_params")
 _PERSISTENCE = Keys(
     "value", "slopes", long_run_variance="level", usual_state="usual", usual_exog="exog"
 )
@@ -76,10 +82,10 @@ class _AbsentModel(ConditionalModel):
         return Portable.decode(self.record["code"]).get().moments(params, past, exog)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _decode_dynamics, (self.record,)
+        return _decode_user_model, (self.record,)
 
 
-def _encode_dynamics(dynamics: ConditionalModel) -> Record:
+def _encode_user_model(dynamics: ConditionalModel) -> Record:
     if isinstance(dynamics, _AbsentModel):
         return dynamics.record
     return {
@@ -89,7 +95,7 @@ def _encode_dynamics(dynamics: ConditionalModel) -> Record:
     }
 
 
-def _decode_dynamics(record: Record) -> Any:
+def _decode_user_model(record: Record) -> Any:
     try:
         return Portable.decode(record["code"]).get()
     except ValueError:
@@ -97,19 +103,27 @@ def _decode_dynamics(record: Record) -> Any:
         return type(record["name"], (_AbsentModel,), {})(record)
 
 
-def _decode_distribution(record: Record) -> Law:
-    return Law(**_DISTRIBUTION.decode(record))
+def _encode_reference(reference: ReferenceModel) -> Record:
+    distribution = reference.distribution
+    inverse_df = distribution.eta if isinstance(distribution, StudentT) else 0.0
+    return _REFERENCE.encode(reference) | {"inverse_df": inverse_df}
+
+
+def _decode_reference(record: Record) -> ReferenceModel:
+    distribution = StudentT(record["inverse_df"]) if record["inverse_df"] else Normal()
+    return ReferenceModel(distribution, **_REFERENCE.decode(record))
 
 
 def _encode_model(model: RobustARCH) -> Record:
     return (
         shared.encode_model(model)
         | _MODEL.encode(model)
-        | _TERMS.encode(model._spec)
+        | _MEAN.encode(model._mean)
         | {
-            "in_mean": IN_MEAN_FORMS[model._spec.form] or "none",
-            "distribution": _DISTRIBUTION.encode(model._law),
-            "dynamics": unless_none(_encode_dynamics, model._dynamics),
+            "in_mean": model._mean.in_mean or "none",
+            "k_variance_exog": model._variance.k_exog,
+            "distribution": _encode_reference(model._reference),
+            "dynamics": unless_none(_encode_user_model, model._user_model),
         }
     )
 
@@ -117,43 +131,49 @@ def _encode_model(model: RobustARCH) -> Record:
 def _decode_model(record: Record) -> Any:
     model = shared.decode_model(RobustARCH, record)
     _MODEL.assign(model, record)
-    form = IN_MEAN_FORMS.index(
-        None if record["in_mean"] == "none" else record["in_mean"]
+    in_mean = None if record["in_mean"] == "none" else record["in_mean"]
+    model._mean = ArmaMean(in_mean=in_mean, **_MEAN.decode(record))
+    model._variance = variance_for(
+        model._mean, model.p, model.o, model.q, record["k_variance_exog"]
     )
-    model._spec = Spec(form=form, **_TERMS.decode(record))
-    model._law = _decode_distribution(record["distribution"])
-    model._dynamics = unless_none(_decode_dynamics, record["dynamics"])
-    model._problem = None  # a new fit builds it
+    model._reference = _decode_reference(record["distribution"])
+    model._user_model = unless_none(_decode_user_model, record["dynamics"])
+    model._sample_dynamics = None  # a new fit builds it
     return model
 
 
 def _encode_solution(estimate: ArchEstimate) -> Record:
-    problem = estimate.problem
-    record = _SOLUTION.encode(estimate) | _ROWS.encode(problem)
-    record["distribution"] = _DISTRIBUTION.encode(estimate.estimator.law)
-    record["gmm"] = estimate.estimator.gmm
-    record["screen_nobs"] = estimate.estimator.horizon
-    if isinstance(problem, ArchProblem):
-        record["design"] = data_records.encode_design(problem.design)
-        return record | _BUILT_IN.encode(problem)
-    return record | _OWN.encode(problem)
+    fit = estimate.fit
+    dynamics = fit.dynamics
+    record = (
+        _SOLUTION.encode(fit) | _SETTINGS.encode(fit.settings) | _ROWS.encode(dynamics)
+    )
+    record["distribution"] = _encode_reference(fit.settings.reference)
+    if isinstance(dynamics, BuiltInDynamics):
+        record["design"] = data_records.encode_design(dynamics.design)
+        return record | _BUILT_IN.encode(dynamics)
+    return record | _OWN.encode(dynamics)
 
 
 def _decode_solution(model: RobustARCH, record: Record) -> ArchEstimate:
-    rows: Record = {"data": model._data_of(model._sample)} | _ROWS.decode(record)
-    problem: ArchProblem | CustomProblem
-    if model._dynamics is None:
-        design = data_records.decode_design(record["design"])
-        problem = ArchProblem(
-            spec=model._spec, design=design, **rows, **_BUILT_IN.decode(record)
+    common: Record = {"series": model._series_of(model._sample)} | _ROWS.decode(record)
+    dynamics: Dynamics
+    if model._user_model is None:
+        dynamics = BuiltInDynamics(
+            mean=model._mean,
+            variance=model._variance,
+            design=data_records.decode_design(record["design"]),
+            **common,
+            **_BUILT_IN.decode(record),
         )
     else:
-        problem = CustomProblem(model=model._dynamics, **rows, **_OWN.decode(record))
-    distribution = _decode_distribution(record["distribution"])
-    estimator = Estimator(distribution, record["gmm"], record["screen_nobs"])
-    return ArchEstimate(
-        problem, estimator, model._param_names, **_SOLUTION.decode(record)
-    )
+        dynamics = CustomDynamics(
+            model=model._user_model, **common, **_OWN.decode(record)
+        )
+    reference = _decode_reference(record["distribution"])
+    settings = ScoreSettings(reference, **_SETTINGS.decode(record))
+    fit = Fit(dynamics, settings, **_SOLUTION.decode(record))
+    return ArchEstimate(fit, model._param_names)
 
 
 def _encode_forecaster(forecaster: Forecaster) -> Record:
@@ -163,7 +183,7 @@ def _encode_forecaster(forecaster: Forecaster) -> Record:
             "state": encode_state(origin.process, origin.history),
         }
 
-    steps = [end(origin) | {"step": step} for step, origin in forecaster.nudged]
+    steps = [end(origin) | {"step": step} for step, origin in forecaster.perturbed]
     return end(forecaster.origin) | {"perturbed": steps}
 
 
@@ -207,7 +227,7 @@ def encode(results: Any) -> Record:
         | {
             "model": _encode_model(results.model),
             "solution": unless_none(_encode_solution, results._estimate),
-            "distribution": _DISTRIBUTION.encode(results._law),
+            "distribution": _encode_reference(results._reference),
             "process": encode_process(results._process),
             "first_state": encode_state(results._process, results._first),
             "calendar": data_records.encode_calendar(results._calendar),
@@ -222,7 +242,9 @@ def encode(results: Any) -> Record:
 
 def _has_own_code(model: RobustARCH) -> bool:
     """Whether a user's model is at hand now, and may not be after loading."""
-    return model._dynamics is not None and not isinstance(model._dynamics, _AbsentModel)
+    return model._user_model is not None and not isinstance(
+        model._user_model, _AbsentModel
+    )
 
 
 def decode(record: Record) -> Any:
@@ -234,11 +256,11 @@ def decode(record: Record) -> Any:
     results = shared.decode_results(model, estimate, record)
     _RESULTS.assign(results, record)
     _STATISTICS.assign_cached(results, record)
-    results._law = _decode_distribution(record["distribution"])
+    results._reference = _decode_reference(record["distribution"])
     if estimate is None:
         results._process = decode_process(model, record["process"])
     else:
-        results._process = estimate.problem.process(estimate.dynamics)[0]
+        results._process = estimate.fit.dynamics.process(estimate.fit.coefficients)[0]
     results._first = decode_state(record["first_state"])
     results._calendar = data_records.decode_calendar(record["calendar"])
     results._forecasters = {

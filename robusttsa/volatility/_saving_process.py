@@ -64,12 +64,12 @@ def _encode_variance(process: ComposedProcess) -> Record:
 
 
 def decode_process(model: Any, record: Record) -> ConditionalProcess:
-    mean = model._spec.mean
-    variance = model._spec.variance
-    if model._dynamics is not None:
+    mean = model._mean
+    variance = model._variance
+    if model._user_model is not None:
         # Format 1 did not keep the point at which the mean's slopes are taken.
         rest = record.get("rest", (0.0, 1.0, np.ones(mean.k_exog)))
-        return CustomProcess(model._dynamics, record["params"], *rest)
+        return CustomProcess(model._user_model, record["params"], *rest)
     lags = np.array(mean.lags, dtype=int) - 1
     groups: list[Any] = [
         record["mean_exog"][: mean.k_exog],

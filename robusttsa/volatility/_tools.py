@@ -15,7 +15,10 @@ from robusttsa._typing import Array
 from robusttsa.inference._bootstrap import run_all
 from robusttsa.inference._tests import HypothesisTest
 from robusttsa.volatility._diagnostics import log_likelihoods, one_sided_arch_test
+from robusttsa.volatility._estimator import DEFAULT_MAXITER
 from robusttsa.volatility._model import RobustARCH
+from robusttsa.volatility._orders import MOST_TERMS
+from robusttsa.volatility._residuals import used_observations
 
 
 def arch_test(
@@ -54,12 +57,12 @@ def arch_test(
         efficiency=0.85,
         screen=True,
     )
-    return one_sided_arch_test(model.fit()._solution, p)
+    return one_sided_arch_test(model.fit()._solution.fit, p)
 
 
 def _orders(name: str, given: Any) -> Sequence[int]:
     if isinstance(given, numbers.Number):
-        return range(check_count(name, given, 0, 50) + 1)
+        return range(check_count(name, given, 0, MOST_TERMS) + 1)
     return [check_count(name, order) for order in given]
 
 
@@ -67,9 +70,21 @@ def _fit(
     endog: Any, exog: Any, settings: dict[str, Any], orders: dict[str, int]
 ) -> tuple[Array, np.ndarray, int, bool]:
     model = RobustARCH(endog, exog, **orders, **settings)  # type: ignore[arg-type]
-    estimate = model._estimate(None, np.random.default_rng(0), 500)
-    used = estimate.problem.data.off_grid(estimate.problem.used) > 0
-    return log_likelihoods(estimate), used, len(estimate.theta), estimate.converged
+    fit = model._estimate(None, np.random.default_rng(0), DEFAULT_MAXITER).fit
+    return log_likelihoods(fit), used_observations(fit), len(fit.theta), fit.converged
+
+
+def _candidates(given: dict[str, Any], in_mean: bool) -> list[dict[str, int]]:
+    """Each combination of orders, but for those that need a lagged shock and have none."""
+    candidates = []
+    for combination in itertools.product(
+        *(_orders(name, given[name]) for name in given)
+    ):
+        orders = dict(zip(given, combination, strict=True))
+        needs_shock = orders["q"] or in_mean
+        if orders["p"] or orders["o"] or not needs_shock:
+            candidates.append(orders)
+    return candidates
 
 
 def select_arch_order(
@@ -103,25 +118,17 @@ def select_arch_order(
         The best model first, with the columns ``lags``, ``p``, ``o``, ``q``, ``llf``,
         ``aic``, ``bic`` and ``converged``. Fits that did not converge come last.
     """
-    ic, given = (
-        check_choice("ic", ic, ("bic", "aic")),
-        {"lags": lags, "p": p, "o": o, "q": q},
-    )
-    grid = itertools.product(*(_orders(name, given[name]) for name in given))
-    candidates = [dict(zip(given, orders, strict=True)) for orders in grid]
-    candidates = [
-        x
-        for x in candidates
-        if x["p"] or x["o"] or not (x["q"] or kwargs.get("in_mean"))
-    ]
+    ic = check_choice("ic", ic, ("bic", "aic"))
+    given = {"lags": lags, "p": p, "o": o, "q": q}
+    candidates = _candidates(given, bool(kwargs.get("in_mean")))
     if not candidates:
         raise ValueError("There is no model to try. Allow p or o to be at least 1.")
     for note in RobustARCH(endog, exog, **candidates[-1], **kwargs)._data_notes():  # type: ignore[arg-type]
         warn(note.text, note.category or UserWarning)
     fits = run_all(partial(_fit, endog, exog, kwargs), candidates, n_jobs, progress)
-    rows, used, k, converged = map(np.array, zip(*fits, strict=True))
+    likelihoods, used, k, converged = map(np.array, zip(*fits, strict=True))
     common = used.all(axis=0)
-    llf = rows[:, common].sum(axis=1)
+    llf = likelihoods[:, common].sum(axis=1)
     table = pd.DataFrame(candidates).assign(
         llf=llf,
         aic=2 * (k - llf),

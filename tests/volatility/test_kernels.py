@@ -1,5 +1,7 @@
 """The centring and the bounded score against their NumPy twins."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 import twins
@@ -10,12 +12,14 @@ from robusttsa import _kernels
 from robusttsa.processes._composed import ComposedProcess
 from robusttsa.processes._gjr_garch import GjrGarch
 from robusttsa.processes._mean import IN_MEAN_FORMS, ArmaMean
+from robusttsa.processes._normal import Normal
 from robusttsa.processes._paths import Screen
-from robusttsa.volatility._law import Law
+from robusttsa.processes._student_t import StudentT
+from robusttsa.volatility._reference import ReferenceModel
 
 
 def centring_table(name):
-    return Law(laplace=name == "laplace").for_kernel()[0]
+    return ReferenceModel(Normal(), laplace=name == "laplace").for_kernel()[0]
 
 
 def random_grams(count, low, high):
@@ -91,7 +95,7 @@ def test_score_rows_and_moments():
     u, (k1, k2) = rows.moments()[0], rows.vectors()
     u[:], k1[:], k2[:] = rng.standard_t(3, n), *rng.standard_normal((2, 3, n))
     metric = np.array([[2, 0.5, 0], [0.5, 3, 1], [0, 1, 2]])
-    score = _kernels.BoundedScore(rows, Law().for_kernel())
+    score = _kernels.BoundedScore(rows, ReferenceModel(Normal()).for_kernel())
     psi, weight = score.rows(metric, 4)
     expected, expected_weight = twins.bounded_score(u, k1, k2, metric, 4)
     assert_allclose(psi, expected, atol=3e-3)
@@ -142,14 +146,22 @@ def test_the_recursion_its_derivatives_and_its_paths(form, beta, first):
 
 
 @pytest.mark.parametrize(
-    "law", [Law(screened=True), Law(0.2, screened=True), Law(0.17, True, True)]
+    "reference",
+    [
+        ReferenceModel(Normal(), screened=True),
+        ReferenceModel(StudentT(0.2), screened=True),
+        ReferenceModel(StudentT(0.17), True, True),
+    ],
 )
-def test_the_screened_score_is_unbiased(law):
-    u = law.ppf((np.arange(200_000) + 0.5) / 200_000)
+def test_the_screened_score_is_unbiased(reference):
+    u = reference.distribution.ppf((np.arange(200_000) + 0.5) / 200_000)
     rows = _kernels.Filter(np.ones(len(u)), 2)
     (k1, k2), rows.moments()[0][:] = rows.vectors(), u
     k1[:], k2[:] = [[1], [0.3]], [[0], [1]]
-    mean, _ = _kernels.BoundedScore(rows, law.for_kernel()).sample_moments(np.eye(2), 3)
+    mean, _ = _kernels.BoundedScore(rows, reference.for_kernel()).sample_moments(
+        np.eye(2), 3
+    )
     assert_allclose(mean, 0, atol=5e-4)
-    if law.eta:
-        assert law.shape_equation(u, True).mean() == pytest.approx(0, abs=1e-4)
+    if isinstance(reference.distribution, StudentT):
+        shape = replace(reference, estimated=True).shape_equations(u, True)
+        assert shape.mean() == pytest.approx(0, abs=1e-4)

@@ -10,6 +10,7 @@ from samples import OwnARCH, ar_arch, garch
 from statsmodels.tools.sm_exceptions import EstimationWarning, SpecificationWarning
 
 import robusttsa as rt
+from robusttsa.volatility._estimator import solve
 
 
 @pytest.mark.parametrize("settings", [{}, {"o": 1}, {"dist": "t"}, {"p": 2}])
@@ -74,14 +75,14 @@ def test_influence_is_the_effect_of_counting_rows_twice(settings):
     fit = rt.RobustARCH(
         garch(10_000, gamma=0.05, df=7), q=1, tuning=5, **settings
     ).fit()
-    estimate, rows = fit._solution, np.arange(100, 10_000, 97)
-    used = estimate.problem.used + np.isin(np.arange(10_000), rows)
-    moved = replace(estimate, problem=replace(estimate.problem, used=used)).solved(
-        5, 500
-    )
+    start, rows = fit._solution.fit, np.arange(100, 10_000, 97)
+    used = start.dynamics.used + np.isin(np.arange(10_000), rows)
+    moved = solve(replace(start, dynamics=replace(start.dynamics, used=used)), 5, 500)
     predicted = fit.get_influence().influence[rows].sum(axis=0) / 10_000
     assert_allclose(
-        (moved.params - fit.params) / fit.bse, predicted / fit.bse, atol=0.015
+        (moved.params_at(moved.theta) - fit.params) / fit.bse,
+        predicted / fit.bse,
+        atol=0.015,
     )
 
 

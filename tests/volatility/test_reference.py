@@ -56,7 +56,7 @@ def test_the_fit_solves_the_papers_equations(c):
         twins.score_vectors(moments, fit.params),
     )
     inverse = np.linalg.inv(fit._jacobian)
-    metric = inverse.T @ fit._solution.metric @ inverse
+    metric = inverse.T @ fit._solution.fit.metric @ inverse
     psi, weights = twins.bounded_score(u, k1, k2, metric, c)
     white = np.linalg.solve(np.linalg.cholesky(metric), psi)
     assert_allclose(white.mean(axis=1), 0, atol=1e-4)

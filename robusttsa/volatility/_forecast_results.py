@@ -1,6 +1,5 @@
 """The forecasts and risk measures of RobustARCH's results."""
 
-import math
 from typing import Any
 
 import numpy as np
@@ -13,41 +12,53 @@ from robusttsa.data._calendar import Calendar
 from robusttsa.volatility import _extend
 from robusttsa.volatility._estimate import ArchEstimate
 from robusttsa.volatility._forecast import Forecaster, draw_shocks
-from robusttsa.volatility._risk import (
+from robusttsa.volatility._residuals import (
     OUTLIER_VIEWS,
-    RiskRequest,
+    default_view,
+    one_step,
     read_view,
     residual_pool,
-    sample_tail,
+    screen_for,
 )
+from robusttsa.volatility._risk import RiskRequest, sample_tail
+
+_MOST_STEPS = 10**6
+_FEWEST_PATHS = 100
+_RISK_COLUMNS = ["value_at_risk", "expected_shortfall"]
 
 
-class OutlookResults(RobustResults):
+class ForecastResults(RobustResults):
     """Keeps the end of the sample, so that it can look ahead without the data."""
 
     def __init__(self, model: Any, estimate: ArchEstimate) -> None:
         super().__init__(model, estimate)
-        self._law, self._periods = estimate.law, len(estimate.problem.used)
+        self._reference = estimate.fit.reference
+        self._periods = len(estimate.fit.dynamics.used)
         self._calendar = Calendar.of(model._index, model._kept)
         self._forecasters: dict[str, Forecaster] = {}
 
     def _forecaster(self, outliers: str | None) -> Forecaster:
-        view = outliers or ("real" if self.tuning == math.inf else "misprints")
+        view = outliers or default_view(self.tuning)
         if view not in self._forecasters:
-            self._forecasters[view] = Forecaster.of(
-                self._solution, self._covariance.matrix, view
-            )
+            fit = self._solution.fit
+            cov = self._covariance.matrix
+            self._forecasters[view] = Forecaster.at_end(fit, cov, screen_for(fit, view))
         return self._forecasters[view]
 
     @property
     def _all_forecasters(self) -> list[Forecaster]:
         return [self._forecaster(view) for view in OUTLIER_VIEWS]
 
+    def _shocks(self, pool: Array | None, reps: int, steps: int, rng: Seed) -> Array:
+        reps = check_count("reps", reps, _FEWEST_PATHS)
+        generator = np.random.default_rng(rng)
+        return draw_shocks(self._reference.distribution, pool, reps, steps, generator)
+
     def _future(
         self, steps: int, exog: Any, exog_variance: Any, index: Any
     ) -> tuple[Array, Any]:
         """The regressors and the labels of the next rows."""
-        steps = check_count("steps", steps, 1, 10**6)
+        steps = check_count("steps", steps, 1, _MOST_STEPS)
         x, z, dates = _extend.new_regressors(self.model, steps, exog, exog_variance)
         if not (np.isfinite(x).all() and np.isfinite(z).all()):
             raise ValueError("The future regressors must have no missing value.")
@@ -102,31 +113,29 @@ class OutlookResults(RobustResults):
             the error in the parameters, and ``obs_ci`` is for the observation itself.
         """
         regressors, index = self._future(steps, exog, exog_variance, index)
-        alpha, forecaster = (
-            check_number("alpha", alpha, 0, 1),
-            self._forecaster(read_view(outliers)),
-        )
+        alpha = check_number("alpha", alpha, 0, 1)
+        outliers = read_view(outliers)
+        forecaster = self._forecaster(outliers)
         default = "analytic" if forecaster.is_analytic else "simulation"
         method = check_choice(
             "method", method or default, ("analytic", "simulation", "bootstrap")
         )
         shocks = None
-        if method != "analytic":
-            pool = (
-                residual_pool(self._solution, read_view(outliers))
-                if method == "bootstrap"
-                else None
-            )
-            reps = check_count("reps", reps, 100)
-            shocks = draw_shocks(
-                self._law, pool, reps, steps, np.random.default_rng(rng)
-            )
+        if method == "bootstrap":
+            pool = residual_pool(self._solution.fit, outliers)
+            shocks = self._shocks(pool, reps, steps, rng)
+        elif method == "simulation":
+            shocks = self._shocks(None, reps, steps, rng)
         elif not forecaster.is_analytic:
             raise ValueError(
                 "This model's forecasts have no closed form. Use method='simulation'."
             )
         columns = forecaster.table(
-            regressors, shocks, self._law, self._covariance.matrix, alpha
+            regressors,
+            shocks,
+            self._reference.distribution,
+            self._covariance.matrix,
+            alpha,
         )
         return pd.DataFrame(columns, index=index)
 
@@ -170,34 +179,26 @@ class OutlookResults(RobustResults):
             With the columns ``value_at_risk`` and ``expected_shortfall``.
         """
         request = RiskRequest.read(alpha, method, outliers)
-        pool = (
-            residual_pool(self._solution, request.outliers)
-            if request.filtered
-            else None
-        )
-        columns, cumulative = (
-            ["value_at_risk", "expected_shortfall"],
-            check_flag("cumulative", cumulative),
-        )
+        cumulative = check_flag("cumulative", cumulative)
+        distribution = self._reference.distribution
+        # The distribution's own tail needs no data, which may have been removed.
+        pool = request.pool(self._solution.fit) if request.filtered else None
         if check_flag("in_sample", in_sample):
             if steps != 1:
                 raise ValueError(
                     "In the sample, the value at risk is for one step. Omit steps."
                 )
-            _, mean, sd = self._solution.follow(request.outliers)
-            return pd.DataFrame(
-                request.losses(mean, sd, self._law, pool).T, self._row_labels, columns
-            )
+            fit = self._solution.fit
+            _, mean, sd = one_step(fit, screen_for(fit, request.outliers))
+            losses = request.losses(mean, sd, distribution, pool)
+            return pd.DataFrame(losses.T, self._row_labels, _RISK_COLUMNS)
         regressors, index = self._future(steps, exog, exog_variance, index)
         origin = self._forecaster(request.outliers).origin
         first = origin.paths(regressors[:1], None)
-        losses = request.losses(first.mean, np.sqrt(first.variance), self._law, pool)
+        losses = request.losses(first.mean, np.sqrt(first.variance), distribution, pool)
         if steps > 1:
-            reps = check_count("reps", reps, 100)
-            shocks = draw_shocks(
-                self._law, pool, reps, steps, np.random.default_rng(rng)
-            )
-            y = origin.paths(regressors, shocks).y
-            later = (y.cumsum(axis=1) if cumulative else y)[:, 1:]
-            losses = np.c_[losses, -sample_tail(later, request.alpha)]
-        return pd.DataFrame(losses.T, index, columns)
+            y = origin.paths(regressors, self._shocks(pool, reps, steps, rng)).y
+            if cumulative:
+                y = y.cumsum(axis=1)
+            losses = np.c_[losses, -sample_tail(y[:, 1:], request.alpha)]
+        return pd.DataFrame(losses.T, index, _RISK_COLUMNS)

@@ -1,0 +1,122 @@
+"""A model of conditional mean and variance on its series, in working coordinates."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+
+import numpy as np
+
+from robusttsa import _kernels
+from robusttsa._typing import Array, BoolArray, IntArray
+from robusttsa.processes._distribution import Distribution
+from robusttsa.processes._paths import NO_SCREEN, ConditionalProcess, Path, Screen
+from robusttsa.processes._variance import Bounds
+from robusttsa.volatility._series import GridSeries
+
+# An observation's regressors are outlying if they are twenty times their usual length.
+OUTLYING_SQUARED_LENGTH = 20**2
+
+
+def check_size(series: GridSeries, used: Array, k: int) -> None:
+    """Refuse a sample with fewer than three observations per parameter, and three more."""
+    needed = 3 * k + 3
+    if used.sum() < needed:
+        raise ValueError(
+            f"Too few rows: {used.sum():.0f} of {series.nobs} observations have all "
+            f"their lags, and {k} parameters need at least {needed}. Supply more data, "
+            "or lower the orders."
+        )
+
+
+@dataclass
+class Dynamics(ABC):
+    """The location and scale model (1) of Mancini et al. (2005), as an estimator sees it.
+
+    Attributes
+    ----------
+    series : GridSeries
+    observed : ndarray of bool
+        The times on the grid that have a residual.
+    used : ndarray
+        How often each time on the grid enters the estimating equations.
+    """
+
+    series: GridSeries
+    observed: BoolArray
+    used: Array
+
+    @property
+    @abstractmethod
+    def k(self) -> int:
+        """The number of parameters of the mean and the variance."""
+
+    @property
+    @abstractmethod
+    def memory(self) -> int:
+        """How many later observations one observation enters directly."""
+
+    @property
+    @abstractmethod
+    def units(self) -> tuple[float, float]:
+        """The origin and the unit of the filter's mean."""
+
+    @property
+    @abstractmethod
+    def jacobian(self) -> Array:
+        """The derivative of `to_params`."""
+
+    @abstractmethod
+    def to_params(self, theta: Array) -> Array: ...
+
+    @abstractmethod
+    def to_theta(self, params: Array) -> Array: ...
+
+    @abstractmethod
+    def bounds(self) -> Bounds: ...
+
+    @abstractmethod
+    def filter(self) -> _kernels.Filter:
+        """The compiled residuals, variances and derivatives, as functions of theta."""
+
+    @abstractmethod
+    def start(self, rng: np.random.Generator) -> tuple["Dynamics", Array]:
+        """These dynamics in their final coordinates, and starting values."""
+
+    @abstractmethod
+    def with_series(self, series: GridSeries, theta: Array) -> "Dynamics":
+        """Another series in these coordinates."""
+
+    @abstractmethod
+    def process(self, theta: Array) -> tuple[ConditionalProcess, Array]:
+        """The process at theta, and its history before the first observation."""
+
+    @abstractmethod
+    def persistence(
+        self, theta: Array, distribution: Distribution
+    ) -> tuple[float, float]:
+        """The share of a rise in variance that lasts, and the level it returns to."""
+
+    def with_new_backcast(self, theta: Array, robust: bool) -> "Dynamics":
+        """These dynamics, for a series that begins elsewhere."""
+        return self
+
+    def for_classical(self) -> "Dynamics":
+        """These dynamics with nothing capped."""
+        return self
+
+    def ridge(self, c: float) -> Array:
+        """What the metric needs added for equation (11) to have a solution."""
+        return np.zeros((self.k, self.k))
+
+    def ordinary(self) -> IntArray:
+        """The observations whose regressors are not far from the rest."""
+        return np.arange(self.series.nobs)
+
+    def usual_exog(self) -> Array:
+        return np.asarray(self.series.exog[self.ordinary()].mean(axis=0))
+
+    def follow(self, theta: Array, screen: Screen = NO_SCREEN) -> Path:
+        """Run the process along the series, on its time grid."""
+        series = self.series
+        process, history = self.process(theta)
+        y = np.where(series.present, series.on_grid(series.endog), np.nan)
+        return process.run(history, series.filled(series.exog), y=y, screen=screen)

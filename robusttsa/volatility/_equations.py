@@ -1,0 +1,124 @@
+"""The estimating equations (10) to (12) of Mancini et al. (2005).
+
+If the distribution's shape is estimated, its equation follows, and it ends theta.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from robusttsa import _kernels
+from robusttsa._typing import Array
+from robusttsa.processes._variance import Bounds
+from robusttsa.volatility._dynamics import Dynamics
+from robusttsa.volatility._gmm import UnconditionalScore
+from robusttsa.volatility._reference import ReferenceModel
+
+
+class ScoreSettings(NamedTuple):
+    """`screen_nobs` is the length of the sample that the recursion's screen is set for."""
+
+    reference: ReferenceModel
+    gmm: bool
+    screen_nobs: int
+
+
+class Root(NamedTuple):
+    """`metric` is (A'A)^-1, the second moment of the bounded score."""
+
+    theta: Array
+    metric: Array
+    converged: bool
+
+
+class EstimatingEquations:
+    """The equations for tuning constant c; infinite c gives the likelihood's.
+
+    `move` evaluates the model, and the methods after it read that evaluation.
+    """
+
+    def __init__(self, dynamics: Dynamics, settings: ScoreSettings, c: float) -> None:
+        self.dynamics = dynamics
+        self.settings = settings
+        self.c = c
+        self.k = dynamics.k
+        self.filter = dynamics.filter()
+        self.reference = settings.reference
+        #: Each time's share in the sample's means.
+        self.shares = dynamics.used / dynamics.used.sum()
+        self._score: Any
+        self._compiled: _kernels.Equations
+        if settings.gmm:
+            self._score = UnconditionalScore(
+                dynamics, self.filter, self.reference, settings.screen_nobs
+            )
+            self._compiled = _kernels.PythonEquations(self.k, self._score.measure)
+        else:
+            self._score = _kernels.BoundedScore(
+                self.filter, self.reference.for_kernel()
+            )
+            self._compiled = self._score
+
+    def bounds(self) -> Bounds:
+        """The bounds on all of theta."""
+        bounds = self.dynamics.bounds()
+        if not self.reference.estimated:
+            return bounds
+        lower, upper = np.array(self.reference.distribution.shape_bounds)
+        return bounds.followed_by(Bounds.between(lower, upper))
+
+    def set_shape(self, theta: Array) -> None:
+        """Take the distribution's shape from theta."""
+        self.reference = self.settings.reference.with_shape(theta[self.k :])
+        self.filter.set_screen(
+            self.reference.recursion_screen(self.settings.screen_nobs)
+        )
+        if self.settings.gmm:
+            self._score.reference = self.reference
+        else:
+            self._score.set_reference(self.reference.for_kernel())
+
+    def iterate(self, start: Root, bounds: Bounds, maxiter: int, tol: float) -> Root:
+        """Solve for the metric and all of theta but the shape, which `bounds` leaves out."""
+        theta = start.theta.copy()
+        metric = start.metric.copy()
+        self.set_shape(theta)
+        iteration = score_iteration(self._compiled, bounds, self.dynamics.ridge(self.c))
+        error, _ = iteration.solve(theta[: self.k], metric, self.c, maxiter, tol)
+        return Root(theta, metric, error < tol)
+
+    def move(self, theta: Array) -> bool:
+        """Evaluate the model at theta, and say whether that is valid."""
+        self.set_shape(theta)
+        return bool(self._score.move(theta[: self.k]))
+
+    def shape_rows(self) -> Array:
+        u, _, _ = self.filter.moments()
+        return self.reference.shape_equations(u, robust=self.c < math.inf)
+
+    def moments(self, metric: Array, thin: int = 1) -> tuple[Array, Array]:
+        """The mean of all equations, and the second moment of the bounded score."""
+        mean, second = self._score.sample_moments(metric, self.c, thin)
+        return np.concatenate([mean, self.shape_rows() @ self.shares]), second
+
+    def slope(self, metric: Array) -> Array:
+        """The expected slope D of the bounded score."""
+        return np.asarray(self._score.expected_moments(metric, self.c)[0])
+
+    def rows(self, metric: Array) -> tuple[Array, Array]:
+        """Each time's term in the equations, and its weight."""
+        psi, weights = self._score.rows(metric, self.c)
+        if self.reference.estimated:
+            psi = np.vstack([psi, self.shape_rows()])
+        return psi, weights
+
+
+def score_iteration(
+    equations: _kernels.Equations, bounds: Bounds, ridge: Array
+) -> _kernels.ScoreIteration:
+    """The compiled iteration that alternates between theta and the metric."""
+    positive = bounds.positive.view(np.uint8)
+    return _kernels.ScoreIteration(
+        equations, bounds.lower, bounds.upper, positive, bounds.stride, ridge
+    )

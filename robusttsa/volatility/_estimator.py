@@ -1,0 +1,157 @@
+"""The conditionally unbiased estimator of Mancini, Ronchetti and Trojani (2005).
+
+It is the root of the bounded score (10), whose matrix A and centring tau solve (11) and
+(12). `first_guess` finds a robust start, `solve` goes from any guess to the root for a
+given bound c, and `solve_for_efficiency` also chooses c.
+"""
+
+import math
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from robusttsa._typing import Array
+from robusttsa.volatility._dynamics import Dynamics
+from robusttsa.volatility._efficiency import gmm_tuning, population_score, rough_tuning
+from robusttsa.volatility._equations import EstimatingEquations, Root, ScoreSettings
+from robusttsa.volatility._fit import Fit
+from robusttsa.volatility._identification import without_unidentified_beta
+from robusttsa.volatility._likelihood import maximise_likelihood
+from robusttsa.volatility._reference import ReferenceModel
+from robusttsa.volatility._regimes import with_fitted_regimes
+from robusttsa.volatility._shape import solve_with_shape
+
+DEFAULT_EFFICIENCY = 0.95
+DEFAULT_MAXITER = 500
+_TOLERANCE = 1e-8
+_MOST_REVISIONS = 20
+# c depends only weakly on theta, so a few rough solutions settle it to within 2%.
+_ROUGH_TOLERANCE = 3e-3
+_CALIBRATION_ROUNDS = 6
+_SETTLED = 0.02
+# Beyond this share of gross outliers, a merely bounded score is near breakdown.
+_GROSS_SHARE = 0.005
+_BOUND_ROUNDING = 1e-11
+
+
+def first_guess(
+    dynamics: Dynamics,
+    reference: ReferenceModel,
+    rng: np.random.Generator,
+    *,
+    gmm: bool,
+    screen: bool | None,
+) -> Fit:
+    """A robust start. If `screen` is None, the outliers that it reveals decide."""
+    dynamics, coefficients = dynamics.start(rng)
+    if screen is None:
+        screen = _has_many_gross_outliers(dynamics, coefficients, reference)
+    settings = ScoreSettings(
+        replace(reference, screened=screen), gmm, dynamics.series.nobs
+    )
+    theta = np.concatenate([coefficients, reference.estimated_shape])
+    return Fit(dynamics, settings, 0, theta, np.eye(dynamics.k), converged=False)
+
+
+def _has_many_gross_outliers(
+    dynamics: Dynamics, coefficients: Array, reference: ReferenceModel
+) -> bool:
+    recursion = dynamics.filter()
+    recursion.run(coefficients)
+    u, _, _ = recursion.moments()
+    count = np.count_nonzero(np.abs(u[dynamics.observed]) > 2 * reference.screen().low)
+    return bool(count > max(_GROSS_SHARE * dynamics.series.nobs, 1))
+
+
+def at_params(guess: Fit, params: Array, names: list[str]) -> Fit:
+    """A guess with the user's parameters in place of its own."""
+    k = guess.dynamics.k
+    shape = guess.distribution.params_to_shape(params[k:])
+    theta = np.concatenate([guess.dynamics.to_theta(params[:k]), shape])
+    bounds = guess.equations().bounds()
+    inside = np.clip(theta, bounds.lower, bounds.upper)
+    outside = np.abs(theta - inside) > _BOUND_ROUNDING
+    if outside.any():
+        raise ValueError(
+            f"start_params puts {names[np.argmax(outside)]} outside its bounds. "
+            "omega must be positive, no alpha, alpha + gamma or beta negative, each "
+            "beta below 1, and nu from 2.5 to 500."
+        )
+    moved = replace(guess, theta=inside)
+    moved.filtered()  # refuses a variance that is not positive
+    return moved.on_series(guess.dynamics.series)
+
+
+def estimate(
+    guess: Fit, tuning: float | None, efficiency: float | None, maxiter: int
+) -> Fit:
+    """The estimate that a user's `tuning` or `efficiency` asks for, from a guess."""
+    try:
+        if tuning is None:
+            return solve_for_efficiency(
+                guess, efficiency or DEFAULT_EFFICIENCY, maxiter
+            )
+        if tuning == math.inf:
+            return solve_classical(guess, maxiter)
+        return solve(guess, tuning, maxiter)
+    except np.linalg.LinAlgError as error:
+        raise ValueError(
+            "The scores are collinear on these data, so some parameter is not "
+            "identified. Simplify the model, or supply more data."
+        ) from error
+
+
+def solve(guess: Fit, c: float, maxiter: int, tol: float = _TOLERANCE) -> Fit:
+    """The root for the bound c.
+
+    A root can show that beta is not identified, or that observations lie in the other
+    regime. The dynamics are then revised, and solved again.
+    """
+    dynamics = guess.dynamics
+    root = guess.root
+    k = dynamics.k
+    for _ in range(_MOST_REVISIONS):
+        equations = EstimatingEquations(dynamics, guess.settings, c)
+        root = _find_root(equations, root, maxiter, tol)
+        coefficients = root.theta[:k]
+        revision = without_unidentified_beta(dynamics, coefficients, root.converged)
+        revision = revision or with_fitted_regimes(dynamics, coefficients)
+        if revision is None:
+            break
+        dynamics, coefficients = revision
+        root = Root(np.r_[coefficients, root.theta[k:]], root.metric, converged=False)
+    return Fit(dynamics, guess.settings, c, *root)
+
+
+def _find_root(
+    equations: EstimatingEquations, start: Root, maxiter: int, tol: float
+) -> Root:
+    if equations.c == math.inf:
+        at_shape = partial(maximise_likelihood, equations, maxiter=maxiter, tol=tol)
+    else:
+        bounds = equations.dynamics.bounds()
+        at_shape = partial(equations.iterate, bounds=bounds, maxiter=maxiter, tol=tol)
+    if equations.reference.estimated:
+        return solve_with_shape(equations, at_shape, start, maxiter, tol)
+    return at_shape(start)
+
+
+def solve_for_efficiency(guess: Fit, efficiency: float, maxiter: int) -> Fit:
+    """The root whose bound c gives `efficiency` at that same root."""
+    fit = guess
+    c = guess.tuning or rough_tuning(efficiency, guess.dynamics.k)
+    for _ in range(_CALIBRATION_ROUNDS):
+        fit = solve(fit, c, maxiter, _ROUGH_TOLERANCE)
+        c = population_score(fit).tuning(efficiency, guess=c)
+        if abs(c / fit.tuning - 1) < _SETTLED:
+            break
+    if fit.settings.gmm:
+        c = gmm_tuning(fit, efficiency, guess=c)
+    return replace(solve(fit, c, maxiter), target_efficiency=efficiency)
+
+
+def solve_classical(guess: Fit, maxiter: int = DEFAULT_MAXITER) -> Fit:
+    """The (quasi-)likelihood estimate, which is the root for an infinite bound."""
+    start = replace(guess.as_classical(), dynamics=guess.dynamics.for_classical())
+    return solve(start, math.inf, maxiter)

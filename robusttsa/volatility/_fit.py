@@ -1,0 +1,99 @@
+"""Values of the parameters together with the equations that they solve, or start."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from robusttsa import _kernels
+from robusttsa._typing import Array
+from robusttsa.processes._distribution import Distribution
+from robusttsa.volatility._dynamics import Dynamics
+from robusttsa.volatility._equations import EstimatingEquations, Root, ScoreSettings
+from robusttsa.volatility._reference import ReferenceModel
+from robusttsa.volatility._series import GridSeries
+
+
+@dataclass(frozen=True)
+class Fit:
+    """A solution, or a guess at one.
+
+    Attributes
+    ----------
+    dynamics : Dynamics
+    settings : ScoreSettings
+    tuning : float
+        The constant c; zero in a guess that has none yet.
+    theta : ndarray
+        The `coefficients` of the mean and the variance, then any estimated shape.
+    metric : ndarray
+        (A'A)^-1 of equation (11) of Mancini et al. (2005).
+    converged : bool
+    target_efficiency : float, optional
+        The efficiency that `tuning` was calibrated to, if it was.
+    """
+
+    dynamics: Dynamics
+    settings: ScoreSettings
+    tuning: float
+    theta: Array
+    metric: Array
+    converged: bool
+    target_efficiency: float | None = None
+
+    @property
+    def coefficients(self) -> Array:
+        return self.theta[: self.dynamics.k]
+
+    @property
+    def reference(self) -> ReferenceModel:
+        """The reference model at the estimated shape."""
+        return self.settings.reference.with_shape(self.theta[self.dynamics.k :])
+
+    @property
+    def distribution(self) -> Distribution:
+        return self.reference.distribution
+
+    @property
+    def root(self) -> Root:
+        return Root(self.theta, self.metric, self.converged)
+
+    def params_at(self, theta: Array) -> Array:
+        k = self.dynamics.k
+        shape = self.distribution.shape_to_params(theta[k:])
+        return np.concatenate([self.dynamics.to_params(theta[:k]), shape])
+
+    def jacobian_at(self, theta: Array) -> Array:
+        k = self.dynamics.k
+        jacobian = np.zeros((len(theta), len(theta)))
+        jacobian[:k, :k] = self.dynamics.jacobian
+        jacobian[k:, k:] = np.diag(self.distribution.shape_slopes(theta[k:]))
+        return jacobian
+
+    def equations(self) -> EstimatingEquations:
+        return EstimatingEquations(self.dynamics, self.settings, self.tuning)
+
+    def filtered(self) -> _kernels.Filter:
+        """The filter, run at these parameters."""
+        recursion = self.dynamics.filter()
+        recursion.set_screen(self.reference.recursion_screen(self.settings.screen_nobs))
+        if not recursion.run(self.coefficients):
+            raise ValueError(
+                "The parameters give a variance that is not positive on these data. "
+                "Check the regressors in the variance, or the starting values."
+            )
+        return recursion
+
+    def on_series(self, series: GridSeries, new_start: bool = False) -> "Fit":
+        """The same parameters on another series; `new_start` if it begins elsewhere."""
+        dynamics = self.dynamics.with_series(series, self.coefficients)
+        if new_start:
+            robust = self.tuning < math.inf
+            dynamics = dynamics.with_new_backcast(self.coefficients, robust)
+        return replace(self, dynamics=dynamics)
+
+    def as_classical(self) -> "Fit":
+        """The same parameters with the likelihood's equations."""
+        reference = replace(self.settings.reference, screened=False, laplace=False)
+        settings = self.settings._replace(reference=reference, gmm=False)
+        return replace(self, settings=settings, tuning=math.inf)

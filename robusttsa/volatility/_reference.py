@@ -1,0 +1,114 @@
+"""The reference model of the innovations, with its screens and its centring."""
+
+from dataclasses import dataclass, replace
+from functools import lru_cache
+
+import numpy as np
+
+from robusttsa import _kernels
+from robusttsa._typing import Array
+from robusttsa.processes._distribution import Distribution
+from robusttsa.processes._paths import NO_SCREEN, Screen
+
+# Rejection begins at the size that one innovation in so many reaches, and no lower
+# than this many standard deviations. It is complete half as far out again.
+_SCORE_SCREEN_NOBS = 2000
+_LOWEST_SCREEN = 4.0
+_SCREEN_WIDTH = 1.5
+# A recursion sees a rejected residual as one of two standard deviations, so that it can
+# still climb to a lasting rise in volatility.
+_REJECTED_SQUARE = 4.0
+
+
+@dataclass(frozen=True)
+class ReferenceModel:
+    """The distribution at which the bounded score has mean zero.
+
+    Attributes
+    ----------
+    distribution : Distribution
+    estimated : bool
+        Whether its shape is estimated, as the last of theta.
+    screened : bool
+        Whether gross outliers are dropped from the score and bounded in the recursion.
+    laplace : bool
+        Whether the score is centred by Proposition 3.2 of Mancini et al. (2005).
+    """
+
+    distribution: Distribution
+    estimated: bool = False
+    screened: bool = False
+    laplace: bool = False
+
+    @property
+    def estimated_shape(self) -> Array:
+        return self.distribution.shape if self.estimated else np.empty(0)
+
+    def with_shape(self, shape: Array) -> "ReferenceModel":
+        if not self.estimated:
+            return self
+        return replace(self, distribution=self.distribution.with_shape(shape))
+
+    def screen(self, nobs: int = _SCORE_SCREEN_NOBS) -> Screen:
+        """Rejection from the size that one of `nobs` innovations reaches."""
+        low = max(_LOWEST_SCREEN, self.distribution.cutoff(1 / nobs))
+        return Screen(low, _SCREEN_WIDTH * low, _REJECTED_SQUARE)
+
+    def score_screen(self) -> Screen:
+        return self.screen() if self.screened else NO_SCREEN
+
+    def recursion_screen(self, nobs: int) -> Screen:
+        """It widens with the sample, so in the limit it rejects nothing at this model."""
+        return self.screen(nobs) if self.screened else NO_SCREEN
+
+    def shape_equations(self, u: Array, robust: bool) -> Array:
+        """The estimating functions of the shape, one to a row.
+
+        The robust ones ignore gross outliers. They are then made orthogonal to a constant
+        and to the scale's score, which keeps them unbiased and first-order free of it.
+        """
+        if not self.estimated:
+            return np.empty((0, len(u)))
+        distribution = self.distribution
+        if not robust:
+            return distribution.shape_scores(u)
+
+        def basis(x: Array) -> Array:
+            return np.array([np.ones(len(x)), distribution.scores(x)[0]])
+
+        screen = self.screen()
+        nodes, mass = distribution.quadrature()
+        at_nodes = basis(nodes)
+        weighted = at_nodes * mass * screen.keep(nodes)
+        projection = np.linalg.solve(
+            weighted @ at_nodes.T, weighted @ distribution.shape_scores(nodes).T
+        )
+        orthogonal = distribution.shape_scores(u) - projection.T @ basis(u)
+        return np.asarray(screen.keep(u) * orthogonal)
+
+    def for_kernel(
+        self,
+    ) -> tuple[
+        _kernels.Centring, _kernels.Centring, float, _kernels.Distribution, Screen
+    ]:
+        """The argument of ``BoundedScore``; an estimated shape lies between two tables."""
+        lower = upper = self.distribution
+        blend = 0.0
+        if self.estimated:
+            lower, upper, blend = self.distribution.neighbours()
+        return (
+            _centring_table(lower, self.screened, self.laplace),
+            _centring_table(upper, self.screened, self.laplace),
+            blend,
+            self.distribution.kernel(),
+            self.score_screen(),
+        )
+
+
+@lru_cache(maxsize=32)
+def _centring_table(
+    distribution: Distribution, screened: bool, laplace: bool
+) -> _kernels.Centring:
+    nodes, mass = distribution.quadrature()
+    keep = ReferenceModel(distribution, screened=screened).score_screen().keep(nodes)
+    return _kernels.Centring(*distribution.scores(nodes), mass, keep, laplace)

@@ -1,0 +1,82 @@
+"""A series and its regressors on a time grid that may have missing observations."""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from robusttsa._typing import Array, BoolArray, IntArray
+from robusttsa.data._grid import on_grid
+
+_BACKCAST_NOBS = (
+    5  # few enough to be local, and enough for a median to pass two outliers
+)
+
+
+def lagged(values: np.ndarray, lag: int) -> np.ndarray:
+    """`values` moved `lag` places later, with zeros in front."""
+    return np.concatenate([np.zeros(lag, values.dtype), values])[: len(values)]
+
+
+class GridSeries(NamedTuple):
+    """The observations that are present, and their `positions` on the time grid.
+
+    `positions` is None if nothing is missing. `exog` holds the mean's regressors and
+    then the variance's.
+    """
+
+    endog: Array
+    exog: Array
+    positions: IntArray | None
+
+    @property
+    def nobs(self) -> int:
+        return len(self.endog)
+
+    @property
+    def present(self) -> BoolArray:
+        """The times on the grid that have an observation."""
+        return self.on_grid(np.ones(self.nobs, bool))
+
+    def on_grid(self, values: np.ndarray) -> np.ndarray:
+        """Insert zeros for the missing observations."""
+        return on_grid(values, self.positions)
+
+    def off_grid(self, values: np.ndarray) -> np.ndarray:
+        """Drop the missing observations from the last axis."""
+        return values if self.positions is None else values[..., self.positions]
+
+    def filled(self, rows: Array) -> Array:
+        """Rows on the time grid, each repeated through the gap that follows it."""
+        return rows if self.positions is None else rows[np.cumsum(self.present) - 1]
+
+    def window(self, start: int, stop: int) -> "GridSeries":
+        """Some consecutive observations."""
+        positions = self.positions
+        if positions is not None:
+            positions = positions[start:stop] - positions[start]
+        return GridSeries(self.endog[start:stop], self.exog[start:stop], positions)
+
+    def backcast(self, indices: IntArray) -> Array:
+        """A stand-in for the values before these observations: the median of the next."""
+        ahead = np.minimum(indices[:, None] + np.arange(_BACKCAST_NOBS), self.nobs - 1)
+        return np.asarray(np.median(self.endog[ahead], axis=1))
+
+    @property
+    def presample(self) -> float:
+        """The backcast before the first observation."""
+        return float(self.backcast(np.array([0]))[0])
+
+    def lags(self, lags: Iterable[int]) -> tuple[Array, BoolArray]:
+        """A row per lag of endog, backcast where unknown, and the complete columns."""
+        present = self.present
+        values = self.on_grid(self.endog)
+        rows = []
+        complete = np.ones(self.nobs, bool)
+        for lag in lags:
+            known = self.off_grid(lagged(present, lag))
+            row = self.off_grid(lagged(values, lag))
+            row[~known] = self.backcast(np.flatnonzero(~known))
+            rows.append(row)
+            complete &= known
+        return np.reshape(rows, (len(rows), self.nobs)), complete
