@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +14,7 @@ from robusttsa._typing import Array
 from robusttsa.processes import _polynomials
 from robusttsa.processes._composed import ComposedProcess
 from robusttsa.processes._gjr_garch import GjrGarch
-from robusttsa.processes._mean import ArmaMean
+from robusttsa.processes._mean import ArmaMean, consecutive
 from robusttsa.processes._paths import Screen
 from robusttsa.processes._process import MOST_ORDER
 from robusttsa.processes._structural import EDGE, Hint, Orders, Structural, box
@@ -24,6 +24,13 @@ from robusttsa.processes._variance import Variance
 # The total weight of lagged shocks and of lagged variances, to start from.
 _ARCH_SHAPES = ((0.1, 0), (0.4, 0), (0.8, 0))
 _GARCH_SHAPES = ((0.05, 0.93), (0.1, 0.85), (0.15, 0.6), (0.3, 0.3))
+_LARGEST_START = 0.98  # of a partial autocorrelation, so that a search has room to move
+# A robust variance is that of the calm periods, when shocks add only this share of
+# their long-run part.
+_CALM_SHARE = 0.8
+_PADE_RIDGE = (
+    0.003  # keeps the coefficients small where the responses are all near zero
+)
 
 
 @cache
@@ -84,12 +91,11 @@ class Coefficients(NamedTuple):
     def projection(self, lags: int) -> tuple[Array, float]:
         """The best autoregression of this order and its error's variance, without ARCH."""
         transition, loadings = _polynomials.state_form(self.ar, self.ma)
-        column, covariances = (
-            _polynomials.state_variance(transition, loadings)[:, 0],
-            np.empty(lags + 1),
-        )
+        column = _polynomials.state_variance(transition, loadings)[:, 0]
+        covariances = np.empty(lags + 1)
         for lag in range(lags + 1):
-            covariances[lag], column = column[0], transition @ column
+            covariances[lag] = column[0]
+            column = transition @ column
         steps = np.arange(lags)
         ar = np.linalg.solve(
             covariances[np.abs(steps[:, None] - steps)], covariances[1:]
@@ -101,7 +107,7 @@ def _pade(long_ar: Array, p: int, q: int) -> tuple[Array, Array]:
     """The ARMA whose first impulse responses are those of a long autoregression."""
     weights = signal.lfilter([1], np.r_[1, -long_ar], signal.unit_impulse(p + q + 3))
     lagged = linalg.toeplitz(np.r_[0, weights[:-1]], np.zeros(max(p, 1)))[:, :p]
-    system = lagged[q + 1 :].T @ lagged[q + 1 :] + 0.003 * np.eye(p)
+    system = lagged[q + 1 :].T @ lagged[q + 1 :] + _PADE_RIDGE * np.eye(p)
     ar = np.linalg.solve(system, lagged[q + 1 :].T @ weights[q + 1 :])
     return ar, (weights - lagged @ ar)[1 : q + 1]
 
@@ -120,39 +126,35 @@ class ArmaGarch(Structural):
     q: int = 0
 
     def __str__(self) -> str:
-        variance = (
-            f"GARCH({self.p},{self.q})" if self.q else f"ARCH({self.p})" * (self.p > 0)
-        )
-        mean = str(ARMA(self.ar, self.ma)) if self.ar + self.ma else ""
-        return "-".join(filter(None, (mean, variance))) or "WN"
+        words = []
+        if self.ar or self.ma:
+            words.append(str(ARMA(self.ar, self.ma)))
+        if self.p:
+            words.append(str(GjrGarch(p=self.p, q=self.q)))
+        return "-".join(words) or "WN"
 
     @property
     def param_names(self) -> list[str]:
-        return [
-            "const",
-            *(f"ar.L{i + 1}" for i in range(self.ar)),
-            *(f"ma.L{i + 1}" for i in range(self.ma)),
-            "omega" if self.p else "sigma2",
-            *(f"alpha[{i + 1}]" for i in range(self.p)),
-            *(f"beta[{i + 1}]" for i in range(self.q)),
-        ]
+        mean, variance = _mean_and_variance(self.ar, self.ma, self.p, self.q)
+        return mean.names([]) + (variance.names([]) if self.p else ["sigma2"])
 
     @property
     def _orders(self) -> Orders:
         extra = self.ma if self.p else 2 * (self.ma > 0)
         return Orders(self.ar + self.ma + extra, self.p, self.q)
 
+    @property
+    def _omega_place(self) -> int:
+        return 1 + self.ar + self.ma
+
+    @cached_property
+    def _places(self) -> list[slice]:
+        return consecutive(1, self.ar, self.ma, 1, self.p, self.q)
+
     def _parts(self, values: Array) -> Coefficients:
-        a, b = 1 + self.ar, 1 + self.ar + self.ma
-        c = b + 1 + self.p
-        return Coefficients(
-            values[0],
-            values[1:a],
-            values[a:b],
-            values[b],
-            values[b + 1 : c],
-            values[c:],
-        )
+        """The arrays are views of `values`."""
+        constant, ar, ma, omega, alpha, beta = (values[place] for place in self._places)
+        return Coefficients(constant[0], ar, ma, omega[0], alpha, beta)
 
     def _box(self) -> Array:
         return box(
@@ -163,45 +165,44 @@ class ArmaGarch(Structural):
         )
 
     def _from_free(self, free: Array) -> Array:
-        params, b = free.copy(), 1 + self.ar + self.ma
+        params = free.copy()
         parts = self._parts(params)
-        parts.ar[:], parts.ma[:] = (
-            _polynomials.from_partials(parts.ar),
-            -_polynomials.from_partials(parts.ma),
-        )
-        params[b] = np.exp(free[b])
-        params[b + 2 :] *= np.cumprod(1 - free[b + 1 : -1])
+        parts.ar[:] = _polynomials.from_partials(parts.ar)
+        parts.ma[:] = -_polynomials.from_partials(parts.ma)
+        params[self._omega_place] = np.exp(parts.omega)
+        weights = params[self._omega_place + 1 :]
+        weights[1:] *= np.cumprod(1 - weights[:-1])
         return params
 
     def _to_free(self, params: Array) -> Array:
-        free, b = params.copy(), 1 + self.ar + self.ma
+        free = params.copy()
         parts = self._parts(free)
-        parts.ar[:], parts.ma[:] = (
-            _polynomials.to_partials(parts.ar),
-            _polynomials.to_partials(-parts.ma),
-        )
-        free[b] = np.log(params[b])
-        free[b + 2 :] /= 1 - np.cumsum(params[b + 1 : -1])
+        parts.ar[:] = _polynomials.to_partials(parts.ar)
+        parts.ma[:] = _polynomials.to_partials(-parts.ma)
+        free[self._omega_place] = np.log(parts.omega)
+        weights = free[self._omega_place + 1 :]
+        weights[1:] /= 1 - np.cumsum(weights[:-1])
         return free
 
     def _path(self, params: Array, shocks: Array) -> Array:
         return self._parts(params).path(shocks[:, 0])
 
     def _starts(self, hint: Hint) -> Iterator[Array]:
-        shapes = _GARCH_SHAPES if self.q else _ARCH_SHAPES if self.p else ((0, 0),)
+        shapes: tuple[tuple[float, float], ...] = ((0, 0),)
+        if self.p:
+            shapes = _GARCH_SHAPES if self.q else _ARCH_SHAPES
         means = [_pade(hint.ar, self.ar, self.ma)]
         if self.ma:
             means.append((_pade(hint.ar, self.ar, 0)[0], np.zeros(self.ma)))
         for ar, ma in means:
             partials = np.r_[
                 _polynomials.to_partials(ar), _polynomials.to_partials(-ma)
-            ].clip(-0.98, 0.98)
+            ].clip(-_LARGEST_START, _LARGEST_START)
             constant = hint.mean * (
                 1 - _polynomials.from_partials(partials[: self.ar]).sum()
             )
             for shocks, memory in shapes:
-                # A robust variance is that of the calm periods, below the long-run one.
-                omega = hint.variance * (1 - memory - 0.8 * shocks)
+                omega = hint.variance * (1 - memory - _CALM_SHARE * shocks)
                 weights = np.r_[
                     np.full(self.p, shocks / max(self.p, 1)),
                     np.full(self.q, memory / max(self.q, 1)),
@@ -212,7 +213,7 @@ class ArmaGarch(Structural):
     def _moved(self, params: Array, centre: float, unit: float) -> Array:
         moved = params.copy()
         moved[0] = unit * params[0] + centre * (1 - self._parts(params).ar.sum())
-        moved[1 + self.ar + self.ma] *= unit**2
+        moved[self._omega_place] *= unit**2
         return moved
 
 
@@ -220,8 +221,11 @@ def GARCH(p: int = 1, q: int = 1, mean: ARMA | None = None) -> ArmaGarch:
     """Return a process with p ARCH and q GARCH terms, and a constant or ARMA `mean`."""
     if mean is not None and not isinstance(mean, ARMA):
         raise TypeError(f"mean must be AR(p), MA(q) or ARMA(p, q), not {mean}.")
-    orders = check_count("p", p, 1, MOST_ORDER), check_count("q", q, 0, MOST_ORDER)
-    return ArmaGarch(*((mean.p, mean.q) if mean else (0, 0)), *orders)
+    p = check_count("p", p, 1, MOST_ORDER)
+    q = check_count("q", q, 0, MOST_ORDER)
+    if mean is None:
+        return ArmaGarch(0, 0, p, q)
+    return ArmaGarch(mean.p, mean.q, p, q)
 
 
 def ARCH(p: int = 1, mean: ARMA | None = None) -> ArmaGarch:

@@ -53,7 +53,8 @@ def contaminate(
     rng : int or numpy.random.Generator, optional
     """
     scheme = check_choice("scheme", str(scheme).replace("_", " "), _LENGTHS)
-    y, generator = np.array(endog, dtype=float), np.random.default_rng(rng)
+    y = np.array(endog, dtype=float)
+    generator = np.random.default_rng(rng)
     if y.ndim != 1:
         raise ValueError(f"endog must be one series, but its shape is {y.shape}.")
     total = len(y) * check_number("share", share, 0, 1)
@@ -71,9 +72,12 @@ def contaminate(
     draws: Any = size * generator.standard_normal(rows.shape)
     if scheme == "scale":
         draws = draws[:, :1] * np.where(np.arange(length) < length / 2, 1, -1)
-    y[rows] = y[rows] * (scheme != "replacement") + (
-        size if scheme == "level shift" else draws
-    )
+    if scheme == "replacement":
+        y[rows] = draws
+    elif scheme == "level shift":
+        y[rows] += size
+    else:
+        y[rows] += draws
     mask = np.zeros(len(y), bool)
     mask[rows] = True
     if isinstance(endog, pd.Series):

@@ -19,24 +19,20 @@ def read_start(start: Any, bounds: Any) -> tuple[list[str], Array, Array]:
         raise TypeError(
             f"start must map each parameter's name to a number, not {start!r}."
         )
-    named, bounds = dict(start), bounds or {}
+    named = dict(start)
+    bounds = bounds or {}
     check_keywords(bounds, named, "bounds", ValueError)
     if any(np.shape(pair) != (2,) for pair in bounds.values()):
         raise ValueError(
             "Each of bounds must be a pair (low, high); None leaves a side open."
         )
-    limits = (
-        np.array([bounds.get(name, (None, None)) for name in named], float)
-        .reshape(-1, 2)
-        .T
-    )
+    pairs = [bounds.get(name, (None, None)) for name in named]
+    limits = np.array(pairs, float).reshape(-1, 2).T  # None becomes NaN
     limits = np.ascontiguousarray(
         np.where(np.isnan(limits), [[-np.inf], [np.inf]], limits)
     )
-    values, names = (
-        np.array(list(named.values()), dtype=float),
-        [str(name) for name in named],
-    )
+    values = np.array(list(named.values()), dtype=float)
+    names = [str(name) for name in named]
     check_within(names, values, limits)
     return names, values, limits
 
@@ -87,10 +83,8 @@ class Custom(Structural):
             raise TypeError("simulate must be a function of (params, shocks).")
         self._names, self._start, self._limits = read_start(start, bounds)
         check_count("The number of parameters", len(self._names), 1, _MOST_PARAMETERS)
-        self._simulate, self._count = (
-            Portable(simulate),
-            check_count("n_shocks", n_shocks, 1, 100),
-        )
+        self._simulate = Portable(simulate)
+        self._count = check_count("n_shocks", n_shocks, 1, 100)
         self._sizes = np.where(
             self._start == 0,
             np.minimum(np.diff(self._limits, axis=0)[0], 1),

@@ -13,7 +13,7 @@ from robusttsa._typing import Array, BoolArray
 from robusttsa.processes._process import Process
 
 MOST_TERMS = 12
-_TINY = 1e-100
+_TINY = 1e-100  # an imaginary step, which no subtraction rounds
 
 
 class States(NamedTuple):
@@ -34,11 +34,9 @@ class Latent(Process):
         """The terms, in a fixed order."""
 
     def __add__(self, other: Any) -> "Latent":
-        return (
-            Sum.of(self._summands + other._summands)
-            if isinstance(other, Latent)
-            else NotImplemented
-        )
+        if not isinstance(other, Latent):
+            return NotImplemented
+        return Sum.of(self._summands + other._summands)
 
     def __mul__(self, count: int) -> "Latent":
         return Sum.of(
@@ -68,7 +66,8 @@ class Latent(Process):
         """Each term with its shape parameters and its variance."""
         end = 0
         for term in self._summands:
-            start, end = end, end + len(term._names)
+            start = end
+            end += len(term._names)
             yield term, params[start : end - 1], params[end - 1]
 
     def _check(self, params: Array) -> None:
@@ -107,7 +106,8 @@ class Latent(Process):
         return np.transpose(rows)
 
     def _spectrum(self, params: Array, frequencies: Array) -> Array:
-        gain, total = 4 * np.sin(np.pi * frequencies) ** 2, np.zeros(frequencies.shape)
+        gain = 4 * np.sin(np.pi * frequencies) ** 2
+        total = np.zeros(frequencies.shape)
         for term, shape, variance in self._split(params):
             total += variance * term._density(shape, frequencies, gain)
         return total
@@ -191,11 +191,9 @@ class Sum(Latent):
                     f"Two terms of the kind {term} add up to one, so they are not identified. "
                     "Keep one, of a higher order if it is an ARMA; only AR1 may repeat."
                 )
-        return (
-            cls(tuple(sorted(terms, key=lambda term: term._rank)))
-            if terms[1:]
-            else terms[0]
-        )
+        if len(terms) == 1:
+            return terms[0]
+        return cls(tuple(sorted(terms, key=lambda term: term._rank)))
 
     @property
     def _summands(self) -> tuple[Term, ...]:
@@ -204,7 +202,8 @@ class Sum(Latent):
     def __str__(self) -> str:
         counts = {term: self._summands.count(term) for term in self._summands}
         return " + ".join(
-            f"{count}*" * (count > 1) + str(term) for term, count in counts.items()
+            f"{count}*{term}" if count > 1 else str(term)
+            for term, count in counts.items()
         )
 
     __repr__ = __str__

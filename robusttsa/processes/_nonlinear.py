@@ -15,6 +15,8 @@ from robusttsa.processes._structural import EDGE, Hint, Orders, Structural, box
 
 _OPEN = (-np.inf, np.inf, 1)
 _NONE = np.empty(0)
+# The persistence and the innovations' size of the log variance, to start from.
+_SV_STARTS = ((0.98, 0.15), (0.95, 0.25), (0.9, 0.2), (0.9, 0.45), (0.6, 0.5))
 
 
 @dataclass(frozen=True)
@@ -26,7 +28,8 @@ class SV(Structural):
     """
 
     _has_constant = _shifts = True
-    _n_shocks, _orders = 2, Orders(0, 1, 1, 4)
+    _n_shocks = 2
+    _orders = Orders(lags=0, p=1, q=1, degree=4)
 
     def __str__(self) -> str:
         return "SV"
@@ -51,13 +54,7 @@ class SV(Structural):
         )
 
     def _starts(self, hint: Hint) -> Iterator[Array]:
-        for phi, sigma in (
-            (0.98, 0.15),
-            (0.95, 0.25),
-            (0.9, 0.2),
-            (0.9, 0.45),
-            (0.6, 0.5),
-        ):
+        for phi, sigma in _SV_STARTS:
             yield np.array([hint.mean, math.log(hint.variance) - 0.1, phi, sigma])
 
     def _moved(self, params: Array, centre: float, unit: float) -> Array:
@@ -127,7 +124,8 @@ class AsMA(Structural):
 class Vasicek(Structural):
     """The diffusion ``dy = kappa (mu - y) dt + sigma dW``, observed every `dt`."""
 
-    _shifts, _orders = True, Orders(1)
+    _shifts = True
+    _orders = Orders(lags=1)
 
     dt: float = 1.0
 
@@ -184,7 +182,8 @@ class Vasicek(Structural):
 class CIR(Vasicek):
     """The diffusion ``dy = kappa (mu - y) dt + sigma sqrt(y) dW``, observed every `dt`."""
 
-    _shifts, _n_shocks = False, 4
+    _shifts = False
+    _n_shocks = 4  # one for each substep
 
     def _box(self) -> Array:
         return box((0.01, EDGE, 1), (1e-3, np.inf, 1), _OPEN)

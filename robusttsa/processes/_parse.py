@@ -48,16 +48,17 @@ def _term(text: str) -> Process:
             "in '2*AR1 + WN' or 'RW + ARMA(2,1)'."
         )
     name = check_choice("process", match["name"], _NAMES)
-    (build, count), orders = _NAMES[name], re.findall(r"\d+", match["orders"] or "")
+    build, count = _NAMES[name]
+    orders = re.findall(r"\d+", match["orders"] or "")
     if len(orders) != count:
-        example = name + f"({','.join('1' * count)})" * (count > 0)
+        example = f"{name}({','.join('1' * count)})" if count else name
         raise ValueError(
             f"The process {name} takes {count} order(s), as in {example!r}."
         )
     process = build(*map(int, orders))
-    return (
-        process if match["count"] is None else int(match["count"]) * _summable(process)
-    )
+    if match["count"] is None:
+        return process
+    return int(match["count"]) * _summable(process)
 
 
 def _with_variance(text: str) -> Process:
@@ -65,7 +66,8 @@ def _with_variance(text: str) -> Process:
     first, hyphen, second = text.partition("-")
     if not hyphen:
         return _term(text)
-    mean, variance = _term(first), _term(second)
+    mean = _term(first)
+    variance = _term(second)
     if not (
         isinstance(mean, _terms.ARMA | _terms.AR1) and isinstance(variance, ArmaGarch)
     ):

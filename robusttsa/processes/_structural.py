@@ -77,22 +77,19 @@ class Structural(Process):
 
     def _check(self, params: Array) -> None:
         with np.errstate(all="ignore"):
-            free, (lower, upper) = self._to_free(params), self._box()
-        slack = 1 - EDGE
-        if not (
-            inside := (free > -np.inf)
-            & (free >= lower - slack)
-            & (free <= upper + slack)
-        ).all():
+            free = self._to_free(params)
+        lower, upper = self._box()
+        slack = 1 - EDGE  # a user may go up to the edge that a search stays short of
+        inside = (free > -np.inf) & (free >= lower - slack) & (free <= upper + slack)
+        if not inside.all():
             raise ValueError(
                 f"{self.param_names[np.argmin(inside)]} is outside its bounds. The process must "
                 "be stationary and invertible, with positive variances."
             )
 
     def _draw(self, params: Array, nobs: int, rng: np.random.Generator) -> Array:
-        return self._path(
-            params, rng.standard_normal((BURN_IN + nobs, self._n_shocks))
-        )[BURN_IN:]
+        shocks = rng.standard_normal((BURN_IN + nobs, self._n_shocks))
+        return self._path(params, shocks)[BURN_IN:]
 
 
 def box(*limits: tuple[float, float, int]) -> Array:
