@@ -66,6 +66,13 @@ def run_filter(
     return Filtered(explanations, events[:, 2], predictions)
 
 
+def predict(y: Array, dynamics: Dynamics, priors: Priors) -> Mixtures:
+    """Each observation's distribution given the earlier ones."""
+    predictions = run_filter(y, dynamics, priors, predicts=True).predictions
+    assert predictions is not None
+    return predictions.without_negligible()
+
+
 class End(NamedTuple):
     """The state after the last observation.
 

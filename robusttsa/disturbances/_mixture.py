@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from robusttsa._typing import Array, IntArray
+from robusttsa.disturbances._priors import LIMITS
 
 _BISECTIONS = 60  # which leave 1e-18 of the distance between the components' quantiles
 
@@ -100,12 +101,29 @@ class Mixtures(NamedTuple):
         low = np.minimum.reduceat(own, self.starts)
         high = np.maximum.reduceat(own, self.starts)
         if (mixed := low < high).any():
-            low[mixed] = self._at(mixed)._bisect(
+            low[mixed] = self.at(mixed)._bisect(
                 probability, low[mixed], high[mixed], cdf
             )
         return np.asarray(low)
 
-    def _at(self, chosen: np.ndarray) -> "Mixtures":
+    def without_negligible(self) -> "Mixtures":
+        """Without the rivals that hardly move a prediction's mean squared error.
+
+        So a series without a real surprise gets the model's own predictions.
+        """
+        own = self.variances[self.starts][self.times]
+        change = (
+            np.abs(self.variances - own) + (self.means - self.mean[self.times]) ** 2
+        )
+        kept = self.probabilities * change > LIMITS.alike * own
+        kept[self.starts] = True
+        odds = np.where(kept, self.probabilities, 0)
+        odds[self.starts] += 1 - np.add.reduceat(odds, self.starts)
+        columns = (self.times, odds, *self[3:])
+        return Mixtures.of(*(values[kept] for values in columns))
+
+    def at(self, chosen: np.ndarray) -> "Mixtures":
+        """Those of the chosen times alone."""
         kept = chosen[self.times]
         times = np.cumsum(chosen)[self.times[kept]] - 1
         return Mixtures.of(times, *(values[kept] for values in self[2:]))

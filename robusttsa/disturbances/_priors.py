@@ -4,7 +4,7 @@ An observation becomes a disturbance when that is the likelier explanation, so t
 set the false-alarm rate. One additive outlier expected in n observations puts the
 break-even at about 4 standard deviations for n = 300, and at 5.6 for a million. A clean
 Gaussian series of any length passes it with a probability of about 1.3%. With the other
-kinds, about one clean series in twenty gets a disturbance.
+kinds, 2 to 4% of clean series get a disturbance.
 """
 
 import math
@@ -126,14 +126,18 @@ class Priors(NamedTuple):
         )
 
     @classmethod
-    def for_returns(cls, nobs: int) -> "Priors":
-        """For a series whose variance changes, and which may be another's differences."""
+    def for_returns(cls, nobs: int, df: float = math.inf) -> "Priors":
+        """For a series whose variance changes, and which may be another's differences.
+
+        `df` gives the tails of the model's own innovations.
+        """
         levels = cls.for_levels(nobs)
         return levels._replace(
             level_shift=_RETURNS_MOVE * levels.level_shift,
             transient=_RETURNS_MOVE * levels.transient,
             reversal=_REVERSAL,
-            df=min(levels.df, _CHANGING_VARIANCE_DF),
+            df=min(levels.df, df, _CHANGING_VARIANCE_DF),
+            cutoff=shock_cutoff(nobs, min(levels.df, df)),
         )
 
     def with_tails_of(self, std_resids: Array) -> "Priors":
@@ -157,6 +161,10 @@ class Priors(NamedTuple):
         shocks = len(found.of_kind(Kind.INNOVATION)) / nobs
         innovation = min(max(shocks, self.innovation), _INNOVATIONS * updated.additive)
         return updated._replace(innovation=innovation, patch=min(patch, _MOST_LIKELY))
+
+    def wary(self) -> "Priors":
+        """For risk: however many misprints were found, the next surprise may be real."""
+        return self._replace(innovation=_INNOVATIONS * self.additive)
 
     def is_like(self, other: "Priors") -> bool:
         """Within a factor of three, which moves a threshold by 0.25 standard deviations."""

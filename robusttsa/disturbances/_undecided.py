@@ -19,7 +19,7 @@ def _differences(one: Explanation, other: Explanation) -> IntArray:
     return np.unique(np.setxor1d(ours, theirs) // len(Kind))
 
 
-def _disputed(explanations: Sequence[Explanation]) -> IntArray:
+def disputed_times(explanations: Sequence[Explanation]) -> IntArray:
     """The times at which the likeliest explanation has a serious rival."""
     best = explanations[0]
     serious = (x for x in explanations if x.probability >= LIMITS.serious)
@@ -35,7 +35,7 @@ def under_view(explanations: Sequence[Explanation], view: str) -> list[Explanati
     """
     if view == "auto":
         return list(explanations)
-    disputed = _disputed(explanations)
+    disputed = disputed_times(explanations)
     if view == "misprints":
         _, times, kinds = explanations[0]
         others = ~np.isin(times, disputed)

@@ -29,8 +29,16 @@ class Distribution(ABC):
     def ppf(self, probability: Any) -> Any: ...
 
     @abstractmethod
-    def tail_mean(self, alpha: float) -> float:
-        """The mean of the innovations below their `alpha` quantile."""
+    def cdf(self, u: Array) -> Array: ...
+
+    @abstractmethod
+    def partial_mean(self, u: Array) -> Array:
+        """The expectation of the innovations, with those above u counted as zero."""
+
+    @property
+    @abstractmethod
+    def tail_df(self) -> float:
+        """The degrees of freedom of a Student's t whose tails are as fat."""
 
     @abstractmethod
     def draw(self, rng: np.random.Generator, size: Any) -> Array: ...
@@ -79,6 +87,10 @@ class Distribution(ABC):
         """The scores of scale and location: f1 and f2 in (5) of Mancini et al. (2005)."""
         location = self.location_score(u)
         return u * location - 1, location
+
+    def shortfall(self, u: Array) -> Array:
+        """The expected amount by which an innovation falls short of u."""
+        return u * self.cdf(u) - self.partial_mean(u)
 
     def cutoff(self, alpha: float) -> float:
         """The size that a share `alpha` of the innovations exceeds."""

@@ -24,8 +24,15 @@ class Normal(Distribution):
     def ppf(self, probability: Any) -> Any:
         return special.ndtri(probability)
 
-    def tail_mean(self, alpha: float) -> float:
-        return float(-np.exp(self.log_density(self.ppf(alpha))) / alpha)
+    def cdf(self, u: Array) -> Array:
+        return np.asarray(special.ndtr(u))
+
+    def partial_mean(self, u: Array) -> Array:
+        return np.asarray(-np.exp(self.log_density(u)))
+
+    @property
+    def tail_df(self) -> float:
+        return math.inf
 
     def draw(self, rng: np.random.Generator, size: Any) -> Array:
         return rng.standard_normal(size)

@@ -43,10 +43,16 @@ class StudentT(Distribution):
     def ppf(self, probability: Any) -> Any:
         return special.stdtrit(self.nu, probability) * self._scale
 
-    def tail_mean(self, alpha: float) -> float:
-        u = self.ppf(alpha)
+    def cdf(self, u: Array) -> Array:
+        return np.asarray(special.stdtr(self.nu, u / self._scale))
+
+    def partial_mean(self, u: Array) -> Array:
         factor = (1 + self.eta * (u * u - 2)) / (1 - self.eta)
-        return float(-factor * np.exp(self.log_density(u)) / alpha)
+        return np.asarray(-factor * np.exp(self.log_density(u)))
+
+    @property
+    def tail_df(self) -> float:
+        return self.nu
 
     def draw(self, rng: np.random.Generator, size: Any) -> Array:
         return rng.standard_t(self.nu, size) * self._scale

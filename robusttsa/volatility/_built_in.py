@@ -14,7 +14,12 @@ from robusttsa.processes._composed import ComposedProcess
 from robusttsa.processes._distribution import Distribution
 from robusttsa.processes._mean import IN_MEAN_FORMS, ArmaMean
 from robusttsa.processes._variance import Bounds, Variance
-from robusttsa.volatility._dynamics import OUTLYING_SQUARED_LENGTH, Dynamics, check_size
+from robusttsa.volatility._dynamics import (
+    OUTLYING_SQUARED_LENGTH,
+    Dynamics,
+    check_size,
+    without_shocks,
+)
 from robusttsa.volatility._series import GridSeries, lagged
 from robusttsa.volatility._start import first_variance, start_mean, start_variance
 
@@ -68,7 +73,7 @@ def _lay_out(
     if not variance.is_recursive:
         for lag in range(1, variance.shock_lags + 1):
             used &= lagged(observed, lag)
-    return np.vstack(regressors).T, observed, used.astype(float)
+    return np.vstack(regressors).T, observed, without_shocks(series, used)
 
 
 @dataclass

@@ -18,7 +18,7 @@ from robusttsa.processes._conditional import (
 from robusttsa.processes._custom import read_start
 from robusttsa.processes._distribution import Distribution
 from robusttsa.processes._variance import Bounds
-from robusttsa.volatility._dynamics import Dynamics, check_size
+from robusttsa.volatility._dynamics import Dynamics, check_size, without_shocks
 from robusttsa.volatility._series import GridSeries
 
 _LONGEST_MEMORY = 10_000
@@ -71,7 +71,10 @@ class CustomDynamics(Dynamics):
     def with_series(self, series: GridSeries, theta: Array) -> "CustomDynamics":
         observed = _with_whole_past(series, self.memory)
         return replace(
-            self, series=series, observed=observed, used=observed.astype(float)
+            self,
+            series=series,
+            observed=observed,
+            used=without_shocks(series, observed),
         )
 
     @property

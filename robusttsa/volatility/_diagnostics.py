@@ -10,7 +10,8 @@ from robusttsa._typing import Array
 from robusttsa.inference._tests import HypothesisTest, weighted_chi2_sf
 from robusttsa.volatility._estimate import ArchEstimate
 from robusttsa.volatility._fit import Fit
-from robusttsa.volatility._residuals import one_step, screen_for, used_observations
+from robusttsa.volatility._joint_fit import JointFit
+from robusttsa.volatility._residuals import complete_observations, decided_residuals
 from robusttsa.volatility._sandwich import perturbations
 from robusttsa.volatility._series import lagged
 
@@ -28,21 +29,14 @@ _SMALLEST_SCALE_STEP = 0.5
 def _capped_powers(fit: Fit, coefficients: Array, power: int) -> Array:
     """Capped powers of the residuals on the time grid, with mean 0 and variance 1.
 
-    A gross outlier counts as missing, so that a patch of them shows no dependence.
+    A disturbance counts as missing, so that a patch of them shows no dependence.
     """
-    dynamics = fit.dynamics
-    screen = screen_for(fit)
-    path = dynamics.follow(coefficients, screen)
-    y = dynamics.series.on_grid(dynamics.series.endog)
-    with np.errstate(over="ignore"):
-        u = (y - path.mean) / np.sqrt(path.variance)
-    keep = screen.keep(u) * (dynamics.used > 0)
-    cap = _ROBUST_CAP if screen.low < math.inf else _CLASSICAL_CAP
+    u, _ = decided_residuals(fit, coefficients)
+    used = fit.dynamics.used > 0
+    cap = _ROBUST_CAP if fit.tuning < math.inf else _CLASSICAL_CAP
     values = np.clip(u, -cap, cap) ** power
-    values = keep * (values - np.average(values, weights=keep))
-    return np.asarray(
-        values / np.sqrt(values @ values / np.count_nonzero(dynamics.used))
-    )
+    values = used * (values - values[used].mean())
+    return np.asarray(values / np.sqrt(values @ values / used.sum()))
 
 
 def _lagged_products(fit: Fit, coefficients: Array, lags: int, power: int) -> Array:
@@ -73,7 +67,7 @@ def portmanteau(estimate: ArchEstimate, lags: int | None, power: int) -> Hypothe
     That limit is a weighted sum of chi-squares, which allows for the estimation of
     the parameters, whatever the estimator.
     """
-    fit = estimate.fit
+    fit = estimate.joint.without_disturbances
     nobs = int(np.count_nonzero(fit.dynamics.used))
     lags = _read_lags("lags", lags, nobs)
     terms = _lagged_products(fit, fit.coefficients, lags, power)
@@ -113,18 +107,20 @@ def one_sided_arch_test(fit: Fit, p: int) -> HypothesisTest:
     return HypothesisTest(f"no ARCH effect up to lag {p}", statistic, p, pvalue)
 
 
-def log_likelihoods(fit: Fit) -> Array:
+def log_likelihoods(joint: JointFit) -> Array:
     """Each observation's log-likelihood; for a robust fit, one that no outlier can sway.
 
     There, residuals are capped and misprints stepped over. The variances are also
     scaled by the best common factor: otherwise fat tails, which shrink them, would
     decide between models.
     """
-    screen = screen_for(fit)
-    cap = screen.low
+    fit = joint.without_disturbances
     distribution = fit.distribution
-    u, _, sd = one_step(fit, screen)
-    used = u[used_observations(fit)]
+    cap = math.inf
+    if fit.tuning < math.inf:
+        cap = fit.reference.screen(fit.settings.screen_nobs).low
+    u, sd = map(joint.series.off_grid, decided_residuals(fit, fit.coefficients))
+    used = u[complete_observations(joint)]
     scale = 1.0
     if cap < math.inf and len(used):
         for _ in range(_SCALE_ITERATIONS):

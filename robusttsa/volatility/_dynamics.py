@@ -7,8 +7,9 @@ import numpy as np
 
 from robusttsa import _kernels
 from robusttsa._typing import Array, BoolArray, IntArray
+from robusttsa.disturbances._kinds import Kind
 from robusttsa.processes._distribution import Distribution
-from robusttsa.processes._paths import NO_SCREEN, ConditionalProcess, Path, Screen
+from robusttsa.processes._paths import ConditionalProcess, Path
 from robusttsa.processes._variance import Bounds
 from robusttsa.volatility._series import GridSeries
 
@@ -16,9 +17,18 @@ from robusttsa.volatility._series import GridSeries
 OUTLYING_SQUARED_LENGTH = 20**2
 
 
+def fewest_observations(k: int) -> int:
+    """Three for each of k parameters, and three more."""
+    return 3 * k + 3
+
+
+def without_shocks(series: GridSeries, used: BoolArray) -> Array:
+    """An innovation outlier moves the recursion, but is no draw of the reference model."""
+    return (used & ~series.is_kind(Kind.INNOVATION)).astype(float)
+
+
 def check_size(series: GridSeries, used: Array, k: int) -> None:
-    """Refuse a sample with fewer than three observations per parameter, and three more."""
-    needed = 3 * k + 3
+    needed = fewest_observations(k)
     if used.sum() < needed:
         raise ValueError(
             f"Too few rows: {used.sum():.0f} of {series.nobs} observations have all "
@@ -114,9 +124,8 @@ class Dynamics(ABC):
     def usual_exog(self) -> Array:
         return np.asarray(self.series.exog[self.ordinary()].mean(axis=0))
 
-    def follow(self, theta: Array, screen: Screen = NO_SCREEN) -> Path:
+    def follow(self, theta: Array) -> Path:
         """Run the process along the series, on its time grid."""
         series = self.series
         process, history = self.process(theta)
-        y = np.where(series.present, series.on_grid(series.endog), np.nan)
-        return process.run(history, series.filled(series.exog), y=y, screen=screen)
+        return process.run(history, series.filled(series.exog), y=series.values)

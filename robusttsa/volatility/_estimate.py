@@ -1,32 +1,50 @@
 """A fit as the shared covariances, tests and diagnostics see it."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
 
 from robusttsa._typing import Array, BoolArray
-from robusttsa.base._estimate import Estimate, Note
+from robusttsa.base._estimate import Note
+from robusttsa.base._series_results import SeriesEstimate
+from robusttsa.disturbances._kinds import Disturbances
 from robusttsa.volatility import _bootstrap
 from robusttsa.volatility._categories import category_masks, singleton_steps
 from robusttsa.volatility._efficiency import efficiency_of, reference_cov
 from robusttsa.volatility._estimator import solve_classical
 from robusttsa.volatility._fit import Fit
 from robusttsa.volatility._identification import unidentified_beta_steps
+from robusttsa.volatility._joint_fit import JointFit
 from robusttsa.volatility._notes import fit_notes
 from robusttsa.volatility._regimes import has_estimated_border, with_border_error
-from robusttsa.volatility._residuals import flag_outliers
+from robusttsa.volatility._residuals import (
+    complete_observations,
+    flag_outliers,
+    predictions,
+    standardised,
+)
 from robusttsa.volatility._sandwich import Expansion, expand
 
 
-class ArchEstimate(Estimate):
+def _estimator_moments(fit: Fit) -> Array:
+    """The standardised residuals, means and volatilities that enter the score."""
+    u, mean, variance = fit.filtered().moments()
+    origin, unit = fit.dynamics.units
+    moments = np.array([u, origin + unit * mean, unit * np.sqrt(variance)])
+    return fit.dynamics.series.off_grid(moments)
+
+
+class ArchEstimate(SeriesEstimate):
     """Answers the questions of `Estimate`, and keeps the answers that are costly."""
 
     schemes = ("pairs", "block", "parametric")
 
-    def __init__(self, fit: Fit, names: list[str]) -> None:
-        self.fit = fit
+    def __init__(self, joint: JointFit, names: list[str]) -> None:
+        self.joint = joint
+        self.fit = fit = joint.fit
         self.names = names
         self.theta = fit.theta
         self.converged = fit.converged
@@ -34,7 +52,7 @@ class ArchEstimate(Estimate):
 
     def __reduce__(self) -> tuple[Any, ...]:
         """Workers get no cached arrays."""
-        return type(self), (self.fit, self.names)
+        return type(self), (replace(self.joint), self.names)
 
     @cached_property
     def expansion(self) -> Expansion:
@@ -42,10 +60,17 @@ class ArchEstimate(Estimate):
 
     @cached_property
     def _moments(self) -> Array:
-        """The standardised residuals, and the mean and variance in working units."""
-        return self.fit.dynamics.series.off_grid(
-            np.array(self.fit.filtered().moments())
-        )
+        """Each observation's standardised residual, mean and volatility, given its past."""
+        if self.joint.removed is None:
+            return _estimator_moments(self.fit)
+        mixtures = predictions(self.joint, "auto")
+        mean, variance = mixtures.mean, mixtures.innovation_variance
+        u = standardised(self.joint.series.endog, mean, variance)
+        return np.array([u, mean, np.sqrt(variance)])
+
+    @property
+    def disturbances(self) -> Disturbances:
+        return self.joint.disturbances
 
     @cached_property
     def _singleton_steps(self) -> Array:
@@ -68,7 +93,11 @@ class ArchEstimate(Estimate):
         equations = self.fit.equations()
         equations.move(self.theta)
         _, weights = equations.rows(self.fit.metric)
-        return self.fit.dynamics.series.off_grid(weights)
+        series = self.joint.series
+        is_left_out = series.off_grid(self.fit.dynamics.used) == 0
+        is_left_out &= complete_observations(self.joint)
+        is_left_out |= series.off_grid(~self.fit.dynamics.series.known)
+        return np.where(is_left_out, 0, series.off_grid(weights))
 
     @property
     def std_resid(self) -> Array:
@@ -76,16 +105,23 @@ class ArchEstimate(Estimate):
 
     @property
     def fitted(self) -> Array:
-        origin, unit = self.fit.dynamics.units
-        return np.asarray(origin + unit * self._moments[1])
+        return np.array(self._moments[1])
+
+    def fitted_with(self, exog: Array) -> Array:
+        """The fitted values with other regressors, and the same past."""
+        series = self.fit.dynamics.series
+        own, other = (
+            _estimator_moments(self.fit.on_series(series._replace(exog=x)))[1]
+            for x in (series.exog, exog)
+        )
+        return np.asarray(self.fitted + (other - own))
 
     @property
     def volatility(self) -> Array:
-        _, unit = self.fit.dynamics.units
-        return np.asarray(unit * np.sqrt(self._moments[2]))
+        return np.array(self._moments[2])
 
     def flag(self, alpha: float) -> BoolArray:
-        return flag_outliers(self.fit, self._moments[0], alpha)
+        return flag_outliers(self.joint, self._moments[0], alpha)
 
     def influence(self, **_: Any) -> Array:
         series = self.fit.dynamics.series
@@ -117,10 +153,13 @@ class ArchEstimate(Estimate):
         self, scheme: str, rng: np.random.Generator, block_length: int = 1
     ) -> "ArchEstimate":
         fit = _bootstrap.refit(self.fit, scheme, rng, block_length)
-        return ArchEstimate(fit, self.names)
+        return ArchEstimate(JointFit.as_observed(fit), self.names)
 
     def classical(self) -> "ArchEstimate":
-        return ArchEstimate(solve_classical(self.fit), self.names)
+        start = self.fit
+        if start.dynamics.series is not self.joint.series:
+            start = start.on_series(self.joint.series)
+        return ArchEstimate(JointFit.as_observed(solve_classical(start)), self.names)
 
     def notes(self) -> list[Note]:
         return fit_notes(

@@ -6,6 +6,8 @@ given bound c, and `solve_for_efficiency` also chooses c.
 """
 
 import math
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
 
@@ -28,10 +30,9 @@ _TOLERANCE = 1e-8
 _MOST_REVISIONS = 20
 # c depends only weakly on theta, so a few rough solutions settle it to within 2%.
 _ROUGH_TOLERANCE = 3e-3
+_ROUGH_MAXITER = 100
 _CALIBRATION_ROUNDS = 6
 _SETTLED = 0.02
-# Beyond this share of gross outliers, a merely bounded score is near breakdown.
-_GROSS_SHARE = 0.005
 _BOUND_ROUNDING = 1e-11
 
 
@@ -41,27 +42,15 @@ def first_guess(
     rng: np.random.Generator,
     *,
     gmm: bool,
-    screen: bool | None,
+    tuning: float | None,
+    efficiency: float | None,
 ) -> Fit:
-    """A robust start. If `screen` is None, the outliers that it reveals decide."""
+    """A robust start, with about the bound c that a user's settings ask for."""
     dynamics, coefficients = dynamics.start(rng)
-    if screen is None:
-        screen = _has_many_gross_outliers(dynamics, coefficients, reference)
-    settings = ScoreSettings(
-        replace(reference, screened=screen), gmm, dynamics.series.nobs
-    )
+    settings = ScoreSettings(reference, gmm, dynamics.series.nobs)
+    c = tuning or rough_tuning(efficiency or DEFAULT_EFFICIENCY, dynamics.k)
     theta = np.concatenate([coefficients, reference.estimated_shape])
-    return Fit(dynamics, settings, 0, theta, np.eye(dynamics.k), converged=False)
-
-
-def _has_many_gross_outliers(
-    dynamics: Dynamics, coefficients: Array, reference: ReferenceModel
-) -> bool:
-    recursion = dynamics.filter()
-    recursion.run(coefficients)
-    u, _, _ = recursion.moments()
-    count = np.count_nonzero(np.abs(u[dynamics.observed]) > 2 * reference.screen().low)
-    return bool(count > max(_GROSS_SHARE * dynamics.series.nobs, 1))
+    return Fit(dynamics, settings, c, theta, np.eye(dynamics.k), converged=False)
 
 
 def at_params(guess: Fit, params: Array, names: list[str]) -> Fit:
@@ -87,14 +76,17 @@ def estimate(
     guess: Fit, tuning: float | None, efficiency: float | None, maxiter: int
 ) -> Fit:
     """The estimate that a user's `tuning` or `efficiency` asks for, from a guess."""
+    if tuning is None:
+        return solve_for_efficiency(guess, efficiency or DEFAULT_EFFICIENCY, maxiter)
+    if tuning == math.inf:
+        return solve_classical(guess, maxiter)
+    return solve(guess, tuning, maxiter)
+
+
+@contextmanager
+def explaining_collinearity() -> Iterator[None]:
     try:
-        if tuning is None:
-            return solve_for_efficiency(
-                guess, efficiency or DEFAULT_EFFICIENCY, maxiter
-            )
-        if tuning == math.inf:
-            return solve_classical(guess, maxiter)
-        return solve(guess, tuning, maxiter)
+        yield
     except np.linalg.LinAlgError as error:
         raise ValueError(
             "The scores are collinear on these data, so some parameter is not "
@@ -124,6 +116,11 @@ def solve(guess: Fit, c: float, maxiter: int, tol: float = _TOLERANCE) -> Fit:
     return Fit(dynamics, guess.settings, c, *root)
 
 
+def solve_roughly(guess: Fit) -> Fit:
+    """Near enough to the root, at the guess's own bound, to tell the disturbances."""
+    return solve(guess, guess.tuning, _ROUGH_MAXITER, _ROUGH_TOLERANCE)
+
+
 def _find_root(
     equations: EstimatingEquations, start: Root, maxiter: int, tol: float
 ) -> Root:
@@ -140,7 +137,7 @@ def _find_root(
 def solve_for_efficiency(guess: Fit, efficiency: float, maxiter: int) -> Fit:
     """The root whose bound c gives `efficiency` at that same root."""
     fit = guess
-    c = guess.tuning or rough_tuning(efficiency, guess.dynamics.k)
+    c = guess.tuning
     for _ in range(_CALIBRATION_ROUNDS):
         fit = solve(fit, c, maxiter, _ROUGH_TOLERANCE)
         c = population_score(fit).tuning(efficiency, guess=c)

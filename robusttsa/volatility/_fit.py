@@ -23,7 +23,7 @@ class Fit:
     dynamics : Dynamics
     settings : ScoreSettings
     tuning : float
-        The constant c; zero in a guess that has none yet.
+        The constant c.
     theta : ndarray
         The `coefficients` of the mean and the variance, then any estimated shape.
     metric : ndarray
@@ -91,6 +91,11 @@ class Fit:
             robust = self.tuning < math.inf
             dynamics = dynamics.with_new_backcast(self.coefficients, robust)
         return replace(self, dynamics=dynamics)
+
+    def bounding(self, screened: bool) -> "Fit":
+        """The same parameters, with or without the pilot's bounds on gross outliers."""
+        reference = replace(self.settings.reference, screened=screened)
+        return replace(self, settings=self.settings._replace(reference=reference))
 
     def as_classical(self) -> "Fit":
         """The same parameters with the likelihood's equations."""

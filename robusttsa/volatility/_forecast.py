@@ -1,14 +1,21 @@
-"""Forecasts from one history, with the error that the parameters add."""
+"""Forecasts over the explanations of the last values, with the parameters' error."""
 
+from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 from scipy import stats
 
 from robusttsa._typing import Array
+from robusttsa.disturbances._filter import run_filter
+from robusttsa.disturbances._mixture import Mixtures
+from robusttsa.disturbances._undecided import undecided_time
 from robusttsa.processes._distribution import Distribution
-from robusttsa.processes._paths import ConditionalProcess, Path, Screen
-from robusttsa.volatility._fit import Fit
+from robusttsa.processes._paths import Path
+from robusttsa.volatility._joint_fit import JointFit
+from robusttsa.volatility._origin import Origin
+from robusttsa.volatility._residuals import ForcedView
 from robusttsa.volatility._sandwich import perturbations
 
 _MOST_SIMULATED = 20_000_000  # paths times steps
@@ -16,71 +23,93 @@ _STEP = 0.03  # in standard errors; wide enough for simulated paths to change re
 _LARGEST_LOG = 100  # keeps the upper limit of a variance finite
 
 
-class Origin(NamedTuple):
-    """A process with one history, from which it goes on."""
-
-    process: ConditionalProcess
-    history: Array
-
-    def paths(self, exog: Array, shocks: Array | None) -> Path:
-        """One path per row of `shocks`; without them, the path of expectations."""
-        path = self.process.run(self.history, exog, shocks=shocks)
-        if not ((path.variance > 0) & (path.variance < np.inf)).all():
-            raise ValueError(
-                "The forecast variance is not positive and finite. Check the regressors "
-                "in the variance; if outliers taken as real or the horizon make it "
-                "overflow, pass outliers='misprints' or fewer steps."
-            )
-        return path
-
-    def moments(self, path: Path) -> Array:
-        """The mean, the variance of its error, and the expected conditional variance."""
-        if path.mean.ndim == 1:
-            error_variance = self.process.error_variance(path.variance)
-            return np.array([path.mean, error_variance, path.variance])
-        residual_variance = path.variance.mean(axis=0)
-        error_variance = residual_variance + path.mean.var(axis=0)
-        return np.array([path.mean.mean(axis=0), error_variance, residual_variance])
+def _mixtures(origins: list[Origin], paths: list[Path]) -> Mixtures:
+    moments = [
+        origin.moments(path) for origin, path in zip(origins, paths, strict=True)
+    ]
+    means, variances, residual_variances = zip(*moments, strict=True)
+    probabilities = [origin.probability for origin in origins]
+    return Mixtures.of_paths(probabilities, means, variances, residual_variances)
 
 
 class Forecaster(NamedTuple):
-    """The origin at the estimate, and after a small step in each coefficient."""
+    """The end of the sample under one view of the outliers.
 
-    origin: Origin
+    Attributes
+    ----------
+    origins : list of Origin
+        One for each plausible explanation, the likeliest first.
+    perturbed : list of (float, Origin)
+        The likeliest after a small step in each coefficient.
+    undecided : str, optional
+        The label of a surprise whose kind is open and matters.
+    """
+
+    origins: list[Origin]
     perturbed: list[tuple[float, Origin]]
+    undecided: str | None = None
 
     @classmethod
-    def at_end(cls, fit: Fit, cov: Array, screen: Screen) -> "Forecaster":
-        """From the history that the screen leaves at the end of the sample."""
-
-        def origin(theta: Array) -> Origin:
-            process, _ = fit.dynamics.process(theta)
-            return Origin(process, fit.dynamics.follow(theta, screen).end)
-
-        perturbed = [
-            (step, origin(end)) for step, end in perturbations(fit, cov, _STEP)
-        ]
-        return cls(origin(fit.coefficients), perturbed)
+    def at_end(
+        cls,
+        joint: JointFit,
+        view: str,
+        cov: Array,
+        label_of: Callable[[int | None], str | None],
+    ) -> "Forecaster":
+        coefficients = joint.fit.coefficients
+        time = None
+        if view == "auto":
+            priors = joint.priors.wary()
+            explanations = run_filter(joint.y, joint.dynamics, priors).explanations
+            origins = [Origin.explained(joint, x, coefficients) for x in explanations]
+            likeliest = partial(Origin.explained, joint, explanations[0])
+            next_step = cls(origins, []).expected(joint.series.exog[-1:])
+            time = undecided_time(explanations, next_step)
+        else:
+            forced = ForcedView.of(joint, joint.disturbances, view)
+            likeliest = partial(Origin.forced, forced)
+            origins = [likeliest(coefficients)]
+        steps = perturbations(joint.fit, cov, _STEP)
+        perturbed = [(step, likeliest(near)) for step, near in steps]
+        return cls(origins, perturbed, label_of(time))
 
     @property
     def is_analytic(self) -> bool:
-        return self.origin.process.error_variance(np.ones(1)) is not None
+        return self.origins[0].process.error_variance(np.ones(1)) is not None
 
-    def _errors(
-        self, moments: Array, exog: Array, shocks: Array | None, cov: Array
-    ) -> Array:
-        """The standard errors of the mean, in forecast errors, and of the log variance."""
-        slopes = np.array(
-            [
-                (near.moments(near.paths(exog, shocks)) - moments) / step
-                for step, near in self.perturbed
-            ]
-        )
+    def expected(self, exog: Array) -> Mixtures:
+        """The distribution of each step; only of the first, unless it is analytic."""
+        return _mixtures(self.origins, [x.paths(exog, None) for x in self.origins])
+
+    def _shared_out(self, shocks: Array) -> list[tuple[Origin, Array]]:
+        """Each origin with its share of the paths, if that is at least one."""
+        shares = np.cumsum([origin.probability for origin in self.origins])
+        parts = np.split(shocks, np.rint(shares[:-1] * len(shocks)).astype(int))
+        return [pair for pair in zip(self.origins, parts, strict=True) if len(pair[1])]
+
+    def simulated(self, exog: Array, shocks: Array) -> tuple[Mixtures, Array]:
+        """The distribution of each step, and the paths of the series."""
+        shared = self._shared_out(shocks)
+        paths = [origin.paths(exog, own) for origin, own in shared]
+        mixtures = _mixtures([origin for origin, _ in shared], paths)
+        return mixtures, np.vstack([path.y for path in paths])
+
+    def _errors(self, exog: Array, shocks: Array | None, cov: Array) -> Array:
+        """The standard errors of the likeliest mean, and of the log of its variance."""
+        own = None if shocks is None else self._shared_out(shocks)[0][1]
+
+        def moments(origin: Origin) -> Array:
+            return origin.moments(origin.paths(exog, own))[:2]
+
+        centre = moments(self.origins[0])
+        slopes = [(moments(near) - centre) / step for step, near in self.perturbed]
         k = len(slopes)
-        variance = moments[1]
-        relative = slopes[:, :2] / np.array([np.sqrt(variance), variance])
+        sd = np.sqrt(centre[1])
+        relative = np.array(slopes) / np.array([sd, sd**2])
         squares = np.einsum("imt,ij,jmt->mt", relative, cov[:k, :k], relative)
-        return np.asarray(np.sqrt(np.maximum(squares, 0)))
+        of_mean, of_log_variance = np.sqrt(np.maximum(squares, 0))
+        return np.array([of_mean * sd, of_log_variance])
 
     def table(
         self,
@@ -91,28 +120,28 @@ class Forecaster(NamedTuple):
         alpha: float,
     ) -> dict[str, Array]:
         """The columns of a forecast: simulated with `shocks`, analytic without."""
-        path = self.origin.paths(exog, shocks)
-        moments = self.origin.moments(path)
-        mean, variance, residual_variance = moments
-        sd = np.sqrt(variance)
-        relative_se, log_variance_se = self._errors(moments, exog, shocks, cov)
-        mean_se = relative_se * sd
-        z = stats.norm.isf(alpha / 2)
+        tails = (alpha / 2, 1 - alpha / 2)
         if shocks is None:
-            low, high = mean + np.outer([-1, 1], distribution.cutoff(alpha) * sd)
+            mixtures = self.expected(exog).without_negligible()
+            cutoff = distribution.cutoff(alpha)
+            low = mixtures.quantile(tails[0], -cutoff, distribution.cdf)
+            high = mixtures.quantile(tails[1], cutoff, distribution.cdf)
         else:
-            low, high = np.quantile(path.y, [alpha / 2, 1 - alpha / 2], axis=0)
-        log_margin = z * log_variance_se
+            mixtures, y = self.simulated(exog, shocks)
+            low, high = np.quantile(y, tails, axis=0)
+        mean, variance = mixtures.mean, mixtures.variance
+        mean_se, log_variance_se = self._errors(exog, shocks, cov)
+        z = stats.norm.isf(alpha / 2)
+        log_margin = np.minimum(z * log_variance_se, _LARGEST_LOG)
         return {
             "mean": mean,
             "variance": variance,
-            "residual_variance": residual_variance,
+            "residual_variance": mixtures.innovation_variance,
             "mean_se": mean_se,
             "mean_ci_lower": mean - z * mean_se,
             "mean_ci_upper": mean + z * mean_se,
             "variance_ci_lower": variance * np.exp(-log_margin),
-            "variance_ci_upper": variance
-            * np.exp(np.minimum(log_margin, _LARGEST_LOG)),
+            "variance_ci_upper": variance * np.exp(log_margin),
             "obs_ci_lower": low,
             "obs_ci_upper": high,
         }

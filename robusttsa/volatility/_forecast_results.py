@@ -7,19 +7,13 @@ import pandas as pd
 
 from robusttsa._checks import check_choice, check_count, check_flag, check_number
 from robusttsa._typing import Array, Seed
-from robusttsa.base._results import RobustResults
+from robusttsa.base._series_results import SeriesResults, warn_undecided
 from robusttsa.data._calendar import Calendar
+from robusttsa.disturbances._undecided import VIEWS
 from robusttsa.volatility import _extend
 from robusttsa.volatility._estimate import ArchEstimate
 from robusttsa.volatility._forecast import Forecaster, draw_shocks
-from robusttsa.volatility._residuals import (
-    OUTLIER_VIEWS,
-    default_view,
-    one_step,
-    read_view,
-    residual_pool,
-    screen_for,
-)
+from robusttsa.volatility._residuals import predictions, read_view, residual_pool
 from robusttsa.volatility._risk import RiskRequest, sample_tail
 
 _MOST_STEPS = 10**6
@@ -27,7 +21,7 @@ _FEWEST_PATHS = 100
 _RISK_COLUMNS = ["value_at_risk", "expected_shortfall"]
 
 
-class ForecastResults(RobustResults):
+class ForecastResults(SeriesResults):
     """Keeps the end of the sample, so that it can look ahead without the data."""
 
     def __init__(self, model: Any, estimate: ArchEstimate) -> None:
@@ -37,17 +31,19 @@ class ForecastResults(RobustResults):
         self._calendar = Calendar.of(model._index, model._kept)
         self._forecasters: dict[str, Forecaster] = {}
 
-    def _forecaster(self, outliers: str | None) -> Forecaster:
-        view = outliers or default_view(self.tuning)
+    def _forecaster(self, view: str) -> Forecaster:
         if view not in self._forecasters:
-            fit = self._solution.fit
-            cov = self._covariance.matrix
-            self._forecasters[view] = Forecaster.at_end(fit, cov, screen_for(fit, view))
+            self._forecasters[view] = Forecaster.at_end(
+                self._solution.joint,
+                view,
+                self._covariance.matrix,
+                self._undecided_label,
+            )
         return self._forecasters[view]
 
     @property
     def _all_forecasters(self) -> list[Forecaster]:
-        return [self._forecaster(view) for view in OUTLIER_VIEWS]
+        return [self._forecaster(view) for view in VIEWS]
 
     def _shocks(self, pool: Array | None, reps: int, steps: int, rng: Seed) -> Array:
         reps = check_count("reps", reps, _FEWEST_PATHS)
@@ -91,9 +87,11 @@ class ForecastResults(RobustResults):
             The regressors' future values, matched by name; `exog` may hold both kinds.
         alpha : float
             The intervals cover ``1 - alpha``.
-        outliers : {"misprints", "real"}, optional
-            Whether recent gross outliers are stepped over or move the forecast in
-            full. The default is "misprints", and "real" for the classical fit.
+        outliers : {"auto", "misprints", "real"}, optional
+            "auto" weighs the explanations of recent surprises: the mean follows the
+            likeliest, and the variances and intervals allow for all. The other two step
+            over every gross outlier, or take each in full. The default is "auto", and
+            "real" for the classical fit.
         method : {"analytic", "simulation", "bootstrap"}, optional
             By default analytic where possible, and else simulated from the reference
             distribution. "bootstrap" draws from the standardised residuals.
@@ -114,15 +112,15 @@ class ForecastResults(RobustResults):
         """
         regressors, index = self._future(steps, exog, exog_variance, index)
         alpha = check_number("alpha", alpha, 0, 1)
-        outliers = read_view(outliers)
-        forecaster = self._forecaster(outliers)
+        view = read_view(outliers, self.tuning)
+        forecaster = self._forecaster(view)
         default = "analytic" if forecaster.is_analytic else "simulation"
         method = check_choice(
             "method", method or default, ("analytic", "simulation", "bootstrap")
         )
         shocks = None
         if method == "bootstrap":
-            pool = residual_pool(self._solution.fit, outliers)
+            pool = residual_pool(self._solution.joint, view)
             shocks = self._shocks(pool, reps, steps, rng)
         elif method == "simulation":
             shocks = self._shocks(None, reps, steps, rng)
@@ -137,6 +135,7 @@ class ForecastResults(RobustResults):
             self._covariance.matrix,
             alpha,
         )
+        warn_undecided(forecaster.undecided)
         return pd.DataFrame(columns, index=index)
 
     def value_at_risk(
@@ -164,10 +163,10 @@ class ForecastResults(RobustResults):
             As for ``forecast``. Steps after the first are simulated.
         method : {"model", "filtered"}
             Whether the tail is the reference distribution's or the residuals' own.
-        outliers : {"misprints", "real"}, optional
+        outliers : {"auto", "misprints", "real"}, optional
             A real crash raises the next volatility and belongs in the filtered tail;
-            a misprint does neither. The default is "misprints", and "real" for the
-            classical fit.
+            a misprint does neither. "auto" weighs the two by what has followed. It is the
+            default, except that the classical fit's is "real".
         cumulative : bool
             Whether the loss is that of the sum up to each step.
         in_sample : bool
@@ -178,27 +177,28 @@ class ForecastResults(RobustResults):
         DataFrame
             With the columns ``value_at_risk`` and ``expected_shortfall``.
         """
-        request = RiskRequest.read(alpha, method, outliers)
+        request = RiskRequest.read(alpha, method, read_view(outliers, self.tuning))
         cumulative = check_flag("cumulative", cumulative)
         distribution = self._reference.distribution
         # The distribution's own tail needs no data, which may have been removed.
-        pool = request.pool(self._solution.fit) if request.filtered else None
+        pool = request.pool(self._solution.joint) if request.filtered else None
         if check_flag("in_sample", in_sample):
             if steps != 1:
                 raise ValueError(
                     "In the sample, the value at risk is for one step. Omit steps."
                 )
-            fit = self._solution.fit
-            _, mean, sd = one_step(fit, screen_for(fit, request.outliers))
-            losses = request.losses(mean, sd, distribution, pool)
+            mixtures = predictions(self._solution.joint, request.view)
+            losses = request.losses(mixtures, distribution, pool)
             return pd.DataFrame(losses.T, self._row_labels, _RISK_COLUMNS)
         regressors, index = self._future(steps, exog, exog_variance, index)
-        origin = self._forecaster(request.outliers).origin
-        first = origin.paths(regressors[:1], None)
-        losses = request.losses(first.mean, np.sqrt(first.variance), distribution, pool)
+        forecaster = self._forecaster(request.view)
+        first = forecaster.expected(regressors[:1]).without_negligible()
+        losses = request.losses(first, distribution, pool)
         if steps > 1:
-            y = origin.paths(regressors, self._shocks(pool, reps, steps, rng)).y
+            shocks = self._shocks(pool, reps, steps, rng)
+            _, y = forecaster.simulated(regressors, shocks)
             if cumulative:
                 y = y.cumsum(axis=1)
             losses = np.c_[losses, -sample_tail(y[:, 1:], request.alpha)]
+        warn_undecided(forecaster.undecided)
         return pd.DataFrame(losses.T, index, _RISK_COLUMNS)

@@ -30,9 +30,11 @@ from robusttsa.volatility._custom import CustomDynamics
 from robusttsa.volatility._dynamics import Dynamics
 from robusttsa.volatility._estimate import ArchEstimate
 from robusttsa.volatility._fit import Fit
+from robusttsa.volatility._joint_fit import JointFit, find_disturbances
 from robusttsa.volatility._notes import price_notes
 from robusttsa.volatility._orders import MOST_TERMS, read_mean, variance_for
 from robusttsa.volatility._reference import ReferenceModel
+from robusttsa.volatility._residuals import read_view
 from robusttsa.volatility._results import RobustARCHResults
 from robusttsa.volatility._risk import RiskRequest
 from robusttsa.volatility._rolling import (
@@ -104,9 +106,9 @@ class RobustARCH(RobustModel):
         The bound c on the standardised influence, in place of `efficiency`. It must
         exceed the square root of the number of parameters.
     screen : bool, optional
-        Whether gross outliers are dropped from the score and bounded in the variance
-        recursion. By default they are where a bounded score alone fails: if ``q > 0``, with
-        `in_mean` or, unless `tuning` is given, if over 0.5% of the rows are gross outliers.
+        Whether the series' ``disturbances()`` are taken out before the estimate. False
+        gives the paper's own estimator. So does a given `tuning`, unless ``q > 0`` or
+        `in_mean` is set, where a bounded score alone fails.
     centring : {"accurate", "laplace"}
         How the bounded score is centred: by quadrature, or by the paper's Laplace
         approximation, which is biased for small c.
@@ -118,8 +120,7 @@ class RobustARCH(RobustModel):
     -----
     The default covariance is "HC0", since the score of a correctly specified model
     is serially uncorrelated; for ``method="gmm"`` it is not, and the default is "HAC".
-    The estimate is conditional on the rows that lack some lag; their fitted values
-    rest on backcasts.
+    The estimate is conditional on the rows that lack some lag.
 
     References
     ----------
@@ -280,18 +281,38 @@ class RobustARCH(RobustModel):
     def _first_guess(
         self, dynamics: Dynamics, start: Array | None, rng: np.random.Generator
     ) -> Fit:
-        screen = self._screen
-        if screen is None and self._tuning is not None:
-            screen = False  # a given constant asks for the paper's own estimator
         guess = _estimator.first_guess(
-            dynamics, self._reference, rng, gmm=self.method == "gmm", screen=screen
+            dynamics,
+            self._reference,
+            rng,
+            gmm=self.method == "gmm",
+            tuning=self._tuning,
+            efficiency=self._efficiency,
         )
         if start is None:
             return guess
         return _estimator.at_params(guess, start, self._param_names)
 
-    def _solve(self, guess: Fit, maxiter: int) -> Fit:
-        return _estimator.estimate(guess, self._tuning, self._efficiency, maxiter)
+    @property
+    def _removes_disturbances(self) -> bool:
+        if self._screen is None:
+            return (
+                self._tuning is None
+            )  # a given constant asks for the paper's estimator
+        return self._screen and self._tuning != math.inf
+
+    def _with_disturbances(self, guess: Fit) -> JointFit:
+        if self._removes_disturbances:
+            return find_disturbances(guess)
+        return JointFit.as_observed(guess)
+
+    def _solve(self, guess: Fit, maxiter: int) -> JointFit:
+        with _estimator.explaining_collinearity():
+            joint = self._with_disturbances(guess)
+            fit = _estimator.estimate(
+                joint.fit, self._tuning, self._efficiency, maxiter
+            )
+        return replace(joint, fit=fit)
 
     def _own_dynamics(self) -> Dynamics:
         return self._sample_dynamics or self._build(self._series_of(self._sample))[0]
@@ -305,10 +326,10 @@ class RobustARCH(RobustModel):
     def _data_notes(self) -> list[Note]:
         return price_notes(self.endog, self.exog, has_trend="t" in self.trend)
 
-    def _fitted_with(self, fit: Fit, exog: Array) -> Array:
+    def _fitted_with(self, estimate: ArchEstimate, exog: Array) -> Array:
         """The sample's one-step means, with other regressors in the mean."""
         series = self._series_of(self._sample._replace(exog=exog))
-        return ArchEstimate(fit.on_series(series), self._param_names).fitted
+        return estimate.fitted_with(series.exog)
 
     def predict(self, params: Any, exog: Any = None) -> Array:
         """Return the one-step conditional means of the sample at `params`.
@@ -316,12 +337,14 @@ class RobustARCH(RobustModel):
         `exog` replaces the regressors in the mean; the lags stay the observed ones.
         """
         start = self._read_start(params)
-        guess = self._first_guess(self._own_dynamics(), start, np.random.default_rng(0))
-        if self._tuning == math.inf:
-            guess = guess.as_classical()
+        guess = self._first_guess(self._own_dynamics(), None, np.random.default_rng(0))
+        with _estimator.explaining_collinearity():
+            joint = self._with_disturbances(guess)
+        fit = _estimator.at_params(joint.fit, start, self._param_names)
+        estimate = ArchEstimate(replace(joint, fit=fit), self._param_names)
         if exog is None:
-            return self._fitted_with(guess, self.exog)
-        return self._fitted_with(guess, self._new_exog(exog, transform=False)[0])
+            return estimate.fitted
+        return self._fitted_with(estimate, self._new_exog(exog, transform=False)[0])
 
     def fit_rolling(
         self,
@@ -361,5 +384,5 @@ class RobustARCH(RobustModel):
             step=check_count("step", step, 1),
             expanding=check_flag("expanding", expanding),
         )
-        request = RiskRequest.read(alpha, method, outliers)
+        request = RiskRequest.read(alpha, method, read_view(outliers, self._tuning))
         return fit_rolling(self, windows, request, rng, n_jobs, progress)

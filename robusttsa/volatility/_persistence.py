@@ -8,7 +8,10 @@ import pandas as pd
 from scipy import stats
 
 from robusttsa._typing import Array
-from robusttsa.processes._paths import ConditionalProcess
+from robusttsa.disturbances._dynamics import Dynamics
+from robusttsa.disturbances._filter import predict
+from robusttsa.disturbances._priors import Priors
+from robusttsa.processes._paths import ConditionalProcess, Screen
 from robusttsa.volatility._estimate import ArchEstimate
 from robusttsa.volatility._sandwich import perturbations
 
@@ -83,13 +86,27 @@ class Persistence(NamedTuple):
         high = level / (1 - margin) if margin < 1 else math.inf
         return [level, level * relative_se, level / (1 + margin), high]
 
-    def news_impact(self, process: ConditionalProcess, shocks: Array) -> Array:
-        """The next variance after each residual, from the usual state."""
+    def news_impact(
+        self, process: ConditionalProcess, shocks: Array, view: Priors | Screen
+    ) -> Array:
+        """The next variance after each residual, from the usual state.
+
+        The filter weighs a surprise's explanations by priors; a screen forces one.
+        """
         history = process.at_rest(*self.usual)
         exog = np.tile(self.exog, (2, 1))
-        sd = math.sqrt(process.run(history, exog).variance[0])
-        path = process.run(history, exog, shocks=np.outer(shocks / sd, [1, 0]))
-        return path.variance[:, 1]
+        first = process.run(history, exog)
+        u = shocks / math.sqrt(first.variance[0])
+        curve = process.run(history, exog, shocks=np.outer(u, [1, 0])).variance[:, 1]
+        ordinary = view.low if isinstance(view, Screen) else view.surprise
+        for i in np.flatnonzero(np.abs(u) > ordinary):
+            y = np.array([first.mean[0] + shocks[i], np.nan])
+            if isinstance(view, Screen):
+                curve[i] = process.run(history, exog, y=y, screen=view).variance[1]
+            else:
+                mixtures = predict(y, Dynamics(process, history, exog=exog), view)
+                curve[i] = mixtures.innovation_variance[1]
+        return curve
 
 
 def _delta_error(slopes: Array, cov: Array) -> float:

@@ -1,4 +1,4 @@
-"""One-step predictions along the sample, with outliers taken as misprints or as real."""
+"""One-step predictions along the sample, under each view of the outliers."""
 
 import math
 from typing import Any, NamedTuple
@@ -7,66 +7,115 @@ import numpy as np
 
 from robusttsa._checks import check_choice
 from robusttsa._typing import Array, BoolArray
-from robusttsa.processes._paths import NO_SCREEN, Screen
+from robusttsa.disturbances._filter import follow, predict
+from robusttsa.disturbances._kinds import Disturbances, Kind
+from robusttsa.disturbances._mixture import Mixtures
+from robusttsa.disturbances._undecided import VIEWS, disputed_times
+from robusttsa.processes._paths import NO_SCREEN, Path, Screen
 from robusttsa.volatility._fit import Fit
-
-OUTLIER_VIEWS = ("misprints", "real")
-
-
-class OneStep(NamedTuple):
-    """Each observation's standardised residual, conditional mean and volatility."""
-
-    u: Array
-    mean: Array
-    sd: Array
+from robusttsa.volatility._joint_fit import JointFit
 
 
-def read_view(outliers: Any) -> str | None:
-    return (
-        None if outliers is None else check_choice("outliers", outliers, OUTLIER_VIEWS)
-    )
+def read_view(outliers: Any, tuning: float | None) -> str:
+    """The classical fit takes every value as real, unless it is told otherwise."""
+    if outliers is None:
+        return "real" if tuning == math.inf else "auto"
+    return check_choice("outliers", outliers, VIEWS)
 
 
-def default_view(tuning: float) -> str:
-    return "real" if tuning == math.inf else "misprints"
+class ForcedView(NamedTuple):
+    """The user's word that all gross outliers are misprints, or that all are real.
+
+    `moves` are the level shifts and transients that stand all the same.
+    """
+
+    joint: JointFit
+    screen: Screen
+    moves: Disturbances
+
+    @classmethod
+    def of(cls, joint: JointFit, found: Disturbances, view: str) -> "ForcedView":
+        moves = found.of_kind(Kind.LEVEL_SHIFT, Kind.TRANSIENT)
+        if view == "real":
+            return cls(joint, NO_SCREEN, moves)
+        is_open = np.isin(moves.times, disputed_times(found.explanations()))
+        screen = joint.fit.reference.screen(joint.fit.settings.screen_nobs)
+        return cls(joint, screen, moves.where(~is_open))
+
+    def follow(self, coefficients: Array) -> Path:
+        series = self.joint.series
+        level = self.joint.level(self.moves)
+        process, history = self.joint.fit.dynamics.process(coefficients)
+        exog = series.filled(series.exog)
+        path = process.run(history, exog, y=series.values - level, screen=self.screen)
+        return path._replace(mean=path.mean + level)
 
 
-def screen_for(fit: Fit, outliers: str | None = None) -> Screen:
-    """What keeps misprints out of a path."""
-    if (outliers or default_view(fit.tuning)) == "real":
-        return NO_SCREEN
-    return fit.reference.screen(fit.settings.screen_nobs)
+def predictions(joint: JointFit, view: str, longer: JointFit | None = None) -> Mixtures:
+    """Each observation's distribution given the earlier ones, in a `longer` series if given."""
+    target = longer or joint
+    if view == "auto":
+        mixtures = predict(target.y, target.dynamics, joint.priors.wary())
+    else:
+        forced = ForcedView.of(target, joint.disturbances, view)
+        path = forced.follow(joint.fit.coefficients)
+        mixtures = Mixtures.of_paths([1.0], [path.mean], [path.variance])
+    return mixtures.at(target.series.present)
 
 
-def one_step(fit: Fit, screen: Screen) -> OneStep:
-    series = fit.dynamics.series
-    path = fit.dynamics.follow(fit.coefficients, screen)
-    mean = series.off_grid(path.mean)
-    sd = np.sqrt(series.off_grid(path.variance))
+def standardised(values: Array, mean: Array, variance: Array) -> Array:
     with np.errstate(over="ignore"):
-        return OneStep((series.endog - mean) / sd, mean, sd)
+        return np.asarray((values - mean) / np.sqrt(variance))
 
 
-def used_observations(fit: Fit) -> BoolArray:
-    """Among the observations that are present, those that enter the estimate."""
-    return fit.dynamics.series.off_grid(fit.dynamics.used) > 0
+def decided_residuals(fit: Fit, coefficients: Array) -> tuple[Array, Array]:
+    """On the time grid, the standardised residuals and the volatility of an adjusted series.
+
+    An additive outlier has its residual, but does not enter the later ones.
+    """
+    series = fit.dynamics.series
+    path = fit.dynamics.follow(coefficients)
+    u = standardised(series.on_grid(series.endog), path.mean, path.variance)
+    return u, np.sqrt(path.variance)
 
 
-def residual_pool(fit: Fit, outliers: str | None) -> Array:
+def complete_observations(joint: JointFit) -> BoolArray:
+    """Among the observations that are present, those that have all their lags."""
+    dynamics = joint.fit.dynamics
+    if dynamics.series.kinds is not None:
+        dynamics = dynamics.with_series(joint.series, joint.fit.coefficients)
+    return dynamics.series.off_grid(dynamics.used) > 0
+
+
+def residual_pool(joint: JointFit, view: str) -> Array:
     """The standardised residuals, without those that count as misprints."""
-    screen = screen_for(fit, outliers)
-    u = one_step(fit, screen).u[used_observations(fit)]
-    return np.asarray(u[screen.keep(u) > 0.5])
+    series = joint.series
+    if view == "auto":
+        fit = joint.without_disturbances
+        u, _ = decided_residuals(fit, fit.coefficients)
+        is_real = series.off_grid(fit.dynamics.observed)
+        return np.asarray(series.off_grid(u)[is_real & complete_observations(joint)])
+    forced = ForcedView.of(joint, joint.disturbances, view)
+    path = forced.follow(joint.fit.coefficients)
+    u = standardised(series.values, path.mean, path.variance)
+    u = series.off_grid(u)[complete_observations(joint)]
+    return np.asarray(u[forced.screen.keep(u) > 0.5])
 
 
-def flag_outliers(fit: Fit, std_resid: Array, alpha: float) -> BoolArray:
+def flag_outliers(joint: JointFit, std_resid: Array, alpha: float) -> BoolArray:
     """Observations that are outlying whether earlier outliers were real or misprints.
 
-    A misprint contaminates the next residuals of the fitted filter, `std_resid`; a real
-    shock those of the filter that steps over it. Neither contaminates both.
+    A misprint contaminates the next of `std_resid`; a real shock, the next residuals of
+    the filter that steps over it. Neither contaminates both.
     """
-    cutoff = fit.distribution.cutoff(alpha)
+    series = joint.series
+    cutoff = joint.fit.distribution.cutoff(alpha)
     flagged = np.abs(std_resid) > cutoff
-    if flagged.any():
-        flagged &= np.abs(one_step(fit, Screen(cutoff, cutoff)).u) > cutoff
-    return np.asarray(flagged)
+    if not flagged.any():
+        return flagged
+    found = joint.disturbances
+    kinds = series.on_grid(np.where(flagged, Kind.ADDITIVE, 0).astype(np.int8))
+    kinds[found.times] = found.kinds
+    stepped = follow(joint.y, joint.dynamics, kinds)
+    u = standardised(joint.y, stepped.mean, stepped.variance)
+    return np.asarray(flagged & (np.abs(series.off_grid(u)) > cutoff))

@@ -146,7 +146,7 @@ def score_test(
     """The length of the unmet equations, with their slope and variance under the null."""
     constraints = _Constraints(estimate, restriction)
     fit = _restricted_fit(estimate, constraints)
-    null = ArchEstimate(fit, estimate.names)
+    null = ArchEstimate(replace(estimate.joint, fit=fit), estimate.names)
     cov = estimate_covariance(
         null, fit.dynamics.series.positions, cov_type, kwds
     ).matrix

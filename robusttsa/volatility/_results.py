@@ -11,16 +11,18 @@ from robusttsa._checks import check_flag, check_number
 from robusttsa._typing import Array, Labelled
 from robusttsa.base._covariance import check_request
 from robusttsa.base._estimate import Note
-from robusttsa.base._results import RobustResults
 from robusttsa.base._summary import Rows
 from robusttsa.data._sample import Sample
 from robusttsa.data._table import read_table
+from robusttsa.disturbances._priors import Priors
 from robusttsa.inference._tests import HypothesisTest
+from robusttsa.processes._paths import NO_SCREEN, Screen
 from robusttsa.volatility import _diagnostics, _extend, _restricted
 from robusttsa.volatility._estimate import ArchEstimate
 from robusttsa.volatility._forecast_results import ForecastResults
 from robusttsa.volatility._orders import title
 from robusttsa.volatility._persistence import Persistence, half_life
+from robusttsa.volatility._residuals import complete_observations, read_view
 
 _BURN_IN = 500
 _PLOTTED_LAGS = 20
@@ -47,7 +49,7 @@ class RobustARCHResults(ForecastResults):
     std_resid : Series or ndarray
         The residuals over that.
     nobs_effective : int
-        The number of rows with all their lags, which enter the estimate.
+        The number of rows with all their lags.
     persistence : float
         The sum of the alphas, half the gammas and the betas.
     half_life : float
@@ -60,18 +62,20 @@ class RobustARCHResults(ForecastResults):
 
     _title = "Robust ARCH Results"
     _kept_scalars = (
-        *RobustResults._kept_scalars,
+        *ForecastResults._kept_scalars,
+        "_priors",
         "_all_forecasters",
         "_persistence",
         "llf",
     )
-    _row_attrs = (*RobustResults._row_attrs, "conditional_volatility")
+    _row_attrs = (*ForecastResults._row_attrs, "conditional_volatility")
 
     def __init__(self, model: Any, estimate: ArchEstimate) -> None:
         super().__init__(model, estimate)
         fit = estimate.fit
         self._notes = model._data_notes() + self._notes
-        self.nobs_effective = int(fit.dynamics.used.sum())
+        self.nobs_effective = int(complete_observations(estimate.joint).sum())
+        self._screened = estimate.joint.removed is not None or fit.reference.screened
         self.df_resid = self.nobs_effective - len(self.params)
         self._process, self._first = fit.dynamics.process(fit.coefficients)
 
@@ -81,9 +85,8 @@ class RobustARCHResults(ForecastResults):
 
     @cached_property
     def llf(self) -> float:
-        fit = self._solution.fit
-        used = fit.dynamics.series.off_grid(fit.dynamics.used)
-        return float(_diagnostics.log_likelihoods(fit) @ used)
+        joint = self._solution.joint
+        return float(_diagnostics.log_likelihoods(joint) @ complete_observations(joint))
 
     @property
     def aic(self) -> float:
@@ -119,17 +122,33 @@ class RobustARCHResults(ForecastResults):
             self._covariance.matrix, check_number("alpha", alpha, 0, 1)
         )
 
-    def news_impact(self, shocks: Any = None) -> pd.Series:
+    @cached_property
+    def _priors(self) -> Priors:
+        if self._estimate is None:  # saved so by release 0.1.0, which had none
+            return Priors.for_returns(self.nobs, self._reference.distribution.tail_df)
+        return self._solution.joint.priors
+
+    def _news_view(self, outliers: str | None) -> Priors | Screen:
+        view = read_view(outliers, self.tuning)
+        if view == "auto":
+            return self._priors.wary()
+        return NO_SCREEN if view == "real" else self._reference.screen(self.nobs)
+
+    def news_impact(
+        self, shocks: Any = None, *, outliers: str | None = None
+    ) -> pd.Series:
         """Return the next variance after each residual, from the long-run variance.
 
         `shocks` are in the data's units, and by default span four standard deviations.
+        `outliers` is as for ``forecast``; "real" gives the model's own equation.
         """
         if shocks is None:
             shocks = np.linspace(-4, 4, 81) * math.sqrt(self._persistence.usual[1])
         shocks = read_table(np.ravel(shocks), "shocks").values[:, 0]
         if not np.isfinite(shocks).all():
             raise ValueError("shocks must be finite numbers.")
-        curve = self._persistence.news_impact(self._process, shocks)
+        view = self._news_view(outliers)
+        curve = self._persistence.news_impact(self._process, shocks, view)
         return pd.Series(curve, pd.Index(shocks, name="shock"), name="variance")
 
     def plot_news_impact(self, shocks: Any = None, ax: Any = None) -> Any:
@@ -211,10 +230,10 @@ class RobustARCHResults(ForecastResults):
     def _means_with(self, x: Array, index: pd.Index | None) -> Array:
         places = self._sample_rows(len(x), index)
         known = (places >= 0) & np.isfinite(x).all(axis=1)
-        fit = self._solution.fit
+        estimate = self._solution
         exog = self.model.exog.copy()
         exog[places[known]] = x[known]
-        return np.where(known, self.model._fitted_with(fit, exog)[places], np.nan)
+        return np.where(known, self.model._fitted_with(estimate, exog)[places], np.nan)
 
     def _on_sample(
         self, sample: Sample, new_start: bool, refit: bool, fit_kwargs: Any
@@ -224,8 +243,9 @@ class RobustARCHResults(ForecastResults):
             return model.fit(**{"start_params": self.params, **(fit_kwargs or {})})
         if fit_kwargs:
             raise ValueError("fit_kwargs applies only with refit=True.")
-        fit = self._solution.fit.on_series(model._series_of(model._sample), new_start)
-        other = type(self)(model, ArchEstimate(fit, model._param_names))
+        series = model._series_of(model._sample)
+        joint = self._solution.joint.on_series(series, new_start)
+        other = type(self)(model, ArchEstimate(joint, model._param_names))
         for name in _INFERENCE:
             setattr(other, name, getattr(self, name))
         note = Note("The parameters and their errors were estimated on other data.")
@@ -303,7 +323,8 @@ class RobustARCHResults(ForecastResults):
         from robusttsa.graphics import _panels
 
         lags = min(_PLOTTED_LAGS, self.nobs // 4)
-        correlations = _diagnostics.autocorrelations(self._solution.fit, lags, power=2)
+        fit = self._solution.joint.without_disturbances
+        correlations = _diagnostics.autocorrelations(fit, lags, power=2)
         _panels.correlogram(left, correlations, self.nobs, "Squared residuals")
         distribution = self._reference.distribution
         _panels.quantiles(
@@ -330,6 +351,6 @@ class RobustARCHResults(ForecastResults):
             ("Rows used:", str(self.nobs_effective)),
             ("Persistence:", f"{self.persistence:.4f}"),
             ("BIC:" if self.tuning == math.inf else "Robust BIC:", f"{self.bic:.1f}"),
-            ("Screened:", "yes" if self._reference.screened else "no"),
+            ("Screened:", "yes" if self._screened else "no"),
         ]
         return left, right

@@ -10,22 +10,51 @@ from robusttsa._checks import check_choice, check_number
 from robusttsa._typing import Array, BoolArray, IntArray
 from robusttsa.data._grid import on_grid
 from robusttsa.data._sample import read_rows
+from robusttsa.disturbances._mixture import Mixtures
 from robusttsa.processes._distribution import Distribution
-from robusttsa.volatility._fit import Fit
-from robusttsa.volatility._residuals import read_view, residual_pool
+from robusttsa.volatility._joint_fit import JointFit
+from robusttsa.volatility._residuals import residual_pool
+
+
+def _check_reach(count: int, alpha: float) -> None:
+    if count * alpha < 1:
+        raise ValueError(
+            f"{count} values do not reach the {alpha:g} quantile. Raise alpha or "
+            "reps, supply more data, or use method='model'."
+        )
 
 
 def sample_tail(values: Array, alpha: float) -> Array:
     """Along the first axis, the `alpha` quantile and the mean up to it."""
-    if len(values) * alpha < 1:
-        raise ValueError(
-            f"{len(values)} values do not reach the {alpha:g} quantile. Raise alpha or "
-            "reps, supply more data, or use method='model'."
-        )
+    _check_reach(len(values), alpha)
     # This rule leaves a share alpha of new values below the quantile, on average.
     quantile = np.quantile(values, alpha, axis=0, method="weibull")
     shortfall = np.minimum(values - quantile, 0).mean(axis=0) / alpha
     return np.array([quantile, quantile + shortfall])
+
+
+class _Residuals:
+    """The residuals' own distribution, with the quantiles of `sample_tail`."""
+
+    def __init__(self, pool: Array) -> None:
+        self.values = np.sort(pool)
+        self.shares = np.arange(1, len(pool) + 1) / (len(pool) + 1)
+
+    def ppf(self, probability: float) -> float:
+        _check_reach(len(self.values), probability)
+        return float(np.interp(probability, self.shares, self.values))
+
+    def cdf(self, u: Array) -> Array:
+        return np.asarray(np.interp(u, self.values, self.shares, left=0, right=1))
+
+    def shortfall(self, u: Array) -> Array:
+        below = np.searchsorted(self.values, u)
+        sums = np.r_[0, np.cumsum(self.values)]
+        return np.asarray((below * u - sums[below]) / len(self.values))
+
+
+def _read_alpha(alpha: Any) -> float:
+    return check_number("alpha, the probability of a larger loss,", alpha, 0, 0.5)
 
 
 class RiskRequest(NamedTuple):
@@ -33,29 +62,26 @@ class RiskRequest(NamedTuple):
 
     alpha: float
     filtered: bool
-    outliers: str | None
+    view: str
 
     @classmethod
-    def read(cls, alpha: Any, method: Any, outliers: Any) -> "RiskRequest":
-        alpha = check_number("alpha, the probability of a larger loss,", alpha, 0, 0.5)
+    def read(cls, alpha: Any, method: Any, view: str) -> "RiskRequest":
         method = check_choice("method", method, ("model", "filtered"))
-        return cls(alpha, method == "filtered", read_view(outliers))
+        return cls(_read_alpha(alpha), method == "filtered", view)
 
-    def pool(self, fit: Fit) -> Array | None:
+    def pool(self, joint: JointFit) -> Array | None:
         """The residuals whose tail serves in place of the distribution's, if any do."""
-        return residual_pool(fit, self.outliers) if self.filtered else None
+        return residual_pool(joint, self.view) if self.filtered else None
 
     def losses(
-        self, mean: Array, sd: Array, distribution: Distribution, pool: Array | None
+        self, mixtures: Mixtures, distribution: Distribution, pool: Array | None
     ) -> Array:
         """One-step value at risk and expected shortfall, as two rows."""
-        if pool is None:
-            tail = np.array(
-                [distribution.ppf(self.alpha), distribution.tail_mean(self.alpha)]
-            )
-        else:
-            tail = sample_tail(pool, self.alpha)
-        return np.asarray(-(mean + np.outer(tail, sd)))
+        tail = distribution if pool is None else _Residuals(pool)
+        quantile = mixtures.quantile(self.alpha, tail.ppf(self.alpha), tail.cdf)
+        shortfalls = tail.shortfall(mixtures.standardised(quantile))
+        beyond = mixtures.average(np.sqrt(mixtures.variances) * shortfalls) / self.alpha
+        return np.array([-quantile, beyond - quantile])
 
 
 def _deviance(hits: float, total: float, probability: float) -> float:
@@ -94,7 +120,7 @@ def backtest_value_at_risk(
         "conditional coverage" of Christoffersen (1998), with the columns ``statistic``,
         ``df``, ``pvalue``, ``violations`` and ``expected``.
     """
-    alpha = RiskRequest.read(alpha, "model", None).alpha
+    alpha = _read_alpha(alpha)
     sample = read_rows(endog, None, missing, ("value_at_risk", value_at_risk))
     if sample.extra.shape[1] != 1:
         raise ValueError("value_at_risk must be one series. Select its column.")

@@ -15,7 +15,8 @@ from robusttsa.inference._bootstrap import run_all
 from robusttsa.volatility._estimator import DEFAULT_MAXITER
 from robusttsa.volatility._fit import Fit
 from robusttsa.volatility._identification import is_identified
-from robusttsa.volatility._residuals import one_step, screen_for
+from robusttsa.volatility._joint_fit import JointFit
+from robusttsa.volatility._residuals import predictions
 from robusttsa.volatility._risk import RiskRequest, backtest_value_at_risk
 from robusttsa.volatility._series import GridSeries
 
@@ -89,16 +90,17 @@ class _Refitter(NamedTuple):
         for stop in stops:
             start = 0 if self.windows.expanding else stop - self.windows.length
             try:
-                fit = self._fit(self.series.window(start, stop), fit)
+                joint = self._fit(self.series.window(start, stop), fit)
             except ValueError as error:
                 raise ValueError(
                     f"Rows {start} to {stop - 1} cannot be fitted. {error}"
                 ) from error
-            forecasts = self._forecasts(fit, start, stop)
+            fit = joint.fit
+            forecasts = self._forecasts(joint, start, stop)
             refits.append(_Refit(fit.params_at(fit.theta), fit.converged, forecasts))
         return refits
 
-    def _fit(self, window: GridSeries, previous: Fit | None) -> Fit:
+    def _fit(self, window: GridSeries, previous: Fit | None) -> JointFit:
         model = self.model
         if (
             previous is not None
@@ -107,21 +109,20 @@ class _Refitter(NamedTuple):
         ):
             guess = previous.on_series(window, new_start=True)
             settings = guess.settings._replace(screen_nobs=window.nobs)
-            fit: Fit = model._solve(replace(guess, settings=settings), DEFAULT_MAXITER)
-            if fit.converged:
-                return fit
+            joint = model._solve(replace(guess, settings=settings), DEFAULT_MAXITER)
+            if joint.fit.converged:
+                return joint
         dynamics, _ = model._build(window)
         guess = model._first_guess(dynamics, None, np.random.default_rng(self.seed))
         return model._solve(guess, DEFAULT_MAXITER)
 
-    def _forecasts(self, fit: Fit, start: int, stop: int) -> Array:
-        longer = fit.on_series(self.series.window(start, stop + self.windows.step))
-        predictions = one_step(longer, screen_for(fit, self.request.outliers))
-        mean = predictions.mean[stop - start :]
-        sd = predictions.sd[stop - start :]
-        pool = self.request.pool(fit)
-        losses = self.request.losses(mean, sd, fit.distribution, pool)
-        return np.vstack([mean, sd**2, losses]).T
+    def _forecasts(self, joint: JointFit, start: int, stop: int) -> Array:
+        series = self.series.window(start, stop + self.windows.step)
+        mixtures = predictions(joint, self.request.view, replace(joint, series=series))
+        mixtures = mixtures.at(np.arange(series.nobs) >= stop - start)
+        pool = self.request.pool(joint)
+        losses = self.request.losses(mixtures, joint.fit.distribution, pool)
+        return np.vstack([mixtures.mean, mixtures.variance, losses]).T
 
 
 def fit_rolling(

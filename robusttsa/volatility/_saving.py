@@ -1,5 +1,6 @@
 """The results of RobustARCH and of its rolling refits as records."""
 
+from dataclasses import replace
 from typing import Any
 
 from robusttsa._portable import Portable
@@ -7,6 +8,7 @@ from robusttsa._records import Keys, Record, unless_none
 from robusttsa.base import _shared_record as shared
 from robusttsa.data import _saving as data_records
 from robusttsa.data import _saving_pandas as tables
+from robusttsa.disturbances import _saving as disturbance_records
 from robusttsa.processes._conditional import ConditionalModel
 from robusttsa.processes._mean import ArmaMean
 from robusttsa.processes._normal import Normal
@@ -17,9 +19,11 @@ from robusttsa.volatility._dynamics import Dynamics
 from robusttsa.volatility._equations import ScoreSettings
 from robusttsa.volatility._estimate import ArchEstimate
 from robusttsa.volatility._fit import Fit
-from robusttsa.volatility._forecast import Forecaster, Origin
+from robusttsa.volatility._forecast import Forecaster
+from robusttsa.volatility._joint_fit import JointFit
 from robusttsa.volatility._model import RobustARCH
 from robusttsa.volatility._orders import variance_for
+from robusttsa.volatility._origin import Origin
 from robusttsa.volatility._persistence import Persistence
 from robusttsa.volatility._reference import ReferenceModel
 from robusttsa.volatility._rolling import RollingARCHResults
@@ -63,7 +67,8 @@ _OWN = Keys("limits", "scales", "centre_and_spread", start="start_params")
 _PERSISTENCE = Keys(
     "value", "slopes", long_run_variance="level", usual_state="usual", usual_exog="exog"
 )
-_RESULTS = Keys("nobs_effective", periods="_periods")
+_ORIGIN = Keys("level", "transient", "uncertainty", "probability")
+_RESULTS = Keys("nobs_effective", periods="_periods", screened="_screened")
 _STATISTICS = Keys("llf")
 _ROLLING = Keys("alpha", positions="_times")
 
@@ -149,6 +154,14 @@ def _encode_solution(estimate: ArchEstimate) -> Record:
         _SOLUTION.encode(fit) | _SETTINGS.encode(fit.settings) | _ROWS.encode(dynamics)
     )
     record["distribution"] = _encode_reference(fit.settings.reference)
+    joint = estimate.joint
+    record |= {
+        "disturbances": unless_none(
+            disturbance_records.encode_disturbances, joint.removed
+        ),
+        "first_level": joint.first_level,
+        "priors": unless_none(disturbance_records.encode_priors, joint.learned_priors),
+    }
     if isinstance(dynamics, BuiltInDynamics):
         record["design"] = data_records.encode_design(dynamics.design)
         return record | _BUILT_IN.encode(dynamics)
@@ -173,26 +186,47 @@ def _decode_solution(model: RobustARCH, record: Record) -> ArchEstimate:
     reference = _decode_reference(record["distribution"])
     settings = ScoreSettings(reference, **_SETTINGS.decode(record))
     fit = Fit(dynamics, settings, **_SOLUTION.decode(record))
-    return ArchEstimate(fit, model._param_names)
+    return ArchEstimate(_decode_joint(fit, record), model._param_names)
+
+
+def _decode_joint(fit: Fit, record: Record) -> JointFit:
+    """`fit` still holds the series as it was observed."""
+    joint = JointFit(
+        fit,
+        fit.dynamics.series,
+        unless_none(disturbance_records.decode_disturbances, record["disturbances"]),
+        record["first_level"],
+        unless_none(disturbance_records.decode_priors, record["priors"]),
+    )
+    if joint.removed is None:
+        return joint
+    dynamics = replace(fit.dynamics, series=joint.adjusted(joint.removed))
+    return replace(joint, fit=replace(fit, dynamics=dynamics))
 
 
 def _encode_forecaster(forecaster: Forecaster) -> Record:
     def end(origin: Origin) -> Record:
-        return {
+        return _ORIGIN.encode(origin) | {
             "process": encode_process(origin.process),
             "state": encode_state(origin.process, origin.history),
         }
 
     steps = [end(origin) | {"step": step} for step, origin in forecaster.perturbed]
-    return end(forecaster.origin) | {"perturbed": steps}
+    return {
+        "explanations": [end(origin) for origin in forecaster.origins],
+        "perturbed": steps,
+        "undecided": forecaster.undecided,
+    }
 
 
 def _decode_forecaster(model: RobustARCH, record: Record) -> Forecaster:
     def origin(end: Record) -> Origin:
-        return Origin(decode_process(model, end["process"]), decode_state(end["state"]))
+        process = decode_process(model, end["process"])
+        return Origin(process, decode_state(end["state"]), **_ORIGIN.decode(end))
 
     steps = [(end["step"], origin(end)) for end in record["perturbed"]]
-    return Forecaster(origin(record), steps)
+    origins = [origin(end) for end in record["explanations"]]
+    return Forecaster(origins, steps, record["undecided"])
 
 
 def _encode_rolling(results: RollingARCHResults) -> Record:
@@ -220,6 +254,7 @@ def encode(results: Any) -> Record:
     # With the data at hand, the states at the sample's end are filtered anew.
     forecasters = results._forecasters if results._estimate is None else {}
     persistence = vars(results).get("_persistence")
+    priors = vars(results).get("_priors")
     return (
         shared.encode_results(results)
         | _RESULTS.encode(results)
@@ -232,6 +267,7 @@ def encode(results: Any) -> Record:
             "first_state": encode_state(results._process, results._first),
             "calendar": data_records.encode_calendar(results._calendar),
             "persistence": unless_none(_PERSISTENCE.encode, persistence),
+            "priors": unless_none(disturbance_records.encode_priors, priors),
             "forecast_origins": {
                 view: _encode_forecaster(forecaster)
                 for view, forecaster in forecasters.items()
@@ -267,6 +303,8 @@ def decode(record: Record) -> Any:
         view: _decode_forecaster(model, origin)
         for view, origin in record["forecast_origins"].items()
     }
+    if record["priors"] is not None:
+        results._priors = disturbance_records.decode_priors(record["priors"])
     if record["persistence"] is not None:
         results._persistence = Persistence(**_PERSISTENCE.decode(record["persistence"]))
     return results

@@ -7,10 +7,10 @@ import numpy as np
 
 from robusttsa._typing import Array, BoolArray, IntArray
 from robusttsa.data._grid import on_grid
+from robusttsa.disturbances._kinds import Kind, Kinds
 
-_BACKCAST_NOBS = (
-    5  # few enough to be local, and enough for a median to pass two outliers
-)
+# Few enough to be local, and enough for a median to pass two outliers.
+_BACKCAST_NOBS = 5
 
 
 def lagged(values: np.ndarray, lag: int) -> np.ndarray:
@@ -22,12 +22,13 @@ class GridSeries(NamedTuple):
     """The observations that are present, and their `positions` on the time grid.
 
     `positions` is None if nothing is missing. `exog` holds the mean's regressors and
-    then the variance's.
+    then the variance's. If `kinds` are given, an additive outlier counts as missing.
     """
 
     endog: Array
     exog: Array
     positions: IntArray | None
+    kinds: Kinds | None = None
 
     @property
     def nobs(self) -> int:
@@ -37,6 +38,22 @@ class GridSeries(NamedTuple):
     def present(self) -> BoolArray:
         """The times on the grid that have an observation."""
         return self.on_grid(np.ones(self.nobs, bool))
+
+    def is_kind(self, kind: Kind) -> BoolArray:
+        """The times on the grid that have an observation of this kind."""
+        if self.kinds is None:
+            return self.on_grid(np.zeros(self.nobs, bool))
+        return self.on_grid(self.kinds == kind)
+
+    @property
+    def known(self) -> BoolArray:
+        """The times on the grid at which the process' value is known."""
+        return self.present & ~self.is_kind(Kind.ADDITIVE)
+
+    @property
+    def values(self) -> Array:
+        """The process on the time grid, with NaN where it is not known."""
+        return np.where(self.known, self.on_grid(self.endog), np.nan)
 
     def on_grid(self, values: np.ndarray) -> np.ndarray:
         """Insert zeros for the missing observations."""
@@ -68,13 +85,16 @@ class GridSeries(NamedTuple):
         return float(self.backcast(np.array([0]))[0])
 
     def lags(self, lags: Iterable[int]) -> tuple[Array, BoolArray]:
-        """A row per lag of endog, backcast where unknown, and the complete columns."""
-        present = self.present
+        """A row per lag of endog, backcast where unknown, and the complete columns.
+
+        A column is complete if its own value is known too.
+        """
+        is_known = self.known
         values = self.on_grid(self.endog)
         rows = []
-        complete = np.ones(self.nobs, bool)
+        complete = self.off_grid(is_known).copy()
         for lag in lags:
-            known = self.off_grid(lagged(present, lag))
+            known = self.off_grid(lagged(is_known, lag))
             row = self.off_grid(lagged(values, lag))
             row[~known] = self.backcast(np.flatnonzero(~known))
             rows.append(row)

@@ -42,4 +42,5 @@ def random_sample(
     process, history = dynamics.process(theta)
     shocks = distribution.draw(rng, len(dynamics.used))
     y = process.run(history, series.filled(series.exog), shocks=shocks).y
-    return dynamics.with_series(series._replace(endog=series.off_grid(y)), theta)
+    drawn = GridSeries(series.off_grid(y), series.exog, series.positions)
+    return dynamics.with_series(drawn, theta)

@@ -18,7 +18,7 @@ from robusttsa.volatility._diagnostics import log_likelihoods, one_sided_arch_te
 from robusttsa.volatility._estimator import DEFAULT_MAXITER
 from robusttsa.volatility._model import RobustARCH
 from robusttsa.volatility._orders import MOST_TERMS
-from robusttsa.volatility._residuals import used_observations
+from robusttsa.volatility._residuals import complete_observations
 
 
 def arch_test(
@@ -57,7 +57,7 @@ def arch_test(
         efficiency=0.85,
         screen=True,
     )
-    return one_sided_arch_test(model.fit()._solution.fit, p)
+    return one_sided_arch_test(model.fit()._solution.joint.without_disturbances, p)
 
 
 def _orders(name: str, given: Any) -> Sequence[int]:
@@ -70,8 +70,9 @@ def _fit(
     endog: Any, exog: Any, settings: dict[str, Any], orders: dict[str, int]
 ) -> tuple[Array, np.ndarray, int, bool]:
     model = RobustARCH(endog, exog, **orders, **settings)  # type: ignore[arg-type]
-    fit = model._estimate(None, np.random.default_rng(0), DEFAULT_MAXITER).fit
-    return log_likelihoods(fit), used_observations(fit), len(fit.theta), fit.converged
+    joint = model._estimate(None, np.random.default_rng(0), DEFAULT_MAXITER).joint
+    k, converged = len(joint.fit.theta), joint.fit.converged
+    return log_likelihoods(joint), complete_observations(joint), k, converged
 
 
 def _candidates(given: dict[str, Any], in_mean: bool) -> list[dict[str, int]]:

@@ -96,4 +96,5 @@ def test_distributions(ours, theirs):
     assert_allclose(ours.log_density(SHOCKS), theirs.logpdf(SHOCKS))
     rise = theirs.logpdf(SHOCKS + 1e-6) - theirs.logpdf(SHOCKS - 1e-6)
     assert_allclose(ours.location_score(SHOCKS), -rise / 2e-6, atol=1e-7)
-    assert_allclose(ours.tail_mean(0.05), theirs.expect(ub=theirs.ppf(0.05)) / 0.05)
+    assert_allclose(ours.cdf(-1.5), theirs.cdf(-1.5))
+    assert_allclose(ours.partial_mean(-1.5), theirs.expect(ub=-1.5))

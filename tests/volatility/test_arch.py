@@ -47,9 +47,10 @@ def test_outliers_do_not_capture_the_start():
 @pytest.mark.parametrize("kind", ["misprint", "shock"])
 def test_only_the_bad_observation_is_flagged(kind, alpha):
     y = ar_arch(ar=0.9, alpha=alpha)
-    before = set(rt.RobustARCH(y, lags=1).fit().outliers().index)
     y[500:] += 30 * (0.9 if kind == "shock" else 0.0) ** np.arange(500)
-    assert set(rt.RobustARCH(y, lags=1).fit().outliers().index) - before == {500}
+    fit = rt.RobustARCH(y, lags=1).fit()
+    assert list(fit.disturbances().index) == [500]
+    assert set(fit.outliers().index) & set(range(450, 550)) == {500}
 
 
 def test_lags_do_not_span_a_gap():

@@ -157,6 +157,7 @@ def _arch_solution(old: Any) -> Record:
     record = _pick(old, "theta tuning metric converged", target_efficiency="goal")
     record |= _pick(problem, "observed used") | _fields(old.estimator)
     record["distribution"] = _distribution(old.estimator.distribution)
+    record |= {"disturbances": None, "first_level": 0.0, "priors": None}
     if type(problem).__name__ == "CustomProblem":
         return record | _pick(
             problem, "start limits scales", centre_and_spread="spread"
@@ -179,18 +180,25 @@ def _arch_process(old: Any) -> Record:
 
 def _forecast_origin(old: Any) -> Record:
     def end(origin: Any) -> Record:
-        return {"process": _arch_process(origin.process), "state": origin.state}
+        record = {"process": _arch_process(origin.process), "state": origin.state}
+        return record | {"level": 0, "transient": 0, "uncertainty": 0, "probability": 1}
 
     steps = [end(origin) | {"step": step} for step, origin in old.perturbed]
-    return end(old.origin) | {"perturbed": steps}
+    return {"explanations": [end(old.origin)], "perturbed": steps, "undecided": None}
 
 
 def _arch(old: Any) -> Record:
     record = _results(old) | _cached(old, "llf")
     record |= _pick(old, "nobs_effective", periods="_periods", first_state="_first")
     record["model"] |= _arch_model(old.model)
-    forecasters = old._forecasters if old._estimate is None else {}
+    forecasters = {}
+    if (
+        old._estimate is None
+    ):  # so nothing can be filtered anew, and the old default stays
+        forecasters = old._forecasters | {"auto": old._forecasters["misprints"]}
     return record | {
+        "screened": _distribution(old._law)["screened"],
+        "priors": None,
         "solution": unless_none(_arch_solution, old._estimate),
         "distribution": _distribution(old._law),
         "process": _arch_process(old._process),

@@ -1,0 +1,154 @@
+"""The paper's estimator on a series without its disturbances, found together with it."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from robusttsa._typing import Array
+from robusttsa.disturbances import _dynamics as filtering
+from robusttsa.disturbances._joint import estimate_jointly
+from robusttsa.disturbances._kinds import NO_DISTURBANCES, Disturbances
+from robusttsa.disturbances._priors import Priors
+from robusttsa.disturbances._smoother import smooth
+from robusttsa.volatility import _estimator
+from robusttsa.volatility._categories import category_masks
+from robusttsa.volatility._dynamics import fewest_observations
+from robusttsa.volatility._fit import Fit
+from robusttsa.volatility._series import GridSeries
+
+
+@dataclass(frozen=True)
+class JointFit:
+    """A fit, the series as it was observed, and what lies between the two.
+
+    Attributes
+    ----------
+    fit : Fit
+        On the series as the estimator saw it.
+    series : GridSeries
+    removed : Disturbances, optional
+        None if the estimator took the series as it is.
+    first_level : float
+        The level before the first shift, above that of the process.
+    learned_priors : Priors, optional
+        Those that the estimation ended with.
+    """
+
+    fit: Fit
+    series: GridSeries
+    removed: Disturbances | None = None
+    first_level: float = 0.0
+    learned_priors: Priors | None = None
+
+    @classmethod
+    def as_observed(cls, fit: Fit) -> "JointFit":
+        return cls(fit, fit.dynamics.series)
+
+    @cached_property
+    def y(self) -> Array:
+        """The series on its time grid, for the filter and the smoother."""
+        origin, unit = self.fit.dynamics.units
+        reach = filtering.FAR * unit
+        return np.clip(self.series.values, origin - reach, origin + reach)
+
+    def dynamics_at(self, coefficients: Array) -> filtering.Dynamics:
+        process, history = self.fit.dynamics.process(coefficients)
+        value, variance = history[[0, -1], -1]
+        dynamics = filtering.dynamics_of(
+            process, self.y, variance, value, self.first_level
+        )
+        return dynamics._replace(exog=self.series.filled(self.series.exog))
+
+    @cached_property
+    def dynamics(self) -> filtering.Dynamics:
+        return self.dynamics_at(self.fit.coefficients)
+
+    @cached_property
+    def std_resids(self) -> Array:
+        u, _, _ = self.fit.filtered().moments()
+        return np.where(self.fit.dynamics.observed, u, np.nan)
+
+    @property
+    def first_priors(self) -> Priors:
+        nobs = self.fit.settings.screen_nobs
+        return Priors.for_returns(nobs, self.fit.distribution.tail_df)
+
+    @cached_property
+    def priors(self) -> Priors:
+        return self.learned_priors or self.first_priors.with_tails_of(self.std_resids)
+
+    @cached_property
+    def disturbances(self) -> Disturbances:
+        if self.removed is not None:
+            return self.removed
+        if self.fit.tuning == math.inf:
+            return NO_DISTURBANCES
+        return smooth(self.y, self.dynamics, self.priors)
+
+    def level(self, found: Disturbances) -> Array:
+        """What lies outside the process at each time, with these disturbances."""
+        length = len(self.y)
+        return found.level(length) - found.first_level(length) + self.first_level
+
+    def adjusted(self, found: Disturbances) -> GridSeries:
+        """The process alone: the series without its level, and with its outliers marked."""
+        series = self.series
+        if not (len(found) or self.first_level):
+            return series
+        kinds = found.explanations()[0].on_grid(len(self.y))
+        return series._replace(
+            endog=series.off_grid(self.y - self.level(found)),
+            kinds=series.off_grid(kinds),
+        )
+
+    @cached_property
+    def without_disturbances(self) -> Fit:
+        """The fit's parameters on the process alone, whatever the estimator saw."""
+        if self.removed is None and len(self.disturbances):
+            return self.fit.on_series(self.adjusted(self.disturbances))
+        return self.fit
+
+    def refit(self, found: Disturbances) -> "JointFit":
+        """A rough fit without these disturbances; this one, if too little would be left."""
+        moved = replace(self, removed=found, first_level=found.first_level(len(self.y)))
+        guess = self.fit.on_series(moved.adjusted(found), new_start=found.moves_level)
+        if not _determines_parameters(guess):
+            return self
+        return replace(moved, fit=_estimator.solve_roughly(guess.bounding(False)))
+
+    def on_series(self, series: GridSeries, new_start: bool) -> "JointFit":
+        """The same parameters on other data; `new_start` if they begin elsewhere."""
+        first_level = 0.0 if new_start else self.first_level
+        other = JointFit(self.fit, series, None, first_level, self.priors)
+        fit = self.fit.on_series(other.adjusted(NO_DISTURBANCES), new_start)
+        other = replace(other, fit=fit)
+        if self.removed is None:
+            return other
+        return replace(
+            other, fit=other.without_disturbances, removed=other.disturbances
+        )
+
+
+def _determines_parameters(fit: Fit) -> bool:
+    dynamics = fit.dynamics
+    used = dynamics.series.off_grid(dynamics.used) > 0
+    has_enough = used.sum() >= fewest_observations(dynamics.k)
+    return has_enough and all(used[rows].any() for rows in category_masks(dynamics))
+
+
+def find_disturbances(guess: Fit) -> JointFit:
+    """The series' disturbances with a rough fit, from a guess that has a tuning constant.
+
+    The pilot bounds what gross outliers feed into its score and its recursion, since it
+    does not know yet what they are. The fits after it need no such bound.
+    """
+    conditional = replace(guess, settings=guess.settings._replace(gmm=False))
+    pilot = JointFit.as_observed(_estimator.solve_roughly(conditional.bounding(True)))
+    joint, priors, found = estimate_jointly(pilot.y, pilot, pilot.first_priors)
+    if joint is pilot and not len(found):
+        joint = replace(pilot, fit=pilot.fit.bounding(False), removed=found)
+    settings = joint.fit.settings._replace(gmm=guess.settings.gmm)
+    fit = replace(joint.fit, settings=settings)
+    return replace(joint, fit=fit, learned_priors=priors)
