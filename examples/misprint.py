@@ -1,18 +1,19 @@
-"""One misprint in S&P 500 returns: classical and robust volatility and value at risk.
+"""One misprinted S&P 500 price: classical and robust volatility and value at risk.
 
 Needs matplotlib, and the arch package for its data. Writes misprint.png.
 """
 
 import matplotlib.pyplot as plt
+import numpy as np
 import pandas as pd
 from arch.data import sp500
 
 import robusttsa as rt
 
-clean = 100 * sp500.load()["Adj Close"].pct_change().dropna()
-day, next_day = "2015-08-20", "2015-08-21"
-misprinted = clean.copy()
-misprinted[day] *= 10  # a slipped decimal point: -2.1% becomes -21%
+prices = sp500.load()["Adj Close"]
+day, later = "2015-08-13", "2015-08-17"
+slipped = prices.mask(prices.index == day, prices + 300)  # 2383 for 2083
+clean, misprinted = (100 * np.log(x).diff().dropna() for x in (prices, slipped))
 
 fig, axes = plt.subplots(
     2, 2, figsize=(9, 5), sharex=True, sharey="row", layout="constrained"
@@ -31,11 +32,11 @@ for column, (name, efficiency) in enumerate({"classical": 1, "robust": 0.95}.ite
         for ax, (measure, values) in zip(axes[:, column], series.items(), strict=True):
             ax.plot(values["2015-07":"2015-12"], color=colour, label=data)
             ax.set(title=f"{name} {measure}", ylabel="percent")
-            cells.setdefault(data, {})[name, measure] = values[next_day]
+            cells.setdefault(data, {})[name, measure] = values[later]
         cells[data][name, "persistence"] = fit.persistence
 
 table = pd.DataFrame(cells).T
-print(f"On {next_day}, the day after the misprint:\n{table.round(2).to_string()}")
+print(f"On {later}, two trading days after the misprint:\n{table.round(2).to_string()}")
 axes[0, 1].legend()
 for ax in axes[1]:
     ax.tick_params(axis="x", rotation=30)

@@ -227,9 +227,8 @@ class RobustResults(_saving.Versioned, InferenceResults):
         """The model's own rows for the left and the right of the summary."""
         raise NotImplementedError
 
-    def _outlier_rows(self) -> _summary.Rows:
-        share = self._outlier_count / self.nobs
-        return [("Outliers:", f"{self._outlier_count} ({share:.1%})")]
+    def _disturbance_rows(self) -> _summary.Rows:
+        return []
 
     def _summary_parts(
         self, yname: str | None
@@ -243,11 +242,13 @@ class RobustResults(_saving.Versioned, InferenceResults):
             ("Covariance Type:", self.cov_type),
             ("Converged:", "yes" if self.converged else "NO"),
         ]
+        share = self._outlier_count / self.nobs
         right = [
             ("No. Observations:", str(self.nobs)),
             *self._span,
-            *self._outlier_rows(),
+            ("Outliers:", f"{self._outlier_count} ({share:.1%})"),
             *own_right,
+            *self._disturbance_rows(),
         ]
         cov = f"Covariance: {self._covariance.description}."
         if self.use_t:

@@ -88,12 +88,12 @@ class SeriesResults(RobustResults):
             return None
         return {label: len(rows) for label, rows in self._marks().items() if len(rows)}
 
-    def _outlier_rows(self) -> Rows:
-        rows, counts = super()._outlier_rows(), self._disturbance_counts
+    def _disturbance_rows(self) -> Rows:
+        counts = self._disturbance_counts
         if counts is None:
-            return rows
+            return []
         by_kind = [(f"  {label}:", str(count)) for label, count in counts.items()]
-        return [*rows, ("Disturbances:", str(sum(counts.values()))), *by_kind]
+        return [("Disturbances:", str(sum(counts.values()))), *by_kind]
 
     def _undecided_label(self, time: int | None) -> Any:
         """The label of the observation at that place of the time grid."""

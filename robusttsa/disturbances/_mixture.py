@@ -119,8 +119,8 @@ class Mixtures(NamedTuple):
         kept[self.starts] = True
         odds = np.where(kept, self.probabilities, 0)
         odds[self.starts] += 1 - np.add.reduceat(odds, self.starts)
-        columns = (self.times, odds, *self[3:])
-        return Mixtures.of(*(values[kept] for values in columns))
+        moments = (self.means, self.variances, self.innovation_variances)
+        return Mixtures.of(self.times[kept], odds[kept], *(x[kept] for x in moments))
 
     def at(self, chosen: np.ndarray) -> "Mixtures":
         """Those of the chosen times alone."""

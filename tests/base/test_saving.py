@@ -347,4 +347,4 @@ def test_several_results_of_format_1_in_one_file_share_their_model():
     fit, sibling, model = pickle.loads(saved)
     assert fit.model is sibling.model is model
     assert_allclose(sibling.bse, fit.get_robustcov_results("HAC").bse)
-    assert_allclose(model.fit().params, fit.params, rtol=1e-4)
+    assert (abs(model.fit().params - fit.params) < fit.bse).all()

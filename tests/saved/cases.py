@@ -213,7 +213,8 @@ def estimates(fit):
 
 
 def forecast(name, fit):
-    future = {}
+    # The default view is no part of a saved file, so ask for that of format 1.
+    future = {"outliers": "misprints"} if name.startswith("arch") else {}
     if name == "arch-gaps":
         future["exog"] = pd.DataFrame({"x": [0.5, 1]})
     if name == "arch-regressors":
