@@ -151,23 +151,6 @@ def falling_roots(w, norm, c):
     return [optimize.brentq(equation, grid[i], grid[i + 1], xtol=1e-14) for i in falls]
 
 
-def disturbance_equations(y, drift, whitener, features):
-    """The Gram matrix and scores of outliers (even) and shifts (odd), densely."""
-    n, p = len(y) - 1, len(whitener) - 1
-    matrix = np.zeros((n, n))
-    for t in range(n):
-        order = min(t, p)
-        matrix[t, t - np.arange(order + 1)] = whitener[order, : order + 1]
-    t = np.arange(n + 1)
-    columns = (
-        matrix
-        @ np.diff(
-            [t > f // 2 if f % 2 else t == f // 2 for f in features] * np.ones(n + 1)
-        ).T
-    )
-    return columns.T @ columns, columns.T @ matrix @ (np.diff(y) - drift)
-
-
 def hermite_log_densities(y, theta, cap=np.inf):
     """AR(1)-GARCH(1,1) with a moving Hermite density of degree 4; the first row is a backcast."""
     const, ar, omega, alpha, beta, *shape = theta

@@ -1,67 +1,182 @@
 """The series that is transformed: short gaps bridged, and disturbances taken out.
 
 A wavelet coefficient covers many observations, so one outlier contaminates as many
-coefficients as the scale is long. No other module of the family knows how disturbances
-are found.
+coefficients as the scale is long. What is taken out is replaced by a draw given its
+neighbours, since their expectation would leave too little variance.
 """
 
+import math
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+from scipy import signal
 
 from robusttsa._typing import Array, IntArray
-from robusttsa.wavelets import _screen
+from robusttsa.disturbances._autoregression import (
+    Autoregression,
+    Setting,
+    find_disturbances,
+)
+from robusttsa.disturbances._dynamics import FAR
+from robusttsa.disturbances._filter import follow
+from robusttsa.disturbances._kinds import (
+    NO_DISTURBANCES,
+    Disturbances,
+    Explanation,
+    Kind,
+    Kinds,
+)
+from robusttsa.disturbances._priors import Priors
+from robusttsa.processes._latent import Latent
 from robusttsa.wavelets._layout import NOTHING, Layout
+
+_NONE = np.empty(0)
 
 
 class Cleaned(NamedTuple):
     """A series on the rows of its layout, with draws in the gaps.
 
-    The `replaced` rows hold draws too. The level `shifts`, each named by its first row,
-    are taken out. Only `clean` gives the `screening`, which `expected` and `std_resid` need.
+    The disturbances that were `found` are taken out. `ar` and `variance` are those of the
+    autoregression that found them.
     """
 
     series: Array
-    replaced: IntArray = NOTHING
-    shifts: IntArray = NOTHING
-    shift_sizes: Array = np.empty(0)
-    screening: _screen.Screening | None = None
+    found: Disturbances = NO_DISTURBANCES
+    ar: Array = _NONE
+    variance: float = math.nan
 
-    @classmethod
-    def of(cls, found: _screen.Screening) -> "Cleaned":
-        return cls(found.series, found.replaced, found.shifts, found.shift_sizes, found)
+    @property
+    def replaced(self) -> IntArray:
+        """The rows whose value or innovation is a draw."""
+        return self.found.of_kind(Kind.ADDITIVE, Kind.INNOVATION).times
 
-    def steps(self) -> Array:
-        """The shifts as a series, which is zero on their longest stretch."""
-        lengths = np.diff(self.shifts, prepend=0, append=len(self.series))
-        levels = np.r_[0, np.cumsum(self.shift_sizes)]
-        return np.repeat(levels - levels[np.argmax(lengths)], lengths)
-
-    def bridging(self, raw: Array, layout: Layout) -> "Cleaned":
-        """The series with its disturbances, and with draws in the gaps that ignore them."""
-        series = raw.copy()
-        series[layout.gaps] = self.series[layout.gaps] + self.steps()[layout.gaps]
-        return Cleaned(series)
-
-    def expected(self) -> Array:
-        """Each value's expectation given all the others, with the shifts put back."""
-        assert self.screening is not None
-        empty = np.empty(0)
-        drawn = replace(self.screening, replaced=NOTHING, excess=empty, ratios=empty)
-        return self.series - drawn.surprises()[0] + self.steps()
-
-    def std_resid(self) -> Array:
-        """Each raw value's distance from that expectation, in standard deviations."""
-        assert self.screening is not None
-        return self.screening.surprises()[1]
+    @property
+    def shifts(self) -> IntArray:
+        """The first row of each new level."""
+        return self.found.of_kind(Kind.LEVEL_SHIFT).times
 
 
-def clean(raw: Array, layout: Layout, no_shift: IntArray = NOTHING) -> Cleaned:
-    """Take out outliers and shifts, except shifts near `no_shift`. This overwrites `raw`."""
-    return Cleaned.of(_screen.screen(raw, layout, no_shift))
+def needs_differences(process: Latent) -> bool:
+    """Whether the autoregression that stands in for the process is one of differences.
+
+    A few lags of the levels miss the slow terms of a sum, and take them for shifts.
+    """
+    first, *others = process._summands
+    return bool(others) or not first._has_level
 
 
-def bridge(raw: Array, layout: Layout) -> Cleaned:
+def _given_kinds(layout: Layout, interventions: IntArray) -> Kinds:
+    """A user's dummy explains its own date, and an outage may end at any level."""
+    given = np.full(layout.length, Kind.UNDECIDED, np.int8)
+    given[interventions] = Kind.ORDINARY
+    given[layout.outages] = Kind.LEVEL_SHIFT
+    return given
+
+
+def _without_outages(found: Disturbances, layout: Layout) -> Disturbances:
+    rivals = []
+    for probability, times, kinds in found.rivals:
+        is_real = ~np.isin(times, layout.outages)
+        rivals.append(Explanation(probability, times[is_real], kinds[is_real]))
+    real = found.where(~np.isin(found.times, layout.outages))
+    return replace(real, rivals=tuple(rivals))
+
+
+def _shocks(model: Autoregression, count: int) -> Array:
+    """Fixed ones make the result a function of the data; their sign follows the data's."""
+    sign = math.copysign(1, model.coefficients.constant)
+    return sign * np.random.default_rng(0).standard_normal(count)
+
+
+def _replace_by_draws(
+    y: Array, layout: Layout, model: Autoregression, found: Disturbances
+) -> None:
+    """Overwrite the gaps and the additive outliers with joint draws, given the rest."""
+    kinds = found.explanations()[0].on_grid(len(y))
+    kinds[layout.gaps] = Kind.ADDITIVE
+    kinds[layout.outages] = Kind.LEVEL_SHIFT
+    times = np.flatnonzero(kinds)
+    is_drawn = kinds[times] == Kind.ADDITIVE
+    if is_drawn.any():
+        shocks = _shocks(model, len(times))
+        draws = follow(
+            y, model.dynamics, kinds, predicts=False, shocks=shocks
+        ).estimates
+        y[times[is_drawn]] = draws[is_drawn]
+
+
+def _take_out_effects(y: Array, model: Autoregression, found: Disturbances) -> None:
+    """Subtract shifts and transients, and exchange each outlying innovation for a draw."""
+    if found.moves_level:
+        y -= found.level(len(y))
+    if len(outlying := found.of_kind(Kind.INNOVATION)):
+        # Counted from the end, these shocks are not those of the first gaps.
+        shocks = _shocks(model, len(y))[-len(outlying) :]
+        excess = np.zeros(len(y))
+        excess[outlying.times] = outlying.estimates - math.sqrt(model.variance) * shocks
+        y -= signal.lfilter([1], np.append(1, -model.coefficients.ar), excess)
+
+
+def clean_regression(
+    raw: Array,
+    x: Array | None,
+    layout: Layout,
+    integrated: bool,
+    interventions: IntArray = NOTHING,
+) -> tuple[Cleaned, Array]:
+    """Fit the regressors x and the disturbances together, and take out both.
+
+    `raw`, which this overwrites, is the residual of a robust start. The second result is
+    the change of the coefficients from there.
+    """
+    np.clip(raw, -FAR, FAR, out=raw)
+    raw[layout.gaps] = np.nan
+    priors = Priors.for_levels(layout.length - len(layout.gaps))
+    if integrated:  # a lasting shock is a level shift, and a sum has no one innovation
+        priors = priors._replace(innovation=0.0)
+    model, _, found = find_disturbances(
+        Setting(raw, x, integrated),
+        priors,
+        _NONE if x is None else np.zeros(len(x)),
+        _given_kinds(layout, interventions),
+    )
+    found = _without_outages(found, layout)
+    _replace_by_draws(raw, layout, model, found)
+    _take_out_effects(raw, model, found)
+    if x is not None:
+        raw -= model.slopes @ x
+    return Cleaned(raw, found, model.coefficients.ar, model.variance), model.slopes
+
+
+def clean(
+    raw: Array, layout: Layout, integrated: bool, interventions: IntArray = NOTHING
+) -> Cleaned:
+    """Take out the disturbances, of which `interventions` have none. This overwrites `raw`."""
+    return clean_regression(raw, None, layout, integrated, interventions)[0]
+
+
+def bridge(raw: Array, layout: Layout, integrated: bool) -> Cleaned:
     """Fill the short gaps, trusting every value."""
-    return Cleaned(_screen.bridge(raw, layout))
+    if not len(layout.gaps):
+        return Cleaned(raw)
+    y = raw.copy()
+    y[layout.gaps] = np.nan
+    within_segments = y.copy()
+    within_segments[layout.outages] = np.nan  # so that no lag spans an outage
+    setting = Setting(within_segments, integrated=integrated)
+    model = Autoregression.fit(setting, _NONE, NO_DISTURBANCES)
+    _replace_by_draws(y, layout, model, NO_DISTURBANCES)
+    return Cleaned(y)
+
+
+def with_disturbances(cleaned: Cleaned, raw: Array, layout: Layout) -> Cleaned:
+    """The raw series, with draws in its gaps that no outlier has spoiled."""
+    series = cleaned.series + cleaned.found.level(layout.length)
+    if len(outlying := cleaned.found.of_kind(Kind.INNOVATION)):
+        sizes = np.zeros(layout.length)
+        sizes[outlying.times] = outlying.estimates
+        series += signal.lfilter([1], np.append(1, -cleaned.ar), sizes)
+    bridged = raw.copy()
+    bridged[layout.gaps] = series[layout.gaps]
+    return Cleaned(bridged)

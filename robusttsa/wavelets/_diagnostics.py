@@ -9,6 +9,7 @@ from statsmodels.tools.sm_exceptions import ConvergenceWarning, EstimationWarnin
 from robusttsa._typing import Array
 from robusttsa.base._edges import root_notes
 from robusttsa.base._estimate import Note
+from robusttsa.disturbances._kinds import Kind
 from robusttsa.processes._polynomials import to_partials
 from robusttsa.wavelets._cleaning import Cleaned
 from robusttsa.wavelets._layout import Layout
@@ -133,14 +134,17 @@ def fit_notes(fit: MomentFit, nobs: int) -> list[Note]:
 
 
 def cleaning_notes(cleaned: Cleaned, nobs: int) -> list[Note]:
+    if not len(cleaned.found):
+        return []
     replaced = len(cleaned.replaced)
     shifts = len(cleaned.shifts)
-    if not (replaced or shifts):
-        return []
     text = (
-        f"Screening replaced {replaced} value(s) and took out {shifts} level shift(s)."
+        f"Screening replaced {replaced} value(s) and took out {shifts} level shift(s)"
     )
-    return [Note(text, EstimationWarning if replaced > _MANY_DRAWS * nobs else None)]
+    if transients := len(cleaned.found.of_kind(Kind.TRANSIENT)):
+        text += f" and {transients} transient(s)"
+    category = EstimationWarning if replaced > _MANY_DRAWS * nobs else None
+    return [Note(f"{text}.", category)]
 
 
 def sample_notes(layout: Layout, nobs: int) -> list[Note]:

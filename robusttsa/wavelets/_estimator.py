@@ -13,14 +13,22 @@ from typing import NamedTuple
 import numpy as np
 
 from robusttsa._typing import Array, IntArray
+from robusttsa.disturbances._dynamics import FAR
 from robusttsa.processes._latent import Latent
-from robusttsa.wavelets._cleaning import Cleaned, bridge, clean
+from robusttsa.wavelets._cleaning import (
+    Cleaned,
+    bridge,
+    clean,
+    clean_regression,
+    with_disturbances,
+)
 from robusttsa.wavelets._layout import NOTHING
 from robusttsa.wavelets._moments import MomentFit, whitener_of
 from robusttsa.wavelets._psi import Psi
 from robusttsa.wavelets._regression import (
     CosineRegression,
-    dummy_changes,
+    beyond_constant,
+    intervention_dates,
     start_from_differences,
 )
 from robusttsa.wavelets._search import Objective
@@ -40,12 +48,14 @@ class Residuals(NamedTuple):
     """The series less its regression at `beta`, with its wavelet variances.
 
     `cleaned` is None if no disturbances were sought, and `regression` without regressors.
+    The `replaced` rows of the transformed series hold draws.
     """
 
     beta: Array
     scales: Scales
     cleaned: Cleaned | None
     regression: CosineRegression | None
+    replaced: IntArray = NOTHING
 
 
 class Solution(NamedTuple):
@@ -67,12 +77,22 @@ def _rough_whitener(scales: Scales) -> Array:
     return whitener_of(relative_cov, sizes, efficient=False)
 
 
+def _interventions(data: WorkingSeries) -> IntArray:
+    """The rows of the layout that a user's dummy explains."""
+    dates = intervention_dates(data.x)
+    return dates if data.layout.rows is None else data.layout.rows[dates]
+
+
 @dataclass(frozen=True)
 class GMWM:
-    """The estimator's settings. `noise` is the process without its drift, a regressor."""
+    """The estimator's settings. `noise` is the process without its drift, a regressor.
+
+    `integrated` says that disturbances are sought in the differences.
+    """
 
     noise: Latent
     has_level: bool
+    integrated: bool
     psi: Psi
     screen: bool
     efficient: bool
@@ -103,7 +123,10 @@ class GMWM:
             raw = Cleaned(self.resid(data, beta))
             return Residuals(beta, self._scales(data, raw), None, None)
 
-        cleaned = self._clean(data, beta)
+        if self.psi.is_robust:
+            cleaned = self.clean(data, beta)
+        else:
+            cleaned = bridge(self.resid(data, beta), data.layout, self.integrated)
         regression = None
         if has_regressors:
             regression = CosineRegression.of(
@@ -114,8 +137,11 @@ class GMWM:
         transformed = cleaned
         if not self.screen:
             # The paper's estimator meets the outliers. The regression and the gaps must not.
-            transformed = cleaned.bridging(self.resid(data, beta), data.layout)
-        return Residuals(beta, self._scales(data, transformed), cleaned, regression)
+            transformed = with_disturbances(
+                cleaned, self.resid(data, beta), data.layout
+            )
+        scales = self._scales(data, transformed)
+        return Residuals(beta, scales, cleaned, regression, transformed.replaced)
 
     def match(
         self,
@@ -159,13 +185,30 @@ class GMWM:
     def resid(self, data: WorkingSeries, beta: Array) -> Array:
         return data.resid(beta, self.psi.is_robust)
 
-    def _clean(
-        self, data: WorkingSeries, beta: Array, no_shift: IntArray = NOTHING
-    ) -> Cleaned:
+    def clean(self, data: WorkingSeries, beta: Array) -> Cleaned:
+        """The residuals at `beta`, without their disturbances."""
         raw = self.resid(data, beta)
-        if self.psi.is_robust:
-            return clean(raw, data.layout, no_shift)
-        return bridge(raw, data.layout)
+        return clean(raw, data.layout, self.integrated, _interventions(data))
+
+    def _clean_and_refit(
+        self, data: WorkingSeries, beta: Array
+    ) -> tuple[Cleaned, Array]:
+        """The same, with coefficients that are estimated along with the disturbances.
+
+        Left as it is, the first estimate of a step's effect is rough enough to leave a shift.
+        """
+        is_free = beyond_constant(data.x, self.integrated)
+        x = np.clip(data.layout.spread(data.x[is_free]), -FAR, FAR)
+        cleaned, change = clean_regression(
+            self.resid(data, beta),
+            x if len(x) else None,
+            data.layout,
+            self.integrated,
+            _interventions(data),
+        )
+        refitted = beta.copy()
+        refitted[is_free] += change
+        return cleaned, refitted
 
     def _scales(self, data: WorkingSeries, cleaned: Cleaned) -> Scales:
         needed = len(self.noise.param_names) + 1
@@ -180,8 +223,10 @@ class GMWM:
         beta = start_from_differences(data.x, y, self.psi.is_robust, rng)
         if not beta.any():
             return beta
-        # The first estimate of a step's effect is so rough that it would leave a shift.
-        cleaned = self._clean(data, beta, no_shift=dummy_changes(layout.spread(data.x)))
+        if self.psi.is_robust:
+            cleaned, beta = self._clean_and_refit(data, beta)
+        else:
+            cleaned = bridge(self.resid(data, beta), layout, self.integrated)
         regression = CosineRegression.of(data.x, cleaned, layout, self.has_level)
         series = cleaned.series
         for _ in range(_REGRESSION_ROUNDS):

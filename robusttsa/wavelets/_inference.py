@@ -7,12 +7,15 @@ from typing import Any
 import numpy as np
 from scipy import linalg, stats
 
-from robusttsa._typing import Array, BoolArray
-from robusttsa.base._estimate import Estimate, Note, OwnCovariance
+from robusttsa._typing import Array, BoolArray, IntArray
+from robusttsa.base._estimate import Note, OwnCovariance
+from robusttsa.base._series_results import SeriesEstimate
+from robusttsa.disturbances._kinds import NO_DISTURBANCES, Disturbances, Kind
 from robusttsa.wavelets import _diagnostics
-from robusttsa.wavelets._cleaning import Cleaned, clean
+from robusttsa.wavelets._cleaning import Cleaned
 from robusttsa.wavelets._covariance import gaussian_cov, with_fine_scales_measured
 from robusttsa.wavelets._estimator import GMWM, Residuals
+from robusttsa.wavelets._interpolation import InterpolationErrors, interpolation_errors
 from robusttsa.wavelets._moments import Expansion, MomentFit, is_variance, whitener_of
 from robusttsa.wavelets._psi import CLASSICAL
 from robusttsa.wavelets._series import WorkingSeries
@@ -30,7 +33,7 @@ def _block_diagonal(mean: Array, noise: Array) -> Array:
 
 
 @dataclass
-class WaveletEstimate(Estimate):
+class WaveletEstimate(SeriesEstimate):
     """theta holds the regression's coefficients, then the parameters of the noise."""
 
     schemes = ("parametric",)
@@ -79,7 +82,29 @@ class WaveletEstimate(Estimate):
     @cached_property
     def cleaned(self) -> Cleaned:
         """The residuals without disturbances, whether or not the estimate rests on them."""
-        return self.residuals.cleaned or clean(self.raw_resid, self.data.layout)
+        return self.residuals.cleaned or self.estimator.clean(self.data, self.beta)
+
+    @property
+    def _cleaned_at(self) -> Array:
+        """The coefficients whose residuals were cleaned."""
+        return self.residuals.beta if self.residuals.cleaned else self.beta
+
+    def _times_of(self, rows: IntArray) -> IntArray:
+        """From the layout, which leaves out the outages, to the time grid."""
+        observations = self.data.layout.observed(rows)
+        positions = self.data.positions
+        return observations if positions is None else positions[observations]
+
+    @cached_property
+    def disturbances(self) -> Disturbances:
+        if not self.estimator.psi.is_robust:
+            return NO_DISTURBANCES
+        data = self.data
+        found = self.cleaned.found
+        regression = self._cleaned_at @ data.x[:, data.layout.observed(found.times)]
+        found = found.in_units(data.centre + data.unit * regression, data.unit)
+        rivals = (x._replace(times=self._times_of(x.times)) for x in found.rivals)
+        return replace(found, times=self._times_of(found.times), rivals=tuple(rivals))
 
     @property
     def weights(self) -> Array:
@@ -87,8 +112,7 @@ class WaveletEstimate(Estimate):
         ending_here = next(self.fit.scales.weights(1))
         starting_here = np.r_[ending_here[1:], np.nan]
         weights = np.nan_to_num(np.fmax(ending_here, starting_here), nan=1)
-        if self.estimator.screen:
-            weights[self.cleaned.replaced] = 0
+        weights[self.residuals.replaced] = 0
         return self.data.layout.gather(weights)
 
     @property
@@ -99,16 +123,23 @@ class WaveletEstimate(Estimate):
         level = design.to_params(self.beta)[: self.data.nuisance].sum()
         return np.asarray(design.fitted(self.beta) - level)
 
+    def _interpolation_errors(self) -> InterpolationErrors:
+        raw = self.estimator.resid(self.data, self._cleaned_at)
+        return interpolation_errors(raw, self.cleaned, self.data.layout)
+
     @property
     def expected(self) -> Array:
         """Each value's expectation given its neighbours."""
-        beta = self.residuals.beta if self.residuals.cleaned else self.beta
-        resid = self.data.layout.gather(self.cleaned.expected())
-        return self.data.endog_from(resid, beta)
+        errors = self.data.layout.gather(self._interpolation_errors().errors)
+        expected = self.data.endog - self.data.unit * errors
+        # Of a wild value, that difference would leave only rounding.
+        additive = self.disturbances.of_kind(Kind.ADDITIVE)
+        expected[np.searchsorted(self.data.times, additive.times)] = additive.estimates
+        return np.asarray(expected)
 
     @property
     def std_resid(self) -> Array:
-        return self.data.layout.gather(self.cleaned.std_resid())
+        return self.data.layout.gather(self._interpolation_errors().std_errors)
 
     def flag(self, alpha: float) -> BoolArray:
         return np.asarray(np.abs(self.std_resid) > stats.norm.isf(alpha / 2))

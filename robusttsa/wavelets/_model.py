@@ -15,6 +15,7 @@ from robusttsa.data._design import (
 from robusttsa.processes._latent import Latent, Sum
 from robusttsa.processes._parse import read_process
 from robusttsa.processes._terms import ARMA, DR, QN, WN
+from robusttsa.wavelets._cleaning import needs_differences
 from robusttsa.wavelets._diagnostics import tie_notes
 from robusttsa.wavelets._estimator import GMWM
 from robusttsa.wavelets._filters import HAAR
@@ -87,8 +88,8 @@ class RobustGMWM(RobustModel):
         A sum of WN, QN, RW, DR, FN (flicker noise), any number of AR1 (or GM), and one
         of AR(p), MA(q) and ARMA(p,q), such as "3*AR1 + WN".
     screen : bool
-        Whether outliers and level shifts are taken out before the transform. False
-        gives the paper's estimator.
+        Whether the disturbances are taken out before the transform. False gives the
+        paper's estimator.
     sample_rate : float, optional
         In hertz. By default it is inferred from time stamps less than a day apart.
     efficiency : float, optional
@@ -156,8 +157,15 @@ class RobustGMWM(RobustModel):
         super().__init__(sample, names, k_constant, efficiency, tuning)
         self._tie_notes = tie_notes(self.endog, refuse=True) if psi.is_robust else []
         self._series = self._working_series(layout)
-        efficient = self.weighting == "efficient"
-        self._estimator = GMWM(noise, has_level, psi, self.screen, efficient, levels)
+        self._estimator = GMWM(
+            noise=noise,
+            has_level=has_level,
+            integrated=needs_differences(self.process),
+            psi=psi,
+            screen=self.screen,
+            efficient=self.weighting == "efficient",
+            levels=levels,
+        )
 
     @property
     def _has_drift(self) -> bool:

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
+from robusttsa.wavelets._cleaning import needs_differences
 from robusttsa.wavelets._model import RobustGMWM, read_latent, without_drift
 
 
@@ -44,7 +45,8 @@ def rank_processes(
     model = RobustGMWM(
         endog, exog, process=drifting[0] if drifting else largest, **kwargs
     )
-    estimator = replace(model._estimator, noise=largest)
+    integrated = any(map(needs_differences, processes))
+    estimator = replace(model._estimator, noise=largest, integrated=integrated)
     scales = estimator.residuals(model._series, np.random.default_rng(0)).scales
 
     rows = {}

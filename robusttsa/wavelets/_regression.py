@@ -13,7 +13,7 @@ from robusttsa._typing import Array, BoolArray, IntArray
 from robusttsa.data._design import standardise
 from robusttsa.regression._estimator import Estimator, refuse_exact_fit
 from robusttsa.wavelets._cleaning import Cleaned
-from robusttsa.wavelets._layout import Layout
+from robusttsa.wavelets._layout import NOTHING, Layout
 from robusttsa.wavelets._spectrum import Spectrum
 
 # A start needs no precision, so it takes a sample of the rows and a short search.
@@ -40,11 +40,33 @@ def _varying_directions(x: Array) -> Array:
     return np.asarray(vectors[:, above_rounding] / norms[:, None])
 
 
-def dummy_changes(x: Array) -> IntArray:
+def _dummy_changes(x: Array) -> IntArray:
     """The rows at which a regressor changes that is otherwise constant."""
     changes = np.abs(np.diff(x)) > _ROUNDING
     is_dummy = changes.mean(axis=1) < _RARE
     return np.flatnonzero(changes[is_dummy].any(axis=0)) + 1
+
+
+def intervention_dates(x: Array) -> IntArray:
+    """The rows at which a pulse occurs, or a step begins or ends.
+
+    The effect of such a dummy cannot be told from a disturbance at the same date. That of
+    a dummy that recurs can, from its other dates.
+    """
+    dates = [NOTHING]
+    for regressor in x:
+        changes = np.flatnonzero(np.abs(np.diff(regressor)) > _ROUNDING) + 1
+        if len(changes) > 2:
+            continue
+        edges = np.r_[0, changes, len(regressor)]
+        pulses = edges[:-1][np.diff(edges) == 1]
+        dates.append(pulses if len(pulses) else changes)
+    return np.unique(np.concatenate(dates))
+
+
+def beyond_constant(x: Array, integrated: bool) -> BoolArray:
+    """Mark the regressors that an autoregression's constant does not stand for."""
+    return np.asarray(np.ptp(np.diff(x, int(integrated)), axis=1) > _ROUNDING)
 
 
 def _mm_regression(
@@ -68,7 +90,7 @@ def start_from_differences(
     if not basis.size:
         return np.zeros(len(x))
     odd_stride = len(y) // _START_ROWS | 1
-    rows = np.union1d(np.arange(1, len(y), odd_stride), dummy_changes(x)[:_START_ROWS])
+    rows = np.union1d(np.arange(1, len(y), odd_stride), _dummy_changes(x)[:_START_ROWS])
     dx = basis.T @ (x[:, rows] - x[:, rows - 1])
     dy = y[rows] - y[rows - 1]
     if not robust:

@@ -8,20 +8,22 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from robusttsa._checks import check_count
+from robusttsa._checks import check_choice, check_count
 from robusttsa._typing import Array, Labelled, Seed
 from robusttsa.base._covariance import report_failures
 from robusttsa.base._estimate import Note
 from robusttsa.base._prediction import forecast_frame
-from robusttsa.base._results import RobustResults
+from robusttsa.base._series_results import SeriesResults, warn_undecided
 from robusttsa.base._summary import Rows
 from robusttsa.data._calendar import Calendar, on_every_period
-from robusttsa.disturbances._mixture import Mixtures
+from robusttsa.disturbances._kinds import Kind
+from robusttsa.disturbances._undecided import VIEWS, undecided_time, under_view
 from robusttsa.inference._bootstrap import replicate
 from robusttsa.inference._tests import JTest
 from robusttsa.processes._latent import scale_index
 from robusttsa.sensors._data_sheet import sensor_parameters
 from robusttsa.wavelets import _state_space
+from robusttsa.wavelets._forecast import DisturbedFilter, forecast_paths
 from robusttsa.wavelets._inference import WaveletEstimate
 from robusttsa.wavelets._intervals import move_inside
 from robusttsa.wavelets._series import read_rate
@@ -37,7 +39,7 @@ def _refitted_j(estimate: WaveletEstimate, rng: np.random.Generator) -> Array | 
     return np.array([stats.chi2.sf(statistic, fit.df)])
 
 
-class RobustGMWMResults(RobustResults):
+class RobustGMWMResults(SeriesResults):
     """A fitted sum of latent processes.
 
     Attributes
@@ -47,7 +49,9 @@ class RobustGMWMResults(RobustResults):
     implied_variance : DataFrame
         The wavelet variance of each term, and their ``total``, by scale.
     level_shifts : Series
-        The size of each shift that screening finds, at its first row.
+        The size of each level shift among the ``disturbances()``, at its first row.
+    cleaned : Series or ndarray
+        The series with each additive outlier replaced by what its neighbours imply.
     fittedvalues, resid : Series or ndarray
         The regression and drift, and the series without them.
     std_resid : Series or ndarray
@@ -132,10 +136,9 @@ class RobustGMWMResults(RobustResults):
 
     @property
     def level_shifts(self) -> pd.Series:
-        data = self._solution.data
-        cleaned = self._solution.cleaned
-        labels = self._row_labels[data.layout.observed(cleaned.shifts)]
-        return pd.Series(cleaned.shift_sizes * data.unit, labels, name="shift")
+        shifts = self._solution.disturbances.of_kind(Kind.LEVEL_SHIFT)
+        labels = self._row_labels[self._rows_at(shifts.times)]
+        return pd.Series(shifts.estimates, labels, name="shift")
 
     def _expected_values(self) -> Array:
         return np.asarray(self._solution.expected)
@@ -187,23 +190,30 @@ class RobustGMWMResults(RobustResults):
             self.model.process, self._process_params, self.nobs
         )
 
-    def _filter_input(self) -> Array:
-        """The series without its regression, outliers and earlier levels."""
+    def _without_regression(self) -> Array:
         model = self.model
-        y = model.endog - model.exog @ self.params[: len(model._exog_names)]
-        if model.screen:
-            data = self._solution.data
-            cleaned = self._solution.cleaned
-            steps = cleaned.steps()
-            y -= data.unit * data.layout.gather(steps - steps[-1])
-            y[data.layout.observed(cleaned.replaced)] = np.nan
-        return np.asarray(y)
+        return np.asarray(
+            model.endog - model.exog @ self.params[: len(model._exog_names)]
+        )
+
+    def _filter_input(self) -> Array:
+        """The series without its regression, misprints, transients and earlier levels."""
+        times = self._solution.data.times
+        y = self._without_regression()
+        if self.model.screen:
+            found = self._solution.disturbances
+            length = times[-1] + 1
+            last_level = found.of_kind(Kind.LEVEL_SHIFT).level(length)[-1]
+            y -= found.level(length)[times] - last_level
+            y[self._rows_at(found.of_kind(Kind.ADDITIVE).times)] = np.nan
+        return y
 
     def state_space_model(self) -> Any:
         """Return a statsmodels ``MLEModel`` of the sample, with nothing left to estimate.
 
-        Call its ``smooth([])`` or ``filter([])``. The regression is taken out, screened
-        values are missing, and level shifts are undone so that the last level stands.
+        Call its ``smooth([])`` or ``filter([])``. The regression is taken out. With
+        screening, so are transients; additive outliers are missing, and level shifts are
+        undone so that the last level stands.
         """
         model = self.model
         endog = on_every_period(
@@ -212,37 +222,55 @@ class RobustGMWMResults(RobustResults):
         return _state_space.statsmodels_model(self.state_space(), endog)
 
     def forecast(
-        self, steps: int = 1, exog: Any = None, *, alpha: float = 0.05
+        self,
+        steps: int = 1,
+        exog: Any = None,
+        *,
+        alpha: float = 0.05,
+        outliers: str = "auto",
     ) -> pd.DataFrame:
         """Forecast by the Kalman filter, with the parameters taken as known.
 
-        `exog` holds the regressors' future values. The columns are ``mean``, its error's
-        ``variance``, and the ``1 - alpha`` interval ``obs_ci_lower`` to ``obs_ci_upper``.
+        Parameters
+        ----------
+        steps : int
+        exog : array_like, optional
+            The regressors' future values.
+        alpha : float
+        outliers : {"auto", "misprints", "real"}
+            What the last surprises were. "auto" weighs their explanations, "misprints"
+            ignores those that are undecided, and "real" ignores no value.
+
+        Returns
+        -------
+        DataFrame
+            The ``mean`` under the likeliest explanation. Its error's ``variance`` and the
+            ``1 - alpha`` interval ``obs_ci_lower`` to ``obs_ci_upper`` allow for them all.
         """
-        model, steps = self.model, check_count("steps", steps, 1, 10**6)
-        level = (
-            model._future_exog(steps, exog)[0] @ self.params[: len(model._exog_names)]
+        steps = check_count("steps", steps, 1, 10**6)
+        view = check_choice("outliers", outliers, VIEWS)
+        model = self.model
+        estimate = self._solution
+        future_exog, _ = model._future_exog(steps, exog)
+        regression = future_exog @ self.params[: len(model._exog_names)]
+
+        unit = estimate.data.unit
+        system = _state_space.in_working_units(self.state_space(), unit)
+        kalman = DisturbedFilter(
+            system, has_innovation=not estimate.estimator.integrated
         )
-        endog = on_every_period(self._filter_input(), None, model._positions, "y")
-        unit, system = self._solution.data.unit, self.state_space()
-        scaled = system._replace(
-            state_intercept=system.state_intercept / unit,
-            **{
-                name: getattr(system, name) / unit**2
-                for name in ("state_cov", "obs_cov", "initial_cov")
-            },
+        y = on_every_period(
+            self._without_regression() / unit, None, model._positions, "y"
         )
-        padded = np.r_[endog / unit, np.full(steps, np.nan)]
-        run = _state_space.statsmodels_model(scaled, padded).ssm.filter()
-        mean, variance = (
-            level + unit * run.forecasts[0, -steps:],
-            unit**2 * run.forecasts_error_cov[0, 0, -steps:],
+        explanations = under_view(estimate.disturbances.explanations(), view)
+        forecasts = forecast_paths(kalman, y, explanations, steps).moved(
+            regression, unit
         )
-        return forecast_frame(
-            Mixtures.of_paths([1.0], [mean], [variance]),
-            alpha,
-            Calendar.of(model._index, model._kept).future(steps),
-        )
+
+        dates = Calendar.of(model._index, model._kept).future(steps)
+        table = forecast_frame(forecasts, alpha, dates)
+        warn_undecided(self._undecided_label(undecided_time(explanations, forecasts)))
+        return table
 
     def _simulate(self, nobs: int, exog: Array, rng: np.random.Generator) -> Array:
         mean = exog @ self.params[: exog.shape[1]]

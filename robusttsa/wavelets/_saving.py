@@ -6,8 +6,9 @@ from robusttsa._records import Keys, Record, unless_none
 from robusttsa.base import _shared_record as shared
 from robusttsa.data import _saving_pandas as tables
 from robusttsa.data._saving import decode_design, encode_design
+from robusttsa.disturbances._saving import decode_disturbances, encode_disturbances
 from robusttsa.processes._saving import decode_process, encode_process
-from robusttsa.wavelets._cleaning import Cleaned
+from robusttsa.wavelets._cleaning import Cleaned, needs_differences
 from robusttsa.wavelets._estimator import GMWM, Residuals
 from robusttsa.wavelets._inference import WaveletEstimate
 from robusttsa.wavelets._layout import Layout
@@ -15,7 +16,6 @@ from robusttsa.wavelets._model import RobustGMWM, without_drift
 from robusttsa.wavelets._moments import MomentFit
 from robusttsa.wavelets._psi import Psi
 from robusttsa.wavelets._regression import CosineRegression
-from robusttsa.wavelets._screen import Autoregression, Screening
 from robusttsa.wavelets._series import WorkingSeries
 from robusttsa.wavelets._transform import Scales
 from robusttsa.wavelets._variance import WaveletVariance
@@ -26,10 +26,7 @@ _PSI = Keys("norm", tuning="c")
 _SCALES = Keys(
     "series", "runs", "variance", "slopes", wavelet_order="order", filled_share="filled"
 )
-_SCREENING = Keys(
-    "series", "replaced", "excess", "shifts", "shift_sizes", t_ratios="ratios"
-)
-_AUTOREGRESSION = Keys("drift", "whitener", "df")
+_SCREENING = Keys("series", "ar", "variance")
 _COSINE_TRANSFORM = Keys("resid", "frequencies", "kept", "pieces", regressors="x")
 _ESTIMATOR = Keys("has_level", "levels")
 _SERIES = Keys("centre", scale="unit", k_nuisance="nuisance")
@@ -49,18 +46,13 @@ def _decode_scales(record: Record) -> Scales:
 
 
 def _encode_cleaned(cleaned: Cleaned) -> Record:
-    screening = cleaned.screening
-    assert screening is not None
-    return _SCREENING.encode(screening) | _AUTOREGRESSION.encode(screening.model)
+    found = encode_disturbances(cleaned.found)
+    return _SCREENING.encode(cleaned) | {"disturbances": found}
 
 
-def _decode_cleaned(layout: Layout, record: Record | None) -> Cleaned | None:
-    if record is None:
-        return None
-    model = Autoregression(**_AUTOREGRESSION.decode(record))
-    return Cleaned.of(
-        Screening(layout=layout, model=model, **_SCREENING.decode(record))
-    )
+def _decode_cleaned(record: Record) -> Cleaned:
+    found = decode_disturbances(record["disturbances"])
+    return Cleaned(found=found, **_SCREENING.decode(record))
 
 
 def _encode_model(model: RobustGMWM) -> Record:
@@ -97,6 +89,7 @@ def _encode_solution(estimate: WaveletEstimate) -> Record:
             "design": unless_none(encode_design, data.design),
             "scales": _encode_scales(residuals.scales),
             "first_coefficients": residuals.beta,
+            "replaced": residuals.replaced,
             "screening": unless_none(_encode_cleaned, residuals.cleaned),
             "cosine_transform": unless_none(
                 _COSINE_TRANSFORM.encode, residuals.regression
@@ -109,6 +102,7 @@ def _decode_solution(model: RobustGMWM, record: Record) -> WaveletEstimate:
     scales = _decode_scales(record["scales"])
     estimator = GMWM(
         noise=without_drift(model.process),
+        integrated=needs_differences(model.process),
         psi=scales.psi,
         screen=model.screen,
         efficient=model.weighting == "efficient",
@@ -124,8 +118,10 @@ def _decode_solution(model: RobustGMWM, record: Record) -> WaveletEstimate:
     regression = None
     if (transform := record["cosine_transform"]) is not None:
         regression = CosineRegression(**_COSINE_TRANSFORM.decode(transform))
-    cleaned = _decode_cleaned(data.layout, record["screening"])
-    residuals = Residuals(record["first_coefficients"], scales, cleaned, regression)
+    cleaned = unless_none(_decode_cleaned, record["screening"])
+    residuals = Residuals(
+        record["first_coefficients"], scales, cleaned, regression, record["replaced"]
+    )
     fit = MomentFit(process=estimator.noise, scales=scales, **_FIT.decode(record))
     return WaveletEstimate(
         estimator, data, residuals, fit, **_REGRESSION.decode(record)

@@ -31,6 +31,16 @@ class StateSpace(NamedTuple):
     state_names: list[str]
 
 
+def in_working_units(system: StateSpace, unit: float) -> StateSpace:
+    """The system of ``y / unit``."""
+    return system._replace(
+        state_cov=system.state_cov / unit**2,
+        obs_cov=system.obs_cov / unit**2,
+        state_intercept=system.state_intercept / unit,
+        initial_cov=system.initial_cov / unit**2,
+    )
+
+
 def _stationary_cov(transition: Array, state_cov: Array) -> Array:
     roots = np.diag(transition)
     if np.array_equal(transition, np.diag(roots)):  # exact even next to a unit root

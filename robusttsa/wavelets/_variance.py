@@ -12,7 +12,7 @@ from robusttsa._checks import check_flag, check_number, reject_extra, warn
 from robusttsa._typing import Array
 from robusttsa.base._saving import Saved
 from robusttsa.processes._latent import scale_index
-from robusttsa.wavelets._cleaning import bridge, clean
+from robusttsa.wavelets._cleaning import bridge, clean, with_disturbances
 from robusttsa.wavelets._covariance import gaussian_cov, with_fine_scales_measured
 from robusttsa.wavelets._diagnostics import tie_notes, unusable_scales
 from robusttsa.wavelets._filters import HAAR, read_wavelet
@@ -134,7 +134,7 @@ class WaveletVariance(Saved):
 
     def _classical(self) -> "WaveletVariance":
         layout = self._layout
-        bridged = bridge(self._raw, layout)
+        bridged = bridge(self._raw, layout, integrated=True)
         scales = Scales.of(
             bridged, layout, CLASSICAL, len(self.variance), self._scales.order
         )
@@ -188,8 +188,8 @@ def wavelet_variance(
     levels : int, optional
         The number of scales. By default, as many as the length allows.
     screen : bool
-        Whether outliers and level shifts are taken out before the transform. Without
-        that, one outlier contaminates as many coefficients as the scale is long.
+        Whether outliers, level shifts and transients are taken out before the transform.
+        Without that, one outlier contaminates as many coefficients as the scale is long.
     efficiency : float, optional
         The default is 0.6; 1 gives the classical estimator, with nothing screened.
     tuning : float, optional
@@ -223,12 +223,14 @@ def wavelet_variance(
     centre, unit = centre_and_unit(sample.endog)
     data = WorkingSeries(sample.endog, sample.positions, layout, centre, unit)
     raw = data.resid(np.empty(0), psi.is_robust)
+    # With no process given, the level may wander.
     if screen:
-        cleaned = clean(raw.copy(), layout)
+        cleaned = clean(raw.copy(), layout, integrated=True)
     elif psi.is_robust and len(layout.gaps):
-        cleaned = clean(raw.copy(), layout).bridging(raw, layout)
+        cleaned = clean(raw.copy(), layout, integrated=True)
+        cleaned = with_disturbances(cleaned, raw, layout)
     else:
-        cleaned = bridge(raw, layout)
+        cleaned = bridge(raw, layout, integrated=True)
     scales = Scales.of(cleaned, layout, psi, levels, order)
 
     for note in notes:

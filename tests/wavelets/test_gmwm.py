@@ -3,14 +3,12 @@
 import numpy as np
 import pandas as pd
 import pytest
-import twins
 from numpy.testing import assert_allclose, assert_array_equal
 from samples import gauss_markov, reference_file
 from scipy import optimize
 from statsmodels.tools.sm_exceptions import ModelWarning
 
 import robusttsa as rt
-from robusttsa import _kernels
 from robusttsa.processes import AR1, ARMA, DR, FN, MA, QN, RW, WN, contaminate
 
 
@@ -81,21 +79,6 @@ def test_an_absent_term_is_reported_and_intervals_stay_inside():
         assert (limits[::2] >= 0).all() and (abs(limits[1::2]) <= 1).all()
         assert ((limits[:, 0] <= fit.params) & (fit.params <= limits[:, 1])).all()
         assert ("is at zero" in notes(fit)) == (fit.params[::2] == 0).any()
-
-
-def test_the_screening_kernel_against_dense_algebra():
-    y, whitener = (
-        gauss_markov(40),
-        np.tril(np.random.default_rng(0).uniform(0.2, 1, (4, 4))),
-    )
-    features = np.array([0, 3, 4, 30, 31, 37, 72, 75, 78])
-    banded, scores = _kernels.Disturbances(y, 0.1, whitener).normal_equations(
-        features, 9
-    )
-    gram, expected = twins.disturbance_equations(y, 0.1, whitener, features)
-    assert_allclose(scores, expected)
-    for k in range(9):
-        assert_allclose(banded[k, : 9 - k], np.diag(gram, k), atol=1e-12)
 
 
 @pytest.mark.parametrize("process", [WN(), RW()], ids=str)

@@ -2,6 +2,8 @@
 
 from typing import Any
 
+import numpy as np
+
 from robusttsa._portable import Portable
 from robusttsa._records import Keys, Record, unless_none
 from robusttsa.data._saving_pandas import encode_frame, encode_index, encode_series
@@ -228,12 +230,11 @@ def _scales(old: Any) -> Record:
     return record | _pick(old.psi, "norm", tuning="c")
 
 
-def _screening(old: Any) -> Record:
-    record = _pick(old, "series replaced excess shifts shift_sizes", t_ratios="ratios")
-    return record | _fields(old.model)
+def _replaced(old: Any, is_screened: bool) -> Any:
+    return old.prepared.screening.replaced if is_screened else np.empty(0, np.intp)
 
 
-def _gmwm_solution(old: Any) -> Record:
+def _gmwm_solution(old: Any, is_screened: bool) -> Record:
     problem = old.problem
     record = _pick(old, coefficients="beta", coefficients_cov="beta_cov")
     record |= _pick(
@@ -247,7 +248,8 @@ def _gmwm_solution(old: Any) -> Record:
         "design": _design(problem.design),
         "scales": _scales(old.prepared.scales),
         "first_coefficients": old.prepared.first_coefficients,
-        "screening": unless_none(_screening, old.prepared.screening),
+        "replaced": _replaced(old, is_screened),
+        "screening": None,  # the disturbances are found on first use
         "cosine_transform": _fields(old.prepared.rotated),
     }
 
@@ -263,7 +265,9 @@ def _gmwm(old: Any) -> Record:
     record["model"] |= _pick(old.model, "screen weighting sample_rate")
     record["model"]["process"] = _process(old.model.process)
     record["model"]["notes"] = _notes(old.model._tie_notes)
-    record["solution"] = unless_none(_gmwm_solution, old._estimate)
+    record["solution"] = unless_none(
+        lambda estimate: _gmwm_solution(estimate, old.model.screen), old._estimate
+    )
     record["t_ratios"] = encode_series(old._ratios)
     return record
 
