@@ -170,17 +170,6 @@ def arma_wavelet_variance(
 def volatility_path(mu: float, phi: float, sigma: float, shocks: Array) -> Array: ...
 def asymmetric_path(positive: Array, negative: Array, shocks: Array) -> Array: ...
 def square_root_path(kappa: float, mu: float, sigma: float, shocks: Array) -> Array: ...
-def arma_filter(
-    y: Array,
-    ar: Array,
-    loadings: Array,
-    first_cov: Array,
-    omega: float,
-    alpha: Array,
-    beta: Array,
-    first_variance: float,
-    screen: _Screen,
-) -> Array: ...
 
 class AuxiliaryScore:
     def __init__(
@@ -196,13 +185,8 @@ class AuxiliaryScore:
     ) -> None: ...
 
 def truncate(
-    scores: Array,
-    used: Array,
-    whitener: Array,
-    centre: Array,
-    screen: _Screen,
-    memory: int,
-) -> tuple[Array, Array, Array]: ...
+    scores: Array, used: Array, whitener: Array, centre: Array
+) -> tuple[Array, Array]: ...
 
 class GMAutoregression:
     def __init__(

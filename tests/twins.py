@@ -173,14 +173,9 @@ def hermite_log_densities(y, theta, cap=np.inf):
     return np.array(rows)
 
 
-def truncation_weights(scores, whitener, centre, screen, memory):
+def truncation_weights(scores, used, whitener, centre):
     lengths = np.linalg.norm(whitener @ (scores - centre[:, None]), axis=0)
-    x = np.clip((lengths - screen[0]) / (screen[1] - screen[0]), 0, 1)
-    keep = 1 - 3 * x**2 + 2 * x**3
-    counted = np.array(
-        [keep[max(t - memory, 0) : t + 1].min() for t in range(len(keep))]
-    )
-    return counted / np.maximum(lengths, 1), counted
+    return used / np.maximum(lengths, 1)
 
 
 def gm_slope_terms(y, theta, norm, c):

@@ -16,7 +16,7 @@ from robusttsa.disturbances._dynamics import Dynamics, dynamics_of
 from robusttsa.disturbances._garch import best_garch
 from robusttsa.disturbances._joint import Joint, estimate_jointly
 from robusttsa.disturbances._kinds import Disturbances, Kind, Kinds
-from robusttsa.disturbances._priors import BULK, Priors
+from robusttsa.disturbances._priors import BULK, Priors, shock_cutoff
 from robusttsa.numerics._scale import bulk_variance, quartile_spread
 from robusttsa.processes._arma_garch import Coefficients
 
@@ -219,6 +219,10 @@ def find_disturbances(
     """The disturbances of any series; `slopes` is a robust start for the regressors'."""
     pilot = Autoregression.fit(setting, slopes)
     share = 0.0
-    if not setting.heteroskedastic:
+    if setting.heteroskedastic:
+        # Large shocks are part of such a process, unless its own tails rule them out.
+        df = priors.with_tails_of(pilot.std_resids).df
+        priors = priors._replace(cutoff=shock_cutoff(len(setting.y), df))
+    else:
         share = float(np.mean(np.abs(pilot.std_resids) > priors.cutoff))
     return estimate_jointly(setting.y, pilot, priors, given, share)

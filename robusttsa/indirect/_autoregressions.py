@@ -11,12 +11,9 @@ from robusttsa._typing import Array
 from robusttsa.indirect._gm import CONSTANT, LOG_SCALE, REPORTED, SLOPES, GMEstimator
 from robusttsa.indirect._matching import AuxiliaryFit, inverse_root, long_run_sum
 from robusttsa.indirect._series import Series, Units
-from robusttsa.processes._paths import Screen
 
-# The size of a residual of 6 to 12 standard deviations moves to an ordinary one. That
-# bounds the sizes, so that least squares serves for their autoregression.
-_GROSS = Screen(6, 12)
-_ORDINARY_SIZE = 1.0
+# In standard deviations. Bounded sizes give their least squares a bounded influence.
+_LARGEST_RESIDUAL = 12.0
 
 
 class Autoregression(NamedTuple):
@@ -47,10 +44,18 @@ class Autoregression(NamedTuple):
         taps = np.r_[1, -self.theta[SLOPES]]
         resid = signal.lfilter(taps, 1, series.values) - self.theta[CONSTANT]
         resid /= math.exp(self.theta[LOG_SCALE])
-        sizes = np.log1p(resid**2)
         if self.estimator.c < math.inf:
-            sizes += (1 - _GROSS.keep(resid)) * (_ORDINARY_SIZE - sizes)
-        return Series(sizes, series.usable(self.estimator.lags) > 0)
+            resid = resid.clip(-_LARGEST_RESIDUAL, _LARGEST_RESIDUAL)
+        sizes = np.log1p(resid**2)
+        is_known = series.complete(self.estimator.lags) > 0
+        if series.present is None or series.disturbed is None:
+            return Series(sizes, is_known, series.disturbed)
+        # Sizes have so many lags that a few outliers would leave no equation. So the lags
+        # take the mean in place of a size that an outlier hides.
+        sizes[~is_known] = sizes[is_known].mean()
+        recorded = Series(sizes, series.present | series.disturbed)
+        has_lags = recorded.complete(self.estimator.lags) > 0
+        return Series(sizes, has_lags, series.disturbed | ~is_known)
 
 
 @dataclass
@@ -77,11 +82,13 @@ class AutoregressionFit(AuxiliaryFit):
     def of(
         cls, estimator: GMEstimator, size_lags: int, data: Series
     ) -> "AutoregressionFit":
+        data.check_usable(estimator.lags, estimator.lags + 2)
         theta, converged = estimator.solve(data)
         influence, weights, inverse = estimator.linearise(data, theta)
         autoregressions = [Autoregression(estimator, theta, inverse)]
         if size_lags:
             sizes = autoregressions[0].residual_sizes(data)
+            sizes.check_usable(size_lags, size_lags + 2)
             least_squares = GMEstimator(size_lags, "huber", math.inf)
             theta, sizes_converged = least_squares.solve(sizes)
             size_influence, _, inverse = least_squares.linearise(sizes, theta)

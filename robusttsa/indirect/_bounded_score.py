@@ -12,10 +12,6 @@ from robusttsa.indirect._scores import Score
 from robusttsa.indirect._series import Series
 from robusttsa.indirect._truncation import Truncation
 
-# The share of a series that must count. One that is screened out has a mean score of
-# zero, and must not pass for one that matches.
-_LEAST_SHARE = 0.2
-
 # Scores are underdispersed below this share of the data's spread, in any direction.
 _LEAST_SPREAD = 0.6
 # So rough a comparison needs only a subsample, cut back to this quantile of its lengths.
@@ -51,17 +47,13 @@ class BoundedScoreFit(AuxiliaryFit):
         start: ScoreRoot | None = None,
     ) -> "BoundedScoreFit":
         """Fit the score to the data, from the root of a similar fit if there is a `start`."""
+        data.check_usable(score.memory, len(score.names))
         root = ScoreEquations(score, truncation, data).solve(tol, start)
         scores = score.evaluate(root.theta, data)
         used = data.usable(score.memory)
         mean, weights, nobs = truncation.apply(
-            scores, used, truncation.whitener(root.metric), root.centre, score.memory
+            scores, used, truncation.whitener(root.metric), root.centre
         )
-        if nobs < max(_LEAST_SHARE * used.sum(), 2 * len(mean)):
-            raise ValueError(
-                "Outliers spoil nearly every row of the auxiliary model. Use one with fewer "
-                "lags, or RobustGMWM."
-            )
         weighted = (scores - root.centre[:, None]) * weights
         influence = weighted / nobs - np.outer(mean, weights / weights.sum())
         whitener = inverse_root(root.metric / nobs)
@@ -73,14 +65,10 @@ class BoundedScoreFit(AuxiliaryFit):
         return self.truncation.whitener(self.root.metric)
 
     def mean_of(self, scores: Array, series: Series) -> Array | None:
-        """The mean of a series' truncated `scores`; None if too few of them count."""
-        memory = self.score.memory
-        mean, _, nobs = self.truncation.apply(
-            scores, series.usable(memory), self._bound, self.root.centre, memory
-        )
-        if nobs >= _LEAST_SHARE * len(series.values) and np.isfinite(mean).all():
-            return mean
-        return None
+        """The mean of a series' truncated `scores`; None if it is not finite."""
+        used = series.usable(self.score.memory)
+        mean = self.truncation.apply(scores, used, self._bound, self.root.centre).mean
+        return mean if np.isfinite(mean).all() else None
 
     def moments_of(self, series: Series) -> Array | None:
         return self.mean_of(self.score.evaluate(self.root.theta, series), series)

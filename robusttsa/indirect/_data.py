@@ -1,4 +1,4 @@
-"""The data as the auxiliary model sees them: less their regression, and standardised."""
+"""The data as the auxiliary model sees them: less their regression and disturbances."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -7,7 +7,18 @@ import numpy as np
 
 from robusttsa._typing import Array, IntArray
 from robusttsa.data._design import FAR, Design, refuse_clipped
-from robusttsa.indirect._regression import Slopes, regress
+from robusttsa.data._grid import on_grid
+from robusttsa.disturbances import _dynamics
+from robusttsa.disturbances._autoregression import (
+    Autoregression,
+    Setting,
+    find_disturbances,
+)
+from robusttsa.disturbances._joint import Joint
+from robusttsa.disturbances._kinds import NO_DISTURBANCES, Disturbances, Kind, Kinds
+from robusttsa.disturbances._priors import Priors
+from robusttsa.indirect._interventions import Interventions, starting_slopes
+from robusttsa.indirect._regression import Regression, generalised_least_squares
 from robusttsa.indirect._series import Series, Units
 from robusttsa.numerics._scatter import centre_and_spread
 
@@ -18,12 +29,29 @@ _MAD_TO_SD = 1.4826
 class WorkingData:
     """The working series is ``(design.y - regression - centre) / unit``.
 
-    `design` has a constant first, which is no parameter of the regression.
+    Attributes
+    ----------
+    design : Design
+        It has a constant first, which is no parameter of the regression.
+    positions : ndarray or None
+        The observations' places on the time grid.
+    heteroskedastic : bool
+        Whether the process may have a changing variance or fat tails.
+    regression : Regression or None
+        None if there are no regressors and the level does not move.
+    found : Disturbances or None
+        Those of the `errors`; None if they have not been looked for.
+    screened : bool
+        Whether they are taken out of the working series.
+    centre, unit : float
     """
 
     design: Design
     positions: IntArray | None
-    slopes: Slopes | None = None
+    heteroskedastic: bool
+    regression: Regression | None = None
+    found: Disturbances | None = None
+    screened: bool = False
     centre: float = 0.0
     unit: float = 1.0
 
@@ -33,16 +61,46 @@ class WorkingData:
 
     @property
     def beta(self) -> Array:
-        """The regression's coefficients, in the design's coordinates."""
-        return np.empty(0) if self.slopes is None else self.slopes.theta
+        """The regressors' coefficients, in the design's coordinates."""
+        return np.empty(0) if self.regression is None else self.regression.slopes
 
-    def _resid(self) -> Array:
-        return self.design.resid(np.r_[0, self.beta])
+    def observed(self, gridded: np.ndarray) -> np.ndarray:
+        """Drop the gaps from the last axis."""
+        return gridded if self.positions is None else gridded[..., self.positions]
+
+    def _with_gaps(self, values: Array) -> Array:
+        if self.positions is None:
+            return values
+        gridded = np.full(self.positions[-1] + 1, np.nan)
+        gridded[self.positions] = values
+        return gridded
+
+    def _errors_at(self, beta: Array, robust: bool = True) -> Array:
+        farthest = _dynamics.FAR if robust else FAR
+        resid = self.design.resid(np.append(0.0, beta))
+        return self._with_gaps(resid.clip(-farthest, farthest))
+
+    def errors(self) -> Array:
+        """The series less its regression, on the time grid with NaN in the gaps."""
+        return self._errors_at(self.beta)
+
+    def _process_values(self) -> Array:
+        """What the structural process is to describe, with NaN where there is nothing."""
+        if self.screened:
+            return self.disturbances.adjusted(self.errors())
+        return self._errors_at(self.beta, robust=False)
 
     @cached_property
     def series(self) -> Series:
-        standardised = (self._resid() - self.centre) / self.unit
-        return Series.of(np.clip(standardised, -FAR, FAR), self.positions)
+        values = ((self._process_values() - self.centre) / self.unit).clip(-FAR, FAR)
+        is_missing = np.isnan(values)
+        values[is_missing] = 0
+        present = ~is_missing if is_missing.any() else None
+        if not self.screened:
+            return Series(values, present)
+        disturbed = np.zeros(len(values), bool)
+        disturbed[self.disturbances.times] = True
+        return Series(values, present, disturbed)
 
     def units(self, beta: Array | None = None) -> Units:
         """From the working series to the user's, less the regression with slopes `beta`."""
@@ -54,21 +112,69 @@ class WorkingData:
         centre = design.y_centre + design.y_scale * self.centre + regression_offset
         return Units(float(centre), design.y_scale * self.unit)
 
-    def regressed(self, robust: bool, rng: np.random.Generator) -> "WorkingData":
-        """These data with their regression fitted."""
+    def _given_kinds(self) -> Kinds | None:
+        """A user's dummy takes precedence over a disturbance at its date."""
+        if len(self.design.x) == 1:
+            return None
+        is_dated = on_grid(Interventions.of(self.design).dates, self.positions)
+        return np.where(is_dated, Kind.ORDINARY, Kind.UNDECIDED).astype(np.int8)
+
+    def _find(self, setting: Setting, slopes: Array) -> Joint[Autoregression]:
+        if self.heteroskedastic:
+            priors = Priors.for_returns(self.nobs)
+        else:
+            priors = Priors.for_levels(self.nobs)
+        return find_disturbances(setting, priors, slopes, self._given_kinds())
+
+    @cached_property
+    def disturbances(self) -> Disturbances:
+        """Those `found`; if the fit needed none, they are looked for now."""
+        if self.found is not None:
+            return self.found
+        setting = Setting(self.errors(), heteroskedastic=self.heteroskedastic)
+        return self._find(setting, np.empty(0)).found
+
+    def prepared(
+        self, robust: bool, screened: bool, rng: np.random.Generator
+    ) -> "WorkingData":
+        """These data with their regression and their disturbances estimated together."""
         if not robust:
             refuse_clipped(self.design)
-        if len(self.design.x) == 1:
-            return self
-        return replace(self, slopes=regress(self.design, self.positions, robust, rng))
+        found = None if robust else NO_DISTURBANCES
+        bare = replace(self, regression=None, found=found, screened=screened)
+        if len(self.design.x) > 1:
+            return bare._regressed(starting_slopes(self.design, robust, rng), robust)
+        return bare._regressed(np.empty(0), robust) if screened else bare
+
+    def _regressed(self, start: Array, robust: bool) -> "WorkingData":
+        exog = None
+        if len(start):
+            regressors = self.design.x[1:].clip(-_dynamics.FAR, _dynamics.FAR)
+            exog = on_grid(regressors.T, self.positions).T
+        errors = self._errors_at(start, robust)
+        setting = Setting(errors, exog, heteroskedastic=robust and self.heteroskedastic)
+        no_change = np.zeros(len(start))
+        if robust:
+            stand_in, _, found = self._find(setting, no_change)
+        else:
+            found = NO_DISTURBANCES
+            stand_in = Autoregression.fit(setting, no_change, found)
+        if exog is None and not found.moves_level:
+            return replace(self, found=found)
+        regression, found = generalised_least_squares(stand_in, found)
+        regression = regression._replace(slopes=start + regression.slopes)
+        return replace(self, regression=regression, found=found)
 
     def standardised(self) -> "WorkingData":
-        """These data with the centre and the unit of the regression's residuals."""
-        (centre,), (spread,) = centre_and_spread(self._resid()[:, None])
+        """These data with the centre and the unit of what the process describes."""
+        values = self._process_values()
+        (centre,), (spread,) = centre_and_spread(values[~np.isnan(values), None])
         return replace(self, centre=float(centre), unit=_MAD_TO_SD * float(spread))
 
     def with_series(self, series: Series) -> "WorkingData":
-        """New data: the same regression and gaps, plus another working series."""
-        errors = self.centre + self.unit * self.series.observed(series.values)
-        y = errors + np.r_[0, self.beta] @ self.design.x
+        """New data: the same regression, level and gaps, plus another working series."""
+        errors = self.centre + self.unit * series.values
+        if self.screened:
+            errors += self.disturbances.level(len(errors))
+        y = self.observed(errors) + np.r_[0, self.beta] @ self.design.x
         return replace(self, design=replace(self.design, y=y, clipped=False))

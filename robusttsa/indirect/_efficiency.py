@@ -55,7 +55,6 @@ class ScoreEfficiency:
             path = simulation
             estimated = len(score.names)
         self._truncation = truncation
-        self._memory = score.memory
         self._used = path.usable(score.memory)
         nobs = self._used.sum()
         scores = score.evaluate(theta, path) * self._used
@@ -75,7 +74,7 @@ class ScoreEfficiency:
         whitener = truncation.whitener(self._metric)
         centre = np.zeros(len(self._scores))
         mean, weights, nobs = truncation.apply(
-            self._scores, self._used, whitener, centre, self._memory
+            self._scores, self._used, whitener, centre
         )
         bounded = self._scores * (weights / math.sqrt(nobs))
         self._metric = bounded @ bounded.T - np.outer(mean, mean)

@@ -16,13 +16,11 @@ from robusttsa.indirect._estimator import (
     check_identified,
 )
 from robusttsa.indirect._matching import Match, MinimumDistance, simulated_binding
-from robusttsa.indirect._score_screen import SCORE_SCREEN, refit_widening
 from robusttsa.indirect._scores import HermiteScore, Score
 from robusttsa.indirect._series import Series
 from robusttsa.indirect._simulator import Simulator
 from robusttsa.indirect._truncation import Truncation
 from robusttsa.indirect._user_auxiliary import UserScore
-from robusttsa.processes._paths import NO_SCREEN
 
 _DEFAULT_EFFICIENCY = 0.95
 # A user's efficiency is refused if the lowest constant exceeds it by more than this.
@@ -58,6 +56,10 @@ class EMM(SimulationEstimator):
     screened: bool
     efficiency: float | None
     tuning: float | None
+
+    @property
+    def screens(self) -> bool:
+        return self.screened and self.is_robust
 
     def fit(
         self, data: Series, simulator: Simulator, starts: list[Array], maxiter: int
@@ -123,11 +125,12 @@ class EMM(SimulationEstimator):
         family = self.auxiliary
         if not isinstance(family, SNP):
             return []
-        robust = self.tuning != math.inf
         degrees = _DEGREES if family.degree is None else (family.degree,)
         movings = (False, True) if family.moving is None else (family.moving,)
         return [
-            HermiteScore(family.lags, family.p, family.q, degree, moving, robust)
+            HermiteScore(
+                family.lags, family.p, family.q, degree, moving, self.is_robust
+            )
             for degree in degrees
             # The normal density has no coefficients to move.
             for moving in (movings if degree else (False,))
@@ -166,10 +169,7 @@ class EMM(SimulationEstimator):
             c = _PILOT_TUNING * bound
         elif self.variant == 2:
             c = max(c, _LEAST_PILOT_TUNING * bound)
-        screen = SCORE_SCREEN if self.screened else NO_SCREEN
-        return BoundedScoreFit.of(
-            score, Truncation(c, self.long_run, screen), data, tol
-        )
+        return BoundedScoreFit.of(score, Truncation(c, self.long_run), data, tol)
 
     def _calibrate(
         self, auxiliary: BoundedScoreFit, simulator: Simulator, pilot: Match | None
@@ -226,7 +226,7 @@ def _distance(
 
 
 def _second_variant(
-    first: BoundedScoreFit,
+    auxiliary: BoundedScoreFit,
     match: Match,
     c: float,
     data: Series,
@@ -237,11 +237,12 @@ def _second_variant(
 
     The truncation (38) depends on the Jacobian of the moments, which depends on both.
     """
-    auxiliary = first
     jacobian = match.jacobian
     for done in range(min(maxiter, _MOST_ROUNDS)):
         truncation = replace(auxiliary.truncation, c=c, jacobian=jacobian)
-        auxiliary = refit_widening(auxiliary, truncation, data, _ROUND_TOLERANCE, first)
+        auxiliary = BoundedScoreFit.of(
+            auxiliary.score, truncation, data, _ROUND_TOLERANCE, auxiliary.root
+        )
         previous = match
         match = _distance(auxiliary, data, simulator).minimise_near(
             previous, [], maxiter

@@ -1,17 +1,20 @@
 """A fitted process with its data: what the package's inference is written on."""
 
 import math
-from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
+from scipy import linalg
 from statsmodels.tools.sm_exceptions import ConvergenceWarning, EstimationWarning
 
 from robusttsa._typing import Array, BoolArray
 from robusttsa.base._edges import persistence_notes, root_notes
-from robusttsa.base._estimate import Estimate, Note, OwnCovariance
+from robusttsa.base._estimate import Note, OwnCovariance
+from robusttsa.base._series_results import SeriesEstimate
+from robusttsa.data._grid import on_grid
+from robusttsa.disturbances._kinds import Disturbances
 from robusttsa.indirect._covariance import (
     SIMULATED_SAMPLES,
     Expansion,
@@ -21,28 +24,25 @@ from robusttsa.indirect._covariance import (
 )
 from robusttsa.indirect._data import WorkingData
 from robusttsa.indirect._estimator import SimulationEstimator, StructuralFit
-from robusttsa.indirect._residuals import Predictor
+from robusttsa.indirect._prediction import Predictions, Predictor
 from robusttsa.indirect._simulator import Simulator, draw_seed
 from robusttsa.indirect._user_auxiliary import UserEstimatorFit
 from robusttsa.inference._hac import cosine_sum, cosine_terms
 from robusttsa.numerics._derivatives import central_differences
 from robusttsa.processes._arma_garch import ArmaGarch
 from robusttsa.processes._nonlinear import Vasicek
-from robusttsa.processes._paths import NO_SCREEN, Screen
 from robusttsa.processes._structural import EDGE
 
 _REFIT_MAXITER = 200
-# In robust standard deviations: a shift of the series, for a derivative, and the farthest
-# that a regressor counts in its mean.
+# A shift of the series, for a derivative, in robust standard deviations.
 _LEVEL_STEP = 0.01
-_FARTHEST_REGRESSOR = 20
 # Below these counts, asymptotic errors are rough.
 _FEWEST_OBSERVATIONS = 100
 _FEWEST_PER_MOMENT = 10
 
 
 @dataclass
-class SimulationEstimate(Estimate):
+class SimulationEstimate(SeriesEstimate):
     """theta holds the regression's coefficients, then the process' `own` parameters."""
 
     schemes = ("parametric",)
@@ -53,14 +53,11 @@ class SimulationEstimate(Estimate):
     fit: StructuralFit
 
     def __post_init__(self) -> None:
-        slopes = self.data.slopes
         self.process = self.simulator.process
         self.own = self.process._from_free(self.fit.match.free)
         self.theta = np.r_[self.data.beta, self.own]
         self.tuning = self.fit.tuning
-        self.converged = bool(
-            self.fit.converged and (slopes is None or slopes.converged)
-        )
+        self.converged = bool(self.fit.converged)
 
     def _to_params(self, theta: Array) -> Array:
         """The user's parameters, in which the regressors follow the process' constant."""
@@ -89,72 +86,70 @@ class SimulationEstimate(Estimate):
 
     @property
     def weights(self) -> Array:
-        return self.data.series.observed(self.fit.auxiliary.weights)
+        weights = self.fit.auxiliary.weights
+        if (disturbed := self.data.series.disturbed) is not None:
+            weights = np.where(disturbed, 0.0, weights)
+        return self.data.observed(weights)
+
+    @cached_property
+    def disturbances(self) -> Disturbances:
+        data = self.data
+        found = data.disturbances
+        regression = on_grid(data.design.fitted(np.r_[0, data.beta]), data.positions)
+        return found.in_units(regression[found.times], data.design.y_scale)
 
     @cached_property
     def predictor(self) -> Predictor:
         return Predictor.of(self.simulator, self.own)
 
-    @property
-    def screen(self) -> Screen:
-        return NO_SCREEN if self.tuning == math.inf else self.predictor.screen()
-
-    def filtered(self, screen: Screen) -> Array:
-        """Three rows: standardised residuals, predictions, and the share that is kept."""
-        series = self.data.series
-        mean, variance, keep = self.predictor.run(series, screen)
-        return series.observed(
-            np.array([(series.values - mean) / np.sqrt(variance), mean, keep])
-        )
+    @cached_property
+    def _predictions(self) -> Predictions:
+        return Predictions(*map(self.data.observed, self.predictor.run(self.data)))
 
     @property
     def fitted(self) -> Array:
         data = self.data
-        level = data.centre + data.unit * self.filtered(self.screen)[1]
-        return data.design.fitted(np.r_[0, data.beta]) + data.design.y_scale * level
+        errors = data.centre + data.unit * self._predictions.mean
+        return data.design.fitted(np.r_[0, data.beta]) + data.design.y_scale * errors
 
     @property
     def std_resid(self) -> Array:
-        return np.array(self.filtered(self.screen)[0])
+        data = self.data
+        mean, variance = self._predictions
+        errors = (data.design.resid(np.r_[0, data.beta]) - data.centre) / data.unit
+        return np.asarray((errors - mean) / np.sqrt(variance))
 
     def flag(self, alpha: float) -> BoolArray:
-        """Rows that are outlying whether earlier outliers were real or misprints.
-
-        A row that is far out after stepping over misprints counts as one, too, unless
-        it merely follows a real shock.
-        """
-        cutoff = self.predictor.cutoff(alpha)
-        stepping = np.abs(self.filtered(Screen(cutoff, cutoff))[0]) > cutoff
-        raw = np.abs(self.filtered(NO_SCREEN)[0]) > cutoff
-        return np.asarray(stepping & (raw | ~np.r_[False, stepping[:-1]]))
+        return np.abs(self.std_resid) > self.predictor.cutoff(alpha)
 
     @cached_property
     def expansion(self) -> Expansion:
         return Expansion.of(self.fit, self.process)
 
     @cached_property
-    def _moment_influence(self) -> Array:
-        """That of the moments, allowing for the level that the regression's error adds."""
-        data = self.data
+    def _moments_by_level(self) -> Array:
+        """Their derivative in the mean that the regression subtracts from the series."""
+        series = self.data.series
         auxiliary = self.fit.auxiliary
-        if data.slopes is None:
-            return auxiliary.influence
-        above = auxiliary.moments_of(data.series.shifted(_LEVEL_STEP))
-        below = auxiliary.moments_of(data.series.shifted(-_LEVEL_STEP))
+        above = auxiliary.moments_of(series.shifted(_LEVEL_STEP))
+        below = auxiliary.moments_of(series.shifted(-_LEVEL_STEP))
         if above is None or below is None:
-            return auxiliary.influence
-        by_level = (above - below) / (2 * _LEVEL_STEP)
-        regressors = np.clip(
-            data.design.x[1:], -_FARTHEST_REGRESSOR, _FARTHEST_REGRESSOR
-        )
-        level = -regressors.mean(axis=1) @ data.slopes.rows / data.unit
-        return auxiliary.influence + np.outer(by_level, level)
+            return np.zeros(len(auxiliary.moments))
+        return (below - above) / (2 * _LEVEL_STEP * self.data.unit)
+
+    @cached_property
+    def _moment_influence(self) -> Array:
+        """That of the moments, allowing for the regression's error."""
+        influence = self.fit.auxiliary.influence
+        if (regression := self.data.regression) is None:
+            return influence
+        return influence + np.outer(self._moments_by_level, regression.influence[-1])
 
     def influence(self, **_: Any) -> Array:
         terms = self.expansion.loadings @ self._moment_influence
-        if self.data.slopes is not None:
-            terms = np.vstack([self.data.slopes.rows, terms])
-        return self.data.series.observed(terms).T * self.data.nobs
+        if self.data.regression is not None:
+            terms = np.vstack([self.data.regression.influence[:-1], terms])
+        return self.data.observed(terms).T * self.data.nobs
 
     def inflation(self) -> float:
         if self.fit.analytic:
@@ -165,15 +160,16 @@ class SimulationEstimate(Estimate):
         """A covariance of the process' parameters, with zeros for the regression's."""
         return np.pad(cov, (len(self.data.beta), 0))
 
-    def _regression_cov(self) -> Array | float:
-        """The regression's sandwich, and what it adds to the process through the level."""
-        if self.data.slopes is None:
+    def _from_regression(self, cov: Array) -> Array:
+        """Carry a covariance of the slopes and the regression's mean over to theta."""
+        by_level = self.expansion.loadings @ self._moments_by_level
+        loadings = linalg.block_diag(np.eye(len(self.data.beta)), by_level[:, None])
+        return np.asarray(loadings @ cov @ loadings.T)
+
+    def unseen_cov(self) -> Array | float:
+        if self.data.regression is None:
             return 0.0
-        through_level = self._moment_influence - self.fit.auxiliary.influence
-        terms = np.vstack(
-            [self.data.slopes.rows, self.expansion.loadings @ through_level]
-        )
-        return np.asarray(terms @ terms.T)
+        return self._from_regression(self.data.regression.unseen_cov)
 
     def _reference_influence(self, tuning: float) -> Array:
         estimator = self.estimator.for_refit(self.fit, tuning)
@@ -198,7 +194,9 @@ class SimulationEstimate(Estimate):
             cov = self._padded(loadings @ self._simulated_moment_cov @ loadings.T)
         else:
             cov = self._reference_cov(self._reference_influence(self.tuning))
-        return cov + self._regression_cov()
+        if self.data.regression is None:
+            return cov
+        return cov + self._from_regression(self.data.regression.model_cov)
 
     def own_hac(self) -> OwnCovariance | None:
         if not self._has_user_estimator:
@@ -223,9 +221,6 @@ class SimulationEstimate(Estimate):
         freedom = min(freedom, times - 1)
         return cosine_sum(self._moment_influence.T, freedom) * self.inflation(), freedom
 
-    def categories(self) -> Iterable[np.ndarray]:
-        return self.data.design.categories()
-
     def null_scheme(self, cov_type: str, **_: Any) -> str | None:
         return None if cov_type == "HC0" else "parametric"
 
@@ -236,7 +231,8 @@ class SimulationEstimate(Estimate):
         seed = draw_seed(rng)
         estimator = self.estimator.for_refit(self.fit, self.tuning)
         try:
-            data = self.data.with_series(path).regressed(self.tuning < math.inf, rng)
+            data = self.data.with_series(path)
+            data = data.prepared(estimator.is_robust, estimator.screens, rng)
             simulator = replace(self.simulator, seed=seed, units=data.units())
             starts = [self.fit.match.free]
             fit = estimator.fit(data.series, simulator, starts, _REFIT_MAXITER)
@@ -245,7 +241,9 @@ class SimulationEstimate(Estimate):
             return replace(self, fit=self.fit._replace(converged=False))
 
     def classical(self) -> "SimulationEstimate":
-        data = self.data.regressed(robust=False, rng=np.random.default_rng(0))
+        data = self.data.prepared(
+            robust=False, screened=False, rng=np.random.default_rng(0)
+        )
         simulator = replace(self.simulator, units=data.units())
         estimator = self.estimator.for_refit(self.fit, math.inf)
         starts = simulator.starts(data.series)

@@ -5,6 +5,7 @@ structural parameters that imply the same moments. `_emm_estimator` and
 `_indirect_estimator` hold each paper's steps.
 """
 
+import math
 from abc import ABC, abstractmethod
 from typing import NamedTuple
 
@@ -33,6 +34,15 @@ class SimulationEstimator(ABC):
     """An estimator with its settings; `tuning` is None if an efficiency decides it."""
 
     tuning: float | None
+
+    @property
+    def is_robust(self) -> bool:
+        return self.tuning != math.inf
+
+    @property
+    @abstractmethod
+    def screens(self) -> bool:
+        """Whether it is fitted to the series without its disturbances."""
 
     @abstractmethod
     def fit(

@@ -46,6 +46,11 @@ class IndirectInference(SimulationEstimator):
     user_estimator: Portable | None
     tuning: float
 
+    @property
+    def screens(self) -> bool:
+        # A user's estimator cannot skip an observation.
+        return self.is_robust and self.user_estimator is None
+
     def fit(
         self, data: Series, simulator: Simulator, starts: list[Array], maxiter: int
     ) -> StructuralFit:

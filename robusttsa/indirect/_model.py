@@ -1,6 +1,5 @@
 """RobustEMM and RobustIndirect: reading their arguments."""
 
-import math
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
@@ -11,7 +10,7 @@ from robusttsa._checks import check_choice, check_count, check_flag, reject_extr
 from robusttsa._portable import Portable
 from robusttsa._typing import Array
 from robusttsa.base._model import RobustModel
-from robusttsa.data._design import standardise, without_constant
+from robusttsa.data._design import Design, standardise, without_constant
 from robusttsa.data._sample import read_sample
 from robusttsa.data._time import as_series
 from robusttsa.indirect._auxiliary import SNP, Auxiliary
@@ -21,14 +20,12 @@ from robusttsa.indirect._estimate import SimulationEstimate
 from robusttsa.indirect._estimator import SimulationEstimator, check_identified
 from robusttsa.indirect._gm import LOWEST_TUNING, tuning_for
 from robusttsa.indirect._indirect_estimator import IndirectInference
-from robusttsa.indirect._regression import Slopes
-from robusttsa.indirect._residuals import Predictor
+from robusttsa.indirect._prediction import Predictor, is_heteroskedastic
 from robusttsa.indirect._results import RobustEMMResults, RobustIndirectResults
 from robusttsa.indirect._series import Series
 from robusttsa.indirect._simulator import Simulator, draw_seed
 from robusttsa.processes._arma_garch import ArmaGarch
 from robusttsa.processes._parse import read_process
-from robusttsa.processes._paths import NO_SCREEN
 from robusttsa.processes._process import MOST_ORDER, Process
 from robusttsa.processes._structural import Orders, Structural
 from robusttsa.processes._terms import AR1, ARMA, WN
@@ -124,7 +121,11 @@ class SimulationModel(RobustModel):
             )
         columns = np.c_[np.ones(nobs), bare.exog]
         design = standardise(self.endog, columns, ["const", *bare.exog_names])
-        self._working_data = WorkingData(design, self._positions)
+        self._set_design(design)
+
+    def _set_design(self, design: Design) -> None:
+        heteroskedastic = is_heteroskedastic(self.process)
+        self._working_data = WorkingData(design, self._positions, heteroskedastic)
 
     def _check_length(self, moments: int, memory: int) -> None:
         """Refuse an auxiliary model that has too few observations with all their lags."""
@@ -137,12 +138,15 @@ class SimulationModel(RobustModel):
                 "the orders."
             )
 
+    def _prepared_data(self, rng: np.random.Generator) -> WorkingData:
+        estimator = self._estimator
+        return self._working_data.prepared(estimator.is_robust, estimator.screens, rng)
+
     def _estimate(
         self, start: Array | None, rng: np.random.Generator, maxiter: int
     ) -> SimulationEstimate:
         seed = draw_seed(rng)
-        robust = self._estimator.tuning != math.inf
-        data = self._working_data.regressed(robust, rng).standardised()
+        data = self._prepared_data(rng).standardised()
         simulator = Simulator(self.process, self.sim_length, seed, data.units())
         given = None if start is None else self._process_params(start)
         starts = simulator.starts(data.series, given)
@@ -162,20 +166,20 @@ class SimulationModel(RobustModel):
         return regressors @ params[self._regressor_places(params)]
 
     def predict(self, params: Any, exog: Any = None) -> Array:
-        """Return the sample's one-step predictions at `params`, stepping over outliers.
+        """Return the sample's one-step predictions at `params`, given its disturbances.
 
         `exog` replaces the regressors; the past of the process stays the observed one.
         """
         params = self._read_start(params)
-        data = self._working_data
-        coefficients = params[self._regressor_places(params)]
-        beta: Any = np.linalg.solve(data.design.jacobian[1:, 1:], coefficients)
-        data = replace(data, slopes=Slopes(beta, np.empty(0))).standardised()
+        data = self._prepared_data(np.random.default_rng(0))
+        if data.regression is not None:
+            coefficients = params[self._regressor_places(params)]
+            beta: Any = np.linalg.solve(data.design.jacobian[1:, 1:], coefficients)
+            data = replace(data, regression=data.regression._replace(slopes=beta))
+        data = data.standardised()
         simulator = Simulator(self.process, self.sim_length, 0, data.units())
         own = self.process._from_free(simulator.to_free(self._process_params(params)))
-        predictor = Predictor.of(simulator, own)
-        screen = NO_SCREEN if self._estimator.tuning == math.inf else predictor.screen()
-        mean = data.series.observed(predictor.run(data.series, screen)[0])
+        mean = data.observed(Predictor.of(simulator, own).run(data).mean)
         x = self.exog if exog is None else self._new_exog(exog, transform=False)[0]
         return data.units().restore(mean) + self._regression(params, x)
 
@@ -209,8 +213,8 @@ class RobustEMM(SimulationModel):
     weighting : {"long-run", "lag-0"}
         The variance of the score that measures its length and weighs the moments.
     screen : bool
-        Whether rows whose score is over three times the bound fade out, with the rows
-        that lag them. False gives the paper's estimator.
+        Whether the series' ``disturbances()`` are taken out first. False gives the paper's
+        estimator, and only reports them.
     missing : {"none", "drop", "raise"}
         With "drop", no lag reaches across a gap.
 
@@ -277,7 +281,7 @@ class RobustIndirect(SimulationModel):
         As for `RobustEMM`. An ARMA process needs no simulation.
     lags : int, optional
         The order of the autoregression; for ARMA(p,q), p + q + 2 by default. An outlier
-        contaminates one equation per lag, so more lags buy efficiency with bias.
+        costs one equation per lag.
     sim_length : int, optional
         As for `RobustEMM`.
     efficiency : float, optional
@@ -290,7 +294,8 @@ class RobustIndirect(SimulationModel):
         The weighting of the auxiliary parameters, which are those of standardised data.
     auxiliary : callable, optional
         Your own estimator, in place of the autoregressions: a function from a series to
-        a vector or a mapping of numbers. The fit is as robust as it is.
+        a vector or a mapping of numbers. It gets the raw series, so the fit is as robust
+        as it is.
     missing : {"none", "drop", "raise"}
         With "drop", no lag reaches across a gap.
 

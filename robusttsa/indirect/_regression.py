@@ -1,57 +1,153 @@
-"""Regressors in the mean: an MM regression, repeated on prewhitened rows."""
+"""Regressors in the mean, by generalised least squares (Chen and Liu 1993, section 2).
 
+Level shifts and transients are further regressors. Additive outliers are missing, and
+innovation outliers count only as lags.
+"""
+
+import math
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy import signal
 
-from robusttsa._typing import Array, IntArray
-from robusttsa.data._design import Design
-from robusttsa.data._grid import on_grid
-from robusttsa.indirect._gm import hint
-from robusttsa.indirect._series import Series
-from robusttsa.regression._estimator import Estimator, refuse_exact_fit
+from robusttsa._typing import Array, BoolArray
+from robusttsa.disturbances._autoregression import Autoregression
+from robusttsa.disturbances._dynamics import dynamics_of
+from robusttsa.disturbances._filter import follow
+from robusttsa.disturbances._kinds import Disturbances, Kind
+from robusttsa.inference._hac import cosine_sum, cosine_terms
+from robusttsa.processes._arma_garch import Coefficients
+from robusttsa.processes._polynomials import largest_root, unit_root_border
 
-_LAGS = 2
-_BIWEIGHT = 4.685061
+# In robust standard deviations, the farthest that a regressor counts in its mean.
+_FARTHEST_REGRESSOR = 20
+_RANK_TOLERANCE = 1e-10
+_NONE = np.empty(0)
 
 
-class Slopes(NamedTuple):
+class Regression(NamedTuple):
     """The coefficients of all but the design's first column, which is a constant.
 
-    `rows` has a column per row of the time grid, and sums to about their error.
+    The matrices have a row for each slope, and a last one for the mean of all that the
+    regression subtracts. An error in that passes into the process' own constant.
+
+    Attributes
+    ----------
+    slopes : ndarray
+    influence : ndarray
+        A column per time, which sum to about the errors.
+    model_cov : ndarray
+        The covariance if the errors' autoregression is true.
+    unseen_cov : ndarray
+        The part of that which the cosine estimator misses, as the fit absorbs it. For a
+        pulse that is all of it.
     """
 
-    theta: Array
-    rows: Array
-    converged: bool = True
+    slopes: Array
+    influence: Array
+    model_cov: Array
+    unseen_cov: Array
 
 
-def regress(
-    design: Design, positions: IntArray | None, robust: bool, rng: np.random.Generator
-) -> Slopes:
-    estimator = Estimator.calibrate(
-        "MM", "biweight", 0.5, None, _BIWEIGHT if robust else np.inf, True
+class _Whitener:
+    """Turns a series into its standardised prediction errors under the stand-in."""
+
+    def __init__(self, stand_in: Autoregression, found: Disturbances) -> None:
+        y = stand_in.setting.y
+        kinds = found.explanations()[0].on_grid(len(y))
+        self._is_missing = np.isnan(y) | (kinds == Kind.ADDITIVE)
+        self._shocks = np.where(kinds == Kind.INNOVATION, kinds, 0).astype(np.int8)
+        self._ar = stand_in.coefficients.ar
+        self.counted: BoolArray = ~self._is_missing & (kinds != Kind.INNOVATION)
+        self._sd = np.ones(len(y))
+        if stand_in.setting.heteroskedastic:
+            self._sd = np.sqrt(follow(y, stand_in.dynamics, kinds).innovation_variance)
+
+    def __call__(self, values: Array, drift: float = 0.0) -> Array:
+        process = Coefficients(drift, self._ar, _NONE, 1.0, _NONE, _NONE).process
+        values = np.where(self._is_missing, np.nan, values)
+        # A start that does not depend on the values keeps this linear in them.
+        at_zero = process.at_rest(0.0, 1.0)
+        dynamics = dynamics_of(process, values, 1.0, 0.0)._replace(history=at_zero)
+        followed = follow(values, dynamics, self._shocks)
+        errors = (values - followed.mean) / (self._sd * np.sqrt(followed.variance))
+        return np.where(self.counted, errors, 0.0)
+
+    @property
+    def may_drift(self) -> bool:
+        return largest_root(self._ar) > unit_root_border(len(self.counted))
+
+
+class _LeastSquares(NamedTuple):
+    """The coefficients are ``loadings @ y``; `basis` spans the columns, orthonormally."""
+
+    loadings: Array
+    basis: Array
+    resid: Array
+
+    @classmethod
+    def of(cls, columns: Array, y: Array) -> "_LeastSquares":
+        lengths = np.linalg.norm(columns, axis=1, keepdims=True).clip(1e-150)
+        left, values, basis = np.linalg.svd(columns / lengths, full_matrices=False)
+        kept = values > _RANK_TOLERANCE
+        basis = basis[kept]
+        loadings = (left[:, kept] / values[kept] / lengths) @ basis
+        return cls(loadings, basis, y - (basis @ y) @ basis)
+
+    def bic(self, nobs: int) -> float:
+        squares = self.resid @ self.resid
+        return nobs * math.log(squares) + len(self.basis) * math.log(nobs)
+
+
+def _level_regressors(moves: Disturbances, length: int) -> Array:
+    """What each level shift or transient adds to the series, at a size of one."""
+    alone = (replace(moves, estimates=sizes) for sizes in np.eye(len(moves)))
+    return np.reshape([move.level(length) for move in alone], (len(moves), length))
+
+
+def _fit(regressors: Array, y: Array, whiten: _Whitener) -> _LeastSquares:
+    """With a constant last and, if the errors wander and the BIC likes it, a drift."""
+    columns = np.array([*map(whiten, regressors), whiten(np.ones(len(y)))])
+    white = whiten(y)
+    fits = [_LeastSquares.of(columns, white)]
+    if whiten.may_drift:
+        drift = whiten(np.zeros(len(y)), drift=1.0)
+        fits.append(_LeastSquares.of(np.vstack([columns, drift]), white))
+    return min(fits, key=lambda fit: fit.bic(int(whiten.counted.sum())))
+
+
+def generalised_least_squares(
+    stand_in: Autoregression, found: Disturbances
+) -> tuple[Regression, Disturbances]:
+    """The regression of the stand-in's series, and the disturbances of its errors."""
+    y, exog, _, _ = stand_in.setting
+    exog = np.empty((0, len(y))) if exog is None else exog
+    is_move = np.isin(found.kinds, (Kind.LEVEL_SHIFT, Kind.TRANSIENT))
+    regressors = np.vstack([exog, _level_regressors(found.where(is_move), len(y))])
+    whiten = _Whitener(stand_in, found)
+    # Fitting what the first sizes leave keeps a huge shift out of the rounding error.
+    rest = y - found.level(len(y))
+    fit = _fit(regressors, rest, whiten)
+    loadings = fit.loadings[: len(regressors)]
+    slopes, size_changes = np.split(loadings @ whiten(rest), [len(exog)])
+
+    estimates = found.estimates.copy()
+    estimates[is_move] += size_changes
+    is_value = found.kinds == Kind.ADDITIVE
+    estimates[is_value] -= stand_in.slopes @ exog[:, found.times[is_value]]
+
+    bounded = regressors.clip(-_FARTHEST_REGRESSOR, _FARTHEST_REGRESSOR)
+    means = bounded[:, whiten.counted].mean(axis=1)
+    loadings = np.vstack([loadings[: len(exog)], means @ loadings])
+    nobs = int(whiten.counted.sum())
+    variance = fit.resid @ fit.resid / max(nobs - len(fit.basis), 1)
+    # The residuals lack the errors' projection on each direction that was fitted.
+    terms = cosine_terms(len(y))
+    unseen = sum(cosine_sum((loadings * direction).T, terms) for direction in fit.basis)
+    regression = Regression(
+        slopes,
+        influence=loadings * fit.resid,
+        model_cov=variance * loadings @ loadings.T,
+        unseen_cov=variance * unseen,
     )
-    first = estimator.solve(design, np.ones(len(design.y)), rng, subsets=100)
-    refuse_exact_fit(first.scale)
-    resid = Series.of(design.resid(first.theta) / first.scale, positions)
-    taps, usable = np.r_[1, -hint(resid, _LAGS).ar], resid.usable(_LAGS) > 0
-    columns = signal.lfilter(
-        taps, 1, on_grid(np.c_[design.x.T, design.y], positions).T
-    )[:, usable]
-    columns[0] = 1
-    white = replace(design, x=columns[:-1].copy(), y=columns[-1].copy())
-    start = np.r_[first.theta[0] * taps.sum(), first.theta[1:]]
-    second = estimator.solve_near(
-        white, np.ones(len(white.y)), first._replace(theta=start, theta_scale=start)
-    )
-    resid_white = white.resid(second.theta)
-    size = np.minimum((resid_white / (second.scale * _BIWEIGHT)) ** 2, 1) * robust
-    slope = white.x * ((1 - size) * (1 - 5 * size)) @ white.x.T
-    rows = np.zeros((len(start) - 1, len(usable)))
-    rows[:, usable] = np.linalg.solve(slope, white.x * (resid_white * (1 - size) ** 2))[
-        1:
-    ]
-    return Slopes(second.theta[1:], rows, second.converged)
+    return regression, replace(found, estimates=estimates)

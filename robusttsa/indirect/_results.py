@@ -9,13 +9,14 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from robusttsa._checks import check_count
+from robusttsa._checks import check_choice, check_count
 from robusttsa._typing import Array, Labelled
 from robusttsa.base._prediction import forecast_frame
-from robusttsa.base._results import RobustResults
+from robusttsa.base._series_results import SeriesResults, warn_undecided
 from robusttsa.base._summary import Rows
 from robusttsa.data._calendar import Calendar
 from robusttsa.disturbances._mixture import Mixtures
+from robusttsa.disturbances._undecided import VIEWS, undecided_time, under_view
 from robusttsa.indirect._estimate import SimulationEstimate
 from robusttsa.inference._moments import misfit
 from robusttsa.inference._tests import JTest
@@ -37,20 +38,19 @@ def _hotelling_to_chi2(statistic: float, df: int, wishart_df: int) -> float:
     return float(stats.chi2.isf(max(pvalue, 1e-300), df))
 
 
-class SimulationResults(RobustResults):
+class SimulationResults(SeriesResults):
     """A process fitted by matching an auxiliary model.
 
     Attributes
     ----------
     fittedvalues, resid, std_resid : Series or ndarray
-        One-step predictions and their errors, from a filter that steps over outliers. For
-        a process other than ARMA-GARCH, that filter is an AR-GARCH approximation.
+        One-step predictions and their errors, given the ``disturbances()``. For a process
+        other than ARMA-GARCH they come from an AR-GARCH approximation.
     cleaned : Series or ndarray
-        The series with each outlier moved to its prediction.
+        The series with each additive outlier replaced by what its neighbours imply.
     """
 
-    _kept_scalars = (*RobustResults._kept_scalars, "_misfit")
-    _row_attrs = (*RobustResults._row_attrs, "cleaned")
+    _kept_scalars = (*SeriesResults._kept_scalars, "_misfit")
 
     def __init__(self, model: Any, estimate: SimulationEstimate) -> None:
         super().__init__(model, estimate)
@@ -82,13 +82,6 @@ class SimulationResults(RobustResults):
             f"the process is {self.model.process}", statistic, self._df, ratios
         )
 
-    @property
-    def cleaned(self) -> Array | None:
-        if self._estimate is None:
-            return None
-        keep = self._solution.filtered(self._solution.screen)[2]
-        return np.asarray(keep * self.model.endog + (1 - keep) * self.fittedvalues)
-
     def predict(self, exog: Any = None, transform: bool = True) -> Labelled:
         """Return one-step predictions; for later dates, use ``forecast``.
 
@@ -105,29 +98,54 @@ class SimulationResults(RobustResults):
         return mean if index is None else pd.Series(mean, index=index)
 
     def forecast(
-        self, steps: int = 1, exog: Any = None, *, alpha: float = 0.05
+        self,
+        steps: int = 1,
+        exog: Any = None,
+        *,
+        alpha: float = 0.05,
+        outliers: str = "auto",
     ) -> pd.DataFrame:
-        """Forecast an ARMA or ARMA-GARCH process, stepping over recent outliers.
+        """Forecast an ARMA or ARMA-GARCH process, with its parameters taken as known.
 
-        `exog` holds the regressors' future values. The columns are ``mean``, its error's
-        ``variance``, and the ``1 - alpha`` interval ``obs_ci_lower`` to ``obs_ci_upper``. The
-        parameters are taken as known.
+        Parameters
+        ----------
+        steps : int
+        exog : array_like, optional
+            The regressors' future values.
+        alpha : float
+            The intervals cover ``1 - alpha``.
+        outliers : {"auto", "misprints", "real"}
+            With "auto", the mean follows the likeliest explanation of recent surprises,
+            and the interval covers the others. "misprints" takes those that are undecided
+            for additive outliers, and "real" takes no value for one.
+
+        Returns
+        -------
+        DataFrame
+            ``mean``, its error's ``variance``, ``obs_ci_lower`` and ``obs_ci_upper``.
         """
         model = self.model
         estimate = self._solution
         steps = check_count("steps", steps, 1, 10**6)
+        view = check_choice("outliers", outliers, VIEWS)
         if not isinstance(model.process, ArmaGarch):
             raise ValueError(
                 f"Forecasts exist for ARMA and ARMA-GARCH processes, not for {model.process}."
             )
         level = model._regression(self.params, model._future_exog(steps, exog)[0])
-        filtered = estimate.predictor.run(estimate.data.series, estimate.screen, steps)
-        mean, variance, _ = filtered[:, -steps:]
-        units = estimate.data.units()
+        data = estimate.data
+        explanations = under_view(data.disturbances.explanations(), view)
+        paths = [estimate.predictor.run(data, each, steps) for each in explanations]
+        forecasts = Mixtures.of_paths(
+            [each.probability for each in explanations],
+            [path.mean[-steps:] for path in paths],
+            [path.variance[-steps:] for path in paths],
+        )
+        centre, unit = data.units()
         index = Calendar.of(model._index, model._kept).future(steps)
-        forecasts = Mixtures.of_paths([1.0], [mean], [variance])
-        origin = level + units.restore(0.0 * mean)
-        return forecast_frame(forecasts.moved(origin, units.unit), alpha, index)
+        frame = forecast_frame(forecasts.moved(level + centre, unit), alpha, index)
+        warn_undecided(self._undecided_label(undecided_time(explanations, forecasts)))
+        return frame
 
     def _simulate(self, nobs: int, exog: Array, rng: np.random.Generator) -> Array:
         model = self.model
@@ -217,7 +235,8 @@ class RobustIndirectResults(SimulationResults):
         """Return each parameter's bias per share of additive outliers, by their size.
 
         This is Theorem 1 of Genton and de Luna (2000), with the auxiliary estimator's curve
-        found by simulation.
+        found by simulation. It is the curve of the paper's estimator, which every outlier
+        reaches; the fit itself leaves out those that ``disturbances()`` lists.
 
         Parameters
         ----------

@@ -8,10 +8,10 @@ from robusttsa._records import Keys, Record, unless_none
 from robusttsa.base import _shared_record as shared
 from robusttsa.data._saving import decode_design, encode_design
 from robusttsa.data._saving_pandas import decode_series, encode_series
+from robusttsa.disturbances._saving import decode_disturbances, encode_disturbances
 from robusttsa.indirect._autoregressions import Autoregression, AutoregressionFit
 from robusttsa.indirect._auxiliary import SNP
 from robusttsa.indirect._bounded_score import BoundedScoreFit
-from robusttsa.indirect._data import WorkingData
 from robusttsa.indirect._emm_estimator import EMM
 from robusttsa.indirect._estimate import SimulationEstimate
 from robusttsa.indirect._estimator import StructuralFit
@@ -19,17 +19,15 @@ from robusttsa.indirect._gm import GMEstimator
 from robusttsa.indirect._indirect_estimator import IndirectInference
 from robusttsa.indirect._matching import AuxiliaryFit, Match
 from robusttsa.indirect._model import RobustEMM, RobustIndirect
-from robusttsa.indirect._regression import Slopes
-from robusttsa.indirect._residuals import Predictor
+from robusttsa.indirect._prediction import Predictor
+from robusttsa.indirect._regression import Regression
 from robusttsa.indirect._score_equations import ScoreRoot
-from robusttsa.indirect._score_screen import SCORE_SCREEN
 from robusttsa.indirect._scores import HermiteScore, Score
 from robusttsa.indirect._series import Units
 from robusttsa.indirect._simulator import Simulator
 from robusttsa.indirect._truncation import Truncation
 from robusttsa.indirect._user_auxiliary import UserEstimatorFit, UserScore
 from robusttsa.processes._arma_garch import Coefficients
-from robusttsa.processes._paths import NO_SCREEN, Screen
 from robusttsa.processes._saving import decode_process, encode_process
 
 _MODEL = Keys("sim_length", "weighting", exog_has_constant="_leading_ones")
@@ -44,7 +42,7 @@ _HERMITE_SCORE = Keys("lags", "p", "q", "degree", "moving", "robust")
 _USER_SCORE = Keys("memory", start="first_theta", names="labels")
 _GM = Keys("lags", "norm", tuning="c")
 _UNITS = Keys("centre", scale="unit")
-_REGRESSION = Keys("theta", "converged", influence="rows")
+_REGRESSION = Keys("slopes", "influence", "model_cov", "unseen_cov")
 _MATCH = Keys("cost", "converged", "moments", "jacobian", free_params="free")
 _FIT = Keys("tuning", "efficiency", "converged", "analytic")
 _PREDICTOR = Keys("constant", "ar", "ma", "omega", "alpha", "beta")
@@ -94,20 +92,6 @@ def _decode_model(cls: type, record: Record) -> Any:
     return model
 
 
-def _encode_truncation(truncation: Truncation) -> Record:
-    screened = truncation.screen != NO_SCREEN
-    widening = truncation.screen.low / SCORE_SCREEN.low if screened else 1.0
-    return _TRUNCATION.encode(truncation) | {"screened": screened, "widening": widening}
-
-
-def _decode_truncation(record: Record) -> Truncation:
-    screen = NO_SCREEN
-    if record["screened"]:
-        widening = record["widening"]
-        screen = Screen(widening * SCORE_SCREEN.low, widening * SCORE_SCREEN.high)
-    return Truncation(screen=screen, **_TRUNCATION.decode(record))
-
-
 def _encode_auxiliary(fit: Any) -> Record:
     """The auxiliary model as it was fitted to the data."""
     if isinstance(fit, AutoregressionFit):
@@ -119,7 +103,7 @@ def _encode_auxiliary(fit: Any) -> Record:
         }
     if isinstance(fit, UserEstimatorFit):
         return _UNITS.encode(fit.units) | {"type": "own estimator"}
-    record = _ROOT.encode(fit.root) | {"truncation": _encode_truncation(fit.truncation)}
+    record = _ROOT.encode(fit.root) | {"truncation": _TRUNCATION.encode(fit.truncation)}
     if isinstance(fit.score, UserScore):
         score = _USER_SCORE.encode(fit.score) | _UNITS.encode(fit.score.units)
         return record | {"type": "own score", "score": score}
@@ -159,7 +143,7 @@ def _decode_auxiliary(estimator: Any, record: Record, moments: Record) -> Auxili
         )
     else:
         score = HermiteScore(**_HERMITE_SCORE.decode(record["score"]))
-    truncation = _decode_truncation(record["truncation"])
+    truncation = Truncation(**_TRUNCATION.decode(record["truncation"]))
     root = ScoreRoot(converged=converged, **_ROOT.decode(record))
     return BoundedScoreFit(
         score, truncation, root, values, influence, weights, whitener
@@ -182,7 +166,9 @@ def _encode_solution(estimate: SimulationEstimate) -> Record:
         | {
             "seed": estimate.simulator.seed,
             "design": encode_design(data.design),
-            "regression": unless_none(_REGRESSION.encode, data.slopes),
+            "regression": unless_none(_REGRESSION.encode, data.regression),
+            "disturbances": unless_none(encode_disturbances, data.found),
+            "screened": data.screened,
             "moments": _MOMENTS.encode(fit.auxiliary),
             "auxiliary": _encode_auxiliary(fit.auxiliary),
             "minimum": _MATCH.encode(fit.match),
@@ -192,10 +178,16 @@ def _encode_solution(estimate: SimulationEstimate) -> Record:
 
 
 def _decode_solution(model: Any, record: Record) -> SimulationEstimate:
-    slopes = None
+    regression = None
     if record["regression"] is not None:
-        slopes = Slopes(**_REGRESSION.decode(record["regression"]))
-    data = replace(model._working_data, slopes=slopes, **_UNITS.decode(record))
+        regression = Regression(**_REGRESSION.decode(record["regression"]))
+    data = replace(
+        model._working_data,
+        regression=regression,
+        found=unless_none(decode_disturbances, record["disturbances"]),
+        screened=record["screened"],
+        **_UNITS.decode(record),
+    )
     simulator = Simulator(model.process, model.sim_length, record["seed"], data.units())
     auxiliary = _decode_auxiliary(
         model._estimator, record["auxiliary"], record["moments"]
@@ -229,8 +221,7 @@ def decode(record: Record) -> Any:
     model = _decode_model(cls, record["model"])
     estimate = None
     if (solution := record["solution"]) is not None:
-        design = decode_design(solution["design"])
-        model._working_data = WorkingData(design, model._positions)
+        model._set_design(decode_design(solution["design"]))
         estimate = _decode_solution(model, solution)
     results = shared.decode_results(model, estimate, record)
     _RESULTS.assign(results, record)

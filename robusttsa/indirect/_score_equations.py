@@ -101,7 +101,7 @@ class ScoreEquations:
         self, scores: Array, used: Array, metric: Array, centre: Array
     ) -> Truncated:
         whitener = self.truncation.whitener(metric)
-        return self.truncation.apply(scores, used, whitener, centre, self.score.memory)
+        return self.truncation.apply(scores, used, whitener, centre)
 
     def _solve_jointly(
         self, score: HermiteScore, start: ScoreRoot, tol: float
@@ -111,11 +111,9 @@ class ScoreEquations:
 
         def moments(
             theta: Array, metric: Array, c: float
-        ) -> tuple[Array, Array, Array] | None:
+        ) -> tuple[Array, Array, Array]:
             scores = score.evaluate(theta, self.data)
             mean, weights, nobs = self._truncate(scores, used, metric, start.centre)
-            if not nobs > len(mean):
-                return None
             weighted = scores * weights
             # The information equality gives the slope as weighted @ scores'. An outlier
             # would dominate that, so its second factor is downweighted too.

@@ -125,7 +125,7 @@ class HermiteScore(Score):
             has_residual = np.ones(count, np.uint8)
             has_residual[: self.lags] = 0
         else:
-            has_residual = series.usable(self.lags).astype(np.uint8)
+            has_residual = series.complete(self.lags).astype(np.uint8)
         cap = _SQUARE_CAP if self.robust and self.q else math.inf
         scores = np.empty((len(theta), count)) if out is None else out
         kernel = _kernels.AuxiliaryScore(
@@ -166,9 +166,10 @@ class HermiteScore(Score):
         return _ARCH_STARTS if self.p else ((0.0, 0.0),)
 
     def maximise(self, theta: Array, series: Series) -> Array:
-        """The likelihood's maximum; if robust, without the times that gross outliers enter."""
+        """The likelihood's maximum."""
         shares = series.usable(self.memory)
-        if self.robust:
+        if self.robust and series.disturbed is None:
+            # Nothing else keeps gross outliers out of the likelihood of a raw series.
             at_start = self._log_densities(theta, series)
             ordinary = at_start > np.median(at_start) - _GROSS_FALL
             shares *= Series(series.values, ordinary).usable(self.memory)

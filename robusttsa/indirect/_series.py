@@ -19,10 +19,22 @@ class Units(NamedTuple):
 
 
 class Series(NamedTuple):
-    """A gap holds zeros, which enter nothing; `present` is None if there is no gap."""
+    """What an auxiliary model is fitted to.
+
+    Attributes
+    ----------
+    values : ndarray
+        Zero where there is none, which enters nothing.
+    present : ndarray or None
+        False in gaps and at additive outliers; None if every value is there.
+    disturbed : ndarray or None
+        The times whose own equation does not count, even if later ones lag them. None if
+        the series has not been screened.
+    """
 
     values: Array
     present: BoolArray | None = None
+    disturbed: BoolArray | None = None
 
     @classmethod
     def of(cls, values: Array, positions: IntArray | None) -> "Series":
@@ -32,18 +44,32 @@ class Series(NamedTuple):
             return cls(gridded)
         return cls(gridded, on_grid(np.ones(len(values), bool), positions))
 
-    def usable(self, lags: int) -> Array:
-        """One for each time that is observed together with that many lags, else zero."""
-        usable = np.ones(len(self.values))
-        usable[:lags] = 0
-        if self.present is not None and lags < len(usable):
+    def complete(self, lags: int) -> Array:
+        """One for each time that is present together with that many lags, else zero."""
+        complete = np.ones(len(self.values))
+        complete[:lags] = 0
+        if self.present is not None and lags < len(complete):
             gaps_before = np.r_[0, np.cumsum(~self.present)]
-            usable[lags:] = gaps_before[lags + 1 :] == gaps_before[: -lags - 1]
+            complete[lags:] = gaps_before[lags + 1 :] == gaps_before[: -lags - 1]
+        return complete
+
+    def usable(self, lags: int) -> Array:
+        """One for each time whose equation, with that many lags, counts; else zero."""
+        usable = self.complete(lags)
+        if self.disturbed is not None:
+            usable[self.disturbed] = 0
         return usable
+
+    def check_usable(self, lags: int, moments: int) -> None:
+        """Refuse an auxiliary model for which the disturbances leave too few equations."""
+        if self.usable(lags).sum() < 2 * moments:
+            raise ValueError(
+                "Outliers spoil nearly every row of the auxiliary model. Use one with fewer "
+                "lags, or RobustGMWM."
+            )
 
     def shifted(self, amount: float) -> "Series":
         return self._replace(values=self.values + amount)
 
-    def observed(self, gridded: np.ndarray) -> np.ndarray:
-        """Drop the gaps from the last axis."""
-        return gridded if self.present is None else gridded[..., self.present]
+    def present_values(self) -> Array:
+        return self.values if self.present is None else self.values[self.present]

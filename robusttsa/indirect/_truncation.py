@@ -8,7 +8,6 @@ import numpy as np
 from robusttsa import _kernels
 from robusttsa._typing import Array
 from robusttsa.indirect._matching import inverse_root, long_run_sum
-from robusttsa.processes._paths import NO_SCREEN, Screen
 
 # A direction with a smaller singular value moves no structural parameter of its own.
 _RANK_TOLERANCE = 1e-6
@@ -32,8 +31,6 @@ class Truncation:
     c : float
     long_run : bool
         Whether that variance includes the autocovariances.
-    screen : Screen
-        The lengths, in multiples of c, at which a score stops counting at all.
     jacobian : ndarray, optional
         The derivative M of the moments in the structural parameters. With it, this is the
         second variant, which bounds only the part of the score that moves them.
@@ -41,7 +38,6 @@ class Truncation:
 
     c: float
     long_run: bool
-    screen: Screen = NO_SCREEN
     jacobian: Array | None = None
 
     def whitener(self, metric: Array) -> Array:
@@ -55,13 +51,11 @@ class Truncation:
         return np.ascontiguousarray(root / self.c)
 
     def apply(
-        self, scores: Array, used: Array, whitener: Array, centre: Array, memory: int
+        self, scores: Array, used: Array, whitener: Array, centre: Array
     ) -> Truncated:
         """Weight the `used` scores by ``min(1, 1 / |whitener (score - centre)|)``."""
-        total, weights, counted = _kernels.truncate(
-            scores, used, whitener, centre, self.screen, memory
-        )
-        count = max(float(counted.sum()), 1e-9)
+        total, weights = _kernels.truncate(scores, used, whitener, centre)
+        count = float(used.sum())
         return Truncated((total - centre * weights.sum()) / count, weights, count)
 
     def metric(self, weighted: Array, count: float) -> Array:

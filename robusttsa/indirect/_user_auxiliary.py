@@ -35,7 +35,7 @@ class UserScore(Score):
     def of(cls, auxiliary: Portable, units: Units, data: Series) -> "UserScore":
         """Find the score's starting values and shape, and check them."""
         endog = units.restore(data.values)
-        given = auxiliary.get().start(data.observed(endog).copy())
+        given = auxiliary.get().start(units.restore(data.present_values()))
         names, theta, _ = read_start(given, None)
         scores = _call_score(auxiliary, theta, endog)
         if (

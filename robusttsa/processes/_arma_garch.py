@@ -15,7 +15,6 @@ from robusttsa.processes import _polynomials
 from robusttsa.processes._composed import ComposedProcess
 from robusttsa.processes._gjr_garch import GjrGarch
 from robusttsa.processes._mean import ArmaMean, consecutive
-from robusttsa.processes._paths import Screen
 from robusttsa.processes._process import MOST_ORDER
 from robusttsa.processes._structural import EDGE, Hint, Orders, Structural, box
 from robusttsa.processes._terms import ARMA
@@ -68,25 +67,6 @@ class Coefficients(NamedTuple):
         history[0] = self.mean
         history[-1] = self.omega / (1 - self.beta.sum())
         return _kernels.simulate_path(process.recursion(), history, shocks)
-
-    def filter(self, y: Array, screen: Screen) -> Array:
-        """Three rows: predictions, their errors' variance, and the share of y that is kept."""
-        transition, loadings = _polynomials.state_form(self.ar, self.ma)
-        first = self.omega / max(1 - self.alpha.sum() - self.beta.sum(), 0.01)
-        cov = _polynomials.state_variance(transition, loadings)
-        rows = _kernels.arma_filter(
-            y - self.mean,
-            transition[:, 0].copy(),
-            loadings,
-            cov,
-            self.omega,
-            self.alpha,
-            self.beta,
-            first,
-            screen,
-        )
-        rows[0] += self.mean
-        return rows
 
     def projection(self, lags: int) -> tuple[Array, float]:
         """The best autoregression of this order and its error's variance, without ARCH."""

@@ -78,14 +78,9 @@ def test_truncation():
         rng.uniform(size=(2, 3)) / 2,
         rng.uniform(size=3),
     )
-    total, weights, counted = _kernels.truncate(
-        scores, np.ones(700), whitener, centre, (3, 6, 1), 2
-    )
-    assert_allclose(
-        [weights, counted],
-        twins.truncation_weights(scores, whitener, centre, (3, 6), 2),
-        atol=1e-12,
-    )
+    used = (rng.random(700) < 0.9).astype(float)
+    total, weights = _kernels.truncate(scores, used, whitener, centre)
+    assert_allclose(weights, twins.truncation_weights(scores, used, whitener, centre))
     assert_allclose(total, scores @ weights)
 
 

@@ -383,13 +383,12 @@ def test_a_singular_auxiliary_is_named():
         rt.RobustIndirect(y, process="AR(4)").fit()
 
 
-@pytest.mark.filterwarnings("ignore:The search did not converge")
 @pytest.mark.parametrize("seed", [6, 10])
-def test_the_second_variants_screen_does_not_feed_on_itself(seed):
-    """These samples would otherwise end with no row. Rounding decides if they converge."""
+def test_the_second_variant_converges_on_a_short_contaminated_series(seed):
     rng = np.random.default_rng(seed)
     y = signal.lfilter([1, 0.3], [1, -0.6], rng.normal(size=400))
     y[rng.integers(400, size=8)] += 8
     fit = rt.RobustEMM(y, process="ARMA(1,1)", variant=2, auxiliary="SNP").fit()
-    assert np.mean(fit.weights > 0) > 0.5
+    assert fit.converged
+    assert np.mean(fit.weights > 0) > 0.95
     assert (np.abs(fit.params - [0, 0.6, 0.3, 1]) < 3 * fit.bse).all()

@@ -307,7 +307,7 @@ def _auxiliary(old: Any) -> Record:
         return _pick(old, "centre", scale="unit") | {"type": "own estimator"}
     record = _pick(old, "theta centre metric")
     record["truncation"] = _pick(
-        old.truncation, "long_run screened widening", tuning="c", jacobian="slopes"
+        old.truncation, "long_run", tuning="c", jacobian="slopes"
     )
     if type(old.score).__name__ == "OwnScore":
         score = _pick(
@@ -324,13 +324,32 @@ def _predictor(old: Any) -> Record | None:
     return _fields(old.coefficients) | {"quantiles": old.quantiles}
 
 
+def _simulation_regression(problem: Any) -> Record | None:
+    if problem.slopes is None:
+        return None
+    old = _fields(problem.slopes)
+    means = (
+        problem.design.x[1:].clip(-20, 20).mean(axis=1)
+    )  # as that release bounded them
+    influence = np.vstack([old["influence"], means @ old["influence"]])
+    cov = influence @ influence.T
+    return {
+        "slopes": old["theta"],
+        "influence": influence,
+        "model_cov": cov,
+        "unseen_cov": np.zeros_like(cov),
+    }
+
+
 def _simulation_solution(old: Any) -> Record:
     solution = old.solution
     record = _pick(old.problem, "seed centre", scale="unit")
     record |= _pick(solution, "tuning efficiency converged analytic")
     return record | {
         "design": _design(old.problem.design),
-        "regression": _fields(old.problem.slopes),
+        "regression": _simulation_regression(old.problem),
+        "disturbances": None,
+        "screened": False,
         "moments": _pick(
             solution.match,
             "names weights whitener converged",

@@ -1,0 +1,66 @@
+"""Intervention dummies (Box and Tiao 1975), and a start for the regression that fits them."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from robusttsa._typing import Array, BoolArray
+from robusttsa.data._design import Design, moved_rows
+from robusttsa.regression._estimator import Estimator, refuse_exact_fit
+
+_BIWEIGHT = 4.685061  # 95% efficient
+_SUBSETS = 100
+_MOST_CHANGES = 2  # a step changes once, and a pulse or a window twice
+
+
+class Interventions(NamedTuple):
+    """The regressors that are a pulse, a step or a window.
+
+    Attributes
+    ----------
+    directions : ndarray
+        A row for each: the slopes, in the design's coordinates, that give that dummy.
+    changes : ndarray
+        Marks the differences in which any of them changes.
+    dates : ndarray
+        Marks the observations at which a disturbance would be the same as a dummy.
+    """
+
+    directions: Array
+    changes: BoolArray
+    dates: BoolArray
+
+    @classmethod
+    def of(cls, design: Design) -> "Interventions":
+        # The design may have mixed the user's regressors to decorrelate them.
+        mixing = design.jacobian[1:, 1:]
+        directions = np.linalg.inv(mixing / np.abs(mixing).max(axis=1)[:, None]).T
+        chosen = np.zeros(len(directions), bool)
+        changes = np.zeros(len(design.y) - 1, bool)
+        dates = np.zeros(len(design.y), bool)
+        for index, regressor in enumerate(directions @ design.x[1:]):
+            before = np.flatnonzero(moved_rows(np.diff(regressor)))
+            if len(before) <= _MOST_CHANGES:
+                chosen[index] = True
+                changes[before] = True
+                is_pulse = before[-1] == before[0] + 1
+                dates[before[0] + 1 if is_pulse else before + 1] = True
+        return cls(directions[chosen], changes, dates)
+
+
+def starting_slopes(design: Design, robust: bool, rng: np.random.Generator) -> Array:
+    """An MM regression, with each intervention then fitted to the jumps at its dates.
+
+    If the errors are persistent, those jumps say far more than the levels do.
+    """
+    tuning = _BIWEIGHT if robust else np.inf
+    estimator = Estimator.calibrate("MM", "biweight", 0.5, None, tuning, True)
+    first = estimator.solve(design, np.ones(len(design.y)), rng, subsets=_SUBSETS)
+    refuse_exact_fit(first.scale)
+    directions, changes, _ = Interventions.of(design)
+    if not len(directions):
+        return first.theta[1:]
+    jumps = np.diff(design.resid(first.theta))[changes]
+    dummy_jumps = directions @ np.diff(design.x[1:])[:, changes]
+    sizes = np.linalg.lstsq(dummy_jumps.T, jumps, rcond=None)[0]
+    return np.asarray(first.theta[1:] + sizes @ directions)

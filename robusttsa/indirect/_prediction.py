@@ -1,0 +1,93 @@
+"""Predictions under a fitted process, with each observation's kind decided."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from robusttsa._typing import Array
+from robusttsa.disturbances._autoregression import Autoregression, Setting
+from robusttsa.disturbances._dynamics import FAR, Dynamics, dynamics_of
+from robusttsa.disturbances._filter import follow
+from robusttsa.disturbances._kinds import NO_DISTURBANCES, Explanation
+from robusttsa.indirect._data import WorkingData
+from robusttsa.indirect._simulator import Simulator
+from robusttsa.processes._arma_garch import ArmaGarch, Coefficients
+from robusttsa.processes._nonlinear import Vasicek
+from robusttsa.processes._structural import Structural
+
+_SIMULATED = 50_000
+# Clean residuals are tabulated at the tail probabilities 10 ** -_DECADES.
+_PER_DECADE = 10
+_DECADES = np.linspace(0, 3, 3 * _PER_DECADE + 1)
+# An integrated variance has no long-run level to start from.
+_LEAST_REVERSION = 0.01
+
+
+def is_heteroskedastic(process: Structural) -> bool:
+    """Whether it may be anything but a Gaussian ARMA process."""
+    if isinstance(process, ArmaGarch):
+        return process.p > 0
+    return type(process) is not Vasicek
+
+
+class Predictions(NamedTuple):
+    """For each time, in the units of the working series."""
+
+    mean: Array
+    variance: Array
+
+
+class Predictor(NamedTuple):
+    """An ARMA-GARCH process in the units of the working series.
+
+    For any other process it is the autoregression that stands in for a long simulation,
+    and `sizes` holds the quantiles of that simulation's absolute residuals.
+    """
+
+    coefficients: Coefficients
+    sizes: Array | None
+
+    @classmethod
+    def of(cls, simulator: Simulator, own: Array) -> "Predictor":
+        process = simulator.process
+        if isinstance(process, ArmaGarch):
+            return cls(process._parts(own), None)
+        y = simulator.draw(own, _SIMULATED, np.random.default_rng(0)).values
+        setting = Setting(y, heteroskedastic=is_heteroskedastic(process))
+        stand_in = Autoregression.fit(setting, np.empty(0), NO_DISTURBANCES)
+        followed = follow(y, stand_in.dynamics)
+        sizes = np.abs(y - followed.mean) / np.sqrt(followed.variance)
+        return cls(stand_in.coefficients, np.quantile(sizes, 1 - 10**-_DECADES))
+
+    def cutoff(self, alpha: float) -> float:
+        """The standardised residual that a share `alpha` of clean observations exceeds."""
+        if self.sizes is None:
+            return float(-special.ndtri(alpha / 2))
+        decades = -np.log10(alpha)
+        # Beyond the table, the last decade's rise goes on.
+        rise = self.sizes[-1] - self.sizes[-1 - _PER_DECADE]
+        beyond = max(decades - _DECADES[-1], 0)
+        return float(np.interp(decades, _DECADES, self.sizes) + beyond * rise)
+
+    def _dynamics(self, y: Array, first_level: float) -> Dynamics:
+        parts = self.coefficients
+        reversion = 1 - parts.alpha.sum() - parts.beta.sum()
+        variance = parts.omega / max(reversion, _LEAST_REVERSION)
+        return dynamics_of(parts.process, y, variance, parts.mean, first_level)
+
+    def run(
+        self, data: WorkingData, explanation: Explanation | None = None, steps: int = 0
+    ) -> Predictions:
+        """One step ahead on the time grid, then `steps` beyond its end.
+
+        By default the explanation is the smoother's.
+        """
+        found = data.disturbances
+        if explanation is None:
+            explanation = found.explanations()[0]
+        y = ((data.errors() - data.centre) / data.unit).clip(-FAR, FAR)
+        dynamics = self._dynamics(y, found.first_level(len(y)) / data.unit)
+        y = np.append(y, np.full(steps, np.nan))
+        followed = follow(y, dynamics, explanation.on_grid(len(y)))
+        return Predictions(followed.mean, followed.variance)
