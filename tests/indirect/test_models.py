@@ -303,7 +303,9 @@ def test_cleaning_and_forecasts_step_over_an_outlier():
     ).fit()
     assert np.abs(fit.cleaned - y).max() < 3
     assert np.mean(fit.cleaned == y) > 0.99
-    assert abs(fit.forecast()["mean"] - clean.forecast()["mean"]).iloc[0] < 3
+    with pytest.warns(EstimationWarning, match="the surprise at 599"):
+        forecast = fit.forecast()
+    assert abs(forecast["mean"] - clean.forecast()["mean"]).iloc[0] < 3
 
 
 @MODELS
@@ -387,8 +389,10 @@ def test_a_singular_auxiliary_is_named():
 def test_the_second_variant_converges_on_a_short_contaminated_series(seed):
     rng = np.random.default_rng(seed)
     y = signal.lfilter([1, 0.3], [1, -0.6], rng.normal(size=400))
+    mean, ar, ma, variance = ARIMA(y, order=(1, 0, 1)).fit().params
     y[rng.integers(400, size=8)] += 8
     fit = rt.RobustEMM(y, process="ARMA(1,1)", variant=2, auxiliary="SNP").fit()
     assert fit.converged
     assert np.mean(fit.weights > 0) > 0.95
-    assert (np.abs(fit.params - [0, 0.6, 0.3, 1]) < 3 * fit.bse).all()
+    on_clean_data = [mean * (1 - ar), ar, ma, variance]
+    assert (np.abs(fit.params - on_clean_data) < 2 * fit.bse).all()
