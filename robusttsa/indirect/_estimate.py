@@ -1,6 +1,7 @@
 """A fitted process with its data: what the package's inference is written on."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -25,6 +26,7 @@ from robusttsa.indirect._covariance import (
 from robusttsa.indirect._data import WorkingData
 from robusttsa.indirect._estimator import SimulationEstimator, StructuralFit
 from robusttsa.indirect._prediction import Predictions, Predictor
+from robusttsa.indirect._series import Series
 from robusttsa.indirect._simulator import Simulator, draw_seed
 from robusttsa.indirect._user_auxiliary import UserEstimatorFit
 from robusttsa.inference._hac import cosine_sum, cosine_terms
@@ -127,14 +129,15 @@ class SimulationEstimate(SeriesEstimate):
         return Expansion.of(self.fit, self.process)
 
     @cached_property
-    def _moments_by_level(self) -> Array:
+    def moments_by_level(self) -> Array:
         """Their derivative in the mean that the regression subtracts from the series."""
-        series = self.data.series
-        auxiliary = self.fit.auxiliary
-        above = auxiliary.moments_of(series.shifted(_LEVEL_STEP))
-        below = auxiliary.moments_of(series.shifted(-_LEVEL_STEP))
+        return self.level_derivative(self.fit.auxiliary.moments_of)
+
+    def level_derivative(self, moments_of: Callable[[Series], Array | None]) -> Array:
+        above = moments_of(self.data.series.shifted(_LEVEL_STEP))
+        below = moments_of(self.data.series.shifted(-_LEVEL_STEP))
         if above is None or below is None:
-            return np.zeros(len(auxiliary.moments))
+            return np.zeros(len(self.fit.auxiliary.moments))
         return (below - above) / (2 * _LEVEL_STEP * self.data.unit)
 
     @cached_property
@@ -143,7 +146,7 @@ class SimulationEstimate(SeriesEstimate):
         influence = self.fit.auxiliary.influence
         if (regression := self.data.regression) is None:
             return influence
-        return influence + np.outer(self._moments_by_level, regression.influence[-1])
+        return influence + np.outer(self.moments_by_level, regression.influence[-1])
 
     def influence(self, **_: Any) -> Array:
         terms = self.expansion.loadings @ self._moment_influence
@@ -162,7 +165,7 @@ class SimulationEstimate(SeriesEstimate):
 
     def _from_regression(self, cov: Array) -> Array:
         """Carry a covariance of the slopes and the regression's mean over to theta."""
-        by_level = self.expansion.loadings @ self._moments_by_level
+        by_level = self.expansion.loadings @ self.moments_by_level
         loadings = linalg.block_diag(np.eye(len(self.data.beta)), by_level[:, None])
         return np.asarray(loadings @ cov @ loadings.T)
 

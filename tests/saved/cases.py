@@ -214,7 +214,7 @@ def estimates(fit):
 
 def forecast(name, fit):
     # The default view is no part of a saved file, so ask for that of format 1.
-    future = {"outliers": "misprints"} if name.startswith("arch") else {}
+    future = {"outliers": "misprints"} if name != "gmwm-arma" else {}
     if name == "arch-gaps":
         future["exog"] = pd.DataFrame({"x": [0.5, 1]})
     if name == "arch-regressors":

@@ -345,6 +345,10 @@ def _simulation_solution(old: Any) -> Record:
     solution = old.solution
     record = _pick(old.problem, "seed centre", scale="unit")
     record |= _pick(solution, "tuning efficiency converged analytic")
+    record["moments_by_level"] = None
+    truncation = getattr(solution.match, "truncation", None)
+    if truncation is not None and truncation.screened:
+        record["format_1_widening"] = truncation.widening
     return record | {
         "design": _design(old.problem.design),
         "regression": _simulation_regression(old.problem),
