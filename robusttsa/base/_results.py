@@ -248,12 +248,24 @@ class RobustResults(_saving.Versioned, InferenceResults):
             *self._span,
             ("Outliers:", f"{self._outlier_count} ({share:.1%})"),
             *own_right,
-            *self._disturbance_rows(),
         ]
         cov = f"Covariance: {self._covariance.description}."
         if self.use_t:
             cov += f" Tests use t with {self.df_resid_inference:g} degrees of freedom."
         return (left, right), [cov, *(note.text for note in self._notes)]
+
+    def _summary_content(
+        self,
+        yname: str | None,
+        xname: Sequence[str] | None,
+        title: str | None,
+        alpha: float,
+    ) -> _summary.Content:
+        (left, right), notes = self._summary_parts(yname)
+        rows = (left, right + self._disturbance_rows())
+        return _summary.Content.of(
+            self, rows, notes, title or self._title, xname, alpha
+        )
 
     def summary(
         self,
@@ -263,9 +275,8 @@ class RobustResults(_saving.Versioned, InferenceResults):
         alpha: float = 0.05,
     ) -> Any:
         """Summarise the fit in statsmodels' classic layout."""
-        rows, notes = self._summary_parts(yname)
         return _summary.ClassicSummary(
-            _summary.Content.of(self, rows, notes, title or self._title, xname, alpha)
+            self._summary_content(yname, xname, title, alpha)
         )
 
     def summary2(
@@ -277,10 +288,7 @@ class RobustResults(_saving.Versioned, InferenceResults):
         float_format: str = "%.4g",
     ) -> Any:
         """Summarise the fit in the layout whose tables are data frames."""
-        rows, notes = self._summary_parts(yname)
-        content = _summary.Content.of(
-            self, rows, notes, title or self._title, xname, alpha
-        )
+        content = self._summary_content(yname, xname, title, alpha)
         return _summary.FrameSummary(content, float_format)
 
     def _repr_html_(self) -> str:

@@ -8,6 +8,7 @@ from scipy import signal
 from robusttsa import _kernels
 from robusttsa._typing import Array
 from robusttsa.disturbances._kinds import DECAY
+from robusttsa.numerics._scale import quartile_spread
 from robusttsa.processes._paths import NO_EXOG, ConditionalProcess
 from robusttsa.processes._polynomials import largest_root, unit_root_border
 
@@ -57,15 +58,27 @@ class Dynamics(NamedTuple):
         return self.process.recursion(self.exog, z), history, self.first_cov, DECAY
 
 
-def backcast(y: Array, offset: Array | float = 0.0) -> float:
-    """A robust guess at the process' value before the first, which allows for a trend."""
+class Backcast(NamedTuple):
+    """A robust guess at the process' value before the first, which allows for a trend.
+
+    `variance` is half that of the first differences, as if the values were independent.
+    """
+
+    value: float
+    variance: float
+
+
+def backcast(y: Array, offset: Array | float = 0.0) -> Backcast:
     start = int(np.argmax(~np.isnan(y)))
     head = slice(start, start + _DRIFT_LENGTH)
     z = y[head] - np.broadcast_to(offset, len(y))[head]
     times = np.flatnonzero(~np.isnan(z))
-    drift = np.median(np.diff(z[times]) / np.diff(times)) if len(times) > 1 else 0
+    if len(times) < 2:
+        return Backcast(float(z[0]), 0.0)
+    drift, spread = quartile_spread(np.diff(z[times]) / np.diff(times))
     first = times[:_BACKCAST_LENGTH]
-    return float(np.median(z[first] - drift * (start + first + 1)))
+    value = np.median(z[first] - drift * (start + first + 1))
+    return Backcast(float(value), spread**2 / 2)
 
 
 def _stationary_cov(ar: Array, ma: Array) -> Array:
@@ -104,10 +117,13 @@ def dynamics_of(
     ar, ma = process.ar, process.ma
     root = largest_root(ar)
     is_diffuse = root > min(unit_root_border(len(y)), _DIFFUSE_ROOT)
-    value = backcast(y, offset) if is_diffuse or mean is None else mean
+    guess = backcast(y, offset)
+    value = guess.value if is_diffuse or mean is None else mean
     history = process.at_rest(value, variance)
     if len(ar) + len(ma) > _MOST_UNCERTAIN_LAGS:
         return Dynamics(process, history, KNOWN_START, offset)
     if is_diffuse:
         ar = ar * (_DIFFUSE_ROOT / root) ** np.arange(1, len(ar) + 1)
+        # A strong cycle swings far wider than its innovations would suggest.
+        variance = max(variance, guess.variance)
     return Dynamics(process, history, variance * _stationary_cov(ar, ma), offset)

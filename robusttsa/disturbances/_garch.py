@@ -29,7 +29,7 @@ _BOUNDED = Screen(BULK, 1.5 * BULK, 4)
 def best_garch(y: Array, constant_variance: Coefficients) -> tuple[Coefficients, Array]:
     """The shape with the best bounded likelihood, and its standardised residuals."""
     usual, no_exog = constant_variance.omega, np.empty((len(y), 0))
-    first = backcast(y)
+    first = backcast(y).value
     fits = []
     for alpha, beta in _SHAPES:
         shape = constant_variance._replace(

@@ -20,8 +20,6 @@ _SIMULATED = 50_000
 # Clean residuals are tabulated at the tail probabilities 10 ** -_DECADES.
 _PER_DECADE = 10
 _DECADES = np.linspace(0, 3, 3 * _PER_DECADE + 1)
-# An integrated variance has no long-run level to start from.
-_LEAST_REVERSION = 0.01
 
 
 def is_heteroskedastic(process: Structural) -> bool:
@@ -72,8 +70,7 @@ class Predictor(NamedTuple):
 
     def _dynamics(self, y: Array, first_level: float) -> Dynamics:
         parts = self.coefficients
-        reversion = 1 - parts.alpha.sum() - parts.beta.sum()
-        variance = parts.omega / max(reversion, _LEAST_REVERSION)
+        variance = parts.usual_variance
         return dynamics_of(parts.process, y, variance, parts.mean, first_level)
 
     def run(

@@ -16,7 +16,7 @@ from robusttsa.indirect._bounded_score import BoundedScoreFit
 from robusttsa.indirect._emm_estimator import EMM
 from robusttsa.indirect._estimate import SimulationEstimate
 from robusttsa.indirect._estimator import StructuralFit
-from robusttsa.indirect._format1 import screened_moments
+from robusttsa.indirect._format1 import Format1Estimate, screened_moments
 from robusttsa.indirect._gm import GMEstimator
 from robusttsa.indirect._indirect_estimator import IndirectInference
 from robusttsa.indirect._matching import AuxiliaryFit, Match
@@ -171,6 +171,7 @@ def _encode_solution(estimate: SimulationEstimate) -> Record:
             "regression": unless_none(_REGRESSION.encode, data.regression),
             "disturbances": unless_none(encode_disturbances, data.found),
             "screened": data.screened,
+            "format_1_filter": isinstance(estimate, Format1Estimate),
             "moments_by_level": vars(estimate).get("moments_by_level"),
             "moments": _MOMENTS.encode(fit.auxiliary),
             "auxiliary": _encode_auxiliary(fit.auxiliary),
@@ -197,7 +198,8 @@ def _decode_solution(model: Any, record: Record) -> SimulationEstimate:
     )
     match = Match(**_MATCH.decode(record["minimum"]))
     fit = StructuralFit(auxiliary, match, **_FIT.decode(record))
-    estimate = SimulationEstimate(data, simulator, model._estimator, fit)
+    cls = Format1Estimate if record["format_1_filter"] else SimulationEstimate
+    estimate = cls(data, simulator, model._estimator, fit)
     if record["moments_by_level"] is not None:
         estimate.moments_by_level = record["moments_by_level"]
     elif regression is not None and (widening := record.get("format_1_widening")):

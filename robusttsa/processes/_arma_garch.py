@@ -38,6 +38,9 @@ def _mean_and_variance(ar: int, ma: int, p: int, q: int) -> tuple[ArmaMean, Vari
     return mean, GjrGarch(p=p, q=q) if p else Variance()
 
 
+_LEAST_REVERSION = 0.01
+
+
 class Coefficients(NamedTuple):
     """One ARMA-GARCH process."""
 
@@ -47,6 +50,12 @@ class Coefficients(NamedTuple):
     omega: float
     alpha: Array
     beta: Array
+
+    @property
+    def usual_variance(self) -> float:
+        """The innovations' long-run variance, kept finite where it is integrated."""
+        reversion = 1 - self.alpha.sum() - self.beta.sum()
+        return float(self.omega / max(reversion, _LEAST_REVERSION))
 
     @property
     def mean(self) -> float:

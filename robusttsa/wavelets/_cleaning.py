@@ -38,13 +38,15 @@ class Cleaned(NamedTuple):
     """A series on the rows of its layout, with draws in the gaps.
 
     The disturbances that were `found` are taken out. `ar` and `variance` are those of the
-    autoregression that found them.
+    autoregression that found them. Results of release 0.1.0 bring their own
+    `interpolation_errors`.
     """
 
     series: Array
     found: Disturbances = NO_DISTURBANCES
     ar: Array = _NONE
     variance: float = math.nan
+    interpolation_errors: Array | None = None
 
     @property
     def replaced(self) -> IntArray:

@@ -32,6 +32,8 @@ def interpolation_errors(
     raw: Array, cleaned: Cleaned, layout: Layout
 ) -> InterpolationErrors:
     """Those of the `raw` values, among neighbours that are `cleaned`."""
+    if cleaned.interpolation_errors is not None:
+        return InterpolationErrors(*cleaned.interpolation_errors)
     lags = len(cleaned.ar)
     polynomial = np.append(1, -cleaned.ar)
     errors = np.zeros(layout.length)

@@ -26,7 +26,7 @@ _PSI = Keys("norm", tuning="c")
 _SCALES = Keys(
     "series", "runs", "variance", "slopes", wavelet_order="order", filled_share="filled"
 )
-_SCREENING = Keys("series", "ar", "variance")
+_SCREENING = Keys("series", "ar", "variance", "interpolation_errors")
 _COSINE_TRANSFORM = Keys("resid", "frequencies", "kept", "pieces", regressors="x")
 _ESTIMATOR = Keys("has_level", "levels")
 _SERIES = Keys("centre", scale="unit", k_nuisance="nuisance")

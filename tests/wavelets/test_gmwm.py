@@ -214,9 +214,6 @@ def test_several_roots_on_the_unit_circle_give_a_fit_with_a_warning(kind):
     assert np.isfinite(fit.bse).all() and np.isfinite(fit.simulate(10, rng=0)).all()
 
 
-@pytest.mark.xfail(
-    strict=True, reason="the first state is too narrow for a strong cycle"
-)
 def test_an_alternating_signal_is_no_run_of_level_shifts():
     y = 100 * (-1.0) ** np.arange(5000) + np.random.default_rng(0).normal(size=5000)
     y[1234] += 30

@@ -6,9 +6,11 @@ import numpy as np
 
 from robusttsa._portable import Portable
 from robusttsa._records import Keys, Record, unless_none
+from robusttsa.base._format1._screening import screening
 from robusttsa.data._saving_pandas import encode_frame, encode_index, encode_series
 
 _IN_MEAN_FORMS = ("none", "vol", "var", "log")
+_FARTHEST_REGRESSOR = 20  # in its mean, as that release bounded it
 
 
 def _pick(old: Any, same: str = "", **renamed: str) -> Any:
@@ -249,7 +251,7 @@ def _gmwm_solution(old: Any, is_screened: bool) -> Record:
         "scales": _scales(old.prepared.scales),
         "first_coefficients": old.prepared.first_coefficients,
         "replaced": _replaced(old, is_screened),
-        "screening": None,  # the disturbances are found on first use
+        "screening": unless_none(screening, old.prepared.screening),
         "cosine_transform": _fields(old.prepared.rotated),
     }
 
@@ -328,9 +330,7 @@ def _simulation_regression(problem: Any) -> Record | None:
     if problem.slopes is None:
         return None
     old = _fields(problem.slopes)
-    means = (
-        problem.design.x[1:].clip(-20, 20).mean(axis=1)
-    )  # as that release bounded them
+    means = problem.design.x[1:].clip(-_FARTHEST_REGRESSOR, _FARTHEST_REGRESSOR).mean(1)
     influence = np.vstack([old["influence"], means @ old["influence"]])
     cov = influence @ influence.T
     return {
@@ -354,6 +354,7 @@ def _simulation_solution(old: Any) -> Record:
         "regression": _simulation_regression(old.problem),
         "disturbances": None,
         "screened": False,
+        "format_1_filter": True,
         "moments": _pick(
             solution.match,
             "names weights whitener converged",
