@@ -61,11 +61,11 @@ class Dynamics(NamedTuple):
 class Backcast(NamedTuple):
     """A robust guess at the process' value before the first, which allows for a trend.
 
-    `variance` is half that of the first differences, as if the values were independent.
+    `mean_square` is a robust one of the first differences.
     """
 
     value: float
-    variance: float
+    mean_square: float
 
 
 def backcast(y: Array, offset: Array | float = 0.0) -> Backcast:
@@ -78,7 +78,7 @@ def backcast(y: Array, offset: Array | float = 0.0) -> Backcast:
     drift, spread = quartile_spread(np.diff(z[times]) / np.diff(times))
     first = times[:_BACKCAST_LENGTH]
     value = np.median(z[first] - drift * (start + first + 1))
-    return Backcast(float(value), spread**2 / 2)
+    return Backcast(float(value), drift**2 + spread**2)
 
 
 def _stationary_cov(ar: Array, ma: Array) -> Array:
@@ -101,6 +101,20 @@ def _stationary_cov(ar: Array, ma: Array) -> Array:
     return cov
 
 
+def _diffuse_cov(ar: Array, ma: Array, variance: float, mean_square: float) -> Array:
+    """The same about a backcast, for a series whose differences have that mean square.
+
+    A strong cycle or trend moves far more than its innovations would suggest. So the
+    differences set the width, and the backcast may lie on a slope of their size.
+    """
+    lags = np.arange(1, len(ar) + 1)
+    damped = ar * (_DIFFUSE_ROOT / largest_root(ar)) ** lags
+    cov = max(variance, mean_square / 2) * _stationary_cov(damped, ma)
+    distances = lags + _BACKCAST_LENGTH // 2
+    cov[: len(ar), : len(ar)] += mean_square * np.outer(distances, distances)
+    return cov
+
+
 def dynamics_of(
     process: ConditionalProcess,
     y: Array,
@@ -115,15 +129,14 @@ def dynamics_of(
     the start is diffuse.
     """
     ar, ma = process.ar, process.ma
-    root = largest_root(ar)
-    is_diffuse = root > min(unit_root_border(len(y)), _DIFFUSE_ROOT)
+    is_diffuse = largest_root(ar) > min(unit_root_border(len(y)), _DIFFUSE_ROOT)
     guess = backcast(y, offset)
     value = guess.value if is_diffuse or mean is None else mean
     history = process.at_rest(value, variance)
     if len(ar) + len(ma) > _MOST_UNCERTAIN_LAGS:
         return Dynamics(process, history, KNOWN_START, offset)
     if is_diffuse:
-        ar = ar * (_DIFFUSE_ROOT / root) ** np.arange(1, len(ar) + 1)
-        # A strong cycle swings far wider than its innovations would suggest.
-        variance = max(variance, guess.variance)
-    return Dynamics(process, history, variance * _stationary_cov(ar, ma), offset)
+        cov = _diffuse_cov(ar, ma, variance, guess.mean_square)
+    else:
+        cov = variance * _stationary_cov(ar, ma)
+    return Dynamics(process, history, cov, offset)

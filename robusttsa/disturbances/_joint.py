@@ -107,7 +107,7 @@ def estimate_jointly(
         return joint
     # A level shift makes the pilot persistent, and under that it passes for a shock.
     # So start again with every lasting move taken for a shift, and keep the better end.
-    lasting = joint.priors._replace(innovation=0.0, transient=0.0)
+    lasting = joint.priors.all_lasting()
     found = smooth(y, joint.model.dynamics, lasting, given)
     if len(found.of_kind(Kind.LEVEL_SHIFT)) <= len(
         joint.found.of_kind(Kind.LEVEL_SHIFT)

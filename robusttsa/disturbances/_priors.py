@@ -166,6 +166,11 @@ class Priors(NamedTuple):
         """For risk: however many misprints were found, the next surprise may be real."""
         return self._replace(innovation=_INNOVATIONS * self.additive)
 
+    def all_lasting(self) -> "Priors":
+        """With every real move taken for a level shift."""
+        moves = self.innovation + self.level_shift + self.transient
+        return self._replace(innovation=0.0, level_shift=moves, transient=0.0)
+
     def is_like(self, other: "Priors") -> bool:
         """Within a factor of three, which moves a threshold by 0.25 standard deviations."""
         return all(
