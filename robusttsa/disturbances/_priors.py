@@ -41,6 +41,8 @@ _SURPRISE = 0.55
 # The chance that another additive outlier follows one, and how many the prior is worth.
 _PATCH = 0.1
 _PATCH_WEIGHT = 10
+# Real moves come in runs as often as misprints do: a crash seldom takes one period.
+_AFTERSHOCK = _PATCH
 # The chance that the next return undoes a misprint, as it does if a price was wrong.
 _REVERSAL = 0.5
 # However many are found, an ordinary observation stays the likeliest.
@@ -88,6 +90,8 @@ class Priors(NamedTuple):
     additive, innovation, level_shift, transient : float
     patch : float
         The probability of an additive outlier right after another.
+    aftershock : float
+        The probability of a real move right after another of its kind.
     reversal : float
         The probability that the next observation undoes an additive outlier.
     df : float
@@ -104,6 +108,7 @@ class Priors(NamedTuple):
     level_shift: float
     transient: float
     patch: float
+    aftershock: float
     reversal: float
     df: float
     cutoff: float
@@ -119,6 +124,7 @@ class Priors(NamedTuple):
             level_shift=_LEVEL_SHIFTS * rate,
             transient=_TRANSIENTS * rate,
             patch=_PATCH,
+            aftershock=_AFTERSHOCK,
             reversal=0.0,
             df=df,
             cutoff=shock_cutoff(nobs, df),
@@ -135,6 +141,7 @@ class Priors(NamedTuple):
         return levels._replace(
             level_shift=_RETURNS_MOVE * levels.level_shift,
             transient=_RETURNS_MOVE * levels.transient,
+            aftershock=0.0,  # the variance allows for those
             reversal=_REVERSAL,
             df=min(levels.df, df, _CHANGING_VARIANCE_DF),
             cutoff=shock_cutoff(nobs, min(levels.df, df)),

@@ -12,6 +12,7 @@ _PRIORS = Keys(
     "level_shift",
     "transient",
     "patch",
+    "aftershock",
     "reversal",
     "df",
     "cutoff",

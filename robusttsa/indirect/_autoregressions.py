@@ -1,7 +1,7 @@
 """The auxiliary model of RobustIndirect: autoregressions of a series and of its sizes."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -83,6 +83,7 @@ class AutoregressionFit(AuxiliaryFit):
         cls, estimator: GMEstimator, size_lags: int, data: Series
     ) -> "AutoregressionFit":
         data.check_usable(estimator.lags, estimator.lags + 2)
+        estimator = estimator.adapted(data)
         theta, converged = estimator.solve(data)
         influence, weights, inverse = estimator.linearise(data, theta)
         autoregressions = [Autoregression(estimator, theta, inverse)]
@@ -131,6 +132,7 @@ class AutoregressionFit(AuxiliaryFit):
 
     def _influence_curve(self, index: int, clean: Series, sizes: Array) -> Array:
         estimator, theta, _ = self.autoregressions[index]
+        estimator = replace(estimator, metric=None)  # the paper's
         clean_input = self._input(index, clean)
         # Least squares has one root, so it needs no robust start.
         start = theta if estimator.c == math.inf else None

@@ -1,11 +1,12 @@
 """Autoregressions by the GM estimators of Genton and de Luna (2000), section 3."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
+from scipy import linalg
 
 from robusttsa import _kernels
 from robusttsa._typing import Array
@@ -33,6 +34,7 @@ _LEAST_LOG_SCALE = -20
 _MAD_OF_NORMAL = 0.6744898
 _START_OBSERVATIONS = 5000
 _MAXITER = 1000
+_ROUGH = 1e-3  # the last step of a start, in standard deviations
 _DIFFERENCE_STEP = 1e-4
 
 # The midpoint rule for the size of a standard normal variable, from 0 to 8.
@@ -96,11 +98,38 @@ class Linearisation(NamedTuple):
 
 @dataclass(frozen=True)
 class GMEstimator:
-    """An autoregression whose weights fall with the residual times its lags' distance."""
+    """An autoregression whose weights fall with the residual times its lags' distance.
+
+    The triangular `metric` standardises the lags. By default it is the one that the
+    coefficients imply, as in the paper.
+    """
 
     lags: int
     norm: str
     c: float
+    metric: Array | None = None
+
+    def adapted(self, series: Series) -> "GMEstimator":
+        """In the metric of the lags themselves, if the series has been screened.
+
+        A trending series lies far outside the stationary distribution of its
+        autoregression, where most of its observations would count as leverage points.
+        """
+        if series.disturbed is None or not self.lags or self.c == math.inf:
+            return self
+        lagged, _ = self._centred_lags(series)
+        rows = lagged[1:].T / math.sqrt(lagged.shape[1])
+        floor = _LEAST_SCALE * np.eye(self.lags)
+        root = np.linalg.qr(np.vstack([rows, floor]), mode="r")
+        metric = linalg.solve_triangular(root, np.eye(self.lags)).T
+        return replace(self, metric=np.ascontiguousarray(metric))
+
+    def _centred_lags(self, series: Series) -> tuple[Array, float]:
+        """A sample of the values with their lags, a row per lag, and the median taken off."""
+        times = np.flatnonzero(series.usable(self.lags))
+        times = times[:: len(times) // _START_OBSERVATIONS + 1]
+        centre = float(np.median(series.values[times]))
+        return series.values[times - np.arange(self.lags + 1)[:, None]] - centre, centre
 
     def kernel(self, series: Series) -> _kernels.GMAutoregression:
         """The estimating equations on this series."""
@@ -118,14 +147,16 @@ class GMEstimator:
             self.c,
             scale_tuning,
             consistency,
+            self.metric,
         )
 
     def start(self, series: Series) -> Array:
-        """Burg's recursion, with robust correlations."""
-        times = np.flatnonzero(series.usable(self.lags))
-        times = times[:: len(times) // _START_OBSERVATIONS + 1]
-        centre = float(np.median(series.values[times]))
-        lagged = series.values[times - np.arange(self.lags + 1)[:, None]] - centre
+        """Burg's recursion, with robust correlations; least squares, if `adapted`."""
+        if self.metric is not None:
+            # Among several roots, that leads to the one for the whole series.
+            least_squares = GMEstimator(self.lags, "huber", math.inf)
+            return least_squares.solve(series, tol=_ROUGH)[0]
+        lagged, centre = self._centred_lags(series)
         forward = backward = lagged
         partials = np.zeros(self.lags)
         for k in range(self.lags):
@@ -203,5 +234,6 @@ class GMEstimator:
 
 def hint(series: Series, lags: int) -> Hint:
     """A rough robust autoregression, for starting values."""
-    theta, _ = GMEstimator(lags, "biweight", _HINT_TUNING).solve(series, tol=1e-3)
+    estimator = GMEstimator(lags, "biweight", _HINT_TUNING).adapted(series)
+    theta, _ = estimator.solve(series, tol=_ROUGH)
     return Hint(float(theta[CENTRE]), theta[SLOPES], math.exp(2 * theta[LOG_SCALE]))

@@ -132,10 +132,14 @@ def posterior(y, dynamics, priors, kinds):
             total *= rate * stats.cauchy.pdf(surprise, scale=wide)
             continue
         density = stats.norm.pdf(surprise, scale=np.sqrt(variance))
+        if kind != Kind.ORDINARY:
+            rate = (
+                priors.aftershock if kinds[t - 1] == kind else priors.rate(Kind(kind))
+            )
         if kind == Kind.INNOVATION:
-            density += priors.innovation * stats.t.pdf(surprise, SHOCK_DF, scale=wide)
+            density += rate * stats.t.pdf(surprise, SHOCK_DF, scale=wide)
         elif kind != Kind.ORDINARY:
-            density = priors.rate(Kind(kind)) * stats.cauchy.pdf(surprise, scale=wide)
+            density = rate * stats.cauchy.pdf(surprise, scale=wide)
         total *= density * (1 - priors.patch * follows)
     return total
 

@@ -8,6 +8,7 @@ cdef struct Priors:
     double level_shift
     double transient
     double patch
+    double aftershock
     double reversal
     double df
     double cutoff
@@ -65,10 +66,10 @@ cdef class Densities:
         cdef double total = state.variance + state.uncertainty
         return log_density(self.ordinary, surprise, self.shrinkage * total)
 
-    cdef double of_real(self, const State* state, double surprise) noexcept nogil:
-        """An ordinary innovation or an outlying one: the state takes both in full."""
+    cdef double of_real(self, const State* state, double surprise, double rate) noexcept nogil:
+        """An ordinary innovation or at this `rate` an outlying one: the state takes both in full."""
         cdef double shock = log_density(self.shock, surprise, self.size_scale(state))
-        return log_sum(log(self.priors.innovation) + shock, self.of_ordinary(state, surprise))
+        return log_sum(log(rate) + shock, self.of_ordinary(state, surprise))
 
     cdef double of_size(self, const State* state, double surprise) noexcept nogil:
         """The density alone, which the other three kinds share."""

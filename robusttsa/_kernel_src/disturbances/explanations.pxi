@@ -24,6 +24,8 @@ cdef struct Explanation:
     Py_ssize_t last_event
     Py_ssize_t patch_length  # of the additive outliers that have just been seen
     double last_surprise
+    int last_kind  # of the latest disturbance
+    Py_ssize_t last_time
 
 
 cdef struct Child:
@@ -53,7 +55,7 @@ cdef class Explanations:
         self.limits = limits._asdict()
         self.count = 1
         for i in range(MOST_EXPLANATIONS):
-            self.kept[i] = Explanation(self.kalman.states + i, 0, 0, 0, 0)
+            self.kept[i] = Explanation(self.kalman.states + i, 0, 0, 0, 0, ORDINARY, 0)
 
     cdef void remove(self, Py_ssize_t i) noexcept nogil:
         cdef Explanation spare = self.kept[i]
@@ -123,13 +125,24 @@ cdef class Explanations:
         self.children[i] = child
         self.n_children += 1
 
-    cdef void split(self, Py_ssize_t i, double y) noexcept nogil:
+    cdef inline double rate(
+        self, const Explanation* parent, Py_ssize_t t, int kind, double usual
+    ) noexcept nogil:
+        """The prior probability of a real move of this kind."""
+        if parent.last_kind == kind and parent.last_time == t - 1:
+            return greater(usual, self.densities.priors.aftershock)
+        return usual
+
+    cdef void split(self, Py_ssize_t i, Py_ssize_t t, double y) noexcept nogil:
         """Propose explanation i's children for an observation of undecided kind."""
         cdef const Explanation* parent = self.kept + i
         cdef const State* state = parent.state
         cdef const Priors* priors = &self.densities.priors
         cdef double surprise = y - predicted(state)
         cdef double additive = priors.additive, other = 0, size, misprint
+        cdef double innovation = self.rate(parent, t, INNOVATION, priors.innovation)
+        cdef double level_shift = self.rate(parent, t, LEVEL_SHIFT, priors.level_shift)
+        cdef double transient = self.rate(parent, t, TRANSIENT, priors.transient)
         cdef bint may_reverse = parent.patch_length == 1
         if parent.patch_length:
             additive = greater(additive, priors.patch)
@@ -140,7 +153,7 @@ cdef class Explanations:
         self.propose(
             i,
             INNOVATION if self.densities.is_shock(state, surprise) else ORDINARY,
-            other + self.densities.of_real(state, surprise),
+            other + self.densities.of_real(state, surprise, innovation),
         )
         size = self.densities.of_size(state, surprise)
         misprint = log(additive) + size
@@ -150,14 +163,16 @@ cdef class Explanations:
                 misprint + log1p(-priors.reversal),
             )
         self.propose(i, ADDITIVE, misprint)
-        self.propose(i, LEVEL_SHIFT, other + log(priors.level_shift) + size)
-        self.propose(i, TRANSIENT, other + log(priors.transient) + size)
+        self.propose(i, LEVEL_SHIFT, other + log(level_shift) + size)
+        self.propose(i, TRANSIENT, other + log(transient) + size)
 
     cdef inline int take_in(
         self, Explanation* explanation, Py_ssize_t t, double y, int kind
     ) except -1 nogil:
         if kind != ORDINARY:
             explanation.last_event = self.events.begin(t, kind, explanation.last_event)
+            explanation.last_kind = kind
+            explanation.last_time = t
         explanation.patch_length = explanation.patch_length + 1 if kind == ADDITIVE else 0
         explanation.last_surprise = y - predicted(explanation.state)
         self.kalman.update(explanation.state, t, y, kind, -1)
@@ -226,6 +241,7 @@ cdef class Explanations:
     cdef int update(self, Py_ssize_t t, double y, int kind) except -1 nogil:
         cdef Py_ssize_t i
         cdef const State* state
+        cdef double rate = self.densities.priors.innovation
         if kind == UNDECIDED and self.is_calm(y):
             if self.count > 1:
                 return self.reweigh(t, y)
@@ -236,9 +252,9 @@ cdef class Explanations:
             if isnan(y):
                 self.propose(i, ORDINARY, 0)
             elif kind == UNDECIDED:
-                self.split(i, y)
+                self.split(i, t, y)
             elif kind == ORDINARY:
-                self.propose(i, kind, self.densities.of_real(state, y - predicted(state)))
+                self.propose(i, kind, self.densities.of_real(state, y - predicted(state), rate))
             else:
                 self.propose(i, kind, 0)
         return self.keep_likeliest(t, y)

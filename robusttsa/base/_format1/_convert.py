@@ -303,7 +303,10 @@ def _auxiliary(old: Any) -> Record:
     if type(old).__name__ == "AutoregressionMatch":
         return _pick(old, "thetas", inverse_jacobians="inverses") | {
             "type": "autoregressions",
-            "estimators": [_pick(fit, "lags norm", tuning="c") for fit in old.fits],
+            "estimators": [
+                _pick(fit, "lags norm", tuning="c") | {"metric": None}
+                for fit in old.fits
+            ],
         }
     if type(old).__name__ == "OwnEstimatorMatch":
         return _pick(old, "centre", scale="unit") | {"type": "own estimator"}
