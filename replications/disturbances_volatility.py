@@ -101,7 +101,7 @@ def stocks(options):
         rows.append(
             [f'`"{dist}"`', *cells, f"{high[3]:.1%}", f"{found[:, 4].mean():.2%}"]
         )
-    header = ["`dist`", "Price × 10", "Split", "Halt", "Largest fall", "Hits"]
+    header = ["`dist`", "Tenfold price", "Split", "Halt", "Largest fall", "Hits"]
     publish(options, "stock-risk", f"{len(series)} stocks.\n\n{table(header, rows)}")
 
 
