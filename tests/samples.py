@@ -11,6 +11,8 @@ from scipy import signal
 
 import robusttsa as rt
 
+TIME = np.arange(300)
+
 
 def regression(n=300, p=3, seed=0):
     """y and x, whose first column is a constant; all coefficients are one."""
@@ -32,6 +34,17 @@ def gauss_markov(n=1000, phi=0.5, variance=1.0, seed=0):
     shocks = variance**0.5 * np.random.default_rng(seed).standard_normal(n)
     shocks[0] /= (1 - phi**2) ** 0.5
     return signal.lfilter([1], [1, -phi], shocks)
+
+
+def noise(ar, seed=0):
+    """An autoregression over `TIME`."""
+    shocks = np.random.default_rng(seed).standard_normal(500)
+    return signal.lfilter([1], [1, -ar], shocks)[-len(TIME) :]
+
+
+def decaying(start, rate):
+    """A disturbance of size one: a pulse for a rate of 0, and a step for 1."""
+    return signal.lfilter([1.0], [1, -rate], start == TIME)
 
 
 def garch(n=2000, omega=0.05, alpha=0.1, gamma=0.0, beta=0.85, df=None, seed=0):

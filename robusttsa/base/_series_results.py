@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from statsmodels.tools.sm_exceptions import EstimationWarning
+from statsmodels.tools.sm_exceptions import EstimationWarning, SpecificationWarning
 
 from robusttsa._checks import warn
 from robusttsa._typing import Array, IntArray
@@ -100,6 +100,25 @@ class SeriesResults(RobustResults):
         if time is None:
             return None
         return self._row_labels[self._rows_at(np.array([time]))].astype(str)[0]
+
+    def _warn_if_far(self, regression: Array, next_error: float) -> None:
+        """Warn if the process is forecast to move further than it ever has.
+
+        It then reverts to a mean that the series has left. `regression` is the
+        regressors' part of each observation, and `next_error` the forecast less theirs.
+        """
+        errors = self.cleaned - regression
+        is_disturbed = len(errors) - 1 in self._rows_at(
+            self._solution.disturbances.times
+        )
+        move = abs(next_error - errors[-1])
+        if move > np.abs(np.diff(errors)).max() and not is_disturbed:
+            warn(
+                f"The forecast lies {move:.3g} from the last value, further than the "
+                "series has ever moved in one period, so the process does not describe "
+                "it. If it trends or wanders, fit its differences or a random walk.",
+                SpecificationWarning,
+            )
 
 
 def warn_undecided(label: str | None) -> None:

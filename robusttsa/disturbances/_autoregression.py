@@ -179,8 +179,10 @@ class Autoregression:
             slopes, windows = slopes + change, windows - np.tensordot(change, x, 1)
             constant, ar = _fit_mean(windows, usable, setting.integrated)
         resids = _whitened(windows, ar) - constant
+        # Stale values would shrink the variance, until every real move were an outlier.
+        is_fresh = setting.y[times[:, 0]] != setting.y[times[:, 1]]
         variance = _prediction_variance(
-            resids[usable[:, len(ar)]], 1 + len(ar) + len(x)
+            resids[usable[:, len(ar)] & is_fresh], 1 + len(ar) + len(x)
         )
         coefficients = Coefficients(constant, ar, _NONE, variance, _NONE, _NONE)
         std_resids = resids / math.sqrt(variance)

@@ -145,6 +145,9 @@ class SimulationResults(SeriesResults):
         index = Calendar.of(model._index, model._kept).future(steps)
         frame = forecast_frame(forecasts.moved(level + centre, unit), alpha, index)
         warn_undecided(self._undecided_label(undecided_time(explanations, forecasts)))
+        if view == "auto":
+            past = model._regression(self.params, model.exog)
+            self._warn_if_far(past, frame["mean"].iloc[0] - level[0])
         return frame
 
     def _simulate(self, nobs: int, exog: Array, rng: np.random.Generator) -> Array:

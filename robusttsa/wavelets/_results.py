@@ -270,6 +270,9 @@ class RobustGMWMResults(SeriesResults):
         dates = Calendar.of(model._index, model._kept).future(steps)
         table = forecast_frame(forecasts, alpha, dates)
         warn_undecided(self._undecided_label(undecided_time(explanations, forecasts)))
+        if view == "auto":
+            past = model.endog - self._without_regression()
+            self._warn_if_far(past, table["mean"].iloc[0] - regression[0])
         return table
 
     def _simulate(self, nobs: int, exog: Array, rng: np.random.Generator) -> Array:

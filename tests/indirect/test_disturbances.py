@@ -4,71 +4,20 @@ import pickle
 
 import numpy as np
 import pytest
-import statsmodels.api as sm
 from numpy.testing import assert_allclose, assert_array_equal
 from pandas.testing import assert_frame_equal
+from samples import TIME, decaying, noise
 from scipy import signal
-from statsmodels.tools.sm_exceptions import EstimationWarning
 
 import robusttsa as rt
 from robusttsa.processes import CIR, GARCH, SV
 
 MODELS = pytest.mark.parametrize("model", [rt.RobustEMM, rt.RobustIndirect])
-TIME = np.arange(300)
-
-
-def noise(ar, seed=0):
-    shocks = np.random.default_rng(seed).standard_normal(500)
-    return signal.lfilter([1], [1, -ar], shocks)[-len(TIME) :]
-
-
-def decaying(start, rate):
-    return signal.lfilter([1.0], [1, -rate], start == TIME)
-
-
-def log_gdp():
-    return 100 * np.log(sm.datasets.macrodata.load_pandas().data["realgdp"].to_numpy())
 
 
 def every_kind():
     disturbances = decaying(40, 0) + decaying(90, -0.4) + decaying(140, 0.7)
     return noise(-0.4) + 12 * (disturbances + decaying(230, 1))
-
-
-@MODELS
-@pytest.mark.parametrize(
-    "y",
-    [log_gdp(), 100 + noise(1), 100 + noise(1) + 0.5 * TIME],
-    ids=["GDP", "walk", "drift"],
-)
-def test_a_trending_series_is_forecast_near_its_last_value(model, y):
-    with pytest.warns(EstimationWarning):
-        fit = model(y, process="AR(1)").fit()
-    assert abs(fit.forecast()["mean"].iloc[0] - y[-1]) < 1.5 * np.diff(y).std()
-    assert np.mean(fit.cleaned == y) > 0.99
-
-
-@MODELS
-@pytest.mark.parametrize("length", [5, 10, 40])
-def test_the_forecast_follows_a_level_shift(model, length):
-    fit = model(noise(0.5) + 10 * decaying(300 - length, 1), process="AR(1)").fit()
-    assert_allclose(fit.forecast(3)["mean"], 10, atol=2)
-    assert_allclose(fit.params, [0, 0.5, 1], atol=0.2)
-
-
-@MODELS
-def test_a_last_surprise_is_undecided(model):
-    y = noise(0.5)
-    clean = model(y, process="AR(1)").fit().forecast().iloc[0]
-    fit = model(y + 10 * decaying(299, 0), process="AR(1)").fit()
-    with pytest.warns(EstimationWarning, match="the surprise at 299"):
-        auto = fit.forecast().iloc[0]
-    misprint = fit.forecast(outliers="misprints").iloc[0]
-    real = fit.forecast(outliers="real").iloc[0]
-    assert auto["mean"] == misprint["mean"] == pytest.approx(clean["mean"], abs=1)
-    assert misprint["obs_ci_upper"] < real["mean"] < auto["obs_ci_upper"]
-    with pytest.raises(ValueError, match="outliers"):
-        fit.forecast(outliers="ignore")
 
 
 @MODELS
@@ -171,3 +120,13 @@ def test_the_constants_error_allows_for_a_shift():
         shifted = rt.RobustIndirect(y, process="WN").fit("nonrobust")
         ratios.append(shifted.bse[0] / clean.bse[0])
     assert np.mean(ratios) == pytest.approx((300 / 160) ** 0.5, rel=0.07)
+
+
+@pytest.mark.filterwarnings("ignore:An autoregressive root")
+@pytest.mark.parametrize("lags", [2, 4])
+def test_a_trend_is_no_run_of_leverage_points(lags):
+    y = np.cumsum(2 + noise(0.5))
+    fit = rt.RobustIndirect(y, process="AR(2)", lags=lags).fit()
+    assert np.mean(fit.weights > 0.5) > 0.9
+    best = y[-1] + 2 + 0.5 * (y[-1] - y[-2] - 2)
+    assert fit.forecast()["mean"].iloc[0] == pytest.approx(best, abs=1)

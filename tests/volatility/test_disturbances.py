@@ -1,0 +1,110 @@
+"""RobustARCH's estimates and risk after crashes, misprints, splits and halts."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from samples import garch
+from scipy import signal
+from statsmodels.tools.sm_exceptions import EstimationWarning
+
+import robusttsa as rt
+
+UNDECIDED = pytest.mark.filterwarnings("ignore:It is too early to tell")
+SAMPLE = 3000
+DATES = range(SAMPLE + 1, 5000, 100)
+
+
+@pytest.fixture(scope="module")
+def returns(sp500):
+    return sp500.to_numpy()
+
+
+@pytest.fixture(scope="module", params=["normal", "t"])
+def fit(request, returns):
+    return rt.RobustARCH(returns[:SAMPLE], o=1, q=1, dist=request.param).fit()
+
+
+def risk(fit, **settings):
+    return fit.value_at_risk(**settings).iloc[0, 0]
+
+
+def volatility(fit):
+    return fit.forecast()["variance"].iloc[0] ** 0.5
+
+
+def test_a_crash_raises_the_risk_and_warns(fit):
+    crashed = fit.append([-20 * volatility(fit)])
+    with pytest.warns(EstimationWarning, match=f"{SAMPLE} .* outliers='real'"):
+        auto = risk(crashed)
+    real = risk(crashed, outliers="real")
+    assert risk(crashed, outliers="misprints") < real / 2 < auto < real
+
+
+@UNDECIDED
+def test_the_risk_never_falls_as_the_loss_grows(fit):
+    losses = np.arange(0.25, 10.1, 0.25) * volatility(fit)
+    risks = [risk(fit.append([-loss])) for loss in losses]
+    assert (np.diff(risks) >= 0).all()
+
+
+@UNDECIDED
+@pytest.mark.parametrize(
+    "accident",
+    [100 * np.log([10, 0.1]), 100 * np.log([0.5, 1, 1, 1, 1])],
+    ids=["tenfold price", "split"],
+)
+def test_the_risk_recovers_from_a_wrong_price(fit, returns, accident):
+    ratios = []
+    for date in DATES:
+        before = fit.append(returns[SAMPLE:date])
+        later = returns[date : date + len(accident)]
+        ratios.append(
+            risk(before.append(later + accident)) / risk(before.append(later))
+        )
+    assert np.median(ratios) == pytest.approx(1, abs=0.1)
+
+
+@UNDECIDED
+def test_the_volatility_recovers_from_a_halt(fit, returns):
+    ratios = []
+    for date in DATES:
+        later = returns[date : date + 10]
+        halted = fit.append(np.r_[returns[SAMPLE:date], np.zeros(100), later])
+        ratios.append(volatility(halted) / np.sqrt(np.mean(later**2)))
+    assert np.median(ratios) > 0.5
+
+
+def test_what_follows_tells_a_crash_from_a_misprint(fit):
+    sd = volatility(fit)
+    signs = np.resize([1, 1, -1, -1], 20)
+    kinds = [
+        fit.append(sd * np.r_[-15, size * signs]).disturbances()["kind"][SAMPLE]
+        for size in (4, 1)
+    ]
+    assert kinds == ["innovation", "additive"]
+
+
+@UNDECIDED
+@pytest.mark.parametrize("view", ["auto", "misprints", "real"])
+def test_the_news_impact_agrees_with_the_forecast(view):
+    fit = rt.RobustARCH(garch(beta=0, omega=0.6, alpha=0.4), trend="n").fit()
+    # This residual puts the next variance at its long-run level.
+    settled = fit.append([0.0, fit.long_run_variance**0.5])
+    shocks = [-1.0, -3.0, -6.0, -30.0]
+    forecasts = [settled.append([x]).forecast(outliers=view) for x in shocks]
+    assert_allclose(
+        fit.news_impact(shocks, outliers=view),
+        [each["residual_variance"].iloc[0] for each in forecasts],
+        rtol=0.01,
+    )
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_misprint_leaves_the_lags_as_a_missing_value_does(seed):
+    clean = signal.lfilter([1], [1, -0.2], garch(seed=seed))
+    errors = np.zeros(len(clean))
+    errors[50::100] = 15
+    gaps = np.where(errors, np.nan, clean)
+    best = rt.RobustARCH(gaps, lags=1, q=1, missing="drop").fit()
+    fit = rt.RobustARCH(clean + errors, lags=1, q=1).fit()
+    assert (abs(fit.params - best.params) < 0.3 * best.bse).all()
