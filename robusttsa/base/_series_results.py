@@ -107,7 +107,7 @@ class SeriesResults(RobustResults):
         It then reverts to a mean that the series has left. `regression` is the
         regressors' part of each observation, and `next_error` the forecast less theirs.
         """
-        errors = self.cleaned - regression
+        errors = np.asarray(self.cleaned) - regression
         is_disturbed = len(errors) - 1 in self._rows_at(
             self._solution.disturbances.times
         )
