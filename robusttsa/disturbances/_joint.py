@@ -52,7 +52,7 @@ def _settle(y: Array, joint: Joint[M], first: Priors, given: Kinds | None) -> Jo
     model, priors, found = joint
     for _ in range(_MOST_ROUNDS):
         refitted = model.refit(found)
-        updated = first.updated(found, len(y)).with_tails_of(refitted.std_resids)
+        updated = first.with_tails_of(refitted.std_resids).updated(found, len(y))
         if _fit_alike(refitted, model) and updated.is_like(priors):
             return Joint(refitted, priors, found)
         model, priors = refitted, updated

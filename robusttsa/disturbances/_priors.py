@@ -165,9 +165,22 @@ class Priors(NamedTuple):
         followers = int(np.count_nonzero(np.diff(times) == 1))
         patch = (_PATCH * _PATCH_WEIGHT + followers) / (_PATCH_WEIGHT + len(times))
         updated = self.expecting((len(times) - followers) / nobs)
-        shocks = len(found.of_kind(Kind.INNOVATION)) / nobs
+        # Fat ordinary tails pass the cutoff too, and need no rate of their own.
+        shocks = (
+            len(found.of_kind(Kind.INNOVATION)) / nobs - self._ordinary_beyond_cutoff()
+        )
         innovation = min(max(shocks, self.innovation), _INNOVATIONS * updated.additive)
-        return updated._replace(innovation=innovation, patch=min(patch, _MOST_LIKELY))
+        # By Laplace's rule of succession; a follower may also be a patch's.
+        reversal = (1 + followers) / (2 + len(times) - followers)
+        return updated._replace(
+            innovation=innovation,
+            patch=min(patch, _MOST_LIKELY),
+            reversal=min(reversal, self.reversal),
+        )
+
+    def _ordinary_beyond_cutoff(self) -> float:
+        scale = math.sqrt(1 - 2 / self.df)
+        return float(2 * special.stdtr(self.df, -self.cutoff / scale))
 
     def wary(self) -> "Priors":
         """For risk: however many misprints were found, the next surprise may be real."""

@@ -6,11 +6,11 @@ from functools import cached_property
 
 import numpy as np
 
-from robusttsa._typing import Array
+from robusttsa._typing import Array, BoolArray
 from robusttsa.disturbances import _dynamics as filtering
 from robusttsa.disturbances._joint import estimate_jointly
-from robusttsa.disturbances._kinds import NO_DISTURBANCES, Disturbances
-from robusttsa.disturbances._priors import Priors
+from robusttsa.disturbances._kinds import NO_DISTURBANCES, Disturbances, Kind
+from robusttsa.disturbances._priors import LIMITS, Priors
 from robusttsa.disturbances._smoother import smooth
 from robusttsa.volatility import _estimator
 from robusttsa.volatility._categories import category_masks
@@ -103,17 +103,29 @@ class JointFit:
             kinds=series.off_grid(kinds),
         )
 
+    def for_estimator(self, found: Disturbances) -> GridSeries:
+        """The same, with every shock missing that may well be a misprint.
+
+        A misprint in the lags or the variance biases the estimate far more than a real
+        shock that is missing there.
+        """
+        kinds = np.where(_is_doubtful_shock(found), Kind.ADDITIVE, found.kinds)
+        return self.adjusted(replace(found, kinds=kinds.astype(np.int8)))
+
     @cached_property
     def without_disturbances(self) -> Fit:
         """The fit's parameters on the process alone, whatever the estimator saw."""
-        if self.removed is None and len(self.disturbances):
-            return self.fit.on_series(self.adjusted(self.disturbances))
-        return self.fit
+        found = self.disturbances
+        saw_the_same = self.removed is not None and not _is_doubtful_shock(found).any()
+        if saw_the_same or not len(found):
+            return self.fit
+        return self.fit.on_series(self.adjusted(found))
 
     def refit(self, found: Disturbances) -> "JointFit":
         """A rough fit without these disturbances; this one, if too little would be left."""
         moved = replace(self, removed=found, first_level=found.first_level(len(self.y)))
-        guess = self.fit.on_series(moved.adjusted(found), new_start=found.moves_level)
+        series = moved.for_estimator(found)
+        guess = self.fit.on_series(series, new_start=found.moves_level)
         if not _determines_parameters(guess):
             return self
         return replace(moved, fit=_estimator.solve_roughly(guess.bounding(False)))
@@ -126,9 +138,15 @@ class JointFit:
         other = replace(other, fit=fit)
         if self.removed is None:
             return other
-        return replace(
-            other, fit=other.without_disturbances, removed=other.disturbances
-        )
+        found = other.disturbances
+        if len(found):
+            fit = fit.on_series(other.for_estimator(found))
+        return replace(other, fit=fit, removed=found)
+
+
+def _is_doubtful_shock(found: Disturbances) -> BoolArray:
+    has_rival = found.probabilities < 1 - LIMITS.serious
+    return np.asarray((found.kinds == Kind.INNOVATION) & has_rival)
 
 
 def _determines_parameters(fit: Fit) -> bool:

@@ -200,7 +200,7 @@ def _decode_joint(fit: Fit, record: Record) -> JointFit:
     )
     if joint.removed is None:
         return joint
-    dynamics = replace(fit.dynamics, series=joint.adjusted(joint.removed))
+    dynamics = replace(fit.dynamics, series=joint.for_estimator(joint.removed))
     return replace(joint, fit=replace(fit, dynamics=dynamics))
 
 

@@ -108,3 +108,14 @@ def test_a_misprint_leaves_the_lags_as_a_missing_value_does(seed):
     best = rt.RobustARCH(gaps, lags=1, q=1, missing="drop").fit()
     fit = rt.RobustARCH(clean + errors, lags=1, q=1).fit()
     assert (abs(fit.params - best.params) < 0.3 * best.bse).all()
+
+
+def test_misprints_among_fat_tails_do_not_lower_alpha():
+    changes = []
+    for seed in range(20):
+        clean = garch(df=5, seed=seed)
+        fit = rt.RobustARCH(clean, q=1).fit()
+        dirty = clean.copy()
+        dirty[50::100] += 8 * fit.conditional_volatility[50::100]
+        changes.append(rt.RobustARCH(dirty, q=1).fit().params[2] - fit.params[2])
+    assert abs(np.mean(changes)) < 0.008  # under half of a standard error
