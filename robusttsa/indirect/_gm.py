@@ -36,6 +36,8 @@ _START_OBSERVATIONS = 5000
 _MAXITER = 1000
 _ROUGH = 1e-3  # the last step of a start, in standard deviations
 _DIFFERENCE_STEP = 1e-4
+# Beyond this, the differences' rounding errors decide a Jacobian's inverse.
+_WORST_CONDITION = _DIFFERENCE_STEP / np.finfo(float).eps
 
 # The midpoint rule for the size of a standard normal variable, from 0 to 8.
 _NORMAL = (np.arange(400) + 0.5) / 50
@@ -222,13 +224,16 @@ class GMEstimator:
         terms, weights = self.kernel(series).rows(theta)
         used = series.usable(self.lags)
         weights[used == 0] = 1
-        try:
-            inverse = np.linalg.inv(self.jacobian(series, theta))
-        except np.linalg.LinAlgError:
+        jacobian = self.jacobian(series, theta)
+        if (
+            not np.isfinite(jacobian).all()
+            or np.linalg.cond(jacobian) > _WORST_CONDITION
+        ):
             raise ValueError(
                 "The auxiliary autoregression is singular: its lags nearly determine each other. "
                 "Take out a trend or a cycle first, by differences or regressors."
-            ) from None
+            )
+        inverse = np.linalg.inv(jacobian)
         return Linearisation(-inverse[REPORTED] @ terms, weights, inverse * used.sum())
 
 
