@@ -26,6 +26,7 @@ _MOST_WINDOWS = 8000
 _WINDOWS_PER_LAG = 8
 # Cochrane and Orcutt's rounds; each leaves a small share of the last one's error.
 _REGRESSION_ROUNDS = 3
+_ROUNDING = 1e-10  # of a standardised regressor
 _NONE = np.empty(0)
 
 
@@ -209,7 +210,11 @@ def _slope_change(windows: Array, x: Array, ar: Array, usable: BoolArray) -> Arr
     design = _whitened(x[:, usable], ar).T
     design -= design.mean(axis=0)
     resids = _whitened(windows[usable], ar)
-    return np.asarray(np.linalg.lstsq(design, resids - resids.mean(), rcond=1e-10)[0])
+    # Whitening can leave nothing but rounding errors: of a trend, or of a step at a gap.
+    left, lengths, right = np.linalg.svd(design, full_matrices=False)
+    is_shown = lengths > _ROUNDING * max(lengths[0], math.sqrt(len(design)))
+    steps = (resids - resids.mean()) @ left[:, is_shown] / lengths[is_shown]
+    return np.asarray(steps @ right[is_shown])
 
 
 def find_disturbances(

@@ -7,7 +7,7 @@ that of a random walk plus noise exactly. Regressors come as the rows of `x`.
 from typing import NamedTuple
 
 import numpy as np
-from scipy import fft
+from scipy import fft, linalg
 
 from robusttsa._typing import Array, BoolArray, IntArray
 from robusttsa.data._design import standardise
@@ -31,13 +31,16 @@ _MEAN_FREQUENCY = 0.3
 
 
 def _varying_directions(x: Array) -> Array:
-    """The directions of the coefficients, as columns, that do more than move the level."""
+    """As columns, scaled picks of the regressors that do more than move the level.
+
+    They are not mixed, so a dummy stays one.
+    """
     changes = np.clip(np.diff(x), -_LARGEST_CHANGE, _LARGEST_CHANGE)
     gram = changes @ changes.T
     norms = np.sqrt(np.where(np.diag(gram) > 0, np.diag(gram), 1))
-    values, vectors = np.linalg.eigh(gram / np.outer(norms, norms))
-    above_rounding = values > 1e-11
-    return np.asarray(vectors[:, above_rounding] / norms[:, None])
+    triangle, order = linalg.qr(gram / np.outer(norms, norms), mode="r", pivoting=True)
+    above_rounding = np.abs(np.diag(triangle)) > 1e-11
+    return np.asarray(np.diag(1 / norms)[:, np.sort(order[above_rounding])])
 
 
 def _dummy_changes(x: Array) -> IntArray:
