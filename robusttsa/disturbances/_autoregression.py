@@ -202,7 +202,7 @@ class Autoregression:
         offset = (
             self.first_level if exog is None else self.first_level + self.slopes @ exog
         )
-        return dynamics_of(self.coefficients.process, y, self.variance, offset=offset)
+        return dynamics_of(self.coefficients.process, y, self.variance, offset)
 
 
 def _slope_change(windows: Array, x: Array, ar: Array, usable: BoolArray) -> Array:

@@ -23,6 +23,7 @@ _MOST_UNCERTAIN_LAGS = 64
 # disturbance. Nearer, a level shift and its reversal still cancel to rounding error.
 FAR = 1e12
 KNOWN_START = np.empty((0, 0))
+_ONE_EMPTY_ROW = np.empty((1, 0))
 
 
 class Dynamics(NamedTuple):
@@ -115,28 +116,37 @@ def _diffuse_cov(ar: Array, ma: Array, variance: float, mean_square: float) -> A
     return cov
 
 
+def _mean(
+    process: ConditionalProcess, near: float, variance: float, exog: Array
+) -> float:
+    """The value at which a stationary linear process would rest, with these regressors."""
+    (following,) = process.run(process.at_rest(near, variance), exog).mean
+    return float(near + (following - near) / (1 - process.ar.sum()))
+
+
 def dynamics_of(
     process: ConditionalProcess,
     y: Array,
     variance: float,
-    mean: float | None = None,
     offset: Array | float = 0.0,
+    first_exog: Array = _ONE_EMPTY_ROW,
 ) -> Dynamics:
     """A process whose innovations have that usual variance, as a model of y.
 
-    It starts in its stationary distribution, about its `mean` or else about a backcast.
+    It starts in its stationary distribution, at the regressors of its first observation.
     Near a unit root that distribution says nothing about where a series begins, so there
-    the start is diffuse.
+    the start is diffuse, about a backcast.
     """
     ar, ma = process.ar, process.ma
     is_diffuse = largest_root(ar) > min(unit_root_border(len(y)), _DIFFUSE_ROOT)
-    guess = backcast(y, offset)
-    value = guess.value if is_diffuse or mean is None else mean
+    value, mean_square = backcast(y, offset)
+    if process.is_linear and len(ar) and not is_diffuse:
+        value = _mean(process, value, variance, first_exog)
     history = process.at_rest(value, variance)
     if len(ar) + len(ma) > _MOST_UNCERTAIN_LAGS:
         return Dynamics(process, history, KNOWN_START, offset)
     if is_diffuse:
-        cov = _diffuse_cov(ar, ma, variance, guess.mean_square)
+        cov = _diffuse_cov(ar, ma, variance, mean_square)
     else:
         cov = variance * _stationary_cov(ar, ma)
     return Dynamics(process, history, cov, offset)

@@ -1,5 +1,6 @@
 """Predictions that weigh several explanations: a mixture for each time."""
 
+import math
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
@@ -8,7 +9,7 @@ import numpy as np
 from robusttsa._typing import Array, IntArray
 from robusttsa.disturbances._priors import LIMITS
 
-_BISECTIONS = 60  # which leave 1e-18 of the distance between the components' quantiles
+_BISECTIONS = 50  # from a distance of one standard deviation down to rounding
 
 
 class Mixtures(NamedTuple):
@@ -131,7 +132,8 @@ class Mixtures(NamedTuple):
     def _bisect(
         self, probability: float, low: Array, high: Array, cdf: Callable[[Array], Array]
     ) -> Array:
-        for _ in range(_BISECTIONS):
+        widest = np.max((high - low) / np.sqrt(self.variances[self.starts]))
+        for _ in range(_BISECTIONS + math.ceil(math.log2(1 + min(widest, 1e300)))):
             middle = (low + high) / 2
             is_below = self.average(cdf(self.standardised(middle))) < probability
             low, high = (

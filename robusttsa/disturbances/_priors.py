@@ -2,8 +2,8 @@
 
 An observation becomes a disturbance when that is the likelier explanation, so the priors
 set the false-alarm rate. One additive outlier expected in n observations puts the
-break-even at about 4 standard deviations for n = 300, and at 5.6 for a million. A clean
-Gaussian series of any length passes it with a probability of about 1.3%. With the other
+break-even at about 4 standard deviations for n = 300, and at 5.8 for a million. A clean
+Gaussian series of any length passes it with a probability of about 1%. With the other
 kinds, 2 to 4% of clean series get a disturbance.
 """
 
@@ -49,7 +49,7 @@ _REVERSAL = 0.5
 _MOST_LIKELY = 0.5
 # A level shift that is undone within this many observations, or a twentieth of the
 # series, was a patch of additive outliers.
-LONGEST_PATCH = 32
+_LONGEST_PATCH = 32
 
 # A changing variance is itself estimated, which leaves the residuals' tails this fat.
 _CHANGING_VARIANCE_DF = 30.0
@@ -205,6 +205,11 @@ class Priors(NamedTuple):
 
     def rate(self, kind: Kind) -> float:
         return float(getattr(self, kind.name.lower()))
+
+
+def longest_patch(length: int) -> int:
+    """The most additive outliers in a row that a series of this length is taken to have."""
+    return max(min(_LONGEST_PATCH, length // 20), 1)
 
 
 def shock_cutoff(nobs: int, df: float) -> float:

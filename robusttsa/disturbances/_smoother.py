@@ -8,7 +8,7 @@ from robusttsa._typing import Array
 from robusttsa.disturbances._dynamics import Dynamics
 from robusttsa.disturbances._filter import follow, run_filter
 from robusttsa.disturbances._kinds import Disturbances, Kind, Kinds
-from robusttsa.disturbances._priors import LONGEST_PATCH, Priors
+from robusttsa.disturbances._priors import Priors, longest_patch
 
 # Two shifts undo each other if no more than this share of the larger is left. For sizes
 # that can be found, of five standard deviations or more, that is about their error.
@@ -40,7 +40,7 @@ def _with_patches(y: Array, found: Disturbances, given: Kinds | None) -> Disturb
         shifts = shifts.where(given[shifts.times] == Kind.UNDECIDED)
     sizes = shifts.estimates
     larger = np.maximum(np.abs(sizes[:-1]), np.abs(sizes[1:]))
-    is_soon = np.diff(shifts.times) <= min(LONGEST_PATCH, len(y) // 20)
+    is_soon = np.diff(shifts.times) <= longest_patch(len(y))
     pairs = np.flatnonzero(
         is_soon & (np.abs(sizes[:-1] + sizes[1:]) < _UNDONE * larger)
     )

@@ -1,16 +1,22 @@
 """The end of a series, where a surprise may still be one kind or another."""
 
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+from typing import TypeAlias
 
 import numpy as np
 
-from robusttsa._typing import IntArray
+from robusttsa._typing import Array, IntArray
 from robusttsa.disturbances._kinds import Explanation, Kind
 from robusttsa.disturbances._mixture import Mixtures
-from robusttsa.disturbances._priors import LIMITS
+from robusttsa.disturbances._priors import BULK, LIMITS, longest_patch
 
 #: The values of ``outliers=``.
 VIEWS = ("auto", "misprints", "real")
+
+#: Under an explanation, the standardised errors of the observations from some time on,
+#: when each is forecast from those before that time. NaN where one is missing.
+ErrorsFrom: TypeAlias = Callable[[Explanation, int], Array]
 
 
 def _differences(one: Explanation, other: Explanation) -> IntArray:
@@ -20,29 +26,36 @@ def _differences(one: Explanation, other: Explanation) -> IntArray:
 
 
 def disputed_times(explanations: Sequence[Explanation]) -> IntArray:
-    """The times at which the likeliest explanation has a serious rival."""
+    """The times at which the likeliest explanation has serious rivals."""
+    best, *rivals = explanations
+    against: dict[int, float] = defaultdict(float)
+    for rival in rivals:
+        for time in _differences(best, rival).tolist():
+            against[time] += rival.probability
+    times = [time for time in sorted(against) if against[time] >= LIMITS.serious]
+    return np.array(times, np.intp)
+
+
+def _as_misprints(
+    explanations: Sequence[Explanation], length: int, errors_from: ErrorsFrom
+) -> Explanation:
+    """Every surprise that is recent enough to belong to a patch is an additive outlier."""
     best = explanations[0]
-    serious = (x for x in explanations if x.probability >= LIMITS.serious)
-    differences = (_differences(best, rival) for rival in serious)
-    return np.unique(np.concatenate([best.times[:0], *differences]))
+    surprises = np.union1d(best.times, disputed_times(explanations))
+    recent = surprises[surprises >= length - longest_patch(length)]
+    kinds = best.on_grid(length)
+    if len(recent):
+        start = int(recent[0])
+        is_far = np.abs(errors_from(best, start)) > BULK
+        kinds[start:] = np.where(is_far, Kind.ADDITIVE, Kind.ORDINARY)
+        kinds[recent] = Kind.ADDITIVE
+    times = np.flatnonzero(kinds)
+    return Explanation(1.0, times, kinds[times])
 
 
-def under_view(explanations: Sequence[Explanation], view: str) -> list[Explanation]:
-    """The explanations that a forecast weighs, given the user's view of the outliers.
-
-    "misprints" takes every surprise that is still undecided for an additive outlier.
-    "real" takes no value for one. Both leave the level shifts that are beyond doubt.
-    """
-    if view == "auto":
-        return list(explanations)
+def _as_real(explanations: Sequence[Explanation]) -> Explanation:
+    """No value is an additive outlier."""
     disputed = disputed_times(explanations)
-    if view == "misprints":
-        _, times, kinds = explanations[0]
-        others = ~np.isin(times, disputed)
-        times = np.r_[times[others], disputed]
-        kinds = np.r_[kinds[others], np.full(len(disputed), Kind.ADDITIVE, np.int8)]
-        order = np.argsort(times)
-        return [Explanation(1.0, times[order], kinds[order])]
 
     def disputed_misprints(explanation: Explanation) -> int:
         times = explanation.times[explanation.kinds == Kind.ADDITIVE]
@@ -50,7 +63,18 @@ def under_view(explanations: Sequence[Explanation], view: str) -> list[Explanati
 
     _, times, kinds = min(explanations, key=disputed_misprints)
     kinds = np.where(kinds == Kind.ADDITIVE, Kind.INNOVATION, kinds).astype(np.int8)
-    return [Explanation(1.0, times, kinds)]
+    return Explanation(1.0, times, kinds)
+
+
+def under_view(
+    explanations: Sequence[Explanation], view: str, length: int, errors_from: ErrorsFrom
+) -> list[Explanation]:
+    """The explanations that a forecast weighs, given the user's view of the outliers."""
+    if view == "misprints":
+        return [_as_misprints(explanations, length, errors_from)]
+    if view == "real":
+        return [_as_real(explanations)]
+    return list(explanations)
 
 
 def undecided_time(

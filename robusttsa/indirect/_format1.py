@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from robusttsa._typing import Array
+from robusttsa._typing import Array, BoolArray
 from robusttsa.indirect._bounded_score import BoundedScoreFit
 from robusttsa.indirect._estimate import SimulationEstimate
 from robusttsa.indirect._prediction import Predictions
@@ -41,7 +41,9 @@ def screened_moments(fit: BoundedScoreFit, widening: float, series: Series) -> A
     return np.asarray(centred @ (counted / np.maximum(lengths, 1)) / counted.sum())
 
 
-def _masreliez_filter(parts: Coefficients, y: Array, cutoff: float) -> Predictions:
+def _masreliez_filter(
+    parts: Coefficients, y: Array, cutoff: float, gradual: bool
+) -> Predictions:
     """A Kalman filter that steps over large residuals (Masreliez 1975)."""
     transition, loadings = state_form(parts.ar, parts.ma)
     variance = parts.usual_variance
@@ -57,8 +59,11 @@ def _masreliez_filter(parts: Coefficients, y: Array, cutoff: float) -> Predictio
         if not math.isnan(value):
             resid = value - predictions.mean[time]
             size = abs(resid) / math.sqrt(cov[0, 0])
-            kept = float(_smooth_step((size / cutoff - 1) / (_IGNORED - 1)))
-            square = _IGNORED_SQUARE + kept * (size**2 - _IGNORED_SQUARE)
+            kept = float(size <= cutoff)
+            if gradual:
+                kept = float(_smooth_step((size / cutoff - 1) / (_IGNORED - 1)))
+            rest = _IGNORED_SQUARE if gradual else 1.0
+            square = rest + kept * (size**2 - rest)
             gain = kept * cov[0] / cov[0, 0]
             state = state + gain * resid
             cov = cov - np.outer(gain, cov[0])
@@ -71,15 +76,30 @@ def _masreliez_filter(parts: Coefficients, y: Array, cutoff: float) -> Predictio
 
 
 class Format1Estimate(SimulationEstimate):
-    """Its fitted values and residuals are those of that release."""
+    """Its fitted values, residuals and outliers are those of that release."""
 
-    @cached_property
-    def _predictions(self) -> Predictions:
+    def _filtered(self, cutoff: float, gradual: bool) -> Predictions:
         series = self.data.series
         y = series.values
         if series.present is not None:
             y = np.where(series.present, y, np.nan)
+        predictions = _masreliez_filter(self.predictor.coefficients, y, cutoff, gradual)
+        return Predictions(*map(self.data.observed, predictions))
+
+    @cached_property
+    def _predictions(self) -> Predictions:
         is_robust = self.tuning < math.inf
         cutoff = self.predictor.cutoff(_SURPRISING) if is_robust else math.inf
-        predictions = _masreliez_filter(self.predictor.coefficients, y, cutoff)
-        return Predictions(*map(self.data.observed, predictions))
+        return self._filtered(cutoff, gradual=True)
+
+    def flag(self, alpha: float) -> BoolArray:
+        """Far out after stepping over earlier outliers, unless just after a real shock."""
+        cutoff = self.predictor.cutoff(alpha)
+        y = self.data.observed(self.data.series.values)
+
+        def is_far(stepping_from: float) -> BoolArray:
+            mean, variance = self._filtered(stepping_from, gradual=False)
+            return np.asarray(np.abs(y - mean) > cutoff * np.sqrt(variance))
+
+        stepping = is_far(cutoff)
+        return np.asarray(stepping & (is_far(math.inf) | ~np.r_[False, stepping[:-1]]))

@@ -9,7 +9,7 @@ from robusttsa._typing import Array
 from robusttsa.disturbances._autoregression import Autoregression, Setting
 from robusttsa.disturbances._dynamics import FAR, Dynamics, dynamics_of
 from robusttsa.disturbances._filter import follow
-from robusttsa.disturbances._kinds import NO_DISTURBANCES, Explanation
+from robusttsa.disturbances._kinds import NO_DISTURBANCES, Explanation, Kind
 from robusttsa.indirect._data import WorkingData
 from robusttsa.indirect._simulator import Simulator
 from robusttsa.processes._arma_garch import ArmaGarch, Coefficients
@@ -68,10 +68,15 @@ class Predictor(NamedTuple):
         beyond = max(decades - _DECADES[-1], 0)
         return float(np.interp(decades, _DECADES, self.sizes) + beyond * rise)
 
-    def _dynamics(self, y: Array, first_level: float) -> Dynamics:
+    @staticmethod
+    def _working_series(data: WorkingData) -> Array:
+        return ((data.errors() - data.centre) / data.unit).clip(-FAR, FAR)
+
+    def _dynamics(self, y: Array, data: WorkingData) -> Dynamics:
+        first_level = data.disturbances.first_level(len(y)) / data.unit
         parts = self.coefficients
         variance = parts.usual_variance
-        return dynamics_of(parts.process, y, variance, parts.mean, first_level)
+        return dynamics_of(parts.process, y, variance, first_level)
 
     def run(
         self, data: WorkingData, explanation: Explanation | None = None, steps: int = 0
@@ -80,11 +85,21 @@ class Predictor(NamedTuple):
 
         By default the explanation is the smoother's.
         """
-        found = data.disturbances
         if explanation is None:
-            explanation = found.explanations()[0]
-        y = ((data.errors() - data.centre) / data.unit).clip(-FAR, FAR)
-        dynamics = self._dynamics(y, found.first_level(len(y)) / data.unit)
+            explanation = data.disturbances.explanations()[0]
+        y = self._working_series(data)
+        dynamics = self._dynamics(y, data)
         y = np.append(y, np.full(steps, np.nan))
         followed = follow(y, dynamics, explanation.on_grid(len(y)))
         return Predictions(followed.mean, followed.variance)
+
+    def errors_from(
+        self, data: WorkingData, explanation: Explanation, start: int
+    ) -> Array:
+        """Standardised, when every observation is forecast from those before `start`."""
+        y = self._working_series(data)
+        kinds = explanation.on_grid(len(y))
+        kinds[start:] = Kind.ORDINARY
+        past = np.where(np.arange(len(y)) < start, y, np.nan)
+        followed = follow(past, self._dynamics(y, data), kinds)
+        return np.asarray((y - followed.mean) / np.sqrt(followed.variance))[start:]

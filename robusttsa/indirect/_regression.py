@@ -67,7 +67,7 @@ class _Whitener:
         process = Coefficients(drift, self._ar, _NONE, 1.0, _NONE, _NONE).process
         values = np.where(self._is_missing, np.nan, values)
         # A start that does not depend on the values keeps this linear in them.
-        dynamics = dynamics_of(process, np.zeros(len(values)), 1.0, 0.0)
+        dynamics = dynamics_of(process, np.zeros(len(values)), 1.0)
         followed = follow(values, dynamics, self._shocks)
         errors = (values - followed.mean) / (self._sd * np.sqrt(followed.variance))
         return np.where(self.counted, errors, 0.0)

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -116,8 +116,8 @@ class SimulationResults(SeriesResults):
             The intervals cover ``1 - alpha``.
         outliers : {"auto", "misprints", "real"}
             With "auto", the mean follows the likeliest explanation of recent surprises,
-            and the interval covers the others. "misprints" takes those that are undecided
-            for additive outliers, and "real" takes no value for one.
+            and the interval covers the others. "misprints" takes them all for
+            additive outliers, and "real" takes no value for one.
 
         Returns
         -------
@@ -134,7 +134,12 @@ class SimulationResults(SeriesResults):
             )
         level = model._regression(self.params, model._future_exog(steps, exog)[0])
         data = estimate.data
-        explanations = under_view(data.disturbances.explanations(), view)
+        explanations = under_view(
+            data.disturbances.explanations(),
+            view,
+            len(data.series.values),
+            partial(estimate.predictor.errors_from, data),
+        )
         paths = [estimate.predictor.run(data, each, steps) for each in explanations]
         forecasts = Mixtures.of_paths(
             [each.probability for each in explanations],

@@ -43,8 +43,12 @@ class ComposedProcess(ConditionalProcess):
             self.variance.kernel(self.params[self.mean.size :], exog),
         )
 
+    @property
+    def is_linear(self) -> bool:
+        return not (self.mean.in_mean or self.mean.has_regimes)
+
     def error_variance(self, residual_variance: Array) -> Array | None:
-        if self.mean.in_mean or self.mean.has_regimes:
+        if not self.is_linear:
             return None
         steps = len(residual_variance)
         impulse = signal.unit_impulse(steps)

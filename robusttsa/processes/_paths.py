@@ -79,6 +79,11 @@ class ConditionalProcess(ABC):
         latest = np.array([[y], [0], [variance], [variance / 2], [variance]], float)
         return latest.repeat(self.depth, axis=1)
 
+    @property
+    def is_linear(self) -> bool:
+        """Whether its mean is that of an ARMA process with regressors."""
+        return False
+
     def error_variance(self, residual_variance: Array) -> Array | None:
         """The variance of forecast errors; None if forecasts need simulation."""
         return None

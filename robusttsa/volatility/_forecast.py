@@ -76,7 +76,7 @@ class Forecaster(NamedTuple):
 
     @property
     def is_analytic(self) -> bool:
-        return self.origins[0].process.error_variance(np.ones(1)) is not None
+        return self.origins[0].process.is_linear
 
     def expected(self, exog: Array) -> Mixtures:
         """The distribution of each step; only of the first, unless it is analytic."""

@@ -55,11 +55,11 @@ class JointFit:
 
     def dynamics_at(self, coefficients: Array) -> filtering.Dynamics:
         process, history = self.fit.dynamics.process(coefficients)
-        value, variance = history[[0, -1], -1]
+        exog = self.series.filled(self.series.exog)
         dynamics = filtering.dynamics_of(
-            process, self.y, variance, value, self.first_level
+            process, self.y, history[-1, -1], self.first_level, exog[:1]
         )
-        return dynamics._replace(exog=self.series.filled(self.series.exog))
+        return dynamics._replace(exog=exog)
 
     @cached_property
     def dynamics(self) -> filtering.Dynamics:

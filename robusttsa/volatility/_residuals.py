@@ -10,6 +10,7 @@ from robusttsa._typing import Array, BoolArray
 from robusttsa.disturbances._filter import follow, predict
 from robusttsa.disturbances._kinds import Disturbances, Kind
 from robusttsa.disturbances._mixture import Mixtures
+from robusttsa.disturbances._priors import longest_patch
 from robusttsa.disturbances._undecided import VIEWS, disputed_times
 from robusttsa.processes._paths import NO_SCREEN, Path, Screen
 from robusttsa.volatility._fit import Fit
@@ -38,7 +39,8 @@ class ForcedView(NamedTuple):
         moves = found.of_kind(Kind.LEVEL_SHIFT, Kind.TRANSIENT)
         if view == "real":
             return cls(joint, NO_SCREEN, moves)
-        is_open = np.isin(moves.times, disputed_times(found.explanations()))
+        length = len(joint.y)
+        is_open = moves.times >= length - longest_patch(length)
         screen = joint.fit.reference.screen(joint.fit.settings.screen_nobs)
         return cls(joint, screen, moves.where(~is_open))
 
@@ -93,8 +95,11 @@ def residual_pool(joint: JointFit, view: str) -> Array:
     if view == "auto":
         fit = joint.without_disturbances
         u, _ = decided_residuals(fit, fit.coefficients)
-        is_real = series.off_grid(fit.dynamics.observed)
-        return np.asarray(series.off_grid(u)[is_real & complete_observations(joint)])
+        # A last loss stays while it may be real, or a larger one would lower the risk.
+        may_be_real = fit.dynamics.observed.copy()
+        may_be_real[disputed_times(joint.disturbances.explanations())] = True
+        is_kept = series.off_grid(may_be_real) & complete_observations(joint)
+        return np.asarray(series.off_grid(u)[is_kept])
     forced = ForcedView.of(joint, joint.disturbances, view)
     path = forced.follow(joint.fit.coefficients)
     u = standardised(series.values, path.mean, path.variance)

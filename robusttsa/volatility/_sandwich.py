@@ -126,7 +126,9 @@ def expand(equations: EstimatingEquations, root: Root) -> Expansion:
 def perturbations(fit: Fit, cov: Array, size: float) -> list[tuple[float, Array]]:
     """For the delta method: each coefficient's step of `size` errors, and its end point."""
     bounds = fit.dynamics.bounds()
-    steps = size * np.sqrt(np.diag(cov))[: fit.dynamics.k] + _SHORTEST_STEP
+    # Coordinates are of order one, and an unidentified one's error must not set its step.
+    errors = np.minimum(np.sqrt(np.diag(cov))[: fit.dynamics.k], 1)
+    steps = size * errors + _SHORTEST_STEP
     # A beta that is held at zero may rise; only a true upper bound turns a step round.
     blocked = (fit.coefficients + steps > bounds.upper) & (bounds.upper != 0)
     steps = np.where(blocked, -steps, steps)

@@ -76,8 +76,10 @@ class GridSeries(NamedTuple):
 
     def backcast(self, indices: IntArray) -> Array:
         """A stand-in for the values before these observations: the median of the next."""
-        ahead = np.minimum(indices[:, None] + np.arange(_BACKCAST_NOBS), self.nobs - 1)
-        return np.asarray(np.median(self.endog[ahead], axis=1))
+        known = np.flatnonzero(self.off_grid(self.known))
+        ahead = np.searchsorted(known, indices)[:, None] + np.arange(_BACKCAST_NOBS)
+        values = self.endog[known[np.minimum(ahead, len(known) - 1)]]
+        return np.asarray(np.median(values, axis=1))
 
     @property
     def presample(self) -> float:

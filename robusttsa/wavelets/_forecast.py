@@ -111,6 +111,13 @@ class DisturbedFilter:
         run = self._run(state, np.full(steps, np.nan))
         return run.forecasts[0], run.forecasts_error_cov[0, 0]
 
+    def errors_from(self, y: Array, explanation: Explanation, start: int) -> Array:
+        """Standardised, when every observation is forecast from those before `start`."""
+        state = self.advance(None, y, explanation, start)
+        assert state is not None
+        mean, variance = self.predict(state, len(y) - start)
+        return np.asarray((y[start:] - mean) / np.sqrt(variance))
+
 
 def _first_difference(explanations: Sequence[Explanation], length: int) -> int:
     """The time before which all the explanations agree."""

@@ -239,7 +239,7 @@ class RobustGMWMResults(SeriesResults):
         alpha : float
         outliers : {"auto", "misprints", "real"}
             What the last surprises were. "auto" weighs their explanations, "misprints"
-            ignores those that are undecided, and "real" ignores no value.
+            ignores them all, and "real" ignores no value.
 
         Returns
         -------
@@ -262,7 +262,12 @@ class RobustGMWMResults(SeriesResults):
         y = on_every_period(
             self._without_regression() / unit, None, model._positions, "y"
         )
-        explanations = under_view(estimate.disturbances.explanations(), view)
+        explanations = under_view(
+            estimate.disturbances.explanations(),
+            view,
+            len(y),
+            partial(kalman.errors_from, y),
+        )
         forecasts = forecast_paths(kalman, y, explanations, steps).moved(
             regression, unit
         )

@@ -28,7 +28,7 @@ def arma(ar, ma, y, variance=2.0):
     process = Coefficients(
         0, np.array(ar, float), np.array(ma, float), variance, NONE, NONE
     )
-    return dynamics_of(process.process, y, variance, mean=0.0)
+    return dynamics_of(process.process, y, variance)
 
 
 def patterns(ar, ma, kinds):

@@ -79,6 +79,34 @@ def test_a_last_surprise_is_undecided(model):
         fit.forecast(outliers="ignore")
 
 
+@pytest.mark.parametrize("size", [10, -999])
+@pytest.mark.parametrize("length", [2, 3])
+def test_the_user_can_overrule_a_new_level(model, size, length):
+    y = noise(0.5)
+    clean = model(y[:-length]).fit().forecast(length + 1)["mean"].iloc[-1]
+    y[-length:] += size
+    overruled = next_mean(model(y).fit(), outliers="misprints")
+    assert overruled == pytest.approx(clean, abs=0.2)
+
+
+@pytest.mark.filterwarnings("ignore:It is too early to tell")
+@pytest.mark.parametrize("name", ["GMWM", "Indirect"])
+def test_the_interval_covers_the_forecast_after_any_last_value(name):
+    y = np.append(noise(0.5), 1e30)
+    row = AUTOREGRESSIONS[name](y).fit().forecast().iloc[0]
+    assert row["mean"] - 4 < row["obs_ci_lower"] < row["mean"]
+
+
+@pytest.mark.parametrize("length", [1, 3, 5])
+def test_codes_in_the_first_rows_do_no_harm(model, length):
+    y = noise(0.5)
+    clean = model(y[length:]).fit()
+    y[:length] = -999
+    fit = model(y).fit()
+    assert (abs(fit.params - clean.params) < 0.7 * clean.bse).all()
+    assert fit.disturbances().index.max() <= length
+
+
 def test_clean_series_seldom_get_a_disturbance(model):
     found = [model(noise(0.5, seed)).fit().disturbances() for seed in range(20)]
     assert np.mean([each.empty for each in found]) >= 0.9

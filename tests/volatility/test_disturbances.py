@@ -41,9 +41,10 @@ def test_a_crash_raises_the_risk_and_warns(fit):
 
 
 @UNDECIDED
-def test_the_risk_never_falls_as_the_loss_grows(fit):
+@pytest.mark.parametrize("method", ["model", "filtered"])
+def test_the_risk_never_falls_as_the_loss_grows(fit, method):
     losses = np.arange(0.25, 10.1, 0.25) * volatility(fit)
-    risks = [risk(fit.append([-loss])) for loss in losses]
+    risks = [risk(fit.append([-loss]), method=method) for loss in losses]
     assert (np.diff(risks) >= 0).all()
 
 

@@ -134,6 +134,37 @@ def test_regressors_get_generalised_least_squares():
     assert_allclose(fit.bse[:3], exact.bse[:3] / exact.scale**0.5, rtol=1e-6)
 
 
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("gap", [123, 249, 250])
+def test_a_trend_and_a_step_survive_a_gap(gap, seed):
+    step = 1.0 * (np.arange(500) >= 250)
+    y = 5 * step + (DR() + RW()).simulate([0.2, 1], 500, seed)
+    y[gap] = np.nan
+    for exog, truth in ((step, [5, 0.2, 1]), (None, [0.2, 1])):
+        series = y if exog is not None else y - 5 * step
+        fit = rt.RobustGMWM(series, exog, process="RW + DR", missing="drop").fit()
+        assert (abs(fit.params - truth) < 4 * fit.bse).all()
+
+
+def test_logged_offsets_of_a_gnss_station():
+    data = pd.read_csv(reference_file("gnss_cola.csv"))
+    days = pd.to_datetime(data["mjd"] - 40587.5, unit="D")
+    y = pd.Series(1e3 * data["y"].to_numpy(), days).iloc[1:].asfreq("D")
+    mjd = (y.index - pd.Timestamp("1858-11-17")).days.to_numpy()
+    years = (mjd - mjd[0]) / 365.25
+    steps = mjd[:, None] >= [52799, 52887.79, 53662, 54119.73]
+    x = np.c_[years, np.sin(2 * np.pi * years), np.cos(2 * np.pi * years), steps]
+    planted = [0, 0, 0, 10, -20, 30, 5]
+    fit, moved = (
+        rt.RobustGMWM(series, x, process="WN + FN", missing="drop").fit()
+        for series in (y, y + x @ planted)
+    )
+    assert fit.params.iloc[0] == pytest.approx(
+        np.polyfit(years[y.notna()], y.dropna(), 1)[0], rel=0.1
+    )
+    assert_allclose((moved.params - fit.params)[:7], planted, atol=0.05)
+
+
 def test_j_test_and_ranking():
     y = (WN() + AR1()).simulate([1, 0.95, 0.1], 4000, 0)
     wrong = rt.RobustGMWM(y, process="AR1").fit()
