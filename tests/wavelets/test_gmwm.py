@@ -138,12 +138,12 @@ def test_regressors_get_generalised_least_squares():
 @pytest.mark.parametrize("gap", [123, 249, 250])
 def test_a_trend_and_a_step_survive_a_gap(gap, seed):
     step = 1.0 * (np.arange(500) >= 250)
-    y = 5 * step + (DR() + RW()).simulate([0.2, 1], 500, seed)
-    y[gap] = np.nan
-    for exog, truth in ((step, [5, 0.2, 1]), (None, [0.2, 1])):
-        series = y if exog is not None else y - 5 * step
-        fit = rt.RobustGMWM(series, exog, process="RW + DR", missing="drop").fit()
-        assert (abs(fit.params - truth) < 4 * fit.bse).all()
+    walk = (DR() + RW()).simulate([0.2, 1], 500, seed)
+    for y, exog in ((walk, None), (walk + 5 * step, step)):
+        whole = rt.RobustGMWM(y, exog, process="RW + DR").fit()
+        gapped = np.where(np.arange(500) == gap, np.nan, y)
+        fit = rt.RobustGMWM(gapped, exog, process="RW + DR", missing="drop").fit()
+        assert (abs(fit.params - whole.params) < 3 * whole.bse).all()
 
 
 def test_logged_offsets_of_a_gnss_station():
