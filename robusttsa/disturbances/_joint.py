@@ -5,12 +5,12 @@ from typing import Generic, NamedTuple, Protocol, TypeVar
 
 import numpy as np
 
-from robusttsa._typing import Array
+from robusttsa._typing import Array, IntArray
 from robusttsa.disturbances._dynamics import Dynamics
 from robusttsa.disturbances._filter import follow
 from robusttsa.disturbances._kinds import DISTURBANCE_KINDS, Disturbances, Kind, Kinds
 from robusttsa.disturbances._priors import Priors
-from robusttsa.disturbances._smoother import smooth
+from robusttsa.disturbances._smoother import measured, smooth
 
 # Two or three rounds are usual. Later ones only trade disturbances on the border.
 _MOST_ROUNDS = 5
@@ -114,4 +114,19 @@ def estimate_jointly(
     ):
         return joint
     other = _settle(y, Joint(joint.model, lasting, found), priors, given)
+    return min(joint, other, key=lambda end: _deviance(y, end, priors))
+
+
+def trying_shifts(
+    y: Array, joint: Joint[M], priors: Priors, times: IntArray
+) -> Joint[M]:
+    """The better of `joint` and of what a start with further shifts at `times` leads to."""
+    if not len(times):
+        return joint
+    times = np.union1d(times, joint.found.of_kind(Kind.LEVEL_SHIFT).times)
+    kinds = np.full(len(times), Kind.LEVEL_SHIFT, np.int8)
+    shifts = Disturbances(times, kinds, np.ones(len(times)), np.zeros(len(times)))
+    model = joint.model.refit(measured(y, joint.model.dynamics, shifts))
+    found = smooth(y, model.dynamics, joint.priors)
+    other = _settle(y, Joint(model, joint.priors, found), priors, None)
     return min(joint, other, key=lambda end: _deviance(y, end, priors))

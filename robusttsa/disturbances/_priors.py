@@ -139,8 +139,6 @@ class Priors(NamedTuple):
         """
         levels = cls.for_levels(nobs)
         return levels._replace(
-            level_shift=_RETURNS_MOVE * levels.level_shift,
-            transient=_RETURNS_MOVE * levels.transient,
             aftershock=0.0,  # the variance allows for those
             reversal=_REVERSAL,
             df=min(levels.df, df, _CHANGING_VARIANCE_DF),
@@ -183,8 +181,15 @@ class Priors(NamedTuple):
         return float(2 * special.stdtr(self.df, -self.cutoff / scale))
 
     def wary(self) -> "Priors":
-        """For risk: however many misprints were found, the next surprise may be real."""
-        return self._replace(innovation=_INNOVATIONS * self.additive)
+        """For the risk of returns, whose level seldom moves.
+
+        However many misprints were found, the next surprise may be real.
+        """
+        return self._replace(
+            innovation=_INNOVATIONS * self.additive,
+            level_shift=_RETURNS_MOVE * self.level_shift,
+            transient=_RETURNS_MOVE * self.transient,
+        )
 
     def all_lasting(self) -> "Priors":
         """With every real move taken for a level shift."""

@@ -14,6 +14,9 @@ _FIRST_SLOPE = 2.0
 # One step changes c's distance from its bound by a factor of e at most.
 _LONGEST_STEP = 1.0
 _MAXITER = 60
+# An efficiency that lags behind c can send the secants round in circles. So after this
+# many, steps are no longer than the first slope gives.
+_SECANT_ITERATIONS = 20
 # An efficiency within this of zero or one is rounding error.
 _ROUNDING = 1e-15
 
@@ -66,7 +69,7 @@ def calibrate(
     slope = _FIRST_SLOPE
     # Next to one, the efficiency itself has too few digits to meet `tol`.
     tol = max(tol, _ROUNDING / max(1 - goal, _ROUNDING))
-    for _ in range(_MAXITER):
+    for iteration in range(_MAXITER):
         if abs(miss) <= tol:
             break
         step = min(max(-miss / slope, -_LONGEST_STEP), _LONGEST_STEP)
@@ -81,6 +84,8 @@ def calibrate(
         secant = (miss - previous_miss) / step
         # Where the efficiency is flat or noisy, lengthen the steps until it responds.
         slope = secant if secant > 0 else slope / 2
+        if iteration >= _SECANT_ITERATIONS:
+            slope = max(slope, _FIRST_SLOPE)
     return Calibrated(c, efficiency, reached=abs(miss) <= tol)
 
 

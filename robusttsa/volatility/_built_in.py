@@ -240,7 +240,7 @@ class BuiltInDynamics(Dynamics):
         coefficients, scale = start_mean(self.design, rng)
         mean = np.zeros(self.mean.size)
         mean[: len(coefficients)] = coefficients / scale
-        rescaled = replace(self, design=self.design.rescaled(scale))
+        rescaled = replace(self, design=self.design.rescaled(scale), memoryless=False)
         dynamics = rescaled.with_new_backcast(mean, robust=True)
         variance = start_variance(self.variance, dynamics.filter(), self.used, mean)
         return dynamics, np.r_[mean, variance]

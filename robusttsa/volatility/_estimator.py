@@ -53,6 +53,16 @@ def first_guess(
     return Fit(dynamics, settings, c, theta, np.eye(dynamics.k), converged=False)
 
 
+def restarted(guess: Fit) -> Fit:
+    """A robust start on the same series, with the same bound and distribution."""
+    dynamics, coefficients = guess.dynamics.start(np.random.default_rng(0))
+    theta = np.concatenate([coefficients, guess.theta[dynamics.k :]])
+    metric = np.eye(dynamics.k)
+    return replace(
+        guess, dynamics=dynamics, theta=theta, metric=metric, converged=False
+    )
+
+
 def at_params(guess: Fit, params: Array, names: list[str]) -> Fit:
     """A guess with the user's parameters in place of its own."""
     k = guess.dynamics.k

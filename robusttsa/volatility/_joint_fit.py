@@ -6,9 +6,10 @@ from functools import cached_property
 
 import numpy as np
 
-from robusttsa._typing import Array, BoolArray
+from robusttsa._typing import Array, BoolArray, IntArray
 from robusttsa.disturbances import _dynamics as filtering
-from robusttsa.disturbances._joint import estimate_jointly
+from robusttsa.disturbances._hidden_shifts import hidden_shifts
+from robusttsa.disturbances._joint import estimate_jointly, trying_shifts
 from robusttsa.disturbances._kinds import NO_DISTURBANCES, Disturbances, Kind
 from robusttsa.disturbances._priors import LIMITS, Priors
 from robusttsa.disturbances._smoother import smooth
@@ -66,9 +67,19 @@ class JointFit:
         return self.dynamics_at(self.fit.coefficients)
 
     @cached_property
+    def _std_resids_and_sds(self) -> tuple[Array, Array]:
+        u, _, variance = self.fit.filtered().moments()
+        return np.where(self.fit.dynamics.observed, u, np.nan), np.sqrt(variance)
+
+    @property
     def std_resids(self) -> Array:
-        u, _, _ = self.fit.filtered().moments()
-        return np.where(self.fit.dynamics.observed, u, np.nan)
+        return self._std_resids_and_sds[0]
+
+    @property
+    def resids(self) -> Array:
+        """In working units, on the time grid."""
+        u, sd = self._std_resids_and_sds
+        return u * sd
 
     @property
     def first_priors(self) -> Priors:
@@ -128,6 +139,8 @@ class JointFit:
         guess = self.fit.on_series(series, new_start=found.moves_level)
         if not _determines_parameters(guess):
             return self
+        if not np.array_equal(_shift_times(found), _shift_times(self.removed)):
+            guess = _estimator.restarted(guess)  # a fit across a shift is too far off
         return replace(moved, fit=_estimator.solve_roughly(guess.bounding(False)))
 
     def on_series(self, series: GridSeries, new_start: bool) -> "JointFit":
@@ -142,6 +155,10 @@ class JointFit:
         if len(found):
             fit = fit.on_series(other.for_estimator(found))
         return replace(other, fit=fit, removed=found)
+
+
+def _shift_times(found: Disturbances | None) -> IntArray:
+    return (found or NO_DISTURBANCES).of_kind(Kind.LEVEL_SHIFT).times
 
 
 def _is_doubtful_shock(found: Disturbances) -> BoolArray:
@@ -164,7 +181,9 @@ def find_disturbances(guess: Fit) -> JointFit:
     """
     conditional = replace(guess, settings=guess.settings._replace(gmm=False))
     pilot = JointFit.as_observed(_estimator.solve_roughly(conditional.bounding(True)))
-    joint, priors, found = estimate_jointly(pilot.y, pilot, pilot.first_priors)
+    first = estimate_jointly(pilot.y, pilot, pilot.first_priors)
+    shifts = hidden_shifts(first.model.resids, first.model.dynamics.process.ar)
+    joint, priors, found = trying_shifts(pilot.y, first, pilot.first_priors, shifts)
     if joint is pilot and not len(found):
         joint = replace(pilot, fit=pilot.fit.bounding(False), removed=found)
     settings = joint.fit.settings._replace(gmm=guess.settings.gmm)

@@ -42,6 +42,17 @@ def test_a_costly_efficiency_that_settles_as_it_goes_needs_few_calls():
     assert len(calls) <= 5
 
 
+@pytest.mark.parametrize("guess", [3, 10, 30, 100])
+def test_an_efficiency_that_lags_far_behind_is_reached(guess):
+    lagging = [math.log(guess)]
+
+    def efficiency_at(c):
+        lagging.append((lagging[-1] + math.log(c)) / 2)
+        return 1 / (1 + math.exp(3 - 2 * lagging[-1]))
+
+    assert calibrate(efficiency_at, 0.95, guess=guess, lowest=1, tol=1e-3).reached
+
+
 @pytest.mark.parametrize(("goal", "end"), [(0.2, 1), (0.95, 100)])
 def test_a_goal_out_of_reach_gives_the_nearest_end(goal, end):
     def efficiency_at(c):

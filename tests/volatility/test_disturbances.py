@@ -1,9 +1,11 @@
 """RobustARCH's estimates and risk after crashes, misprints, splits and halts."""
 
+import warnings
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from samples import garch
+from samples import decaying, garch, noise
 from scipy import signal
 from statsmodels.tools.sm_exceptions import EstimationWarning
 
@@ -120,3 +122,30 @@ def test_misprints_among_fat_tails_do_not_lower_alpha():
         dirty[50::100] += 8 * fit.conditional_volatility[50::100]
         changes.append(rt.RobustARCH(dirty, q=1).fit().params[2] - fit.params[2])
     assert abs(np.mean(changes)) < 0.008  # under half of a standard error
+
+
+@pytest.mark.parametrize("lags", [0, 1])
+@pytest.mark.parametrize("time", [40, 400, 480, 900])
+def test_a_level_shift_is_no_turbulent_spell(lags, time):
+    clean = signal.lfilter([1], [1, -0.3 * lags], garch(1000, seed=time))
+    best = rt.RobustARCH(clean, lags=lags, q=1).fit()
+    shift = 8 * best.conditional_volatility[time] * (np.arange(1000) >= time)
+    fit = rt.RobustARCH(clean + shift, lags=lags, q=1).fit()
+    assert list(fit.disturbances().query("kind == 'level shift'").index) == [time]
+    assert (abs(fit.params - best.params) < best.bse)[1:].all()
+
+
+def test_a_transient_is_told_from_a_shock():
+    kinds = []
+    for seed in range(20):
+        y = signal.lfilter([1], [1, -1.2, 0.6], noise(0, seed)) + 8 * decaying(100, 0.7)
+        kinds.append(rt.RobustARCH(y, lags=2).fit().disturbances()["kind"].get(100))
+    assert kinds.count("transient") >= 18
+
+
+def test_a_forecast_survives_parameters_that_are_not_identified():
+    for seed in range(30):
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", EstimationWarning)  # of the short sample
+            table = rt.RobustARCH(garch(60, df=5, seed=seed), q=1).fit().forecast()
+        assert (table["variance"] > 0).all()

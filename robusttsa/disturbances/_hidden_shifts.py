@@ -1,0 +1,42 @@
+"""Level shifts that a model with a changing variance took for turbulence or persistence."""
+
+import math
+
+import numpy as np
+from scipy import signal
+
+from robusttsa._typing import Array, IntArray
+from robusttsa.disturbances._autoregression import Setting, find_disturbances
+from robusttsa.disturbances._dynamics import FAR
+from robusttsa.disturbances._kinds import Kind
+from robusttsa.disturbances._priors import Priors
+
+# The chance that independent values are searched in vain, which only costs time.
+_FALSE_SEARCH = 0.01
+_NONE = np.empty(0, np.intp)
+
+
+def _has_long_run(values: Array) -> bool:
+    """Whether more values in a row have one sign than chance explains."""
+    is_positive = values > 0
+    changes = np.flatnonzero(is_positive[1:] != is_positive[:-1])
+    longest = np.diff(changes, prepend=-1, append=len(values) - 1).max()
+    return bool(longest > math.log2(len(values) / _FALSE_SEARCH))
+
+
+def hidden_shifts(resids: Array, ar: Array) -> IntArray:
+    """The times at which a model of constant variance sees a level shift.
+
+    It looks at the series' distance from its mean, which a fit's residuals and its
+    autoregressive coefficients give. A residual is NaN where it is unknown.
+    """
+    is_known = ~np.isnan(resids)
+    distances = signal.lfilter([1], np.append(1, -ar), np.where(is_known, resids, 0))
+    if not _has_long_run(distances[is_known]):
+        return _NONE
+    setting = Setting(np.where(is_known, distances.clip(-FAR, FAR), np.nan))
+    try:
+        found = find_disturbances(setting, Priors.for_levels(len(resids))).found
+    except ValueError:  # too few consecutive values vary to show a shift
+        return _NONE
+    return found.of_kind(Kind.LEVEL_SHIFT).times
