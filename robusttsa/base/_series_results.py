@@ -10,10 +10,13 @@ from statsmodels.tools.sm_exceptions import EstimationWarning, SpecificationWarn
 
 from robusttsa._checks import warn
 from robusttsa._typing import Array, IntArray
-from robusttsa.base._estimate import Estimate
+from robusttsa.base._estimate import Estimate, Note
 from robusttsa.base._results import OUTLIER_ALPHA, RobustResults
 from robusttsa.base._summary import Rows
 from robusttsa.disturbances._kinds import DISTURBANCE_KINDS, Disturbances, Kind
+
+# Beyond this share, they are a feature of the series that the model lacks.
+_MOST_DISTURBED = 0.2
 
 
 class SeriesEstimate(Estimate):
@@ -119,6 +122,18 @@ class SeriesResults(RobustResults):
                 "it. If it trends or wanders, fit its differences or a random walk.",
                 SpecificationWarning,
             )
+
+
+def crowding_notes(found: Disturbances, nobs: int) -> list[Note]:
+    """A warning if disturbances are too common to be what they are taken for."""
+    if len(found) <= _MOST_DISTURBED * nobs:
+        return []
+    text = (
+        f"{len(found) / nobs:.0%} of the observations count as disturbances, so the fit and "
+        "its forecasts describe only a part of the series. See disturbances(): a seasonal "
+        "pattern needs regressors, and a changing spread a model of the variance or logs."
+    )
+    return [Note(text, EstimationWarning)]
 
 
 def warn_undecided(label: str | None) -> None:

@@ -5,11 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from robusttsa import _kernels
-from robusttsa._typing import Array, IntArray
+from robusttsa._typing import Array, BoolArray, IntArray
 from robusttsa.disturbances._dynamics import Dynamics
 from robusttsa.disturbances._kinds import Explanation, Kind, Kinds
 from robusttsa.disturbances._mixture import Mixtures
-from robusttsa.disturbances._priors import LIMITS, SHOCK_DF, SIZE, Priors
+from robusttsa.disturbances._priors import LIMITS, SHOCK_DF, SIZE, STILL_A_PATCH, Priors
 
 
 def _invalid_variance() -> ValueError:
@@ -41,6 +41,30 @@ def _times_and_kinds(events: Array) -> tuple[IntArray, Kinds]:
     return events[:, 0].astype(np.intp), events[:, 1].astype(np.int8)
 
 
+def _with_unfinished_patch(filtered: Filtered, is_open: BoolArray) -> Filtered:
+    """Add the rival that a last level shift will be undone, and so is a patch."""
+    best, *rivals = filtered.explanations
+    if not len(best.times) or best.kinds[-1] != Kind.LEVEL_SHIFT:
+        return filtered
+    start = best.times[-1]
+    patch = start + np.flatnonzero(is_open[start:])
+    odds = STILL_A_PATCH ** (len(patch) - 1.0)
+    if not is_open[start] or odds < LIMITS.plausible:
+        return filtered
+    lasts = 1 / (1 + odds)
+    unfinished = Explanation(
+        best.probability * (1 - lasts),
+        np.r_[best.times[:-1], patch],
+        np.r_[best.kinds[:-1], np.full(len(patch), Kind.ADDITIVE, np.int8)],
+    )
+    rivals = sorted([*rivals, unfinished], key=lambda rival: -rival.probability)
+    best = best._replace(probability=best.probability * lasts)
+    probabilities = np.append(
+        filtered.probabilities[:-1], lasts * filtered.probabilities[-1]
+    )
+    return Filtered([best, *rivals], probabilities, filtered.predictions)
+
+
 def run_filter(
     y: Array,
     dynamics: Dynamics,
@@ -64,6 +88,16 @@ def run_filter(
     ]
     predictions = Mixtures.of(*table.T).moved(dynamics.offset) if predicts else None
     return Filtered(explanations, events[:, 2], predictions)
+
+
+def explain(
+    y: Array, dynamics: Dynamics, priors: Priors, given: Kinds | None = None
+) -> Filtered:
+    """The explanations of the whole series, among them that its last values are a patch."""
+    is_open = ~np.isnan(y)
+    if given is not None:
+        is_open &= given == Kind.UNDECIDED
+    return _with_unfinished_patch(run_filter(y, dynamics, priors, given), is_open)
 
 
 def predict(y: Array, dynamics: Dynamics, priors: Priors) -> Mixtures:

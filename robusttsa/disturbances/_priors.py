@@ -32,6 +32,9 @@ _TRANSIENTS = 0.1
 # Returns have no level to speak of. Their mean moves so much more rarely that one
 # large loss does not put a lasting one into the value at risk.
 _RETURNS_MOVE = 0.005
+# A mean without lags is that of returns for certain. Then not even a run of like gains,
+# such as days at a price limit, may pass for a lasting one.
+_PLAIN_RETURNS_MOVE = 1e-6
 
 # The chance that a clean series has a residual that is called an innovation outlier.
 _FALSE_SHOCK = 0.02
@@ -50,6 +53,9 @@ _MOST_LIKELY = 0.5
 # A level shift that is undone within this many observations, or a twentieth of the
 # series, was a patch of additive outliers.
 _LONGEST_PATCH = 32
+# So a new level may yet be a patch, as when the last values are codes for "not reported".
+# The odds of that fall by this factor with each observation after its first.
+STILL_A_PATCH = 1 / 3
 
 # A changing variance is itself estimated, which leaves the residuals' tails this fat.
 _CHANGING_VARIANCE_DF = 30.0
@@ -180,15 +186,16 @@ class Priors(NamedTuple):
         scale = math.sqrt(1 - 2 / self.df)
         return float(2 * special.stdtr(self.df, -self.cutoff / scale))
 
-    def wary(self) -> "Priors":
+    def wary(self, has_lags: bool) -> "Priors":
         """For the risk of returns, whose level seldom moves.
 
         However many misprints were found, the next surprise may be real.
         """
+        rarity = _RETURNS_MOVE if has_lags else _PLAIN_RETURNS_MOVE
         return self._replace(
             innovation=_INNOVATIONS * self.additive,
-            level_shift=_RETURNS_MOVE * self.level_shift,
-            transient=_RETURNS_MOVE * self.transient,
+            level_shift=rarity * self.level_shift,
+            transient=rarity * self.transient,
         )
 
     def all_lasting(self) -> "Priors":

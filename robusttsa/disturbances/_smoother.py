@@ -6,7 +6,7 @@ import numpy as np
 
 from robusttsa._typing import Array
 from robusttsa.disturbances._dynamics import Dynamics
-from robusttsa.disturbances._filter import follow, run_filter
+from robusttsa.disturbances._filter import explain, follow
 from robusttsa.disturbances._kinds import Disturbances, Kind, Kinds
 from robusttsa.disturbances._priors import Priors, longest_patch
 
@@ -69,7 +69,7 @@ def smooth(
 
     y is NaN where it is missing, and `given` fixes some observations' kinds.
     """
-    (best, *rivals), probabilities, _ = run_filter(y, dynamics, priors, given)
+    (best, *rivals), probabilities, _ = explain(y, dynamics, priors, given)
     unmeasured = np.zeros(len(best.times))
     found = Disturbances(
         best.times, best.kinds, probabilities, unmeasured, tuple(rivals)

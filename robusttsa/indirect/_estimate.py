@@ -13,7 +13,7 @@ from statsmodels.tools.sm_exceptions import ConvergenceWarning, EstimationWarnin
 from robusttsa._typing import Array, BoolArray
 from robusttsa.base._edges import persistence_notes, root_notes
 from robusttsa.base._estimate import Note, OwnCovariance
-from robusttsa.base._series_results import SeriesEstimate
+from robusttsa.base._series_results import SeriesEstimate, crowding_notes
 from robusttsa.data._grid import on_grid
 from robusttsa.disturbances._kinds import Disturbances
 from robusttsa.indirect._covariance import (
@@ -271,6 +271,8 @@ class SimulationEstimate(SeriesEstimate):
             )
             notes.append(Note(text, EstimationWarning))
         notes += self._boundary_notes()
+        if self.data.screened:
+            notes += crowding_notes(self.data.disturbances, nobs)
         moments = len(self.fit.auxiliary.moments)
         if nobs < max(_FEWEST_OBSERVATIONS, _FEWEST_PER_MOMENT * moments):
             text = (

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable
 
 import numpy as np
 
-from robusttsa._typing import Array
+from robusttsa._typing import Array, IntArray
 from robusttsa.data._design import moved_rows
 from robusttsa.volatility._built_in import BuiltInDynamics
 from robusttsa.volatility._dynamics import Dynamics
@@ -16,6 +16,17 @@ _ONE_OBSERVATION = 1.5  # a total weight that is nearer to one than to two
 def category_masks(dynamics: Dynamics) -> Iterable[np.ndarray]:
     """The observations of each dummy."""
     return dynamics.design.categories() if isinstance(dynamics, BuiltInDynamics) else ()
+
+
+def step_dates(dynamics: Dynamics) -> IntArray:
+    """The times at which a regressor in the mean takes its one step."""
+    if not isinstance(dynamics, BuiltInDynamics):
+        return np.empty(0, np.intp)
+    series = dynamics.series
+    regressors = series.filled(series.exog[:, : dynamics.mean.k_exog])
+    changes = regressors[1:] != regressors[:-1]
+    is_step = changes.sum(axis=0) == 1
+    return np.flatnonzero(changes[:, is_step].any(axis=1)) + 1
 
 
 def singleton_steps(dynamics: Dynamics, weights: Callable[[], Array]) -> Array:

@@ -9,7 +9,7 @@ import numpy as np
 
 from robusttsa._typing import Array, BoolArray
 from robusttsa.base._estimate import Note
-from robusttsa.base._series_results import SeriesEstimate
+from robusttsa.base._series_results import SeriesEstimate, crowding_notes
 from robusttsa.disturbances._kinds import Disturbances
 from robusttsa.volatility import _bootstrap
 from robusttsa.volatility._categories import category_masks, singleton_steps
@@ -162,6 +162,8 @@ class ArchEstimate(SeriesEstimate):
         return ArchEstimate(JointFit.as_observed(solve_classical(start)), self.names)
 
     def notes(self) -> list[Note]:
-        return fit_notes(
-            self.fit, self.names, has_singletons=len(self._singleton_steps) > 0
-        )
+        has_singletons = len(self._singleton_steps) > 0
+        notes = fit_notes(self.fit, self.names, has_singletons)
+        if self.joint.removed is not None:
+            notes += crowding_notes(self.joint.removed, self.joint.series.nobs)
+        return notes

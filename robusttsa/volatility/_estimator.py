@@ -54,9 +54,9 @@ def first_guess(
 
 
 def restarted(guess: Fit) -> Fit:
-    """A robust start on the same series, with the same bound and distribution."""
+    """A robust start on the same series, with the same bound."""
     dynamics, coefficients = guess.dynamics.start(np.random.default_rng(0))
-    theta = np.concatenate([coefficients, guess.theta[dynamics.k :]])
+    theta = np.concatenate([coefficients, guess.settings.reference.estimated_shape])
     metric = np.eye(dynamics.k)
     return replace(
         guess, dynamics=dynamics, theta=theta, metric=metric, converged=False
@@ -122,7 +122,8 @@ def solve(guess: Fit, c: float, maxiter: int, tol: float = _TOLERANCE) -> Fit:
         if revision is None:
             break
         dynamics, coefficients = revision
-        root = Root(np.r_[coefficients, root.theta[k:]], root.metric, converged=False)
+        metric = root.metric if root.converged else np.eye(k)  # it may have collapsed
+        root = Root(np.r_[coefficients, root.theta[k:]], metric, converged=False)
     return Fit(dynamics, guess.settings, c, *root)
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import stats
 
 from robusttsa._typing import Array
-from robusttsa.disturbances._filter import run_filter
+from robusttsa.disturbances._filter import explain
 from robusttsa.disturbances._mixture import Mixtures
 from robusttsa.disturbances._undecided import undecided_time
 from robusttsa.processes._distribution import Distribution
@@ -60,8 +60,8 @@ class Forecaster(NamedTuple):
         coefficients = joint.fit.coefficients
         time = None
         if view == "auto":
-            priors = joint.priors.wary()
-            explanations = run_filter(joint.y, joint.dynamics, priors).explanations
+            priors = joint.forecast_priors
+            explanations = explain(joint.y, joint.dynamics, priors).explanations
             origins = [Origin.explained(joint, x, coefficients) for x in explanations]
             likeliest = partial(Origin.explained, joint, explanations[0])
             next_step = cls(origins, []).expected(joint.series.exog[-1:])

@@ -14,7 +14,7 @@ from robusttsa.disturbances._kinds import NO_DISTURBANCES, Disturbances, Kind
 from robusttsa.disturbances._priors import LIMITS, Priors
 from robusttsa.disturbances._smoother import smooth
 from robusttsa.volatility import _estimator
-from robusttsa.volatility._categories import category_masks
+from robusttsa.volatility._categories import category_masks, step_dates
 from robusttsa.volatility._dynamics import fewest_observations
 from robusttsa.volatility._fit import Fit
 from robusttsa.volatility._series import GridSeries
@@ -90,6 +90,10 @@ class JointFit:
     def priors(self) -> Priors:
         return self.learned_priors or self.first_priors.with_tails_of(self.std_resids)
 
+    @property
+    def forecast_priors(self) -> Priors:
+        return self.priors.wary(has_lags=len(self.dynamics.process.ar) > 0)
+
     @cached_property
     def disturbances(self) -> Disturbances:
         if self.removed is not None:
@@ -134,6 +138,11 @@ class JointFit:
 
     def refit(self, found: Disturbances) -> "JointFit":
         """A rough fit without these disturbances; this one, if too little would be left."""
+        # A user's step dummy takes precedence over a shift at its date.
+        is_shift = found.kinds == Kind.LEVEL_SHIFT
+        found = found.where(
+            ~(is_shift & np.isin(found.times, step_dates(self.fit.dynamics)))
+        )
         moved = replace(self, removed=found, first_level=found.first_level(len(self.y)))
         series = moved.for_estimator(found)
         guess = self.fit.on_series(series, new_start=found.moves_level)

@@ -27,7 +27,8 @@ def read_view(outliers: Any, tuning: float | None) -> str:
 class ForcedView(NamedTuple):
     """The user's word that all gross outliers are misprints, or that all are real.
 
-    `moves` are the level shifts and transients that stand all the same.
+    `moves` are the level shifts and transients that are too old for a patch, and stand
+    all the same.
     """
 
     joint: JointFit
@@ -37,12 +38,12 @@ class ForcedView(NamedTuple):
     @classmethod
     def of(cls, joint: JointFit, found: Disturbances, view: str) -> "ForcedView":
         moves = found.of_kind(Kind.LEVEL_SHIFT, Kind.TRANSIENT)
-        if view == "real":
-            return cls(joint, NO_SCREEN, moves)
         length = len(joint.y)
-        is_open = moves.times >= length - longest_patch(length)
+        settled = moves.where(moves.times < length - longest_patch(length))
+        if view == "real":
+            return cls(joint, NO_SCREEN, settled)
         screen = joint.fit.reference.screen(joint.fit.settings.screen_nobs)
-        return cls(joint, screen, moves.where(~is_open))
+        return cls(joint, screen, settled)
 
     def follow(self, coefficients: Array) -> Path:
         series = self.joint.series
@@ -57,7 +58,7 @@ def predictions(joint: JointFit, view: str, longer: JointFit | None = None) -> M
     """Each observation's distribution given the earlier ones, in a `longer` series if given."""
     target = longer or joint
     if view == "auto":
-        mixtures = predict(target.y, target.dynamics, joint.priors.wary())
+        mixtures = predict(target.y, target.dynamics, joint.forecast_priors)
     else:
         forced = ForcedView.of(target, joint.disturbances, view)
         path = forced.follow(joint.fit.coefficients)

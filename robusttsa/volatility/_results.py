@@ -131,7 +131,7 @@ class RobustARCHResults(ForecastResults):
     def _news_view(self, outliers: str | None) -> Priors | Screen:
         view = read_view(outliers, self.tuning)
         if view == "auto":
-            return self._priors.wary()
+            return self._priors.wary(has_lags=len(self._process.ar) > 0)
         return NO_SCREEN if view == "real" else self._reference.screen(self.nobs)
 
     def news_impact(

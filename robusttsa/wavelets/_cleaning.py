@@ -20,6 +20,7 @@ from robusttsa.disturbances._autoregression import (
 )
 from robusttsa.disturbances._dynamics import FAR
 from robusttsa.disturbances._filter import follow
+from robusttsa.disturbances._joint import Joint
 from robusttsa.disturbances._kinds import (
     NO_DISTURBANCES,
     Disturbances,
@@ -32,6 +33,7 @@ from robusttsa.processes._latent import Latent
 from robusttsa.wavelets._layout import NOTHING, Layout
 
 _NONE = np.empty(0)
+_LONGEST_RESPONSE = 10_000  # by then an impulse response has died out or levelled off
 
 
 class Cleaned(NamedTuple):
@@ -76,13 +78,35 @@ def _given_kinds(layout: Layout, interventions: IntArray) -> Kinds:
     return given
 
 
-def _without_outages(found: Disturbances, layout: Layout) -> Disturbances:
+def _ordinary_outages(
+    joint: Joint[Autoregression], layout: Layout, spans: IntArray
+) -> IntArray:
+    """The outages over which the level moved no further than the process can.
+
+    `spans` are the periods that each one lasted; if they are not known, that is all.
+    """
+    model, priors, found = joint
+    at_outages = found.where(np.isin(found.times, layout.outages))
+    if not (len(spans) and len(at_outages)):
+        return layout.outages
+    impulse = signal.unit_impulse(min(spans.max(), _LONGEST_RESPONSE))
+    squares = signal.lfilter([1], np.append(1, -model.coefficients.ar), impulse) ** 2
+    steps = spans[np.searchsorted(layout.outages, at_outages.times)]
+    within = np.minimum(steps, len(squares))
+    growth = np.cumsum(squares)[within - 1] + (steps - within) * squares[-1]
+    # The values on both sides of an outage may each be that far from the level.
+    limits = priors.cutoff * np.sqrt(2 * model.variance * growth)
+    shifted = at_outages.times[np.abs(at_outages.estimates) > limits]
+    return np.setdiff1d(layout.outages, shifted)
+
+
+def _without(found: Disturbances, left_out: IntArray) -> Disturbances:
     rivals = []
     for probability, times, kinds in found.rivals:
-        is_real = ~np.isin(times, layout.outages)
-        rivals.append(Explanation(probability, times[is_real], kinds[is_real]))
-    real = found.where(~np.isin(found.times, layout.outages))
-    return replace(real, rivals=tuple(rivals))
+        is_kept = ~np.isin(times, left_out)
+        rivals.append(Explanation(probability, times[is_kept], kinds[is_kept]))
+    kept = found.where(~np.isin(found.times, left_out))
+    return replace(kept, rivals=tuple(rivals))
 
 
 def _shocks(model: Autoregression, count: int) -> Array:
@@ -126,6 +150,7 @@ def clean_regression(
     layout: Layout,
     integrated: bool,
     interventions: IntArray = NOTHING,
+    outage_spans: IntArray = NOTHING,
 ) -> tuple[Cleaned, Array]:
     """Fit the regressors x and the disturbances together, and take out both.
 
@@ -137,13 +162,14 @@ def clean_regression(
     priors = Priors.for_levels(layout.length - len(layout.gaps))
     if integrated:  # a lasting shock is a level shift, and a sum has no one innovation
         priors = priors._replace(innovation=0.0)
-    model, _, found = find_disturbances(
+    joint = find_disturbances(
         Setting(raw, x, integrated),
         priors,
         _NONE if x is None else np.zeros(len(x)),
         _given_kinds(layout, interventions),
     )
-    found = _without_outages(found, layout)
+    model = joint.model
+    found = _without(joint.found, _ordinary_outages(joint, layout, outage_spans))
     _replace_by_draws(raw, layout, model, found)
     _take_out_effects(raw, model, found)
     if x is not None:
@@ -152,10 +178,16 @@ def clean_regression(
 
 
 def clean(
-    raw: Array, layout: Layout, integrated: bool, interventions: IntArray = NOTHING
+    raw: Array,
+    layout: Layout,
+    integrated: bool,
+    interventions: IntArray = NOTHING,
+    outage_spans: IntArray = NOTHING,
 ) -> Cleaned:
     """Take out the disturbances, of which `interventions` have none. This overwrites `raw`."""
-    return clean_regression(raw, None, layout, integrated, interventions)[0]
+    return clean_regression(raw, None, layout, integrated, interventions, outage_spans)[
+        0
+    ]
 
 
 def bridge(raw: Array, layout: Layout, integrated: bool) -> Cleaned:

@@ -83,6 +83,14 @@ def _interventions(data: WorkingSeries) -> IntArray:
     return dates if data.layout.rows is None else data.layout.rows[dates]
 
 
+def _outage_spans(data: WorkingSeries) -> IntArray:
+    """The periods from the last observation before each outage to the first after it."""
+    if not len(data.layout.outages):
+        return NOTHING
+    after = data.layout.observed(data.layout.outages)
+    return np.asarray(data.times[after] - data.times[after - 1])
+
+
 @dataclass(frozen=True)
 class GMWM:
     """The estimator's settings. `noise` is the process without its drift, a regressor.
@@ -188,7 +196,9 @@ class GMWM:
     def clean(self, data: WorkingSeries, beta: Array) -> Cleaned:
         """The residuals at `beta`, without their disturbances."""
         raw = self.resid(data, beta)
-        return clean(raw, data.layout, self.integrated, _interventions(data))
+        return clean(
+            raw, data.layout, self.integrated, _interventions(data), _outage_spans(data)
+        )
 
     def _clean_and_refit(
         self, data: WorkingSeries, beta: Array
@@ -205,6 +215,7 @@ class GMWM:
             data.layout,
             self.integrated,
             _interventions(data),
+            _outage_spans(data),
         )
         refitted = beta.copy()
         refitted[is_free] += change

@@ -39,6 +39,9 @@ def _refitted_j(estimate: WaveletEstimate, rng: np.random.Generator) -> Array | 
     return np.array([stats.chi2.sf(statistic, fit.df)])
 
 
+_HUGE = 1e100  # its square is finite
+
+
 class RobustGMWMResults(SeriesResults):
     """A fitted sum of latent processes.
 
@@ -259,9 +262,8 @@ class RobustGMWMResults(SeriesResults):
         kalman = DisturbedFilter(
             system, has_innovation=not estimate.estimator.integrated
         )
-        y = on_every_period(
-            self._without_regression() / unit, None, model._positions, "y"
-        )
+        errors = (self._without_regression() / unit).clip(-_HUGE, _HUGE)
+        y = on_every_period(errors, None, model._positions, "y")
         explanations = under_view(
             estimate.disturbances.explanations(),
             view,

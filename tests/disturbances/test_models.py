@@ -89,10 +89,36 @@ def test_the_user_can_overrule_a_new_level(model, size, length):
     assert overruled == pytest.approx(clean, abs=0.2)
 
 
+@pytest.mark.parametrize("length", [2, 3])
+def test_codes_in_the_last_rows_may_yet_be_a_patch(model, length):
+    y = 50 + noise(0.5)
+    y[-length:] = 0
+    with pytest.warns(EstimationWarning, match=f"the surprise at {300 - length}"):
+        row = model(y).fit().forecast().iloc[0]
+    assert row["obs_ci_lower"] < 0 and row["obs_ci_upper"] > 49
+
+
+@pytest.mark.parametrize("gap", [3, 9, 60])
+def test_a_shift_is_found_after_a_gap(model, gap):
+    y = noise(0.3)
+    y[250 - gap : 250] = np.nan
+    assert model(y, missing="drop").fit().disturbances().empty
+    fit = model(y + 12 * decaying(250, 1), missing="drop").fit()
+    assert fit.disturbances()["kind"].to_dict() == {250: "level shift"}
+    assert next_mean(fit) == pytest.approx(12, abs=1.5)
+
+
+def test_a_weekly_pattern_is_not_silently_discarded(model):
+    with pytest.warns(
+        EstimationWarning, match="of the observations|Screening replaced"
+    ):
+        model(noise(0) - 12 * (TIME % 7 > 4)).fit()
+
+
 @pytest.mark.filterwarnings("ignore:It is too early to tell")
 @pytest.mark.parametrize("name", ["GMWM", "Indirect"])
 def test_the_interval_covers_the_forecast_after_any_last_value(name):
-    y = np.append(noise(0.5), 1e30)
+    y = np.append(noise(0.5), 1e300)
     row = AUTOREGRESSIONS[name](y).fit().forecast().iloc[0]
     assert row["mean"] - 4 < row["obs_ci_lower"] < row["mean"]
 

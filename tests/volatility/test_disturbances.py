@@ -7,7 +7,7 @@ import pytest
 from numpy.testing import assert_allclose
 from samples import decaying, garch, noise
 from scipy import signal
-from statsmodels.tools.sm_exceptions import EstimationWarning
+from statsmodels.tools.sm_exceptions import ConvergenceWarning, EstimationWarning
 
 import robusttsa as rt
 
@@ -149,3 +149,34 @@ def test_a_forecast_survives_parameters_that_are_not_identified():
             warnings.simplefilter("ignore", EstimationWarning)  # of the short sample
             table = rt.RobustARCH(garch(60, df=5, seed=seed), q=1).fit().forecast()
         assert (table["variance"] > 0).all()
+
+
+@UNDECIDED
+@pytest.mark.parametrize("run", [[5, 6, 5, 6], [10] * 4, [-8] * 3])
+@pytest.mark.parametrize("view", ["auto", "real"])
+def test_a_run_of_like_returns_raises_the_volatility_and_not_the_mean(run, view):
+    fit = rt.RobustARCH(garch(1000), q=1).fit()
+    later = fit.append(run)
+    assert later.forecast(outliers=view)["mean"].iloc[0] == pytest.approx(0, abs=0.2)
+    assert risk(later, outliers=view) > 2 * risk(fit)
+
+
+@pytest.mark.parametrize("effect", [0, 3])
+def test_a_step_dummy_is_not_traded_against_a_shift(effect):
+    step = decaying(255, 1)
+    for seed in range(5):
+        y = garch(300, seed=seed) + 10 * decaying(195, 1) + effect * step
+        fit = rt.RobustARCH(y, step, q=1).fit()
+        assert fit.params[1] == pytest.approx(effect, abs=1)
+        assert 255 not in fit.disturbances().index
+
+
+def test_a_dummy_without_an_arch_effect_nearly_always_converges():
+    converged = []
+    for seed in range(20):
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", ConvergenceWarning)  # counted below
+            converged.append(
+                rt.RobustARCH(noise(0, seed), decaying(255, 1), q=1).fit().converged
+            )
+    assert np.mean(converged) >= 0.9

@@ -146,6 +146,15 @@ def test_a_trend_and_a_step_survive_a_gap(gap, seed):
         assert (abs(fit.params - whole.params) < 3 * whole.bse).all()
 
 
+def test_a_random_walk_may_wander_during_an_outage():
+    found = []
+    for seed in range(20):
+        y = (WN() + RW()).simulate([1, 0.5], 3000, seed)
+        y[1000:2000] = np.nan
+        found.append(len(rt.RobustGMWM(y, missing="drop").fit().level_shifts))
+    assert sum(found) <= 1
+
+
 def test_logged_offsets_of_a_gnss_station():
     data = pd.read_csv(reference_file("gnss_cola.csv"))
     days = pd.to_datetime(data["mjd"] - 40587.5, unit="D")
