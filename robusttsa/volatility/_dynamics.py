@@ -9,7 +9,7 @@ from robusttsa import _kernels
 from robusttsa._typing import Array, BoolArray, IntArray
 from robusttsa.disturbances._kinds import Kind
 from robusttsa.processes._distribution import Distribution
-from robusttsa.processes._paths import ConditionalProcess, Path
+from robusttsa.processes._paths import ConditionalProcess, Path, Screen
 from robusttsa.processes._variance import Bounds
 from robusttsa.volatility._series import GridSeries
 
@@ -124,8 +124,10 @@ class Dynamics(ABC):
     def usual_exog(self) -> Array:
         return np.asarray(self.series.exog[self.ordinary()].mean(axis=0))
 
-    def follow(self, theta: Array) -> Path:
+    def follow(self, theta: Array, screen: Screen) -> Path:
         """Run the process along the series, on its time grid."""
         series = self.series
         process, history = self.process(theta)
-        return process.run(history, series.filled(series.exog), y=series.values)
+        return process.run(
+            history, series.filled(series.exog), y=series.values, screen=screen
+        )

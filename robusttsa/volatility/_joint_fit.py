@@ -14,6 +14,7 @@ from robusttsa.disturbances._kinds import NO_DISTURBANCES, Disturbances, Kind
 from robusttsa.disturbances._priors import LIMITS, Priors
 from robusttsa.disturbances._smoother import smooth
 from robusttsa.volatility import _estimator
+from robusttsa.volatility._built_in import BuiltInDynamics
 from robusttsa.volatility._categories import category_masks, step_dates
 from robusttsa.volatility._dynamics import fewest_observations
 from robusttsa.volatility._fit import Fit
@@ -150,7 +151,7 @@ class JointFit:
             return self
         if not np.array_equal(_shift_times(found), _shift_times(self.removed)):
             guess = _estimator.restarted(guess)  # a fit across a shift is too far off
-        return replace(moved, fit=_estimator.solve_roughly(guess.bounding(False)))
+        return replace(moved, fit=_estimator.solve_roughly(_after_pilot(guess)))
 
     def on_series(self, series: GridSeries, new_start: bool) -> "JointFit":
         """The same parameters on other data; `new_start` if they begin elsewhere."""
@@ -164,6 +165,17 @@ class JointFit:
         if len(found):
             fit = fit.on_series(other.for_estimator(found))
         return replace(other, fit=fit, removed=found)
+
+
+def _after_pilot(fit: Fit) -> Fit:
+    """Without the pilot's bounds, unless the recursion could overflow without them.
+
+    With the variance itself in the mean, one that is too high enlarges the next residual.
+    """
+    dynamics = fit.dynamics
+    return fit.bounding(
+        isinstance(dynamics, BuiltInDynamics) and dynamics.mean.in_mean == "var"
+    )
 
 
 def _shift_times(found: Disturbances | None) -> IntArray:
@@ -194,7 +206,7 @@ def find_disturbances(guess: Fit) -> JointFit:
     shifts = hidden_shifts(first.model.resids, first.model.dynamics.process.ar)
     joint, priors, found = trying_shifts(pilot.y, first, pilot.first_priors, shifts)
     if joint is pilot and not len(found):
-        joint = replace(pilot, fit=pilot.fit.bounding(False), removed=found)
+        joint = replace(pilot, fit=_after_pilot(pilot.fit), removed=found)
     settings = joint.fit.settings._replace(gmm=guess.settings.gmm)
     fit = replace(joint.fit, settings=settings)
     return replace(joint, fit=fit, learned_priors=priors)

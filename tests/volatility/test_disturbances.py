@@ -180,3 +180,14 @@ def test_a_dummy_without_an_arch_effect_nearly_always_converges():
                 rt.RobustARCH(noise(0, seed), decaying(255, 1), q=1).fit().converged
             )
     assert np.mean(converged) >= 0.9
+
+
+@pytest.mark.filterwarnings("ignore:It is too early to tell")
+@pytest.mark.parametrize("seed", range(8))
+def test_a_variance_in_the_mean_overflows_nowhere(seed):
+    resids = garch(1500, omega=0.6, alpha=0.4, beta=0, df=5, seed=seed)
+    y = resids + 0.3 * (0.6 + 0.4 * np.r_[0, resids[:-1]] ** 2)
+    y[100::200] += 30
+    fit = rt.RobustARCH(y, in_mean="var").fit()
+    assert set(range(100, 1500, 200)) <= set(fit.outliers().index)
+    assert np.isfinite(fit.value_at_risk(in_sample=True)).all(axis=None)

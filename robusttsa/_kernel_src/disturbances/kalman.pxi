@@ -18,6 +18,7 @@ cdef enum:
     STEPS_BETWEEN_INTERRUPTS = 65536
     SLACK = 256  # observations between two moves of the past to the front of its buffer
 
+cdef double GROSS = 4  # standard deviations
 cdef double KNOWN = 1e-16  # a variance below this share of the innovations' is rounding
 
 
@@ -47,6 +48,13 @@ cdef inline double predicted(const State* state) noexcept nogil:
     return state.mean + state.level + state.transient
 
 
+cdef ArmaMean mean_with_variance(Recursion recursion):
+    if not isinstance(recursion, Composition):
+        return None
+    cdef Composition process = recursion
+    return process.mean if process.mean.form == VARIANCE_IN_MEAN else None
+
+
 cdef bint is_autoregression(Recursion recursion):
     if not isinstance(recursion, Composition):
         return False
@@ -67,6 +75,7 @@ cdef class Kalman:
 
     cdef Recursion recursion
     cdef Composition autoregression  # the same, if it is no more than that; else None
+    cdef ArmaMean in_mean  # its mean, if the variance is a part of that; else None
     cdef Py_ssize_t p, q, depth, stride, capacity, now
     cdef double decay
     cdef double[::1] level_effect, transient_effect, decayed, effects
@@ -81,6 +90,7 @@ cdef class Kalman:
     def __init__(self, Recursion recursion, history, first_cov, double decay,
                  Py_ssize_t n_states):
         self.recursion = recursion
+        self.in_mean = mean_with_variance(recursion)
         self.autoregression = recursion if is_autoregression(recursion) else None
         self.p = recursion.ar.shape[0]
         self.q = recursion.ma.shape[0]
@@ -283,11 +293,18 @@ cdef class Kalman:
             state.transient += surprise
         self.add_unknown(state, unknown, total, -1)
 
+    cdef void stop_runaway(self, State* state, double surprise) noexcept nogil:
+        """Forget a gross residual that the variance's part of the mean has caused."""
+        cdef Past past = self.past(state)
+        if surprise ** 2 > GROSS ** 2 * state.variance:
+            if self.in_mean.runs_away(state.variance, surprise, 0.5 * GROSS):
+                past.squares[0] = past.negatives[0] = 0
+
     cdef inline void update(
         self, State* state, Py_ssize_t t, double y, int kind, Py_ssize_t slot
     ) noexcept nogil:
         """Take in observation t as of that kind; a missing one is like an additive one."""
-        cdef double value
+        cdef double value, surprise = y - predicted(state)
         if isnan(y):
             self.disturb(state, t, y, ADDITIVE, slot)
         elif kind != ORDINARY:
@@ -297,6 +314,8 @@ cdef class Kalman:
         else:
             value = y - state.level - state.transient
             record(self.past(state), value, value - state.mean, state.variance)
+        if self.in_mean is not None and kind in (ORDINARY, INNOVATION):
+            self.stop_runaway(state, surprise)
         if state.count:
             self.retire_spent(state, t)
         # Left to decay for ever, it would reach the slow subnormal numbers.
