@@ -145,6 +145,7 @@ class Priors(NamedTuple):
         """
         levels = cls.for_levels(nobs)
         return levels._replace(
+            additive=levels.additive / (1 - _REVERSAL),  # wrong prices come on top
             aftershock=0.0,  # the variance allows for those
             reversal=_REVERSAL,
             df=min(levels.df, df, _CHANGING_VARIANCE_DF),
