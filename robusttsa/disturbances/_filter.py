@@ -80,6 +80,8 @@ def run_filter(
     if (table := kernel.run(z, kinds, predicts)) is None:
         raise _invalid_variance()
     events, recent = kernel.conclude()
+    if not recent:  # no explanation has a finite likelihood
+        raise _invalid_variance()
     settled = events[: len(events) - len(recent[0][1])]
     total = sum(odds for odds, _ in recent)
     explanations = [

@@ -103,7 +103,8 @@ def estimate_jointly(
     if not len(found):
         return joint
     joint = _settle(y, joint, priors, given)
-    if not len(joint.found.of_kind(Kind.INNOVATION, Kind.TRANSIENT)):
+    may_last = joint.found.of_kind(Kind.INNOVATION, Kind.TRANSIENT)
+    if not (len(may_last) and len(joint.model.dynamics.process.ar)):
         return joint
     # A level shift makes the pilot persistent, and under that it passes for a shock.
     # So start again with every lasting move taken for a shift, and keep the better end.

@@ -76,7 +76,9 @@ class GridSeries(NamedTuple):
 
     def backcast(self, indices: IntArray) -> Array:
         """A stand-in for the values before these observations: the median of the next."""
-        known = np.flatnonzero(self.off_grid(self.known))
+        known = np.arange(self.nobs)
+        if self.kinds is not None:
+            known = known[self.kinds != Kind.ADDITIVE]
         ahead = np.searchsorted(known, indices)[:, None] + np.arange(_BACKCAST_NOBS)
         values = self.endog[known[np.minimum(ahead, len(known) - 1)]]
         return np.asarray(np.median(values, axis=1))
