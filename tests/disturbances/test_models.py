@@ -20,6 +20,13 @@ AUTOREGRESSIONS = {
     "EMM": partial(rt.RobustEMM, process="AR(1)"),
     "Indirect": partial(rt.RobustIndirect, process="AR(1)"),
 }
+# The parameters of noise(0.5).
+TRUTHS = {
+    rt.RobustARCH: [0, 0.5, 1, 0],
+    rt.RobustGMWM: [0.5, 1],
+    rt.RobustEMM: [0, 0.5, 1],
+    rt.RobustIndirect: [0, 0.5, 1],
+}
 UNIT_ROOT = pytest.mark.filterwarnings(
     "ignore:An autoregressive root", "ignore:The series looks like prices"
 )
@@ -44,14 +51,15 @@ def misprint_and_shift():
     return pd.Series(y, pd.period_range("1990-01", periods=len(y), freq="M"))
 
 
-@UNIT_ROOT
 @pytest.mark.parametrize(
     "y",
     [log_gdp(), 100 + noise(1), 100 + noise(1) + 0.5 * TIME],
     ids=["GDP", "walk", "drift"],
 )
 def test_a_trending_series_is_forecast_near_its_last_value(model, y):
-    fit = model(y).fit()
+    with pytest.warns((EstimationWarning, SpecificationWarning)) as seen:
+        fit = model(y).fit()
+    assert any(each.category is EstimationWarning for each in seen)
     assert abs(next_mean(fit) - y[-1]) < 1.5 * np.diff(y).std()
     assert np.mean(fit.cleaned == y) > 0.99
 
@@ -62,6 +70,7 @@ def test_the_forecast_follows_a_level_shift(model, length):
     fit = model(noise(0.5) + 10 * decaying(300 - length, 1)).fit()
     assert_allclose(fit.forecast(3)["mean"], 10, atol=2)
     assert (abs(fit.params - clean.params) < 1.5 * clean.bse).all()
+    assert_allclose(fit.params, TRUTHS[model.func], atol=0.2)
 
 
 def test_a_last_surprise_is_undecided(model):
@@ -72,8 +81,7 @@ def test_a_last_surprise_is_undecided(model):
         auto = fit.forecast().iloc[0]
     misprint = fit.forecast(outliers="misprints").iloc[0]
     real = fit.forecast(outliers="real").iloc[0]
-    assert auto["mean"] == pytest.approx(misprint["mean"])
-    assert auto["mean"] == pytest.approx(clean, abs=1)
+    assert auto["mean"] == misprint["mean"] == pytest.approx(clean, abs=1)
     assert misprint["obs_ci_upper"] < real["mean"] < auto["obs_ci_upper"]
     with pytest.raises(ValueError, match="outliers"):
         fit.forecast(outliers="ignore")
