@@ -76,6 +76,14 @@ def _deviance(y: Array, joint: Joint, priors: Priors) -> float:
     return float(deviance)
 
 
+def _better_end(
+    y: Array, joint: Joint[M], start: Joint[M], priors: Priors, given: Kinds | None
+) -> Joint[M]:
+    """The likelier of `joint` and of where another `start` settles."""
+    other = _settle(y, start, priors, given)
+    return min(joint, other, key=lambda end: _deviance(y, end, priors))
+
+
 def estimate_jointly(
     y: Array,
     pilot: M,
@@ -114,8 +122,7 @@ def estimate_jointly(
         joint.found.of_kind(Kind.LEVEL_SHIFT)
     ):
         return joint
-    other = _settle(y, Joint(joint.model, lasting, found), priors, given)
-    return min(joint, other, key=lambda end: _deviance(y, end, priors))
+    return _better_end(y, joint, Joint(joint.model, lasting, found), priors, given)
 
 
 def trying_shifts(
@@ -129,5 +136,4 @@ def trying_shifts(
     shifts = Disturbances(times, kinds, np.ones(len(times)), np.zeros(len(times)))
     model = joint.model.refit(measured(y, joint.model.dynamics, shifts))
     found = smooth(y, model.dynamics, joint.priors)
-    other = _settle(y, Joint(model, joint.priors, found), priors, None)
-    return min(joint, other, key=lambda end: _deviance(y, end, priors))
+    return _better_end(y, joint, Joint(model, joint.priors, found), priors, None)

@@ -8,6 +8,7 @@ import numpy as np
 from robusttsa import _kernels
 from robusttsa._typing import Array
 from robusttsa.processes._distribution import Distribution
+from robusttsa.processes._paths import Screen
 from robusttsa.volatility._dynamics import Dynamics
 from robusttsa.volatility._equations import EstimatingEquations, Root, ScoreSettings
 from robusttsa.volatility._reference import ReferenceModel
@@ -73,10 +74,14 @@ class Fit:
     def equations(self) -> EstimatingEquations:
         return EstimatingEquations(self.dynamics, self.settings, self.tuning)
 
+    @property
+    def recursion_screen(self) -> Screen:
+        return self.reference.recursion_screen(self.settings.screen_nobs)
+
     def filtered(self) -> _kernels.Filter:
         """The filter, run at these parameters."""
         recursion = self.dynamics.filter()
-        recursion.set_screen(self.reference.recursion_screen(self.settings.screen_nobs))
+        recursion.set_screen(self.recursion_screen)
         if not recursion.run(self.coefficients):
             raise ValueError(
                 "The parameters give a variance that is not positive on these data. "

@@ -77,8 +77,7 @@ def decided_residuals(fit: Fit, coefficients: Array) -> tuple[Array, Array]:
     An additive outlier has its residual, but does not enter the later ones.
     """
     series = fit.dynamics.series
-    screen = fit.reference.recursion_screen(fit.settings.screen_nobs)
-    path = fit.dynamics.follow(coefficients, screen)
+    path = fit.dynamics.follow(coefficients, fit.recursion_screen)
     u = standardised(series.on_grid(series.endog), path.mean, path.variance)
     return u, np.sqrt(path.variance)
 

@@ -185,9 +185,10 @@ def clean(
     outage_spans: IntArray = NOTHING,
 ) -> Cleaned:
     """Take out the disturbances, of which `interventions` have none. This overwrites `raw`."""
-    return clean_regression(raw, None, layout, integrated, interventions, outage_spans)[
-        0
-    ]
+    cleaned, _ = clean_regression(
+        raw, None, layout, integrated, interventions, outage_spans
+    )
+    return cleaned
 
 
 def bridge(raw: Array, layout: Layout, integrated: bool) -> Cleaned:
