@@ -1,23 +1,29 @@
-"""Tests that set one estimate or covariance against another."""
+"""The robust estimate against the classical one: a test after Hausman (1978)."""
 
-from functools import partial
-from typing import Any, ClassVar
+import math
+import os
+import textwrap
+from typing import ClassVar
 
 import numpy as np
 import pandas as pd
 from scipy import stats
+from statsmodels.tools.sm_exceptions import EstimationWarning
 
-from robusttsa._checks import check_count
-from robusttsa._typing import Array, IntArray, Seed
-from robusttsa.base._covariance import estimate_covariance, hac, report_failures
-from robusttsa.base._estimate import Estimate
-from robusttsa.inference import _bootstrap
-from robusttsa.inference._tests import (
-    VarianceEqualityTest,
-    covariance_gap,
-    quadratic_form,
-    variance_equality,
+from robusttsa._checks import warn
+from robusttsa._typing import Array, IntArray
+from robusttsa.base import _long_run
+from robusttsa.base._estimate import Estimate, Measurable
+from robusttsa.base._long_run import Covariance
+from robusttsa.inference._tests import hotelling_sf
+
+_RESOLUTION = float(os.environ.get("RES", 4))
+_MEANING = (
+    "A small p-value says that the two estimate different things: outliers, shifts or "
+    "fat tails move the classical one. Fat tails alone raise its variances, which the "
+    "robust fit takes from the bulk. It does not say that the model is right or wrong."
 )
+_LINE_WIDTH = 79
 
 
 class ClassicalComparison(pd.DataFrame):
@@ -28,29 +34,88 @@ class ClassicalComparison(pd.DataFrame):
     statistic : float
         The Wald statistic of all differences.
     df : int
+        The number of parameters.
     pvalue : float
+        It allows for the noise in the covariance, and for coefficients that the two
+        estimators fit alike unless there are outliers.
+    notes : tuple of str
+        How the errors were estimated, and what could not be.
     """
 
-    _metadata: ClassVar[list[str]] = ["statistic", "df", "pvalue"]
+    _metadata: ClassVar[list[str]] = ["statistic", "df", "pvalue", "notes"]
+    notes: tuple[str, ...] = ()
 
-    def _verdict(self) -> str:
-        return (
+    def _paragraphs(self) -> list[str]:
+        verdict = (
             f"H0: no difference. statistic = {self.statistic:.5g}, df = {self.df}, "
             f"p = {self.pvalue:.4g}"
         )
+        return [verdict, _MEANING, *self.notes]
 
     def __repr__(self) -> str:
-        return f"{super().__repr__()}\n{self._verdict()}"
+        paragraphs = (textwrap.fill(text, _LINE_WIDTH) for text in self._paragraphs())
+        return "\n".join([super().__repr__(), *paragraphs])
 
     def _repr_html_(self) -> str:
-        return f"{self.to_html()}<p>{self._verdict()}</p>"
+        return str(self.to_html()) + "".join(f"<p>{x}</p>" for x in self._paragraphs())
 
 
-def compare_classical(
-    estimate: Estimate, positions: IntArray | None, names: list[str]
-) -> ClassicalComparison:
-    """A Hausman test, with a covariance that the outliers do not inflate."""
-    if estimate.tuning == np.inf:
+def _like_the_fit(
+    difference: Measurable,
+    estimate: Estimate,
+    positions: IntArray | None,
+    cov_type: str,
+    fitted: Covariance,
+) -> Covariance:
+    """The covariance of the difference's rows, with the dependence that the fit allows."""
+    rows = difference.rows
+    settings = fitted.settings
+    span = settings.get("block_length") or fitted.span(len(rows))
+    if "groups" in settings:
+        cov = _long_run.cluster(rows, groups=settings["groups"])
+        cov.hotelling = True
+        return cov
+    if cov_type == "cluster":
+        warn(
+            "These results were saved without their clusters, so the comparison uses HAC. "
+            "Call get_robustcov_results('cluster', groups=...) first.",
+            EstimationWarning,
+        )
+    elif "terms" in settings and settings["terms"] >= rows.shape[1]:
+        return _long_run.hac(rows, positions, terms=settings["terms"])
+    elif fitted.df is None and span >= difference.reach:
+        if span == 1:
+            return _long_run.uncorrelated(rows)
+        kernel = settings.get("kernel", "bartlett")
+        # The uniform kernel can give a negative variance.
+        kernel = "bartlett" if kernel == "uniform" else kernel
+        return _long_run.hac(rows, positions, kernel=kernel, bandwidth=span)
+    return _long_run.default_hac(rows, positions, estimate.categories())
+
+
+def _joint_test(
+    difference: Array, cov: Array, floor: Array, wishart_df: float | None
+) -> tuple[float, float]:
+    """The Wald statistic in the metric of `cov` plus `floor`, and its p-value.
+
+    If `cov` is the true one, the statistic is a weighted sum of squares. Satterthwaite's
+    (1946) approximation gives its distribution.
+    """
+    sd = np.sqrt(np.diag(cov + floor))
+    sd[sd == 0] = np.inf
+    units = np.outer(sd, sd)
+    metric = np.linalg.pinv((cov + floor) / units, hermitian=True)
+    with np.errstate(over="ignore"):
+        statistic = float(difference / sd @ metric @ (difference / sd))
+    weights = np.linalg.eigvals(metric @ (cov / units)).real
+    # Estimators that agree to first order are left with the floor alone.
+    total = max(weights.sum(), 1)
+    df = max(weights.sum() ** 2 / (weights @ weights + 1e-300), 1)
+    return statistic, hotelling_sf(statistic * df / total, df, wishart_df)
+
+
+def _classical(estimate: Estimate) -> Estimate:
+    if estimate.is_classical:
         raise ValueError(
             "This fit is the classical one (efficiency=1), so there is nothing to "
             "compare. Fit with a lower efficiency."
@@ -61,15 +126,45 @@ def compare_classical(
             "The classical estimator breaks down on these data, so there is no "
             "estimate to compare with. outliers() shows the likely cause."
         )
-    cov = estimate.difference_cov(
-        lambda rows: hac(rows, positions, maxlags=None).matrix
-    )
-    with np.errstate(over="ignore"):
-        statistic, df = quadratic_form(estimate.theta - classical.theta, cov)
+    return classical
+
+
+def compare_classical(
+    estimate: Estimate,
+    positions: IntArray | None,
+    cov_type: str,
+    fitted: Covariance,
+    names: list[str],
+) -> ClassicalComparison:
+    """Test the difference, with a covariance of the kind of the `fitted` one."""
+    classical = _classical(estimate)
+    measurable = estimate.difference(classical)
+    long_run = _like_the_fit(measurable, estimate, positions, cov_type, fitted)
+    cov = long_run.matrix * estimate.inflation() + measurable.rest
+    cov += estimate.unidentified_cov()
+    own = fitted.matrix + estimate.unseen_cov()
+    floor = own * _RESOLUTION / len(measurable.rows)
+    notes = [f"Covariance of the difference: {long_run.description}."]
+
+    if long_run.df is None or long_run.df >= len(names):
+        change = estimate.theta - classical.theta
+        statistic, pvalue = _joint_test(change, cov, floor, long_run.df)
+    else:
+        statistic = pvalue = math.nan
+        notes.append(
+            f"The clusters are too few to test {len(names)} parameters jointly."
+        )
+
     difference = estimate.params - classical.params
-    variance = np.einsum("ij,jk,ik->i", estimate.jacobian, cov, estimate.jacobian)
-    se = np.sqrt(np.maximum(variance, 0))
-    z = np.divide(difference, se, out=np.zeros_like(se), where=se > 0)
+    jacobian = estimate.jacobian
+    se = np.sqrt(np.einsum("ij,jk,ik->i", jacobian, cov + floor, jacobian).clip(0))
+    if not se.all():
+        se[se == 0] = np.nan
+        notes.append("A parameter that is held at a bound has no test.")
+    z = difference / se
+    reference = stats.norm if long_run.df is None else stats.t(long_run.df)
+    if long_run.df is not None:
+        notes[0] += f" P-values use t and F with {long_run.df:g} degrees of freedom."
     table = ClassicalComparison(
         {
             "robust": estimate.params,
@@ -77,92 +172,12 @@ def compare_classical(
             "difference": difference,
             "std err": se,
             "z": z,
-            "P>|z|": 2 * stats.norm.sf(np.abs(z)),
+            "P>|z|": 2 * reference.sf(np.abs(z)),
         },
         index=names,
     )
-    table.statistic, table.df = statistic, df
-    table.pvalue = float(stats.chi2.sf(statistic, df)) if df else 1.0
+    table.statistic = statistic
+    table.df = int(np.isfinite(se).sum())
+    table.pvalue = pvalue
+    table.notes = tuple(notes)
     return table
-
-
-def _difference(
-    estimate: Estimate,
-    positions: IntArray | None,
-    cov_type: str,
-    options: dict[str, Any],
-    hac_kwds: dict[str, Any],
-) -> Array:
-    simple = estimate_covariance(estimate, positions, cov_type, options).matrix
-    return covariance_gap(
-        simple, estimate_covariance(estimate, positions, "HAC", hac_kwds).matrix
-    )
-
-
-def _refitted_difference(
-    estimate: Estimate, scheme: str, request: tuple, rng: np.random.Generator
-) -> Array | None:
-    refit = estimate.refit(scheme, rng)
-    if not refit.converged or refit.known_cov() is not None:
-        return None
-    try:
-        return _difference(refit, *request)
-    except np.linalg.LinAlgError:
-        return None
-
-
-def _signed_difference(
-    rows: Array,
-    positions: IntArray | None,
-    hac_kwds: dict[str, Any],
-    rng: np.random.Generator,
-) -> Array:
-    rows = rows * _bootstrap.multipliers("rademacher", (len(rows), 1), rng)
-    rows -= rows.mean(axis=0)
-    return covariance_gap(
-        rows.T @ rows / len(rows) ** 2, hac(rows, positions, **hac_kwds).matrix
-    )
-
-
-def test_variance_equality(
-    estimate: Estimate,
-    positions: IntArray | None,
-    cov_type: str,
-    options: dict[str, Any],
-    hac_kwds: dict[str, Any],
-    reps: int,
-    rng: Seed,
-    n_jobs: int | None,
-    progress: bool | None,
-) -> VarianceEqualityTest:
-    """Croux et al. (2003), section 6."""
-    testable = ["HC0", *estimate.model_cov_types]
-    if cov_type not in testable:
-        raise ValueError(
-            f"cov_type={cov_type!r} is not a special case of HAC with a null hypothesis "
-            f"of its own. Choose from {', '.join(map(repr, testable))}."
-        )
-    if estimate.known_cov() is not None:
-        raise ValueError("The fit is exact, so there are no covariances to compare.")
-    request = (positions, cov_type, options, hac_kwds)
-    difference = _difference(estimate, *request)
-    if check_count("reps", reps, 2) < 3 * difference.shape[1]:
-        raise ValueError(
-            f"reps={reps} is too few for the scatter of {difference.shape[1]} differences. "
-            f"Use at least {3 * difference.shape[1]}."
-        )
-    scheme = estimate.null_scheme(cov_type, **options)
-    if scheme is None:
-        task: Any = partial(
-            _signed_difference,
-            estimate.influence() * estimate.inflation() ** 0.5,
-            positions,
-            hac_kwds,
-        )
-    else:
-        task = partial(_refitted_difference, estimate, scheme, request)
-    replicates = _bootstrap.replicate(task, reps, rng, n_jobs, progress)
-    report_failures(len(replicates), reps)
-    name = cov_type + "".join(f" ({key})" for key in options if options[key])
-    null = f"the {name} and HAC covariances have the same limit"
-    return variance_equality(difference, replicates, null, scheme or "influence signs")

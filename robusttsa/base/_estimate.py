@@ -7,6 +7,8 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 
 from robusttsa._typing import Array
+from robusttsa.base._long_run import Covariance
+from robusttsa.inference._variance_equality import Verdict, normalised_statistic
 
 
 class Note(NamedTuple):
@@ -16,12 +18,16 @@ class Note(NamedTuple):
     category: type[Warning] | None = None
 
 
-class OwnCovariance(NamedTuple):
-    """A covariance in working coordinates; `df` is set if it calls for Student's t."""
+class Measurable(NamedTuple):
+    """An error, as the mean of `rows` plus a part that one sample cannot show.
 
-    matrix: Array
-    description: str
-    df: int | None
+    The fitted model gives that part's covariance, `rest`. The rows are known to be
+    dependent over `reach` of them.
+    """
+
+    rows: Array
+    rest: Array | float = 0.0
+    reach: int = 1
 
 
 class Estimate(ABC):
@@ -39,8 +45,6 @@ class Estimate(ABC):
     influence_options: ClassVar[tuple[str, ...]] = ()
     #: The schemes of `refit` that serve ``cov_type="bootstrap"``, the default first.
     schemes: ClassVar[tuple[str, ...]]
-    #: Added to the description of every covariance computed from the influence rows.
-    row_caveat: ClassVar[str] = ""
 
     theta: Array
     converged: bool
@@ -59,7 +63,14 @@ class Estimate(ABC):
     @property
     @abstractmethod
     def efficiency(self) -> float:
-        """The efficiency against the classical estimator at the reference model."""
+        """The efficiency against the classical estimator at the reference model.
+
+        NaN if it is not known.
+        """
+
+    @property
+    def is_classical(self) -> bool:
+        return self.tuning == np.inf
 
     @property
     @abstractmethod
@@ -81,6 +92,13 @@ class Estimate(ABC):
         """The n by k matrix whose mean is about ``theta - truth``."""
 
     @abstractmethod
+    def deletion_effects(self) -> Array | None:
+        """Row t is about `theta` less its value if observation t were missing.
+
+        None if the estimator cannot do without an observation.
+        """
+
+    @abstractmethod
     def model_cov(self, cov_type: str) -> Array:
         """One of `model_cov_types`."""
 
@@ -89,6 +107,13 @@ class Estimate(ABC):
         self, scheme: str, rng: np.random.Generator, block_length: int = 1
     ) -> "Estimate":
         """The estimate from one bootstrap sample, in the same working coordinates."""
+
+    def resampled_theta(
+        self, scheme: str, block_length: int, rng: np.random.Generator
+    ) -> Array | None:
+        """`theta` from one bootstrap sample; None if that could not be fitted."""
+        refit = self.refit(scheme, rng, block_length)
+        return refit.theta if refit.converged else None
 
     @abstractmethod
     def null_scheme(self, cov_type: str, **options: Any) -> str | None:
@@ -102,10 +127,10 @@ class Estimate(ABC):
         """The classical estimate from the same data, in the same coordinates."""
 
     @abstractmethod
-    def difference_cov(self, long_run: Any) -> Array:
-        """The covariance of robust minus classical `theta` if there is no outlier.
+    def difference(self, classical: Any) -> Measurable:
+        """The error of `theta` less that of the `classical` one, but for gross outliers.
 
-        `long_run` maps influence rows to the HAC covariance of their mean.
+        Those would inflate the variance by which their own effect is judged.
         """
 
     @abstractmethod
@@ -116,9 +141,28 @@ class Estimate(ABC):
     def notes(self) -> list[Note]:
         """What a user should know about this fit."""
 
-    def own_hac(self) -> OwnCovariance | None:
-        """The default HAC covariance, where the model has a better one than any window."""
+    def measurable(self, **options: Any) -> Measurable:
+        """The error of `theta`, for the covariances that choose their own dependence."""
+        return Measurable(self.influence(**options), self.unseen_cov(), self.reach())
+
+    def own_hac(self) -> Covariance | None:
+        """The default HAC covariance, where the model has its own way to it."""
         return None
+
+    def modelled_cov(self) -> Array | float:
+        """A part of `own_hac` that is simply that of the "nonrobust" covariance."""
+        return 0.0
+
+    def comparator(self, cov_type: str) -> dict[str, Any]:
+        """The keywords of a HAC estimator that is valid if `cov_type` is.
+
+        Where the rows are then uncorrelated, that is the Newey-West rule.
+        """
+        return {"maxlags": None}
+
+    def judge_gap(self, pairs: Array) -> Verdict:
+        """The variance-equality statistic that suits this model's covariances."""
+        return normalised_statistic(pairs)
 
     def inflation(self) -> float:
         """The factor by which simulation raises the variance of the influence rows' mean."""

@@ -7,12 +7,13 @@ from typing import Any
 import numpy as np
 from statsmodels.base.model import LikelihoodModelResults
 from statsmodels.stats.contrast import ContrastResults
-from statsmodels.tools.sm_exceptions import ValueWarning
+from statsmodels.tools.sm_exceptions import EstimationWarning, ValueWarning
 
 from robusttsa._checks import check_flag, check_number, warn
 from robusttsa._typing import Array, Seed
-from robusttsa.base import _comparisons, _covariance
+from robusttsa.base import _comparisons, _covariance, _variance_equality
 from robusttsa.base._estimate import Estimate
+from robusttsa.base._long_run import Covariance
 from robusttsa.base._model import RobustModel
 from robusttsa.base._restriction import Restriction
 from robusttsa.data._sample import align_rows
@@ -53,6 +54,7 @@ class InferenceResults(LikelihoodModelResults):
                 "covariance: some parameter rests on too few rows. Simplify the model "
                 "or, if a few values dwarf the rest, lower the efficiency."
             ) from error
+        self._warn_if_invalid(cov_type, kwds, cov)
         cov.matrix = cov.matrix + self._solution.unidentified_cov()
         self._covariance, self._cache = cov, {}
         with np.errstate(over="ignore", invalid="ignore"):
@@ -67,6 +69,23 @@ class InferenceResults(LikelihoodModelResults):
         self.cov_kwds = {**cov.settings, "description": cov.description}
         self.df_resid_inference = self.df_resid if cov.df is None else cov.df
         self.use_t = cov.df is not None if use_t is None else check_flag("use_t", use_t)
+
+    def _warn_if_invalid(
+        self, cov_type: str, kwds: dict[str, Any], cov: Covariance
+    ) -> None:
+        """Say so at once, and in the description that every summary prints."""
+        names = self.model.data.param_names
+        nobs = len(self.model.endog)
+        fault = _covariance.known_fault(
+            self._solution, cov_type, kwds, cov, names, nobs
+        )
+        if fault is not None:
+            cov.description += f". Its errors may be far too small: {fault}"
+            warn(
+                f"The errors of this {cov_type} covariance may be far too small: {fault}. "
+                "Use cov_type='HAC' or 'wild', without further keywords.",
+                EstimationWarning,
+            )
 
     @property
     def _solution(self) -> Any:
@@ -97,8 +116,10 @@ class InferenceResults(LikelihoodModelResults):
             - "wild": random multipliers on the influence rows, with no refit. Takes
               ``reps``, ``rng``, ``dependent``, ``bandwidth`` and ``multiplier``
               ("rademacher", "mammen" or "normal").
-            - "bootstrap": refits. Takes ``reps``, ``rng``, ``scheme``,
-              ``block_length``, ``n_jobs`` and ``progress``.
+              By default the bandwidth follows the rows' dependence.
+            - "bootstrap": refits, by default to samples that keep the data's dependence
+              and tails. Takes ``reps``, ``rng``, ``scheme``, ``block_length``,
+              ``n_jobs`` and ``progress``.
         use_t : bool, optional
             As in ``fit``.
         **cov_kwds
@@ -220,8 +241,9 @@ class InferenceResults(LikelihoodModelResults):
         cov_kwds : dict, optional
             Keywords of the simpler covariance; they may also be given directly.
         hac_kwds : dict, optional
-            The HAC estimator to compare with. The default is the paper's
-            Newey-West rule, ``{"maxlags": None}``; ``{}`` is the cosine estimator.
+            The HAC estimator to compare with. The default is the paper's Newey-West
+            rule, ``{"maxlags": None}``, where `cov_type` implies uncorrelated influence
+            rows. Otherwise it is ``{}``, the model's own default HAC.
         rng : int or numpy.random.Generator
         n_jobs : int, optional
             The number of joblib workers. The result does not depend on it.
@@ -236,32 +258,34 @@ class InferenceResults(LikelihoodModelResults):
         """
         estimate = self._solution
         options = {**(cov_kwds or {}), **options}
-        against = {"maxlags": None} if hac_kwds is None else dict(hac_kwds)
         cov_type = _covariance.check_request(type(estimate), cov_type, options)
+        against = estimate.comparator(cov_type) if hac_kwds is None else dict(hac_kwds)
         _covariance.check_request(type(estimate), "HAC", against)
         self.model._check_order()
-        return _comparisons.test_variance_equality(
-            estimate,
-            self.model._positions,
-            cov_type,
-            options,
-            against,
-            reps,
-            rng,
-            n_jobs,
-            progress,
+        comparison = _variance_equality.Comparison(
+            self.model._positions, cov_type, options, against
+        )
+        return _variance_equality.test_variance_equality(
+            estimate, comparison, reps, rng, n_jobs, progress
         )
 
     def compare_classical(self) -> _comparisons.ClassicalComparison:
         """Set the classical estimate beside this one, and test their difference.
 
+        The test allows for the dependence that this fit's covariance allows for, such as
+        its clusters.
+
         Returns
         -------
         DataFrame
             One row per parameter. Its attributes ``statistic``, ``df`` and ``pvalue``
-            hold the joint test; a small p-value says that outliers or fat tails move
-            the classical estimate.
+            hold the joint test; a small p-value says that outliers, shifts or fat tails
+            move the classical estimate.
         """
         return _comparisons.compare_classical(
-            self._solution, self.model._positions, self.model.data.param_names
+            self._solution,
+            self.model._positions,
+            self.cov_type,
+            self._covariance,
+            self.model.data.param_names,
         )

@@ -1,10 +1,14 @@
 """The influence of single observations on the estimate."""
 
+import copy
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from statsmodels.tools.sm_exceptions import EstimationWarning
 
+from robusttsa._checks import warn
 from robusttsa._typing import Labelled
 
 
@@ -15,9 +19,11 @@ class Influence:
     ----------
     influence : DataFrame or ndarray
         One row per observation and one column per parameter. Their mean is about
-        ``params - truth``, so a row over n is about that observation's pull.
+        ``params - truth``. In a time series a row is the term of that date's equation.
     standardized : DataFrame or ndarray
-        That pull in standard errors, the counterpart of DFBETAS.
+        DFBETAS: each estimate less its value if that observation were missing, in
+        standard errors. It counts every lag, recursion and coefficient that the
+        observation enters, and is one Newton step, not a refit.
     distance : Series or ndarray
         The length of each row in the metric of all rows. Its mean square is the
         number of parameters.
@@ -33,15 +39,29 @@ class Influence:
         distance = np.sqrt(np.maximum(np.einsum("ti,ti->t", rows @ metric, rows), 0))
         leverage = estimate.leverage()
         self._results = results
+        # A copy keeps its data if those of the results are removed.
+        self._with_data = copy.copy(results)
         self.influence: Labelled = results._label(influence)
-        self.standardized: Labelled = results._label(
-            influence / (len(rows) * np.where(results.bse > 0, results.bse, np.inf))
-        )
         self.distance: Labelled = results._label(distance)
         self.leverage: Labelled = None if leverage is None else results._label(leverage)
 
+    @cached_property
+    def standardized(self) -> Labelled:
+        results = self._with_data
+        estimate = results._solution
+        effects = estimate.deletion_effects()
+        if effects is None:
+            warn(
+                "Your own auxiliary estimator cannot skip an observation, so the effect of "
+                "leaving one out is not computed, and is NaN. See influence_curve().",
+                EstimationWarning,
+            )
+            return results._label(np.full(np.shape(self.influence), np.nan))
+        errors = np.where(results.bse > 0, results.bse, np.inf)
+        return results._label(effects @ estimate.jacobian.T / errors)
+
     def summary_frame(self) -> pd.DataFrame:
-        """One row per observation: its pull on each parameter, weight and residual."""
+        """One row per observation: its DFBETAS, weight and residual."""
         results = self._results
         frame = pd.DataFrame(
             np.asarray(self.standardized),

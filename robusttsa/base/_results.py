@@ -1,7 +1,9 @@
 """The base of all results: their rows, summaries and saving, and their labels."""
 
 import copy
+import math
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import Any, ClassVar
 
@@ -31,7 +33,8 @@ class RobustResults(_saving.Versioned, InferenceResults):
     tuning : float
         The tuning constant c; infinite for the classical estimator.
     efficiency : float
-        The efficiency against the classical estimator when there are no outliers.
+        The efficiency against the classical estimator when there are no outliers. NaN
+        for your own auxiliary estimator, whose efficiency is not known.
     weights : Series or ndarray
         Each observation's robustness weight, from 0 (ignored) to 1.
     fittedvalues, resid, std_resid : Series or ndarray
@@ -230,6 +233,14 @@ class RobustResults(_saving.Versioned, InferenceResults):
     def _disturbance_rows(self) -> _summary.Rows:
         return []
 
+    def _robustness_rows(self) -> _summary.Rows:
+        if math.isnan(self.efficiency):
+            return []
+        return [
+            ("Efficiency:", f"{self.efficiency:.1%}"),
+            ("Tuning constant:", f"{self.tuning:.4g}"),
+        ]
+
     def _summary_parts(
         self, yname: str | None
     ) -> tuple[tuple[_summary.Rows, _summary.Rows], list[str]]:
@@ -237,8 +248,7 @@ class RobustResults(_saving.Versioned, InferenceResults):
         left = [
             ("Dep. Variable:", yname or self.model.endog_names),
             *own_left,
-            ("Efficiency:", f"{self.efficiency:.1%}"),
-            ("Tuning constant:", f"{self.tuning:.4g}"),
+            *self._robustness_rows(),
             ("Covariance Type:", self.cov_type),
             ("Converged:", "yes" if self.converged else "NO"),
         ]
@@ -307,6 +317,10 @@ class RobustResults(_saving.Versioned, InferenceResults):
             self.model = copy.copy(self.model)
             self.model._remove_data()
             self._estimate = None
+            settings = dict(self._covariance.settings)
+            settings.pop("groups", None)
+            self._covariance = replace(self._covariance, settings=settings)
+            self.cov_kwds = {**settings, "description": self._covariance.description}
 
     def save(self, fname: Any, remove_data: bool = False) -> None:
         """Pickle the results to a path or an open file; ``load`` reads them back.

@@ -9,11 +9,13 @@ import pandas as pd
 from statsmodels.tools.sm_exceptions import EstimationWarning, SpecificationWarning
 
 from robusttsa._checks import warn
-from robusttsa._typing import Array, IntArray
+from robusttsa._typing import Array, BoolArray, IntArray
 from robusttsa.base._estimate import Estimate, Note
 from robusttsa.base._results import OUTLIER_ALPHA, RobustResults
 from robusttsa.base._summary import Rows
+from robusttsa.data._grid import on_grid
 from robusttsa.disturbances._kinds import DISTURBANCE_KINDS, Disturbances, Kind
+from robusttsa.disturbances._priors import gross_cutoff
 
 # Beyond this share, they are a feature of the series that the model lacks.
 _MOST_DISTURBED = 0.2
@@ -26,6 +28,16 @@ class SeriesEstimate(Estimate):
     @abstractmethod
     def disturbances(self) -> Disturbances:
         """On the sample's time grid and in the data's units; none for a classical fit."""
+
+    def _is_gross(self, positions: IntArray | None) -> BoolArray:
+        """Mark the disturbances that cannot be the tail of the ordinary residuals."""
+        found = self.disturbances
+        if not len(found):
+            return np.zeros(0, bool)
+        std_resid = self.std_resid
+        sizes = np.abs(on_grid(std_resid, positions)[found.times])
+        moves_level = np.isin(found.kinds, (Kind.LEVEL_SHIFT, Kind.TRANSIENT))
+        return np.asarray(moves_level | (sizes > gross_cutoff(std_resid)))
 
 
 class SeriesResults(RobustResults):

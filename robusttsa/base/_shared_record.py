@@ -7,8 +7,8 @@ from statsmodels.tools import sm_exceptions
 
 from robusttsa._portable import Portable
 from robusttsa._records import Keys, Record, unless_none
-from robusttsa.base._covariance import Covariance
 from robusttsa.base._estimate import Note
+from robusttsa.base._long_run import Covariance
 from robusttsa.data._saving import decode_formula, encode_formula
 from robusttsa.data._saving_pandas import decode_index, encode_index
 

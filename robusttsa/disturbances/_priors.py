@@ -251,3 +251,8 @@ def tail_df(std_resids: Array) -> float:
     likelihoods = (_log_bin_shares() @ counts).max(axis=1)
     likelihoods[0] += math.log(len(places) + 1) / 2
     return float(_TAIL_DFS[np.argmax(likelihoods)])
+
+
+def gross_cutoff(std_resids: Array) -> float:
+    """The size that the tails of these residuals' bulk seldom reach in a sample."""
+    return shock_cutoff(len(std_resids), tail_df(std_resids))

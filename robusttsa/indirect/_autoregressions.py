@@ -9,7 +9,7 @@ from scipy import signal
 
 from robusttsa._typing import Array
 from robusttsa.indirect._gm import CONSTANT, LOG_SCALE, REPORTED, SLOPES, GMEstimator
-from robusttsa.indirect._matching import AuxiliaryFit, inverse_root, long_run_sum
+from robusttsa.indirect._matching import EquationsFit, inverse_root, long_run_sum
 from robusttsa.indirect._series import Series, Units
 
 # In standard deviations. Bounded sizes give their least squares a bounded influence.
@@ -49,17 +49,17 @@ class Autoregression(NamedTuple):
         sizes = np.log1p(resid**2)
         is_known = series.complete(self.estimator.lags) > 0
         if series.present is None or series.disturbed is None:
-            return Series(sizes, is_known, series.disturbed)
+            return series._replace(values=sizes, present=is_known)
         # Sizes have so many lags that a few outliers would leave no equation. So the lags
         # take the mean in place of a size that an outlier hides.
         sizes[~is_known] = sizes[is_known].mean()
         recorded = Series(sizes, series.present | series.disturbed)
         has_lags = recorded.complete(self.estimator.lags) > 0
-        return Series(sizes, has_lags, series.disturbed | ~is_known)
+        return Series(sizes, has_lags, series.disturbed | ~is_known, series.lead_in)
 
 
 @dataclass
-class AutoregressionFit(AuxiliaryFit):
+class AutoregressionFit(EquationsFit):
     """An autoregression of the series and, if there are two, one of its residuals' sizes.
 
     Those residuals come from the data's own coefficients, for a simulation too.
@@ -102,6 +102,17 @@ class AutoregressionFit(AuxiliaryFit):
     def _input(self, index: int, series: Series) -> Series:
         """What the autoregression with this index describes."""
         return self.autoregressions[0].residual_sizes(series) if index else series
+
+    @property
+    def memory(self) -> int:
+        return self.autoregressions[0].estimator.lags
+
+    def terms_of(self, series: Series) -> Array:
+        parts = []
+        for index, (estimator, theta, inverse) in enumerate(self.autoregressions):
+            terms, _ = estimator.kernel(self._input(index, series)).rows(theta)
+            parts.append(-inverse[REPORTED] @ terms)
+        return np.vstack(parts)
 
     def moments_of(self, series: Series) -> Array | None:
         parts = []

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from robusttsa._typing import Array
-from robusttsa.indirect._matching import AuxiliaryFit, inverse_root
+from robusttsa.indirect._matching import EquationsFit, inverse_root
 from robusttsa.indirect._score_equations import ScoreEquations, ScoreRoot
 from robusttsa.indirect._scores import Score
 from robusttsa.indirect._series import Series
@@ -22,7 +22,7 @@ _TINY = 1e-300
 
 
 @dataclass
-class BoundedScoreFit(AuxiliaryFit):
+class BoundedScoreFit(EquationsFit):
     """The moments of a series are its mean truncated score, with `root` held fixed."""
 
     score: Score
@@ -63,6 +63,17 @@ class BoundedScoreFit(AuxiliaryFit):
     @cached_property
     def _bound(self) -> Array:
         return self.truncation.whitener(self.root.metric)
+
+    @property
+    def memory(self) -> int:
+        return self.score.memory
+
+    def terms_of(self, series: Series) -> Array:
+        centre = self.root.centre
+        scores = self.score.evaluate(self.root.theta, series)
+        used = series.usable(self.memory)
+        weights = self.truncation.apply(scores, used, self._bound, centre).weights
+        return (scores - centre[:, None]) * weights
 
     def mean_of(self, scores: Array, series: Series) -> Array | None:
         """The mean of a series' truncated `scores`; None if it is not finite."""

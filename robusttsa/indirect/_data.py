@@ -18,7 +18,7 @@ from robusttsa.disturbances._joint import Joint
 from robusttsa.disturbances._kinds import NO_DISTURBANCES, Disturbances, Kind, Kinds
 from robusttsa.disturbances._priors import Priors
 from robusttsa.indirect._interventions import Interventions, starting_slopes
-from robusttsa.indirect._regression import Regression, generalised_least_squares
+from robusttsa.indirect._regression import GeneralisedLeastSquares, Regression
 from robusttsa.indirect._series import Series, Units
 from robusttsa.numerics._scatter import centre_and_spread
 
@@ -146,24 +146,47 @@ class WorkingData:
             return bare._regressed(starting_slopes(self.design, robust, rng), robust)
         return bare._regressed(np.empty(0), robust) if screened else bare
 
-    def _regressed(self, start: Array, robust: bool) -> "WorkingData":
+    def _setting(self, slopes: Array, robust: bool) -> Setting:
+        """For the regression of what these slopes leave."""
         exog = None
-        if len(start):
+        if len(slopes):
             regressors = self.design.x[1:].clip(-_dynamics.FAR, _dynamics.FAR)
             exog = on_grid(regressors.T, self.positions).T
-        errors = self._errors_at(start, robust)
-        setting = Setting(errors, exog, heteroskedastic=robust and self.heteroskedastic)
+        errors = self._errors_at(slopes, robust)
+        return Setting(errors, exog, heteroskedastic=robust and self.heteroskedastic)
+
+    def _regressed(self, start: Array, robust: bool) -> "WorkingData":
+        setting = self._setting(start, robust)
         no_change = np.zeros(len(start))
         if robust:
             stand_in, _, found = self._find(setting, no_change)
         else:
             found = NO_DISTURBANCES
             stand_in = Autoregression.fit(setting, no_change, found)
-        if exog is None and not found.moves_level:
-            return replace(self, found=found)
-        regression, found = generalised_least_squares(stand_in, found)
+        return self._with_regression(start, stand_in, found)
+
+    def _with_regression(
+        self, start: Array, stand_in: Autoregression, found: Disturbances
+    ) -> "WorkingData":
+        if not (len(start) or found.moves_level):
+            return replace(self, regression=None, found=found)
+        fit = GeneralisedLeastSquares(stand_in, found)
+        regression = fit.regression()
         regression = regression._replace(slopes=start + regression.slopes)
-        return replace(self, regression=regression, found=found)
+        return replace(self, regression=regression, found=fit.found)
+
+    def without(self, found: Disturbances) -> "WorkingData":
+        """As the classical estimator would see these data, had they not those disturbances."""
+        setting = self._setting(self.beta, robust=True)._replace(heteroskedastic=False)
+        stand_in = Autoregression.fit(setting, np.zeros(len(self.beta)), found)
+        return replace(self, screened=True)._with_regression(self.beta, stand_in, found)
+
+    def regression_deletions(self, robust: bool) -> Array:
+        """What each observation adds to the slopes and to the regression's mean."""
+        found = self.disturbances
+        setting = self._setting(self.beta, robust)
+        stand_in = Autoregression.fit(setting, np.zeros(len(self.beta)), found)
+        return GeneralisedLeastSquares(stand_in, found).deletion_effects()
 
     def standardised(self) -> "WorkingData":
         """These data with the centre and the unit of what the process describes."""

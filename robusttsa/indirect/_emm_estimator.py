@@ -15,7 +15,12 @@ from robusttsa.indirect._estimator import (
     StructuralFit,
     check_identified,
 )
-from robusttsa.indirect._matching import Match, MinimumDistance, simulated_binding
+from robusttsa.indirect._matching import (
+    Match,
+    MinimumDistance,
+    newey_west_weights,
+    simulated_binding,
+)
 from robusttsa.indirect._scores import HermiteScore, Score
 from robusttsa.indirect._series import Series
 from robusttsa.indirect._simulator import Simulator
@@ -196,15 +201,25 @@ class EMM(SimulationEstimator):
             )
         return found.c, found.efficiency
 
-    def for_refit(self, fit: StructuralFit, tuning: float) -> "EMM":
+    def for_refit(self, fit: StructuralFit) -> "EMM":
         assert isinstance(fit.auxiliary, BoundedScoreFit)
         score = fit.auxiliary.score
         if not isinstance(score, HermiteScore):
-            return replace(self, tuning=tuning)
+            return replace(self, tuning=fit.tuning)
         chosen = SNP(score.lags, score.p, score.q, score.degree, score.moving)
-        return replace(self, auxiliary=chosen, tuning=tuning)
+        return replace(self, auxiliary=chosen, tuning=fit.tuning)
+
+    def lag_weights(self, data: Series, memory: int) -> Array:
+        if not self.long_run:
+            return np.ones(1)
+        return newey_west_weights(int(data.usable(memory).sum()))
+
+    def classical(self, fit: StructuralFit) -> "EMM":
+        return replace(self.for_refit(fit), tuning=math.inf)
 
     def efficiency_of(self, fit: StructuralFit, simulator: Simulator) -> float:
+        if fit.tuning == math.inf:
+            return 1.0
         auxiliary = fit.auxiliary
         assert isinstance(auxiliary, BoundedScoreFit)
         return ScoreEfficiency(

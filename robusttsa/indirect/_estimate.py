@@ -12,10 +12,12 @@ from statsmodels.tools.sm_exceptions import ConvergenceWarning, EstimationWarnin
 
 from robusttsa._typing import Array, BoolArray
 from robusttsa.base._edges import persistence_notes, root_notes
-from robusttsa.base._estimate import Note, OwnCovariance
+from robusttsa.base._estimate import Measurable, Note
+from robusttsa.base._long_run import Covariance
 from robusttsa.base._series_results import SeriesEstimate, crowding_notes
 from robusttsa.data._grid import on_grid
 from robusttsa.disturbances._kinds import Disturbances
+from robusttsa.indirect._bootstrap import block_sample
 from robusttsa.indirect._covariance import (
     SIMULATED_SAMPLES,
     Expansion,
@@ -25,10 +27,12 @@ from robusttsa.indirect._covariance import (
 )
 from robusttsa.indirect._data import WorkingData
 from robusttsa.indirect._estimator import SimulationEstimator, StructuralFit
+from robusttsa.indirect._matching import EquationsFit, weighting_terms
 from robusttsa.indirect._prediction import Predictions, Predictor
 from robusttsa.indirect._series import Series
 from robusttsa.indirect._simulator import Simulator, draw_seed
 from robusttsa.indirect._user_auxiliary import UserEstimatorFit
+from robusttsa.inference import _deletion
 from robusttsa.inference._hac import cosine_sum, cosine_terms
 from robusttsa.numerics._derivatives import central_differences
 from robusttsa.processes._arma_garch import ArmaGarch
@@ -38,6 +42,8 @@ from robusttsa.processes._structural import EDGE
 _REFIT_MAXITER = 200
 # A shift of the series, for a derivative, in robust standard deviations.
 _LEVEL_STEP = 0.01
+# A window holds 92% of the variance of a jackknife's rows if it is so many blocks wide.
+_JACKKNIFE_BLOCKS = 4
 # Below these counts, asymptotic errors are rough.
 _FEWEST_OBSERVATIONS = 100
 _FEWEST_PER_MOMENT = 10
@@ -47,7 +53,7 @@ _FEWEST_PER_MOMENT = 10
 class SimulationEstimate(SeriesEstimate):
     """theta holds the regression's coefficients, then the process' `own` parameters."""
 
-    schemes = ("parametric",)
+    schemes = ("block", "parametric")
 
     data: WorkingData
     simulator: Simulator
@@ -80,11 +86,13 @@ class SimulationEstimate(SeriesEstimate):
 
     @property
     def efficiency(self) -> float:
-        if self.tuning == math.inf:
-            return 1.0
         if self.fit.efficiency is not None:
             return self.fit.efficiency
         return self.estimator.efficiency_of(self.fit, self.simulator)
+
+    @property
+    def is_classical(self) -> bool:
+        return self.tuning == math.inf and not self._has_user_estimator
 
     @property
     def weights(self) -> Array:
@@ -140,19 +148,62 @@ class SimulationEstimate(SeriesEstimate):
             return np.zeros(len(self.fit.auxiliary.moments))
         return (below - above) / (2 * _LEVEL_STEP * self.data.unit)
 
-    @cached_property
-    def _moment_influence(self) -> Array:
-        """That of the moments, allowing for the regression's error."""
-        influence = self.fit.auxiliary.influence
-        if (regression := self.data.regression) is None:
-            return influence
-        return influence + np.outer(self.moments_by_level, regression.influence[-1])
+    def _with_level(self, of_moments: Array, of_regression: Array | None) -> Array:
+        """Terms of the moments, allowing for those of the regression's mean."""
+        if of_regression is None:
+            return of_moments
+        return of_moments + np.outer(self.moments_by_level, of_regression[-1])
+
+    def _rows_of_theta(self, of_moments: Array, of_regression: Array | None) -> Array:
+        terms = self.expansion.loadings @ self._with_level(of_moments, of_regression)
+        if of_regression is not None:
+            terms = np.vstack([of_regression[:-1], terms])
+        return self.data.observed(terms).T
+
+    @property
+    def _regression_influence(self) -> Array | None:
+        return None if self.data.regression is None else self.data.regression.influence
 
     def influence(self, **_: Any) -> Array:
-        terms = self.expansion.loadings @ self._moment_influence
+        rows = self._rows_of_theta(
+            self.fit.auxiliary.influence, self._regression_influence
+        )
+        return rows * self.data.nobs
+
+    def _terms_without(self, deleted: BoolArray) -> Array:
+        assert isinstance(self.fit.auxiliary, EquationsFit)
+        return self.fit.auxiliary.terms_of(self.data.series.without(deleted))
+
+    @property
+    def _equation_count(self) -> float:
+        assert isinstance(self.fit.auxiliary, EquationsFit)
+        return float(self.data.series.usable(self.fit.auxiliary.memory).sum())
+
+    def deletion_effects(self) -> Array | None:
+        auxiliary = self.fit.auxiliary
+        if not isinstance(auxiliary, EquationsFit):
+            return None
+        series = self.data.series
+        count = self._equation_count
+        weights = self.estimator.lag_weights(series, auxiliary.memory)
+        misfit = auxiliary.moments - self.fit.match.moments
+        pull = auxiliary.whitener.T @ auxiliary.whitener @ misfit
+
+        def terms_without(deleted: BoolArray) -> Array:
+            terms = self._terms_without(deleted) / count
+            return terms - weighting_terms(terms, weights, pull)
+
+        length = len(series.values)
+        of_moments = _deletion.deletion_effects(terms_without, length, auxiliary.memory)
+        of_regression = None
         if self.data.regression is not None:
-            terms = np.vstack([self.data.regression.influence[:-1], terms])
-        return self.data.observed(terms).T * self.data.nobs
+            of_regression = self.data.regression_deletions(self.estimator.is_robust)
+        return self._rows_of_theta(of_moments, of_regression)
+
+    def reach(self) -> int:
+        if isinstance(auxiliary := self.fit.auxiliary, UserEstimatorFit):
+            return _JACKKNIFE_BLOCKS * auxiliary.block_length
+        return 1
 
     def inflation(self) -> float:
         if self.fit.analytic:
@@ -174,12 +225,11 @@ class SimulationEstimate(SeriesEstimate):
             return 0.0
         return self._from_regression(self.data.regression.unseen_cov)
 
-    def _reference_influence(self, tuning: float) -> Array:
-        estimator = self.estimator.for_refit(self.fit, tuning)
-        return reference_influence(estimator, self.simulator, self.fit.match.free)
-
-    def _reference_cov(self, influence: Array) -> Array:
-        return self._padded(long_run_cov(influence) / self.data.nobs * self.inflation())
+    def _reference_cov(self) -> Array:
+        estimator = self.estimator.for_refit(self.fit)
+        influence = reference_influence(estimator, self.simulator, self.fit.match.free)
+        cov = long_run_cov(influence) / self._equation_count
+        return self._padded(cov * self.inflation())
 
     @property
     def _has_user_estimator(self) -> bool:
@@ -196,43 +246,89 @@ class SimulationEstimate(SeriesEstimate):
             loadings = self.expansion.loadings
             cov = self._padded(loadings @ self._simulated_moment_cov @ loadings.T)
         else:
-            cov = self._reference_cov(self._reference_influence(self.tuning))
+            cov = self._reference_cov()
         if self.data.regression is None:
             return cov
         return cov + self._from_regression(self.data.regression.model_cov)
 
-    def own_hac(self) -> OwnCovariance | None:
+    def own_hac(self) -> Covariance | None:
         if not self._has_user_estimator:
             return None
         description = f"from {SIMULATED_SAMPLES} simulated samples"
-        return OwnCovariance(self.model_cov("nonrobust"), description, None)
+        return Covariance(self.model_cov("nonrobust"), description)
+
+    def comparator(self, cov_type: str) -> dict[str, Any]:
+        """The scores of an auxiliary model that is not the true one are correlated."""
+        if self._has_user_estimator:
+            return {"kernel": "bartlett"}
+        return super().comparator(cov_type) if cov_type == "HC0" else {}
 
     def unidentified_cov(self) -> Array:
         return self._padded(self.expansion.weak_cov)
 
-    def difference_cov(self, long_run: Any) -> Array:
-        robust = self._reference_influence(self.tuning)
-        return self._reference_cov(robust - self._reference_influence(math.inf))
+    def difference(self, classical: "SimulationEstimate") -> Measurable:
+        is_gross = self._is_gross(self.data.positions)
+        if is_gross.any():
+            data = self.data.without(self.data.disturbances.where(is_gross))
+            classical = self._classical_on(data)
+        assert isinstance(classical.fit.auxiliary, EquationsFit)
+        reach = max(self.reach(), classical.fit.auxiliary.memory + 1)
+        return Measurable(self.influence() - classical.influence(), reach=reach)
 
     def moment_cov(self) -> tuple[Array, int]:
         """The moments' covariance, and its degrees of freedom as a Wishart matrix."""
         if self._has_user_estimator:
             return self._simulated_moment_cov, SIMULATED_SAMPLES - 1
-        moments, times = self._moment_influence.shape
+        terms = self._with_level(
+            self.fit.auxiliary.influence, self._regression_influence
+        )
+        moments, times = terms.shape
         # Enough cosines for the inverse to have a variance, if the series has that many.
         freedom = max(cosine_terms(self.data.nobs), 2 * moments + 4)
         freedom = min(freedom, times - 1)
-        return cosine_sum(self._moment_influence.T, freedom) * self.inflation(), freedom
+        return cosine_sum(terms.T, freedom) * self.inflation(), freedom
 
     def null_scheme(self, cov_type: str, **_: Any) -> str | None:
         return None if cov_type == "HC0" else "parametric"
+
+    @cached_property
+    def _lead_in(self) -> int:
+        """Values enough for a block's first equation to have forgotten their start."""
+        auxiliary = self.fit.auxiliary
+        if not isinstance(auxiliary, EquationsFit):
+            return 0
+        terms = auxiliary.terms_of(self.data.series)
+        return 2 * _deletion.horizon(self._terms_without, terms, auxiliary.memory)
+
+    def resampled_theta(
+        self, scheme: str, block_length: int, rng: np.random.Generator
+    ) -> Array | None:
+        if scheme == "parametric":
+            return super().resampled_theta(scheme, block_length, rng)
+        series, times = block_sample(self.data.series, block_length, self._lead_in, rng)
+        beta = self.data.beta
+        if (regression := self.data.regression) is not None:
+            # Least squares is linear in its rows, each of which keeps its own regressors.
+            change = regression.influence[:, times].sum(axis=1)
+            beta = beta + change[:-1]
+            series = series.shifted(-change[-1] / self.data.unit)
+        simulator = replace(self.simulator, seed=draw_seed(rng))
+        estimator = self.estimator.for_refit(self.fit)
+        try:
+            fit = estimator.fit(
+                series, simulator, [self.fit.match.free], _REFIT_MAXITER
+            )
+        except (ValueError, np.linalg.LinAlgError):  # counted as a failed replicate
+            return None
+        own = self.process._from_free(fit.match.free)
+        return np.r_[beta, own] if fit.converged else None
 
     def refit(
         self, scheme: str, rng: np.random.Generator, block_length: int = 1
     ) -> "SimulationEstimate":
         path = self.simulator.draw(self.own, len(self.data.series.values), rng)
         seed = draw_seed(rng)
-        estimator = self.estimator.for_refit(self.fit, self.tuning)
+        estimator = self.estimator.for_refit(self.fit)
         try:
             data = self.data.with_series(path)
             data = data.prepared(estimator.is_robust, estimator.screens, rng)
@@ -244,11 +340,12 @@ class SimulationEstimate(SeriesEstimate):
             return replace(self, fit=self.fit._replace(converged=False))
 
     def classical(self) -> "SimulationEstimate":
-        data = self.data.prepared(
-            robust=False, screened=False, rng=np.random.default_rng(0)
-        )
+        rng = np.random.default_rng(0)
+        return self._classical_on(self.data.prepared(False, screened=False, rng=rng))
+
+    def _classical_on(self, data: WorkingData) -> "SimulationEstimate":
         simulator = replace(self.simulator, units=data.units())
-        estimator = self.estimator.for_refit(self.fit, math.inf)
+        estimator = self.estimator.classical(self.fit)
         starts = simulator.starts(data.series)
         fit = estimator.fit(data.series, simulator, starts, _REFIT_MAXITER)
         return SimulationEstimate(data, simulator, estimator, fit)

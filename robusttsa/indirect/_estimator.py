@@ -51,12 +51,23 @@ class SimulationEstimator(ABC):
         """Estimate the simulator's process from `data`, searching from `starts`."""
 
     @abstractmethod
-    def for_refit(self, fit: StructuralFit, tuning: float) -> "SimulationEstimator":
-        """This estimator with the auxiliary model that `fit` chose, at a given constant."""
+    def for_refit(self, fit: StructuralFit) -> "SimulationEstimator":
+        """This estimator with the auxiliary model and the constant that `fit` chose."""
+
+    @abstractmethod
+    def lag_weights(self, data: Series, memory: int) -> Array:
+        """Those of the moments' covariance that weighs them; zero if none does."""
+
+    @abstractmethod
+    def classical(self, fit: StructuralFit) -> "SimulationEstimator":
+        """The same, without bounds."""
 
     @abstractmethod
     def efficiency_of(self, fit: StructuralFit, simulator: Simulator) -> float:
-        """The efficiency of the auxiliary estimator against its classical version."""
+        """The efficiency of the auxiliary estimator against its classical version.
+
+        NaN if it has none.
+        """
 
 
 def check_identified(moments: int, parameters: int, remedy: str) -> None:

@@ -19,6 +19,7 @@ from robusttsa.indirect._matching import (
     TOLERANCE,
     AuxiliaryFit,
     MinimumDistance,
+    newey_west_weights,
     simulated_binding,
 )
 from robusttsa.indirect._series import Series
@@ -92,13 +93,21 @@ class IndirectInference(SimulationEstimator):
         simulated = simulated_binding(simulator, auxiliary.moments_of)
         return MinimumDistance(simulated, auxiliary, process._box())
 
-    def for_refit(self, fit: StructuralFit, tuning: float) -> "IndirectInference":
-        if tuning == math.inf:
-            # A user's estimator has no classical version; least squares stands in.
-            return replace(self, tuning=tuning, user_estimator=None)
-        return replace(self, tuning=tuning)
+    def for_refit(self, fit: StructuralFit) -> "IndirectInference":
+        return self
+
+    def lag_weights(self, data: Series, memory: int) -> Array:
+        if not self.optimal_weighting:
+            return np.zeros(1)
+        return newey_west_weights(len(data.values), self.lags)
+
+    def classical(self, fit: StructuralFit) -> "IndirectInference":
+        # A user's estimator has no classical version; least squares stands in.
+        return replace(self, tuning=math.inf, user_estimator=None)
 
     def efficiency_of(self, fit: StructuralFit, simulator: Simulator) -> float:
+        if self.user_estimator is not None:
+            return math.nan
         return slope_efficiency(self.norm, self.tuning, self.lags)
 
 

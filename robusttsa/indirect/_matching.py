@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from scipy import signal
 
 from robusttsa._typing import Array
 from robusttsa.indirect._series import Series
@@ -58,6 +59,19 @@ class AuxiliaryFit(ABC):
         """The moments of another series; None if they do not exist."""
 
 
+class EquationsFit(AuxiliaryFit):
+    """One that rests on an equation per time, and so can skip an observation."""
+
+    @property
+    @abstractmethod
+    def memory(self) -> int:
+        """The lags that an equation needs."""
+
+    @abstractmethod
+    def terms_of(self, series: Series) -> Array:
+        """A column per time, whose mean over the usable ones is the moments' change."""
+
+
 def simulated_binding(
     simulator: Simulator, moments_of: Callable[[Series], Array | None]
 ) -> Binding:
@@ -70,10 +84,25 @@ def simulated_binding(
     return binding
 
 
-def long_run_sum(terms: Array, nobs: int, extra_lags: int = 0) -> Array:
-    """Newey and West's (1987) sum of products, for `terms` with a column per time."""
+def newey_west_weights(nobs: int, extra_lags: int = 0) -> Array:
+    """Newey and West's (1987) weights, from lag zero."""
     bandwidth = newey_west_lags(nobs) + extra_lags + 1
-    return kernel_sum(terms.T, lag_weights("bartlett", bandwidth, terms.shape[1]))
+    return lag_weights("bartlett", bandwidth, bandwidth)
+
+
+def long_run_sum(terms: Array, nobs: int, extra_lags: int = 0) -> Array:
+    """Their sum of products, for `terms` with a column per time."""
+    return kernel_sum(terms.T, newey_west_weights(nobs, extra_lags))
+
+
+def weighting_terms(terms: Array, weights: Array, pull: Array) -> Array:
+    """Each time's part of the sum of products with these lag `weights`, times `pull`.
+
+    The weighting matrix is that sum's inverse. So if `pull` is the weighted misfit, these
+    terms act on the estimate as the moments' own do, with the opposite sign.
+    """
+    earlier = signal.lfilter(np.append(weights[0] / 2, weights[1:]), 1, terms)
+    return np.asarray(terms * (pull @ earlier) + earlier * (pull @ terms))
 
 
 def inverse_root(cov: Array) -> Array:

@@ -9,6 +9,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+from scipy import signal
 
 from robusttsa._typing import Array, BoolArray
 from robusttsa.disturbances._autoregression import Autoregression
@@ -72,6 +73,19 @@ class _Whitener:
         errors = (values - followed.mean) / (self._sd * np.sqrt(followed.variance))
         return np.where(self.counted, errors, 0.0)
 
+    def _backwards(self, rows: Array, polynomial: Array) -> Array:
+        """Each time's sum over the errors that it enters."""
+        return np.asarray(signal.lfilter(polynomial, 1, rows[..., ::-1])[..., ::-1])
+
+    def deletion_effects(self, loadings: Array, resid: Array) -> Array:
+        """What each value adds to ``loadings @ errors``, over what its neighbours imply."""
+        polynomial = np.append(1, -self._ar)
+        precisions = self.counted / self._sd
+        information = self._backwards(precisions**2, polynomial**2)
+        excess = self._backwards(resid * precisions, polynomial)
+        excess /= np.where(self._is_missing | (information == 0), np.inf, information)
+        return self._backwards(loadings * precisions, polynomial) * excess
+
     @property
     def may_drift(self) -> bool:
         return largest_root(self._ar) > unit_root_border(len(self.counted))
@@ -115,38 +129,48 @@ def _fit(regressors: Array, y: Array, whiten: _Whitener) -> _LeastSquares:
     return min(fits, key=lambda fit: fit.bic(int(whiten.counted.sum())))
 
 
-def generalised_least_squares(
-    stand_in: Autoregression, found: Disturbances
-) -> tuple[Regression, Disturbances]:
-    """The regression of the stand-in's series, and the disturbances of its errors."""
-    y, exog, _, _ = stand_in.setting
-    exog = np.empty((0, len(y))) if exog is None else exog
-    is_move = np.isin(found.kinds, (Kind.LEVEL_SHIFT, Kind.TRANSIENT))
-    regressors = np.vstack([exog, _level_regressors(found.where(is_move), len(y))])
-    whiten = _Whitener(stand_in, found)
-    # Fitting what the first sizes leave keeps a huge shift out of the rounding error.
-    rest = y - found.level(len(y))
-    fit = _fit(regressors, rest, whiten)
-    loadings = fit.loadings[: len(regressors)]
-    slopes, size_changes = np.split(loadings @ whiten(rest), [len(exog)])
+class GeneralisedLeastSquares:
+    """The regression of the stand-in's series, given the disturbances of its errors."""
 
-    estimates = found.estimates.copy()
-    estimates[is_move] += size_changes
-    is_value = found.kinds == Kind.ADDITIVE
-    estimates[is_value] -= stand_in.slopes @ exog[:, found.times[is_value]]
+    def __init__(self, stand_in: Autoregression, found: Disturbances) -> None:
+        y, exog, _, _ = stand_in.setting
+        exog = np.empty((0, len(y))) if exog is None else exog
+        is_move = np.isin(found.kinds, (Kind.LEVEL_SHIFT, Kind.TRANSIENT))
+        regressors = np.vstack([exog, _level_regressors(found.where(is_move), len(y))])
+        self._whiten = _Whitener(stand_in, found)
+        # Fitting what the first sizes leave keeps a huge shift out of the rounding error.
+        rest = y - found.level(len(y))
+        self._fit = _fit(regressors, rest, self._whiten)
+        loadings = self._fit.loadings[: len(regressors)]
+        self._slopes, size_changes = np.split(
+            loadings @ self._whiten(rest), [len(exog)]
+        )
 
-    bounded = regressors.clip(-_FARTHEST_REGRESSOR, _FARTHEST_REGRESSOR)
-    means = bounded[:, whiten.counted].mean(axis=1)
-    loadings = np.vstack([loadings[: len(exog)], means @ loadings])
-    nobs = int(whiten.counted.sum())
-    variance = fit.resid @ fit.resid / max(nobs - len(fit.basis), 1)
-    # The residuals lack the errors' projection on each direction that was fitted.
-    terms = cosine_terms(len(y))
-    unseen = sum(cosine_sum((loadings * direction).T, terms) for direction in fit.basis)
-    regression = Regression(
-        slopes,
-        influence=loadings * fit.resid,
-        model_cov=variance * loadings @ loadings.T,
-        unseen_cov=variance * unseen,
-    )
-    return regression, replace(found, estimates=estimates)
+        estimates = found.estimates.copy()
+        estimates[is_move] += size_changes
+        is_value = found.kinds == Kind.ADDITIVE
+        estimates[is_value] -= stand_in.slopes @ exog[:, found.times[is_value]]
+        #: The disturbances, with the sizes that go with the regression.
+        self.found = replace(found, estimates=estimates)
+
+        bounded = regressors.clip(-_FARTHEST_REGRESSOR, _FARTHEST_REGRESSOR)
+        means = bounded[:, self._whiten.counted].mean(axis=1)
+        self._loadings = np.vstack([loadings[: len(exog)], means @ loadings])
+
+    def regression(self) -> Regression:
+        _, basis, resid = self._fit
+        loadings = self._loadings
+        variance = resid @ resid / max(self._whiten.counted.sum() - len(basis), 1)
+        # The residuals lack the errors' projection on each direction that was fitted.
+        terms = cosine_terms(len(resid))
+        unseen = sum(cosine_sum((loadings * direction).T, terms) for direction in basis)
+        return Regression(
+            self._slopes,
+            influence=loadings * resid,
+            model_cov=variance * loadings @ loadings.T,
+            unseen_cov=variance * unseen,
+        )
+
+    def deletion_effects(self) -> Array:
+        """As `Regression.influence`, but for leaving each observation out."""
+        return self._whiten.deletion_effects(self._loadings, self._fit.resid)

@@ -19,7 +19,7 @@ from robusttsa.disturbances._mixture import Mixtures
 from robusttsa.disturbances._undecided import VIEWS, undecided_time, under_view
 from robusttsa.indirect._estimate import SimulationEstimate
 from robusttsa.inference._moments import misfit
-from robusttsa.inference._tests import JTest
+from robusttsa.inference._tests import JTest, hotelling_to_chi2
 from robusttsa.processes._arma_garch import ArmaGarch
 
 # The length of the clean path behind an influence curve.
@@ -28,14 +28,6 @@ _CURVE_LENGTH = 50_000
 _SHOWN_SIZES = np.linspace(-10, 10, 81)
 _SEARCHED_SIZES = np.r_[np.geomspace(0.1, 30, 30), 1e2, 1e4]
 _LARGEST_SIZE = 1e30  # its powers must stay finite
-
-
-def _hotelling_to_chi2(statistic: float, df: int, wishart_df: int) -> float:
-    """The chi-square value with the p-value of a statistic whose covariance is estimated."""
-    denominator_df = wishart_df - df + 1
-    f_statistic = statistic * denominator_df / (wishart_df * df)
-    pvalue = stats.f.sf(f_statistic, df, denominator_df)
-    return float(stats.chi2.isf(max(pvalue, 1e-300), df))
 
 
 class SimulationResults(SeriesResults):
@@ -67,7 +59,7 @@ class SimulationResults(SeriesResults):
         errors = fit.auxiliary.moments - fit.match.moments
         statistic, ratios = misfit(errors, fit.match.jacobian, cov, partial=True)
         if self._df:
-            statistic = _hotelling_to_chi2(statistic, self._df, wishart_df)
+            statistic = hotelling_to_chi2(statistic, self._df, wishart_df)
         index = pd.Index(fit.auxiliary.names, name="moment")
         return statistic, pd.Series(ratios, index, name="t")
 
@@ -284,7 +276,7 @@ class RobustIndirectResults(SimulationResults):
         """
         names = ["gross_error", "self_standardized"]
         estimate = self._solution
-        if self.tuning == math.inf:
+        if estimate.is_classical:
             return pd.Series(np.inf, names)
         curve = self._curve(estimate, np.r_[-_SEARCHED_SIZES, _SEARCHED_SIZES])
         metric = np.linalg.pinv(self.nobs * self._covariance.matrix, hermitian=True)

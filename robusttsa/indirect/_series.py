@@ -30,11 +30,14 @@ class Series(NamedTuple):
     disturbed : ndarray or None
         The times whose own equation does not count, even if later ones lag them. None if
         the series has not been screened.
+    lead_in : ndarray or None
+        In a bootstrap sample, the times that only give a block its own past.
     """
 
     values: Array
     present: BoolArray | None = None
     disturbed: BoolArray | None = None
+    lead_in: BoolArray | None = None
 
     @classmethod
     def of(cls, values: Array, positions: IntArray | None) -> "Series":
@@ -56,8 +59,9 @@ class Series(NamedTuple):
     def usable(self, lags: int) -> Array:
         """One for each time whose equation, with that many lags, counts; else zero."""
         usable = self.complete(lags)
-        if self.disturbed is not None:
-            usable[self.disturbed] = 0
+        for uncounted in (self.disturbed, self.lead_in):
+            if uncounted is not None:
+                usable[uncounted] = 0
         return usable
 
     def check_usable(self, lags: int, moments: int) -> None:
@@ -67,6 +71,12 @@ class Series(NamedTuple):
                 "Outliers spoil nearly every row of the auxiliary model. Use one with fewer "
                 "lags, or RobustGMWM."
             )
+
+    def without(self, deleted: BoolArray) -> "Series":
+        """With gaps at these times."""
+        present = ~deleted if self.present is None else self.present & ~deleted
+        disturbed = None if self.disturbed is None else self.disturbed & ~deleted
+        return Series(np.where(deleted, 0, self.values), present, disturbed)
 
     def shifted(self, amount: float) -> "Series":
         return self._replace(values=self.values + amount)

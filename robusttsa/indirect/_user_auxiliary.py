@@ -78,6 +78,11 @@ def _call_score(auxiliary: Portable, theta: Array, endog: Array) -> Array:
     return scores[:, None] if scores.ndim == 1 else scores
 
 
+def _block_count(nobs: int, moments: int) -> int:
+    """Twice as many blocks as moments keep their covariance regular."""
+    return min(max(nobs // _BLOCK_LENGTH, 2 * moments + 2), _MOST_BLOCKS)
+
+
 @dataclass
 class UserEstimatorFit(AuxiliaryFit):
     """A user's function of a series, for RobustIndirect.
@@ -110,9 +115,8 @@ class UserEstimatorFit(AuxiliaryFit):
         else:
             names = [f"a{j + 1}" for j in range(len(moments))]
 
-        # Twice as many blocks as moments keep their covariance regular.
-        count = max(len(endog) // _BLOCK_LENGTH, 2 * len(moments) + 2)
-        blocks = np.array_split(np.arange(len(endog)), min(count, _MOST_BLOCKS))
+        count = _block_count(len(endog), len(moments))
+        blocks = np.array_split(np.arange(len(endog)), count)
         outputs = (_call_estimator(function, np.delete(endog, at)) for at in blocks)
         without = np.array([_finite(_as_vector(output)) for output in outputs])
         effects = (without.mean(axis=0) - without) * math.sqrt(1 - 1 / len(blocks))
@@ -120,6 +124,12 @@ class UserEstimatorFit(AuxiliaryFit):
         influence = np.repeat(effects.T / lengths, lengths, axis=1)
         whitener = inverse_root(effects.T @ effects)
         return cls(function, units, names, moments, influence, whitener)
+
+    @property
+    def block_length(self) -> int:
+        """The consecutive times that share one value of the influence."""
+        moments, nobs = self.influence.shape
+        return math.ceil(nobs / _block_count(nobs, moments))
 
     def moments_of(self, series: Series) -> Array | None:
         endog = self.units.restore(series.values)

@@ -8,6 +8,7 @@ import numpy as np
 
 from robusttsa._checks import check_count
 from robusttsa._typing import Array, IntArray, Seed
+from robusttsa.inference._hac import andrews_bandwidth, mean_lag
 
 T = TypeVar("T")
 
@@ -15,6 +16,18 @@ MULTIPLIERS = ("rademacher", "mammen", "normal")
 MOST_REPS = 10_000_000
 _MOST_CHUNKS = 64  # enough to balance the workers, and few enough to dispatch cheaply
 _MOST_MULTIPLIERS = 2**20  # in memory at once
+# Blocks may miss this share of a variance, which leaves 95% intervals covering 93.7%.
+_MOST_MISSED = 0.1
+_FEWEST_BLOCKS = 4
+
+
+def block_length(grid: Array, nobs: int, reach: int) -> int:
+    """For blocks or multipliers that hold the dependence of every column, and `reach`."""
+    lag = max(mean_lag(column) for column in grid.T)
+    least_error = (1.5 * nobs * lag**2) ** (1 / 3)  # Andrews (1991), equation (5.2)
+    pooled = andrews_bandwidth(grid, "bartlett")  # which sees negative dependence too
+    length = max(lag / _MOST_MISSED, least_error, pooled, reach)
+    return max(min(math.ceil(length), nobs // _FEWEST_BLOCKS), 1)
 
 
 def multipliers(kind: str, shape: tuple[int, ...], rng: np.random.Generator) -> Array:
@@ -47,10 +60,16 @@ def wild_sums(
     )
 
 
-def block_rows(nobs: int, length: int, rng: np.random.Generator) -> IntArray:
-    """Row numbers of a circular block bootstrap; pairs if `length` is one."""
+def block_rows(
+    nobs: int, length: int, rng: np.random.Generator, lead_in: int = 0
+) -> IntArray:
+    """Row numbers of a circular block bootstrap; pairs if `length` is one.
+
+    Each block follows the `lead_in` rows that precede it, which are extra.
+    """
     starts = rng.integers(nobs, size=math.ceil(nobs / length))
-    return (starts[:, None] + np.arange(length)).ravel()[:nobs] % nobs
+    rows = (starts[:, None] + np.arange(-lead_in, length)).ravel()
+    return rows[: nobs + lead_in * len(starts)] % nobs
 
 
 def _run_chunk(task: Callable[[Any], T], items: Sequence[Any]) -> list[T]:

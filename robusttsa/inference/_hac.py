@@ -74,6 +74,26 @@ def andrews_bandwidth(grid: Array, kernel: str) -> float:
     return float(np.clip(bandwidth, 1, len(grid)))
 
 
+def mean_lag(column: Array) -> float:
+    """The mean distance between the pairs of rows that make up the long-run variance.
+
+    A Bartlett window misses this share, over its bandwidth, of that variance. The
+    autocovariances are Geyer's (1992) initial monotone sequence, which follows the weak but
+    lasting dependence of clustered volatility. An AR(1) plug-in sees only its first lag.
+    """
+    size = fft.next_fast_len(2 * len(column), real=True)
+    autocovariances = fft.irfft(np.abs(fft.rfft(column, size)) ** 2, size)
+    variance, first = autocovariances[:2]
+    if not variance > 0:
+        return 0.0
+    # Sums of the lags 0 and 1, 2 and 3, and so on.
+    pairs = autocovariances[: len(column) // 2 * 2].reshape(-1, 2).sum(axis=1)
+    later = np.minimum.accumulate(pairs)[1:].clip(0)
+    lags = 2 * np.arange(1, len(pairs)) + 0.5
+    long_run = variance + 2 * (first + later.sum())
+    return float(max(2 * (first + lags @ later), 0) / max(long_run, variance))
+
+
 def lag_weights(kernel: str, bandwidth: float, length: int) -> Array:
     """The kernel's weights from lag zero to the last one that counts."""
     if kernel != "quadratic-spectral":

@@ -8,9 +8,8 @@ from scipy import stats
 
 from robusttsa._checks import check_count, check_number
 from robusttsa._typing import Array
-from robusttsa.numerics._scatter import s_coordinates
 
-_NEGLIGIBLE = 1e-12  # an eigenvalue below this share of the largest is rounding error
+NEGLIGIBLE = 1e-12  # an eigenvalue below this share of the largest is rounding error
 # The p-values below which a J-test names its worst moments, and a summary notes it.
 _SIGNIFICANT = 0.05
 _REJECTED = 0.001
@@ -49,7 +48,7 @@ class VarianceEqualityTest(HypothesisTest):
     Attributes
     ----------
     pvalue : float
-        From the chi-square distribution. It is too small in small samples.
+        From the chi-square distribution.
     pvalue_bootstrap : float
         From the bootstrap distribution of the studentised statistic. Prefer this one.
     scheme : str
@@ -132,62 +131,29 @@ class JTest(HypothesisTest):
         return f"The misfit is largest at {self.ratios.index.name} {listed}."
 
 
-def covariance_gap(simple: Array, hac: Array) -> Array:
-    """Two rows: vech(simple - hac), and the same in the metric of `simple`.
-
-    The first is equation (6.1) of Croux et al. (2003), without the factor T.
-    """
-    values, vectors = np.linalg.eigh(simple)
-    kept = values > _NEGLIGIBLE * values[-1]
-    root = (vectors[:, kept] / np.sqrt(values[kept])) @ vectors[:, kept].T
-    gap = simple - hac
-    return np.array([gap, root @ gap @ root])[:, np.tri(len(gap), dtype=bool)]
-
-
 def quadratic_form(vector: Array, cov: Array) -> tuple[float, int]:
     """``vector' cov^- vector`` and the rank of cov, whatever the units."""
     sd = np.sqrt(np.maximum(np.diag(cov), 0))
     sd[sd == 0] = np.inf
     values, vectors = np.linalg.eigh(cov / np.outer(sd, sd))
-    kept = values > _NEGLIGIBLE * values[-1]
+    kept = values > NEGLIGIBLE * values[-1]
     components = vector / sd @ vectors[:, kept]
     return float((components**2 / values[kept]).sum()), int(kept.sum())
 
 
-def _lengths(rows: Array) -> tuple[Array, int]:
-    """Each row's squared length under their robust scatter, and its rank."""
-    white, origin = s_coordinates(rows)
-    return ((white - origin) ** 2).sum(axis=1), white.shape[1]
+def hotelling_sf(statistic: float, df: float, wishart_df: float | None) -> float:
+    """The tail of a Wald statistic whose covariance is estimated; chi-square's if not."""
+    if wishart_df is None:
+        return float(stats.chi2.sf(statistic, df))
+    denominator_df = wishart_df - df + 1
+    f_statistic = statistic * denominator_df / (wishart_df * df)
+    return float(stats.f.sf(f_statistic, df, denominator_df))
 
 
-def variance_equality(
-    gap: Array, replicates: Array, null: str, scheme: str
-) -> VarianceEqualityTest:
-    """Judge a `covariance_gap` by its replicates under the null.
-
-    The scatter of the replicates already estimates V / T, so no factor T appears.
-    """
-    # The observed gap joins the replicates in the scatter. Under the null all rows
-    # are then exchangeable; under an alternative it is one rejected outlier.
-    gaps = np.concatenate([gap[None], replicates])
-    statistics, df = _lengths(gaps[:, 0])
-    if df == 0:
-        raise ValueError(
-            "The two covariances are identical in every bootstrap sample, so there is "
-            "nothing to test. Compare with a HAC estimator that uses at least one lag."
-        )
-    # The plain gap grows with each sample's own covariance, which varies more among
-    # bootstrap samples than it should. The relative gap is free of that.
-    pivots, _ = _lengths(gaps[:, 1])
-    return VarianceEqualityTest(
-        null,
-        float(statistics[0]),
-        df,
-        pvalue=float(stats.chi2.sf(statistics[0], df)),
-        pvalue_bootstrap=float(np.mean(pivots >= pivots[0])),
-        scheme=scheme,
-        reps=len(replicates),
-    )
+def hotelling_to_chi2(statistic: float, df: int, wishart_df: int) -> float:
+    """The chi-square value with the same p-value."""
+    pvalue = hotelling_sf(statistic, df, wishart_df)
+    return float(stats.chi2.isf(max(pvalue, 1e-300), df))
 
 
 def weighted_chi2_sf(value: float, weights: Array) -> float:

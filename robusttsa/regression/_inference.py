@@ -11,15 +11,18 @@ from statsmodels.tools.sm_exceptions import ConvergenceWarning, EstimationWarnin
 
 from robusttsa._checks import check_flag
 from robusttsa._typing import Array
-from robusttsa.base._estimate import Estimate, Note
+from robusttsa.base._estimate import Estimate, Measurable, Note
 from robusttsa.data._design import Design
+from robusttsa.disturbances._priors import gross_cutoff
 from robusttsa.inference._bootstrap import block_rows, multipliers
+from robusttsa.inference._variance_equality import Verdict, croux_statistic
 from robusttsa.numerics import _norms
 from robusttsa.numerics._norms import Norm
 from robusttsa.regression._estimator import EXACT_SCALE, Estimator, Solution
 
 _SMALL_CATEGORY = 30  # in a larger one, no row's leverage is worth a correction
 _BLOCK_ROWS = 8192
+_ALONE = 1 - 1e-6  # a row with this leverage determines a coefficient by itself
 # Beside that of weighted least squares, a smaller curvature means that the loss is flat.
 # Such a direction gets the average curvature, or the least that is plausible.
 _FLAT = 1e-3
@@ -79,8 +82,24 @@ class RegressionEstimate(Estimate):
         return self.design.jacobian
 
     @property
-    def efficiency(self) -> float:
+    def _psi_efficiency(self) -> float:
         return _norms.efficiency_of(self.estimator.psi)
+
+    @property
+    def efficiency(self) -> float:
+        """With leverage weights, the p-th root of the ratio of the covariances' determinants."""
+        if np.ptp(self.prior) == 0:
+            return self._psi_efficiency
+        # An orthonormal basis keeps the precision that far leverage points would cost.
+        basis, _ = np.linalg.qr(self.design.x.T * np.sqrt(self.prior)[:, None])
+        _, of_weights = np.linalg.slogdet(basis.T * self.prior @ basis)
+        _, of_inverses = np.linalg.slogdet(basis.T / self.prior @ basis)
+        loss = (of_weights + of_inverses) / len(self.theta)
+        return self._psi_efficiency * math.exp(-loss)
+
+    @property
+    def is_classical(self) -> bool:
+        return self.tuning == math.inf and not np.ptp(self.prior)
 
     @property
     def fitted(self) -> Array:
@@ -169,6 +188,12 @@ class RegressionEstimate(Estimate):
             row += factor * rho
         return np.asarray(rows.T)
 
+    def deletion_effects(self) -> Array:
+        """Exact for least squares. Without a row that stands alone, the rest stay."""
+        leverage = self.leverage()
+        remaining = np.where(leverage > _ALONE, np.inf, 1 - leverage)
+        return np.asarray(self.influence() / (len(leverage) * remaining[:, None]))
+
     def model_cov(self, cov_type: str) -> Array:
         """Avar2 ("iid"), Avar2s ("nonrobust") or Avar3 ("normal"), over n."""
         prior = self.prior
@@ -201,7 +226,7 @@ class RegressionEstimate(Estimate):
             )
             return np.asarray((back @ inverse) @ omega @ (back @ inverse).T / n)
         if cov_type == "normal" or classical:
-            factor = 1 / self.efficiency
+            factor = 1 / self._psi_efficiency
         else:
             factor = psi @ psi / n / slope.mean() ** 2
         return np.asarray(factor * self.scale**2 * back @ meat @ back.T / n)
@@ -222,7 +247,8 @@ class RegressionEstimate(Estimate):
             _gram(x, weights) * len(weights), x[:, rows] * weights[rows]
         )
         unseen = np.minimum(2 * np.einsum("jt,jt->t", pull, x[:, rows]), 1)
-        return np.asarray(self.scale**2 / self.efficiency * (pull * unseen) @ pull.T)
+        variance = self.scale**2 / self._psi_efficiency
+        return np.asarray(variance * (pull * unseen) @ pull.T)
 
     def known_cov(self) -> Array | None:
         if not self.exact:
@@ -235,6 +261,9 @@ class RegressionEstimate(Estimate):
             return "wild" if symmetric else "pairs"
         schemes = {"iid": "residual", "nonrobust": "signed", "normal": "parametric"}
         return schemes[cov_type]
+
+    def judge_gap(self, pairs: Array) -> Verdict:
+        return croux_statistic(pairs)
 
     def _resample(
         self, scheme: str, rng: np.random.Generator, block_length: int
@@ -272,16 +301,14 @@ class RegressionEstimate(Estimate):
         solution = estimator.solve(self.design, ones, np.random.default_rng(0))
         return RegressionEstimate(estimator, self.design, ones, *solution)
 
-    def difference_cov(self, long_run: Any) -> Array:
-        if (known := self.known_cov()) is not None:
-            return known
-        # Normal errors pass this bound in one sample of a hundred, so the clipping
-        # leaves clean data alone and keeps outliers from hiding themselves.
+    def difference(self, classical: Estimate) -> Measurable:
         n = len(self.prior)
-        bound = -special.ndtri(0.005 / n)
+        if (known := self.known_cov()) is not None:
+            return Measurable(np.zeros((n, len(known))), known)
+        bound = gross_cutoff(self.std_resid)
         resid = self.scale * np.clip(self.std_resid, -bound, bound)
-        classical = n * np.linalg.pinv(self.design.x) * resid[:, None]
-        return np.asarray(long_run(self.influence() - classical))
+        least_squares = n * np.linalg.pinv(self.design.x) * resid[:, None]
+        return Measurable(self.influence() - least_squares)
 
     def notes(self) -> list[Note]:
         notes = []
@@ -298,7 +325,7 @@ class RegressionEstimate(Estimate):
                 "rounding error only. If ties in endog are the cause, lower breakdown."
             )
             notes.append(Note(text, EstimationWarning))
-        elif len(self.design.sparse) and (alone := np.sum(self.leverage() > 1 - 1e-6)):
+        elif len(self.design.sparse) and (alone := np.sum(self.leverage() > _ALONE)):
             text = (
                 f"{alone} row(s) each determine a coefficient alone, as in a category "
                 "with one usable row. Such a coefficient is not robust, and only the "

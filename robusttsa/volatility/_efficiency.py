@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from robusttsa._typing import Array
-from robusttsa.base._covariance import hac
+from robusttsa.base._long_run import hac
 from robusttsa.numerics._calibration import calibrate
 from robusttsa.processes._variance import Bounds
 from robusttsa.volatility._asymptotics import LEAST_MARGIN, ExpectedScore, log_size
@@ -73,26 +73,23 @@ def _clean_sample(fit: Fit, nobs: int) -> Dynamics | None:
     return clean_sample(fit.dynamics, fit.coefficients, fit.distribution, nobs)
 
 
-def _simulated_influence(fit: Fit) -> tuple[Array, Array]:
-    """The influence of this and of the classical estimator on a long clean sample."""
+def _simulated_influence(fit: Fit, estimator: Fit) -> Array:
+    """The influence of an estimator on a long clean sample from the fit."""
     clean = _clean_sample(fit, _SIMULATION_NOBS)
     if clean is None:
         raise ValueError(
             "The fitted model is explosive, so it has no stationary distribution "
             "to simulate. Use cov_type='HC0' and method='conditional'."
         )
-
-    def influence(estimator: Fit) -> Array:
-        equations = replace(estimator, dynamics=clean).equations()
-        held = Bounds.between(fit.coefficients, fit.coefficients)
-        root = equations.iterate(fit.root, held, _METRIC_MAXITER, _METRIC_TOLERANCE)
-        return expand(equations, root).rows.T * len(clean.used)
-
-    return influence(fit), influence(fit.as_classical())
+    equations = replace(estimator, dynamics=clean).equations()
+    held = Bounds.between(fit.coefficients, fit.coefficients)
+    root = equations.iterate(fit.root, held, _METRIC_MAXITER, _METRIC_TOLERANCE)
+    return expand(equations, root).rows.T * len(clean.used)
 
 
 def _simulated_efficiency(fit: Fit) -> float:
-    robust, classical = _simulated_influence(fit)
+    robust = _simulated_influence(fit, fit)
+    classical = _simulated_influence(fit, fit.as_classical())
     identified = np.flatnonzero(robust[:, : fit.dynamics.k].any(axis=0))
 
     def size(influence: Array) -> float:
@@ -122,16 +119,12 @@ def gmm_tuning(fit: Fit, efficiency: float, guess: float) -> float:
     ).c
 
 
-def reference_cov(fit: Fit, against_classical: bool) -> Array:
-    """The covariance of theta, or of its difference from the classical estimate."""
+def reference_cov(fit: Fit) -> Array:
+    """The covariance of theta."""
     gmm = fit.settings.gmm
     if is_identified(fit.dynamics) and not (gmm or fit.reference.estimated):
-        expected = sample_score(fit)
-        avar = expected.avar(fit.metric, fit.tuning)
-        if against_classical:  # which is efficient, so Hausman's lemma holds
-            avar -= np.linalg.inv(expected.information)
+        avar = sample_score(fit).avar(fit.metric, fit.tuning)
     else:
-        robust, classical = _simulated_influence(fit)
-        influence = robust - classical if against_classical else robust
+        influence = _simulated_influence(fit, fit)
         avar = hac(influence, None, maxlags=None if gmm else 0).matrix * len(influence)
     return np.asarray(avar / fit.dynamics.used.sum())

@@ -8,13 +8,14 @@ from typing import Any
 import numpy as np
 
 from robusttsa._typing import Array, BoolArray
-from robusttsa.base._estimate import Note
+from robusttsa.base._estimate import Measurable, Note
 from robusttsa.base._series_results import SeriesEstimate, crowding_notes
 from robusttsa.disturbances._kinds import Disturbances
+from robusttsa.inference._deletion import deletion_effects
 from robusttsa.volatility import _bootstrap
 from robusttsa.volatility._categories import category_masks, singleton_steps
 from robusttsa.volatility._efficiency import efficiency_of, reference_cov
-from robusttsa.volatility._estimator import solve_classical
+from robusttsa.volatility._estimator import classical_from_scratch, solve_classical
 from robusttsa.volatility._fit import Fit
 from robusttsa.volatility._identification import unidentified_beta_steps
 from robusttsa.volatility._joint_fit import JointFit
@@ -128,10 +129,28 @@ class ArchEstimate(SeriesEstimate):
         return series.off_grid(self.expansion.rows).T * series.nobs
 
     def model_cov(self, cov_type: str) -> Array:
-        return reference_cov(self.fit, against_classical=False)
+        return reference_cov(self.fit)
 
-    def difference_cov(self, long_run: Any) -> Array:
-        return reference_cov(self.fit, against_classical=True)
+    def _rows_without(self, deleted: BoolArray) -> Array:
+        fit = self.fit.on_series(self.fit.dynamics.series.without(deleted))
+        equations = fit.equations()
+        equations.move(self.theta)
+        terms, _ = equations.rows(fit.metric)
+        return self.expansion.rows_of(terms) * fit.dynamics.used
+
+    def deletion_effects(self) -> Array:
+        dynamics = self.fit.dynamics
+        length = len(dynamics.used)
+        effects = deletion_effects(self._rows_without, length, dynamics.memory)
+        return dynamics.series.off_grid(effects).T
+
+    def difference(self, classical: "ArchEstimate") -> Measurable:
+        is_gross = self._is_gross(self.joint.series.positions)
+        if is_gross.any():
+            series = self.joint.adjusted(self.disturbances.where(is_gross))
+            fit = solve_classical(self.fit.on_series(series))
+            classical = ArchEstimate(JointFit.as_observed(fit), self.names)
+        return Measurable(self.influence() - classical.influence())
 
     def unidentified_cov(self) -> Array:
         dynamics = self.fit.dynamics
@@ -159,7 +178,8 @@ class ArchEstimate(SeriesEstimate):
         start = self.fit
         if start.dynamics.series is not self.joint.series:
             start = start.on_series(self.joint.series)
-        return ArchEstimate(JointFit.as_observed(solve_classical(start)), self.names)
+        fit = classical_from_scratch(start)
+        return ArchEstimate(JointFit.as_observed(fit), self.names)
 
     def notes(self) -> list[Note]:
         has_singletons = len(self._singleton_steps) > 0

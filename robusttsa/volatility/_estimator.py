@@ -159,6 +159,19 @@ def solve_for_efficiency(guess: Fit, efficiency: float, maxiter: int) -> Fit:
     return replace(solve(fit, c, maxiter), target_efficiency=efficiency)
 
 
+def classical_from_scratch(fit: Fit) -> Fit:
+    """The estimate of ``efficiency=1`` on a fit's series, in that fit's coordinates.
+
+    Under a gross outlier the likelihood has several maxima, so the start matters.
+    """
+    guess = restarted(fit.bounding(False))
+    found = solve_classical(guess)
+    dynamics = fit.dynamics.for_classical()
+    coefficients = dynamics.to_theta(found.dynamics.to_params(found.coefficients))
+    theta = np.r_[coefficients, found.theta[dynamics.k :]]
+    return solve_classical(replace(fit, theta=theta))
+
+
 def solve_classical(guess: Fit, maxiter: int = DEFAULT_MAXITER) -> Fit:
     """The (quasi-)likelihood estimate, which is the root for an infinite bound."""
     start = replace(guess.as_classical(), dynamics=guess.dynamics.for_classical())

@@ -77,4 +77,8 @@ def with_border_error(fit: Fit, fixed: Expansion) -> Expansion:
     even = (up + down) / 2 - newton_step(np.zeros(size))[:, None]
     feedback = (up - down) / 2 @ np.linalg.solve(factor, border)
     gain = np.linalg.inv(np.eye(size) - feedback)
-    return fixed._replace(rows=gain @ fixed.rows, kinks=gain @ even)
+    return fixed._replace(
+        rows=gain @ fixed.rows,
+        kinks=gain @ even,
+        rows_of=lambda terms: gain @ fixed.rows_of(terms),
+    )

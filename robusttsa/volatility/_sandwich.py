@@ -1,6 +1,7 @@
 """The linear expansion of the estimator, valid off the reference model too."""
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -26,13 +27,15 @@ class Expansion(NamedTuple):
 
     `slope` is the derivative of the equations' mean in theta, for a fixed metric.
     `free` marks the parameters that are not held at one value. The columns of `kinks`
-    are typical errors that are not linear in the observations.
+    are typical errors that are not linear in the observations. `rows_of` turns the
+    equations' terms on another series into such rows.
     """
 
     rows: Array
     slope: Array
     free: BoolArray
     kinks: Array
+    rows_of: Callable[[Array], Array]
 
 
 class _StackedEquations:
@@ -91,13 +94,11 @@ class _StackedEquations:
             return moved[j], self._at(self.metric)
         return self.theta[j], self.at_root
 
-    def metric_terms(self, coefficients: Array, psi: Array) -> Array:
-        """Each time's term in this combination of the entries of (11)."""
+    def metric_form(self, coefficients: Array) -> Array:
+        """This combination of the entries of (11), as a quadratic form in the score."""
         form = np.zeros_like(self.metric)
         form[self.entries] = coefficients
-        form = self.whitener.T @ form @ self.whitener
-        squares = np.einsum("jt,jt->t", form @ psi, psi)
-        return np.asarray(squares - (form * self.second).sum())
+        return np.asarray(self.whitener.T @ form @ self.whitener)
 
 
 def expand(equations: EstimatingEquations, root: Root) -> Expansion:
@@ -115,12 +116,24 @@ def expand(equations: EstimatingEquations, root: Root) -> Expansion:
     jacobian = np.transpose(by_theta + by_metric)
     n_free = len(by_theta)
     inverse = -np.linalg.inv(jacobian)[:n_free]
-    rows = np.zeros_like(psi)
-    rows[free] = inverse[:, :n_free] @ (psi - stacked.mean[:, None])[free]
-    for j, coefficients in zip(np.flatnonzero(free), inverse[:, n_free:], strict=True):
-        rows[j] += stacked.metric_terms(coefficients, psi[: equations.k])
-    rows *= equations.shares
-    return Expansion(rows, jacobian[:n_free, :n_free], free, np.empty((len(psi), 0)))
+    # Not the equations themselves, whose filter holds arrays as long as the series.
+    mean = stacked.mean[:, None]
+    second = stacked.second
+    shares = equations.shares
+    forms = [stacked.metric_form(row) for row in inverse[:, n_free:]]
+
+    def rows_of(terms: Array) -> Array:
+        rows = np.zeros_like(terms)
+        rows[free] = inverse[:, :n_free] @ (terms - mean)[free]
+        score = terms[: len(second)]
+        for j, form in zip(np.flatnonzero(free), forms, strict=True):
+            rows[j] += np.einsum("jt,jt->t", form @ score, score)
+            rows[j] -= (form * second).sum()
+        rows *= shares
+        return rows
+
+    slope = jacobian[:n_free, :n_free]
+    return Expansion(rows_of(psi), slope, free, np.empty((len(psi), 0)), rows_of)
 
 
 def perturbations(fit: Fit, cov: Array, size: float) -> list[tuple[float, Array]]:

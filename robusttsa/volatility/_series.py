@@ -67,6 +67,14 @@ class GridSeries(NamedTuple):
         """Rows on the time grid, each repeated through the gap that follows it."""
         return rows if self.positions is None else rows[np.cumsum(self.present) - 1]
 
+    def without(self, deleted: BoolArray) -> "GridSeries":
+        """With the observations at these times of the grid missing."""
+        kinds = (
+            np.zeros(self.nobs, np.int8) if self.kinds is None else self.kinds.copy()
+        )
+        kinds[self.off_grid(deleted)] = Kind.ADDITIVE
+        return self._replace(kinds=kinds)
+
     def window(self, start: int, stop: int) -> "GridSeries":
         """Some consecutive observations."""
         positions = self.positions

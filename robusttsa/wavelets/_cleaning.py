@@ -10,9 +10,9 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy import signal
+from scipy import signal, special
 
-from robusttsa._typing import Array, IntArray
+from robusttsa._typing import Array, BoolArray, IntArray
 from robusttsa.disturbances._autoregression import (
     Autoregression,
     Setting,
@@ -109,10 +109,19 @@ def _without(found: Disturbances, left_out: IntArray) -> Disturbances:
     return replace(kept, rivals=tuple(rivals))
 
 
-def _shocks(model: Autoregression, count: int) -> Array:
-    """Fixed ones make the result a function of the data; their sign follows the data's."""
-    sign = math.copysign(1, model.coefficients.constant)
-    return sign * np.random.default_rng(0).standard_normal(count)
+def _shocks(times: IntArray, ordinary: Array) -> Array:
+    """Evenly spaced normal quantiles, in an order that is fixed for each time.
+
+    The result is then a function of the data, and one more time changes little for the
+    others. The sign follows that of the series' `ordinary` values.
+    """
+    if not len(times):
+        return _NONE
+    keys = np.random.default_rng(0).random(times[-1] + 1)[times]
+    ranks = np.argsort(np.argsort(keys))
+    half = len(ordinary) // 2
+    fall = ordinary[:half].sum() - ordinary[len(ordinary) - half :].sum()
+    return math.copysign(1, fall) * special.ndtri((ranks + 0.5) / len(times))
 
 
 def _replace_by_draws(
@@ -125,7 +134,10 @@ def _replace_by_draws(
     times = np.flatnonzero(kinds)
     is_drawn = kinds[times] == Kind.ADDITIVE
     if is_drawn.any():
-        shocks = _shocks(model, len(times))
+        # Gaps and outliers draw apart, so that a new gap leaves the outliers' draws alone.
+        shocks = np.zeros(len(times))
+        for rows in (layout.gaps, found.of_kind(Kind.ADDITIVE).times):
+            shocks[np.searchsorted(times, rows)] = _shocks(rows, y[kinds == 0])
         draws = follow(
             y, model.dynamics, kinds, predicts=False, shocks=shocks
         ).estimates
@@ -137,8 +149,7 @@ def _take_out_effects(y: Array, model: Autoregression, found: Disturbances) -> N
     if found.moves_level:
         y -= found.level(len(y))
     if len(outlying := found.of_kind(Kind.INNOVATION)):
-        # Counted from the end, these shocks are not those of the first gaps.
-        shocks = _shocks(model, len(y))[-len(outlying) :]
+        shocks = _shocks(outlying.times, y)
         excess = np.zeros(len(y))
         excess[outlying.times] = outlying.estimates - math.sqrt(model.variance) * shocks
         y -= signal.lfilter([1], np.append(1, -model.coefficients.ar), excess)
@@ -191,27 +202,50 @@ def clean(
     return cleaned
 
 
+def trusting_autoregression(
+    y: Array, layout: Layout, integrated: bool
+) -> Autoregression:
+    """The stand-in for a series whose every observed value is taken as it is."""
+    within_segments = y.copy()
+    within_segments[layout.gaps] = np.nan
+    within_segments[layout.outages] = np.nan  # so that no lag spans an outage
+    setting = Setting(within_segments, integrated=integrated)
+    return Autoregression.fit(setting, _NONE, NO_DISTURBANCES)
+
+
 def bridge(raw: Array, layout: Layout, integrated: bool) -> Cleaned:
     """Fill the short gaps, trusting every value."""
     if not len(layout.gaps):
         return Cleaned(raw)
     y = raw.copy()
     y[layout.gaps] = np.nan
-    within_segments = y.copy()
-    within_segments[layout.outages] = np.nan  # so that no lag spans an outage
-    setting = Setting(within_segments, integrated=integrated)
-    model = Autoregression.fit(setting, _NONE, NO_DISTURBANCES)
+    model = trusting_autoregression(y, layout, integrated)
     _replace_by_draws(y, layout, model, NO_DISTURBANCES)
     return Cleaned(y)
 
 
+def _with_shocks(cleaned: Cleaned, found: Disturbances) -> Array:
+    """The cleaned series plus the effects of the innovation outliers among those `found`."""
+    outlying = found.of_kind(Kind.INNOVATION)
+    sizes = np.zeros(len(cleaned.series))
+    sizes[outlying.times] = outlying.estimates
+    return np.asarray(
+        cleaned.series + signal.lfilter([1], np.append(1, -cleaned.ar), sizes)
+    )
+
+
+def without_gross(cleaned: Cleaned, raw: Array, is_gross: BoolArray) -> Cleaned:
+    """The series with the disturbances put back that are not gross, and so move no level."""
+    mild = cleaned.found.where(~is_gross)
+    series = _with_shocks(cleaned, mild)
+    additive = mild.of_kind(Kind.ADDITIVE)
+    series[additive.times] += raw[additive.times] - additive.estimates
+    return Cleaned(series, cleaned.found.where(is_gross))
+
+
 def with_disturbances(cleaned: Cleaned, raw: Array, layout: Layout) -> Cleaned:
     """The raw series, with draws in its gaps that no outlier has spoiled."""
-    series = cleaned.series + cleaned.found.level(layout.length)
-    if len(outlying := cleaned.found.of_kind(Kind.INNOVATION)):
-        sizes = np.zeros(layout.length)
-        sizes[outlying.times] = outlying.estimates
-        series += signal.lfilter([1], np.append(1, -cleaned.ar), sizes)
+    series = _with_shocks(cleaned, cleaned.found) + cleaned.found.level(layout.length)
     bridged = raw.copy()
     bridged[layout.gaps] = series[layout.gaps]
     return Cleaned(bridged)

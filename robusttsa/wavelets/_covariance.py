@@ -10,8 +10,8 @@ coefficients (`Psi.influence_cov`). So for the levels j and k
 where share(lag) is the fraction of the pairs of coefficients that lie so far apart, and
 rho is the Fourier transform of the spectrum times both filters' transfer functions.
 
-Coarse scales have too few independent coefficients for any other estimate. At the fine
-scales the covariance can be measured, which needs no normal distribution.
+Coarse scales have too few independent coefficients for any other estimate; for the fine
+ones, see `_fine_scales`.
 """
 
 import math
@@ -22,7 +22,6 @@ import numpy as np
 from scipy import fft
 
 from robusttsa._typing import Array, IntArray
-from robusttsa.inference._hac import cosine_sum, cosine_terms
 from robusttsa.wavelets._filters import filter_width, transfers
 from robusttsa.wavelets._psi import Psi
 from robusttsa.wavelets._spectrum import Spectrum
@@ -39,13 +38,6 @@ _NEAR_LEVELS = 4
 # The entries are approximated one by one, which need not leave their correlation matrix
 # positive definite. Its inverse weights the fit, and must not magnify their errors.
 _LEAST_EIGENVALUE = 0.02
-
-# Influences are summed over blocks, which bounds the cost of the cosine estimator. A
-# block must be short beside the half period of the last cosine, and so must a filter.
-_MOST_BLOCKS = 8192
-_BLOCKS_PER_TERM = 8
-_WIDTHS_PER_TERM = 4
-_TERMS_PER_LEVEL = 10  # with fewer, the measured matrix is too noisy
 
 
 class _Band(NamedTuple):
@@ -186,34 +178,3 @@ def gaussian_cov(scales: Scales, spectrum: Spectrum, psi: Psi) -> Array:
         cov[k, : k + 1] = cov[: k + 1, k] = np.minimum(row, 2 / psi.efficiency)
 
     return _positive_definite(cov) / scales.observed_share**2
-
-
-class MeasuredCovariance(NamedTuple):
-    """A covariance that was measured at the `fine` levels, with so many cosine `terms`."""
-
-    matrix: Array
-    fine: IntArray
-    terms: int
-
-
-def with_fine_scales_measured(scales: Scales, gaussian: Array) -> MeasuredCovariance:
-    """Replace the part of the covariance that is due to fine scales by its cosine estimate.
-
-    Each level's error is its regression on the fine levels' errors plus a remainder.
-    The regression and the remainder keep their Gaussian values.
-    """
-    length = len(scales.series)
-    terms = min(cosine_terms(length), _MOST_BLOCKS // _BLOCKS_PER_TERM)
-    widths = filter_width(scales.order, scales.usable + 1)
-    fine = scales.usable[widths <= length / (_WIDTHS_PER_TERM * terms)]
-    count = len(fine)
-    if not count or terms < _TERMS_PER_LEVEL * count:
-        return MeasuredCovariance(gaussian, fine[:0], terms)
-
-    block = math.ceil(length / _MOST_BLOCKS)
-    influences = np.array(list(scales.influences(fine, block)))
-    measured = cosine_sum(influences.T, terms) / scales.observed_share**2
-    assumed = gaussian[:count, :count]
-    regression = np.linalg.solve(assumed, gaussian[:count]).T
-    matrix = gaussian + regression @ (measured - assumed) @ regression.T
-    return MeasuredCovariance(matrix, fine, terms)

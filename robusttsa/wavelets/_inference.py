@@ -1,5 +1,6 @@
 """The influence and the covariances of an estimate from wavelet variances."""
 
+import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -8,24 +9,34 @@ import numpy as np
 from scipy import linalg, stats
 
 from robusttsa._typing import Array, BoolArray, IntArray
-from robusttsa.base._estimate import Note, OwnCovariance
+from robusttsa.base._estimate import Measurable, Note
+from robusttsa.base._long_run import Covariance
 from robusttsa.base._series_results import SeriesEstimate
 from robusttsa.disturbances._kinds import NO_DISTURBANCES, Disturbances, Kind
-from robusttsa.wavelets import _diagnostics
-from robusttsa.wavelets._cleaning import Cleaned
-from robusttsa.wavelets._covariance import gaussian_cov, with_fine_scales_measured
+from robusttsa.inference._bootstrap import block_rows
+from robusttsa.inference._hac import cosine_sum
+from robusttsa.wavelets import _bootstrap, _diagnostics
+from robusttsa.wavelets._cleaning import (
+    Cleaned,
+    bridge,
+    trusting_autoregression,
+    without_gross,
+)
+from robusttsa.wavelets._deletion import variance_effects
+from robusttsa.wavelets._difference import noise_difference, regression_difference
 from robusttsa.wavelets._estimator import GMWM, Residuals
+from robusttsa.wavelets._fine_scales import FineScales, block_and_terms
 from robusttsa.wavelets._interpolation import InterpolationErrors, interpolation_errors
-from robusttsa.wavelets._moments import Expansion, MomentFit, is_variance, whitener_of
+from robusttsa.wavelets._layout import NOTHING
+from robusttsa.wavelets._moments import Expansion, MomentFit, is_variance
 from robusttsa.wavelets._psi import CLASSICAL
 from robusttsa.wavelets._series import WorkingSeries
 
 _REFIT_MAXITER = 100
 # Influences count as dependent over a few times the scale up to which most of each
-# parameter's variance arises, but over no more than a fraction of the sample.
+# parameter's variance arises.
 _MOST_VARIANCE = 0.9
 _SCALES_OF_DEPENDENCE = 4
-_FEWEST_STRETCHES = 8
 
 
 def _block_diagonal(mean: Array, noise: Array) -> Array:
@@ -36,8 +47,7 @@ def _block_diagonal(mean: Array, noise: Array) -> Array:
 class WaveletEstimate(SeriesEstimate):
     """theta holds the regression's coefficients, then the parameters of the noise."""
 
-    schemes = ("parametric",)
-    row_caveat = "; it misses the dependence at scales beyond its reach, so errors may be too small"
+    schemes = ("block", "parametric")
 
     estimator: GMWM
     data: WorkingSeries
@@ -148,68 +158,198 @@ class WaveletEstimate(SeriesEstimate):
     def _expansion(self) -> Expansion:
         return self.fit.expansion(self.fit.whitener)
 
+    def _regression_rows(self, block: int = 1) -> Array:
+        """The coefficients' influence, summed over blocks of the layout's rows."""
+        starts = np.arange(0, self.data.layout.length, block)
+        if not len(self.beta_cov):
+            return np.empty((0, len(starts)))
+        assert self.residuals.regression is not None
+        rows = self.residuals.regression.influence(self.fit.spectrum)
+        return np.add.reduceat(rows[self.data.nuisance :], starts, axis=1)
+
     def influence(self, **_: Any) -> Array:
         layout = self.data.layout
         scales = self.fit.scales
         rows = np.zeros((len(self.theta), layout.length))
         mean_rows, noise_rows = np.split(rows, [len(self.beta_cov)])
-        if (regression := self.residuals.regression) is not None:
-            mean_rows[:] = regression.influence(self.fit.spectrum)[self.data.nuisance :]
+        mean_rows[:] = self._regression_rows()
         # One level and one parameter at a time, since a row can be millions long.
         by_level = scales.influences(scales.usable)
         for loadings, errors in zip(self._expansion.loadings.T, by_level, strict=True):
             for row, loading in zip(noise_rows, loadings, strict=True):
                 row += loading * errors
-        if layout.rows is not None:  # a gap's share goes to the observation before it
-            rows = np.add.reduceat(rows, layout.rows, axis=1)
-        rows *= rows.shape[1]
-        return rows.T
+        return layout.by_observation(rows)
 
-    def _cov_from(self, relative_cov: Array) -> Array:
+    def _excess(self, series: Array) -> Array:
+        """Each value of a cleaned series, over what would bridge it if it were missing."""
+        layout = self.data.layout
+        model = trusting_autoregression(series, layout, self.estimator.integrated)
+        trusted = Cleaned(
+            series, NO_DISTURBANCES, model.coefficients.ar, model.variance
+        )
+        return interpolation_errors(series, trusted, layout).errors
+
+    def deletion_effects(self) -> Array:
+        scales = self.fit.scales
+        cleaned = self.cleaned.series if self.estimator.psi.is_robust else scales.series
+        excess = self._excess(cleaned)
+        additive = self.disturbances.of_kind(Kind.ADDITIVE)
+        if len(additive):  # they are missing already
+            excess[self.cleaned.found.of_kind(Kind.ADDITIVE).times] = 0
+        effects = np.zeros((len(self.theta), len(excess)))
+        of_mean, of_noise = np.split(effects, [len(self.beta_cov)])
+        if (regression := self.residuals.regression) is not None:
+            loadings = regression.loadings(self.fit.spectrum)[self.data.nuisance :]
+            of_mean[:] = regression.in_time(loadings) * excess
+        if self.estimator.psi.is_robust and not self.estimator.screen:
+            excess = self._interpolation_errors().errors
+        by_variance = self._expansion.loadings / self.fit.sizes
+        for column, fall in zip(
+            by_variance.T, variance_effects(scales, excess), strict=True
+        ):
+            of_noise += np.outer(column, fall)
+        return self.data.layout.gather(effects).T
+
+    def _noise_cov(self, relative_cov: Array) -> Array:
         """The sandwich around this covariance of the scales."""
         loadings = self._expansion.loadings
-        return _block_diagonal(self.beta_cov, loadings @ relative_cov @ loadings.T)
+        return np.asarray(loadings @ relative_cov @ loadings.T)
 
     def model_cov(self, cov_type: str) -> Array:
-        return self._cov_from(self.fit.relative_cov)
+        return _block_diagonal(self.beta_cov, self._noise_cov(self.fit.relative_cov))
 
-    def own_hac(self) -> OwnCovariance:
-        measured = with_fine_scales_measured(self.fit.scales, self.fit.relative_cov)
-        cov = self._cov_from(measured.matrix)
-        if not len(measured.fine):
-            return OwnCovariance(cov, "HAC, from the fitted model at all scales", None)
-        text = (
-            f"HAC, cosine estimator with {measured.terms} terms up to scale "
-            f"{2 ** (measured.fine[-1] + 1)}, and the fitted model beyond"
+    @cached_property
+    def _fine(self) -> FineScales:
+        return FineScales.of(self.fit.scales, self.fit.relative_cov)
+
+    @property
+    def _measures_regression(self) -> bool:
+        """Whether the cosines are enough for the coefficients too."""
+        _, terms = block_and_terms(self.data.layout.length)
+        return len(self._fine.levels) > 0 and terms > len(self.theta)
+
+    def _measurable_rows(self, block: int) -> Array:
+        scales = self.fit.scales
+        loadings = self._expansion.loadings @ self._fine.regression
+        noise_rows = loadings @ self._fine.influences(scales, block)
+        mean_rows = self._regression_rows(block) / math.sqrt(scales.observed_share)
+        if not self._measures_regression:
+            mean_rows[:] = 0
+        return np.vstack([mean_rows, noise_rows])
+
+    def modelled_cov(self) -> Array:
+        mean = (
+            np.zeros_like(self.beta_cov) if self._measures_regression else self.beta_cov
         )
-        return OwnCovariance(cov, text, measured.terms)
+        return _block_diagonal(mean, self._noise_cov(self._fine.remainder))
+
+    def unseen_cov(self) -> Array | float:
+        if not len(self.beta_cov):
+            return 0.0
+        assert self.residuals.regression is not None
+        first = self.data.nuisance
+        unseen = self.residuals.regression.unseen_cov(self.fit.spectrum)[first:, first:]
+        padding = (0, len(self.fit.params))
+        return np.pad(unseen / self.fit.scales.observed_share, padding)
+
+    def _rest(self) -> Array:
+        unseen = self.unseen_cov() if self._measures_regression else 0.0
+        return self.modelled_cov() + unseen
+
+    def measurable(self, **_: Any) -> Measurable:
+        rows = self.data.layout.by_observation(self._measurable_rows(block=1))
+        return Measurable(rows, self._rest(), _SCALES_OF_DEPENDENCE * self._fine.widest)
+
+    def own_hac(self) -> Covariance:
+        """The cosine estimator of what is `measurable`, on sums over blocks for speed."""
+        if not len(self._fine.levels):
+            return Covariance(self._rest(), "HAC, from the fitted model at all scales")
+        block, terms = block_and_terms(self.data.layout.length)
+        return Covariance(
+            cosine_sum(self._measurable_rows(block).T, terms) + self._rest(),
+            f"HAC, cosine estimator with {terms} terms up to scale {self._fine.widest}, "
+            "and the fitted model beyond",
+            {"kernel": "cosine", "terms": terms},
+            df=terms,
+            hotelling=True,
+        )
+
+    def comparator(self, cov_type: str) -> dict[str, Any]:
+        if cov_type == "HC0" or not len(self._fine.levels):
+            return super().comparator(cov_type)
+        return {}
 
     def reach(self) -> int:
         by_level = self._expansion.loadings**2 * np.diag(self.fit.relative_cov)
         variance = np.cumsum(by_level, axis=1)
         enough = variance >= _MOST_VARIANCE * variance[:, -1:]
         level = self.fit.scales.usable[np.argmax(enough, axis=1).max()]
-        longest = len(self.data.endog) // _FEWEST_STRETCHES + 1
-        return int(min(_SCALES_OF_DEPENDENCE * 2 ** (level + 1), longest))
+        return int(_SCALES_OF_DEPENDENCE * 2 ** (level + 1))
 
     def unidentified_cov(self) -> Array:
         return _block_diagonal(
             np.zeros_like(self.beta_cov), self._expansion.unidentified_cov
         )
 
-    def difference_cov(self, long_run: Any) -> Array:
-        # A robust variance is the classical one plus an uncorrelated part.
-        fit = self.fit
-        shared = gaussian_cov(fit.scales, fit.spectrum, CLASSICAL)
-        extra = fit.relative_cov - shared
-        robust = self._expansion.loadings
-        whitener = whitener_of(shared, fit.sizes, self.estimator.efficient)
-        difference = robust - fit.expansion(whitener).loadings
-        cov = difference @ shared @ difference.T + robust @ extra @ robust.T
-        return _block_diagonal(np.zeros_like(self.beta_cov), cov)
+    def difference(self, classical: "WaveletEstimate") -> Measurable:
+        layout = self.data.layout
+        raw = self.estimator.resid(self.data, self._cleaned_at)
+        mild = without_gross(self.cleaned, raw, self._is_gross(self.data.positions))
+        other = classical.fit
+        if len(mild.found):
+            other = classical.estimator.match(
+                classical.estimator.scales(self.data, mild)
+            )
+        rows, rest = noise_difference(self.fit, other)
+        if len(self.beta_cov):
+            assert self.residuals.regression is not None
+            removed = mild.series - self.cleaned.series
+            mean_rows, mean_rest = regression_difference(
+                self.residuals.regression, self.fit, other, removed
+            )
+            first = self.data.nuisance
+            rows = np.vstack([mean_rows[first:], rows])
+            rest = _block_diagonal(mean_rest[first:, first:], rest)
+        reach = _SCALES_OF_DEPENDENCE * self._fine.widest
+        return Measurable(layout.by_observation(rows), rest, reach)
 
     def null_scheme(self, cov_type: str, **_: Any) -> str | None:
         return None if cov_type == "HC0" else "parametric"
+
+    @cached_property
+    def _resampled_rows(self) -> tuple[Array, Array]:
+        """The whitened series, and the influence on the regression's coefficients."""
+        shifts = self.cleaned.shifts if self.estimator.screen else NOTHING
+        pieces = self.data.layout.segments(shifts)
+        white = _bootstrap.whitened(self.fit.scales.series, pieces, self.fit.spectrum)
+        share = self.fit.scales.observed_share
+        return white, self._regression_rows() / math.sqrt(share)
+
+    def resampled_theta(
+        self, scheme: str, block_length: int, rng: np.random.Generator
+    ) -> Array | None:
+        if scheme == "parametric":
+            return super().resampled_theta(scheme, block_length, rng)
+        white, regression_rows = self._resampled_rows
+        drawn = block_rows(len(white), block_length, rng)
+        series = _bootstrap.coloured(white[drawn], self.fit.spectrum)
+        # The sample loses what the data lost: gaps, outliers, and the spans of shifts.
+        layout = self.data.layout
+        lost = np.union1d(layout.gaps, self.residuals.replaced)
+        try:
+            bridged = bridge(
+                series, layout._replace(gaps=lost), self.estimator.integrated
+            )
+            scales = self.fit.scales.like(bridged.series)
+            fit = self.estimator.match(
+                scales, self.fit.free, _REFIT_MAXITER, search=False
+            )
+        except ValueError:  # too few scales have a root
+            return None
+        # Least squares is linear in its rows, each of which keeps its own regressors.
+        change = regression_rows[:, drawn].sum(axis=1)
+        beta = self.beta[self.data.nuisance :] + change
+        return np.r_[beta, fit.params] if fit.converged else None
 
     def refit(
         self, scheme: str, rng: np.random.Generator, block_length: int = 1

@@ -41,6 +41,16 @@ class Layout(NamedTuple):
     def gather(self, values: np.ndarray) -> np.ndarray:
         return values if self.rows is None else values[..., self.rows]
 
+    def by_observation(self, terms: Array) -> Array:
+        """From terms of a sum, a column per row, to influence rows. This may overwrite them.
+
+        A gap's share goes to the observation before it.
+        """
+        if self.rows is not None:
+            terms = np.add.reduceat(terms, self.rows, axis=1)
+        terms *= terms.shape[1]
+        return terms.T
+
     def observed(self, rows: IntArray) -> IntArray:
         """For these rows, the number of the first observation from there on."""
         return rows if self.rows is None else np.searchsorted(self.rows, rows)

@@ -11,8 +11,10 @@ from scipy import fft, linalg
 
 from robusttsa._typing import Array, BoolArray, IntArray
 from robusttsa.data._design import standardise
+from robusttsa.inference._hac import cosine_sum
 from robusttsa.regression._estimator import Estimator, refuse_exact_fit
 from robusttsa.wavelets._cleaning import Cleaned
+from robusttsa.wavelets._fine_scales import block_and_terms
 from robusttsa.wavelets._layout import NOTHING, Layout
 from robusttsa.wavelets._spectrum import Spectrum
 
@@ -28,6 +30,11 @@ _RARE = 0.05  # a regressor that changes in a smaller share of the rows is a dum
 # The mean of a piece stands for the frequencies near zero, where a random walk's spectrum
 # is infinite. It gets this fraction of the first cosine's frequency.
 _MEAN_FREQUENCY = 0.3
+
+
+def cosine_frequencies(length: int) -> Array:
+    """Those of the terms of the cosine transform, in cycles per row."""
+    return np.r_[_MEAN_FREQUENCY, np.arange(1, length)] / (2 * length)
 
 
 def _varying_directions(x: Array) -> Array:
@@ -131,8 +138,7 @@ class CosineRegression(NamedTuple):
         frequencies = np.empty(layout.length)
         for start, stop in pieces:
             rows[:, start:stop] = fft.dct(rows[:, start:stop], norm="ortho")
-            half_cycles = np.r_[_MEAN_FREQUENCY, np.arange(1, stop - start)]
-            frequencies[start:stop] = half_cycles / (2 * (stop - start))
+            frequencies[start:stop] = cosine_frequencies(stop - start)
 
         # A piece's mean counts only if it shares the level. Among shifts, the longest
         # piece defines the level.
@@ -162,10 +168,30 @@ class CosineRegression(NamedTuple):
         self.resid[:] -= change @ self.x
         return change, cov
 
+    def in_time(self, rows: Array) -> Array:
+        """Undo the transform."""
+        pieces = (fft.idct(rows[..., a:b], norm="ortho") for a, b in self.pieces)
+        return np.concatenate(list(pieces), axis=-1)
+
+    def loadings(self, spectrum: Spectrum) -> Array:
+        """The derivative of the coefficients in each term of the transformed series."""
+        x, _, cov = self._whitened(spectrum)
+        return np.asarray(cov @ x / np.sqrt(spectrum(self.frequencies)))
+
     def influence(self, spectrum: Spectrum) -> Array:
         """Uncorrelated terms, one column per row, that sum to the coefficients' error."""
         x, resid, cov = self._whitened(spectrum)
-        rows = np.vstack([x, resid])
-        for start, stop in self.pieces:
-            rows[:, start:stop] = fft.idct(rows[:, start:stop], norm="ortho")
-        return np.asarray(cov @ (rows[:-1] * rows[-1]))
+        return np.asarray(cov @ (self.in_time(x) * self.in_time(resid)))
+
+    def unseen_cov(self, spectrum: Spectrum) -> Array:
+        """What the cosine estimator misses, as the residuals lack each fitted direction."""
+        x, _, cov = self._whitened(spectrum)
+        x = self.in_time(x)
+        sds = np.sqrt(np.diag(cov)).clip(1e-150)
+        values, vectors = np.linalg.eigh(cov / np.outer(sds, sds))
+        directions = (vectors * np.sqrt(values.clip(0))).T * sds @ x
+        loadings = cov @ x
+        block, terms = block_and_terms(len(self.resid))
+        starts = np.arange(0, len(self.resid), block)
+        products = (np.add.reduceat(loadings * d, starts, axis=1) for d in directions)
+        return np.sum([cosine_sum(rows.T, terms) for rows in products], axis=0)

@@ -10,7 +10,7 @@ from scipy import stats
 
 from robusttsa._checks import check_choice, check_count
 from robusttsa._typing import Array, Labelled, Seed
-from robusttsa.base._covariance import report_failures
+from robusttsa.base._bootstraps import report_failures
 from robusttsa.base._estimate import Note
 from robusttsa.base._prediction import forecast_frame
 from robusttsa.base._series_results import SeriesResults, warn_undecided

@@ -5,7 +5,7 @@ See section 2 of Guerrier and Molinari, and chapters 5 and 8 of Percival and Wal
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -106,6 +106,17 @@ def _classical_haar_variances(series: Array, levels: int) -> Array:
     return variances
 
 
+def _variances_and_slopes(
+    series: Array, order: int, psi: Psi, runs: list[IntArray]
+) -> tuple[Array, Array]:
+    variance = np.full(len(runs), np.nan)
+    slopes = np.ones(len(runs))
+    for j, level in enumerate(pyramid(series, order, len(runs))):
+        if len(runs[j]):
+            variance[j], slopes[j] = level.variance(runs[j], psi)
+    return variance, slopes
+
+
 def _runs_within(segments: IntArray, width: int) -> IntArray:
     """The (start, stop) of the coefficients that lie inside one segment."""
     runs = segments - [0, width - 1]
@@ -152,16 +163,19 @@ class Scales:
                 if np.diff(runs[j]).sum() < width:
                     runs[j] = _runs_within(layout.segments(), width)
 
-        variance = np.full(levels, np.nan)
-        slopes = np.ones(levels)
         if not psi.is_robust and order == HAAR and len(pieces) == 1:
-            variance = _classical_haar_variances(series, levels)
+            estimates = _classical_haar_variances(series, levels), np.ones(levels)
         else:
-            for j, level in enumerate(pyramid(series, order, levels)):
-                if len(runs[j]):
-                    variance[j], slopes[j] = level.variance(runs[j], psi)
+            estimates = _variances_and_slopes(series, order, psi, runs)
         filled = (len(cleaned.replaced) + len(layout.gaps)) / layout.length
-        return cls(series, order, psi, filled, runs, variance, slopes)
+        return cls(series, order, psi, filled, runs, *estimates)
+
+    def like(self, series: Array) -> "Scales":
+        """Those of another series, from the coefficients in the same places."""
+        variance, slopes = _variances_and_slopes(
+            series, self.order, self.psi, self.runs
+        )
+        return replace(self, series=series, variance=variance, slopes=slopes)
 
     @property
     def counts(self) -> IntArray:

@@ -13,9 +13,10 @@ from robusttsa._typing import Array
 from robusttsa.base._saving import Saved
 from robusttsa.processes._latent import scale_index
 from robusttsa.wavelets._cleaning import bridge, clean, with_disturbances
-from robusttsa.wavelets._covariance import gaussian_cov, with_fine_scales_measured
+from robusttsa.wavelets._covariance import gaussian_cov
 from robusttsa.wavelets._diagnostics import tie_notes, unusable_scales
 from robusttsa.wavelets._filters import HAAR, read_wavelet
+from robusttsa.wavelets._fine_scales import FineScales
 from robusttsa.wavelets._layout import Layout
 from robusttsa.wavelets._psi import CLASSICAL, read_psi
 from robusttsa.wavelets._series import (
@@ -73,8 +74,8 @@ class WaveletVariance(Saved):
         cov = np.full((levels, levels), np.nan)
         if len(scales.usable):
             gaussian = gaussian_cov(scales, rough_spectrum(scales), scales.psi)
-            measured = with_fine_scales_measured(scales, gaussian)
-            cov[np.ix_(scales.usable, scales.usable)] = measured.matrix
+            measured = FineScales.of(scales, gaussian).cov()
+            cov[np.ix_(scales.usable, scales.usable)] = measured
         return cov
 
     def cov(self) -> pd.DataFrame:

@@ -1,0 +1,65 @@
+"""The error of a robust fit less that of the classical one, on a series without outliers.
+
+Each function returns terms with a column per row, and the covariance of what they leave out.
+"""
+
+import numpy as np
+
+from robusttsa._typing import Array
+from robusttsa.wavelets._covariance import gaussian_cov
+from robusttsa.wavelets._fine_scales import FineScales
+from robusttsa.wavelets._moments import MomentFit
+from robusttsa.wavelets._psi import CLASSICAL
+from robusttsa.wavelets._regression import CosineRegression
+
+# What a robust variance adds to the classical one's covariance is a difference of two
+# approximations. This is the least that is believed, as a share of the robust variance.
+_LEAST_EXTRA = 1e-4
+
+
+def _at_least_rounding(extra: Array, whole: Array) -> Array:
+    sd = np.sqrt(np.diag(whole))
+    values, vectors = np.linalg.eigh(extra / np.outer(sd, sd))
+    return np.asarray(
+        vectors * values.clip(_LEAST_EXTRA) @ vectors.T * np.outer(sd, sd)
+    )
+
+
+def noise_difference(robust: MomentFit, classical: MomentFit) -> tuple[Array, Array]:
+    """A robust variance is the classical one plus a part that is uncorrelated with it."""
+    # A level may lack a robust root, and only a screened fit loses levels to shifts.
+    scales = max(classical.scales, robust.scales, key=lambda x: len(x.usable))
+    shared = gaussian_cov(scales, robust.spectrum, CLASSICAL)
+    own = np.isin(scales.usable, robust.scales.usable)
+    other = np.isin(scales.usable, classical.scales.usable)
+    extra = robust.relative_cov - shared[np.ix_(own, own)]
+    extra = _at_least_rounding(extra, robust.relative_cov)
+
+    by_extra = robust.expansion(robust.whitener).loadings
+    by_shared = np.zeros((len(by_extra), len(shared)))
+    by_shared[:, own] = by_extra
+    by_shared[:, other] -= classical.expansion(classical.whitener).loadings
+
+    of_shared = FineScales.of(scales, shared)
+    of_extra = FineScales.of(robust.scales, extra)
+    extra_rows = of_extra.influences(robust.scales) - of_extra.influences(
+        classical.scales
+    )
+    rows = by_shared @ of_shared.regression @ of_shared.influences(classical.scales)
+    rows += by_extra @ of_extra.regression @ extra_rows
+    rest = by_shared @ of_shared.remainder @ by_shared.T
+    rest += by_extra @ of_extra.remainder @ by_extra.T
+    return rows, rest
+
+
+def regression_difference(
+    regression: CosineRegression,
+    robust: MomentFit,
+    classical: MomentFit,
+    removed: Array,
+) -> tuple[Array, Array]:
+    """Both are least squares. They differ by their spectra, and by what was `removed`."""
+    loadings = regression.loadings(classical.spectrum)
+    change = regression.loadings(robust.spectrum) - loadings
+    rest = change * robust.spectrum(regression.frequencies) @ change.T
+    return -regression.in_time(loadings) * removed, rest
