@@ -1,8 +1,7 @@
 """The robust estimate against the classical one: a test after Hausman (1978)."""
 
-import math
-import os
 import textwrap
+from functools import partial
 from typing import ClassVar
 
 import numpy as np
@@ -11,13 +10,13 @@ from scipy import stats
 from statsmodels.tools.sm_exceptions import EstimationWarning
 
 from robusttsa._checks import warn
-from robusttsa._typing import Array, IntArray
+from robusttsa._typing import IntArray
 from robusttsa.base import _long_run
 from robusttsa.base._estimate import Estimate, Measurable
 from robusttsa.base._long_run import Covariance
-from robusttsa.inference._tests import hotelling_sf
+from robusttsa.inference._hac import cluster_totals
+from robusttsa.inference._tests import pooled_test
 
-_RESOLUTION = float(os.environ.get("RES", 4))
 _MEANING = (
     "A small p-value says that the two estimate different things: outliers, shifts or "
     "fat tails move the classical one. Fat tails alone raise its variances, which the "
@@ -32,12 +31,9 @@ class ClassicalComparison(pd.DataFrame):
     Attributes
     ----------
     statistic : float
-        The Wald statistic of all differences.
+        The distance between the estimates, on the scale of a chi-square variable.
     df : int
-        The number of parameters.
     pvalue : float
-        It allows for the noise in the covariance, and for coefficients that the two
-        estimators fit alike unless there are outliers.
     notes : tuple of str
         How the errors were estimated, and what could not be.
     """
@@ -72,9 +68,7 @@ def _like_the_fit(
     settings = fitted.settings
     span = settings.get("block_length") or fitted.span(len(rows))
     if "groups" in settings:
-        cov = _long_run.cluster(rows, groups=settings["groups"])
-        cov.hotelling = True
-        return cov
+        return _long_run.cluster(rows, groups=settings["groups"], use_correction=False)
     if cov_type == "cluster":
         warn(
             "These results were saved without their clusters, so the comparison uses HAC. "
@@ -91,27 +85,6 @@ def _like_the_fit(
         kernel = "bartlett" if kernel == "uniform" else kernel
         return _long_run.hac(rows, positions, kernel=kernel, bandwidth=span)
     return _long_run.default_hac(rows, positions, estimate.categories())
-
-
-def _joint_test(
-    difference: Array, cov: Array, floor: Array, wishart_df: float | None
-) -> tuple[float, float]:
-    """The Wald statistic in the metric of `cov` plus `floor`, and its p-value.
-
-    If `cov` is the true one, the statistic is a weighted sum of squares. Satterthwaite's
-    (1946) approximation gives its distribution.
-    """
-    sd = np.sqrt(np.diag(cov + floor))
-    sd[sd == 0] = np.inf
-    units = np.outer(sd, sd)
-    metric = np.linalg.pinv((cov + floor) / units, hermitian=True)
-    with np.errstate(over="ignore"):
-        statistic = float(difference / sd @ metric @ (difference / sd))
-    weights = np.linalg.eigvals(metric @ (cov / units)).real
-    # Estimators that agree to first order are left with the floor alone.
-    total = max(weights.sum(), 1)
-    df = max(weights.sum() ** 2 / (weights @ weights + 1e-300), 1)
-    return statistic, hotelling_sf(statistic * df / total, df, wishart_df)
 
 
 def _classical(estimate: Estimate) -> Estimate:
@@ -143,28 +116,27 @@ def compare_classical(
     cov = long_run.matrix * estimate.inflation() + measurable.rest
     cov += estimate.unidentified_cov()
     own = fitted.matrix + estimate.unseen_cov()
-    floor = own * _RESOLUTION / len(measurable.rows)
-    notes = [f"Covariance of the difference: {long_run.description}."]
-
-    if long_run.df is None or long_run.df >= len(names):
-        change = estimate.theta - classical.theta
-        statistic, pvalue = _joint_test(change, cov, floor, long_run.df)
+    cov += own * estimate.second_order_terms() / len(measurable.rows)
+    test = partial(pooled_test, estimate.theta - classical.theta, cov, own + cov)
+    if (groups := long_run.settings.get("groups")) is None:
+        statistic, df, pvalue = test(wishart_df=long_run.df)
     else:
-        statistic = pvalue = math.nan
-        notes.append(
-            f"The clusters are too few to test {len(names)} parameters jointly."
-        )
+        totals = cluster_totals(measurable.rows, groups) / len(groups)
+        statistic, df, pvalue = test(summands=totals)
+    notes = [f"Covariance of the difference: {long_run.description}."]
 
     difference = estimate.params - classical.params
     jacobian = estimate.jacobian
-    se = np.sqrt(np.einsum("ij,jk,ik->i", jacobian, cov + floor, jacobian).clip(0))
+    se = np.sqrt(np.einsum("ij,jk,ik->i", jacobian, cov, jacobian).clip(0))
     if not se.all():
         se[se == 0] = np.nan
         notes.append("A parameter that is held at a bound has no test.")
     z = difference / se
     reference = stats.norm if long_run.df is None else stats.t(long_run.df)
     if long_run.df is not None:
-        notes[0] += f" P-values use t and F with {long_run.df:g} degrees of freedom."
+        notes[0] += (
+            f" The rows' p-values use t with {long_run.df:g} degrees of freedom."
+        )
     table = ClassicalComparison(
         {
             "robust": estimate.params,
@@ -177,7 +149,7 @@ def compare_classical(
         index=names,
     )
     table.statistic = statistic
-    table.df = int(np.isfinite(se).sum())
+    table.df = df
     table.pvalue = pvalue
     table.notes = tuple(notes)
     return table

@@ -133,6 +133,13 @@ class Estimate(ABC):
         Those would inflate the variance by which their own effect is judged.
         """
 
+    def second_order_terms(self) -> int:
+        """How many estimated quantities make `difference` nonlinear in the observations.
+
+        Each adds about 1 / n of the estimate's own covariance to it.
+        """
+        return len(self.theta)
+
     @abstractmethod
     def flag(self, alpha: float) -> np.ndarray:
         """Mark the outliers, such that a share `alpha` of clean rows is marked."""

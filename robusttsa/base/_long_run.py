@@ -202,7 +202,8 @@ def cluster(
     nobs, k = rows.shape
     if count < 2 or (codes < 0).any():
         raise ValueError("groups needs at least two clusters and no missing label.")
-    matrix = _hac.cluster_sum(rows, codes) / nobs**2
+    totals = _hac.cluster_totals(rows, codes)
+    matrix = totals.T @ totals / nobs**2
     if check_flag("use_correction", use_correction):
         matrix *= count / (count - 1) * (nobs - 1) / (nobs - k)
     return Covariance(

@@ -38,6 +38,8 @@ _PLAIN_RETURNS_MOVE = 1e-6
 
 # The chance that a clean series has a residual that is called an innovation outlier.
 _FALSE_SHOCK = 0.02
+# A gross residual is as rare in so many series, which keeps a test at 1% from noticing it.
+_GROSS_SAMPLES = 10
 # The share of that cutoff from which the filter considers a disturbance. An additive
 # outlier in a random walk shows only 0.71 of its t-ratio in its own residual, give or take.
 _SURPRISE = 0.55
@@ -254,5 +256,5 @@ def tail_df(std_resids: Array) -> float:
 
 
 def gross_cutoff(std_resids: Array) -> float:
-    """The size that the tails of these residuals' bulk seldom reach in a sample."""
-    return shock_cutoff(len(std_resids), tail_df(std_resids))
+    """The size that the tails of these residuals' bulk next to never reach."""
+    return shock_cutoff(_GROSS_SAMPLES * len(std_resids), tail_df(std_resids))

@@ -275,6 +275,10 @@ class SimulationEstimate(SeriesEstimate):
         reach = max(self.reach(), classical.fit.auxiliary.memory + 1)
         return Measurable(self.influence() - classical.influence(), reach=reach)
 
+    def second_order_terms(self) -> int:
+        """The moments' weights are estimated too."""
+        return len(self.theta) + len(self.fit.auxiliary.moments)
+
     def moment_cov(self) -> tuple[Array, int]:
         """The moments' covariance, and its degrees of freedom as a Wishart matrix."""
         if self._has_user_estimator:

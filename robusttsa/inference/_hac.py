@@ -133,10 +133,9 @@ def cosine_sum(grid: Array, terms: int) -> Array:
     return np.asarray(projections @ projections.T * (len(grid) / terms))
 
 
-def cluster_sum(rows: Array, codes: IntArray) -> Array:
-    """The sum over clusters of the outer product of the cluster's total."""
-    totals = np.array([np.bincount(codes, weights=column) for column in rows.T])
-    return np.asarray(totals @ totals.T)
+def cluster_totals(rows: Array, codes: IntArray) -> Array:
+    """The sum of each cluster's rows, with a row per cluster."""
+    return np.transpose([np.bincount(codes, weights=column) for column in rows.T])
 
 
 def occupancy(rows: np.ndarray, blocks: int) -> float:

@@ -131,29 +131,63 @@ class JTest(HypothesisTest):
         return f"The misfit is largest at {self.ratios.index.name} {listed}."
 
 
-def quadratic_form(vector: Array, cov: Array) -> tuple[float, int]:
-    """``vector' cov^- vector`` and the rank of cov, whatever the units."""
+def _whitener(cov: Array) -> Array:
+    """W with W cov W' = I, and a row for each unit of rank, whatever the units."""
     sd = np.sqrt(np.maximum(np.diag(cov), 0))
     sd[sd == 0] = np.inf
     values, vectors = np.linalg.eigh(cov / np.outer(sd, sd))
     kept = values > NEGLIGIBLE * values[-1]
-    components = vector / sd @ vectors[:, kept]
-    return float((components**2 / values[kept]).sum()), int(kept.sum())
+    return np.asarray((vectors[:, kept] / np.sqrt(values[kept])).T / sd)
 
 
-def hotelling_sf(statistic: float, df: float, wishart_df: float | None) -> float:
-    """The tail of a Wald statistic whose covariance is estimated; chi-square's if not."""
-    if wishart_df is None:
-        return float(stats.chi2.sf(statistic, df))
-    denominator_df = wishart_df - df + 1
-    f_statistic = statistic * denominator_df / (wishart_df * df)
-    return float(stats.f.sf(f_statistic, df, denominator_df))
+def quadratic_form(vector: Array, cov: Array) -> tuple[float, int]:
+    """``vector' cov^- vector`` and the rank of cov."""
+    whitener = _whitener(cov)
+    return float(((whitener @ vector) ** 2).sum()), len(whitener)
+
+
+def _chi2_with(pvalue: float, df: int) -> float:
+    return float(stats.chi2.isf(max(pvalue, 1e-300), df))
 
 
 def hotelling_to_chi2(statistic: float, df: int, wishart_df: int) -> float:
-    """The chi-square value with the same p-value."""
-    pvalue = hotelling_sf(statistic, df, wishart_df)
-    return float(stats.chi2.isf(max(pvalue, 1e-300), df))
+    """The chi-square value with the p-value of a statistic whose covariance is estimated."""
+    denominator_df = wishart_df - df + 1
+    f_statistic = statistic * denominator_df / (wishart_df * df)
+    return _chi2_with(stats.f.sf(f_statistic, df, denominator_df), df)
+
+
+def pooled_test(
+    vector: Array,
+    cov: Array,
+    metric: Array,
+    wishart_df: float | None = None,
+    summands: Array | None = None,
+) -> tuple[float, int, float]:
+    """Test a vector's length in another `metric` than that of its covariance.
+
+    A Wald test fails if `cov` is nearly singular, or rests on a few observations. This one
+    needs only two traces of it (Box 1954). If the vector is a sum of independent
+    `summands`, whose squares make up `cov`, only their cross products are left to chance
+    (Chen and Qin 2010).
+
+    Returns the chi-square value with the same p-value, its degrees of freedom, and that
+    p-value.
+    """
+    whitener = _whitener(metric)
+    white_cov = whitener @ cov @ whitener.T
+    total = np.trace(white_cov)
+    half_variance = (white_cov**2).sum()
+    if summands is not None:
+        half_variance -= (((summands @ whitener.T) ** 2).sum(axis=1) ** 2).sum()
+    df = total**2 / max(half_variance, NEGLIGIBLE * total**2)
+    with np.errstate(over="ignore"):
+        ratio = ((whitener @ vector) ** 2).sum() / total
+    if wishart_df is None:
+        pvalue = float(stats.chi2.sf(df * ratio, df))
+    else:
+        pvalue = float(stats.f.sf(ratio, df, df * wishart_df))
+    return _chi2_with(pvalue, len(whitener)), len(whitener), pvalue
 
 
 def weighted_chi2_sf(value: float, weights: Array) -> float:

@@ -310,6 +310,10 @@ class RegressionEstimate(Estimate):
         least_squares = n * np.linalg.pinv(self.design.x) * resid[:, None]
         return Measurable(self.influence() - least_squares)
 
+    def second_order_terms(self) -> int:
+        """None, since least squares is linear and is expanded about this estimate."""
+        return 0
+
     def notes(self) -> list[Note]:
         notes = []
         if not self.converged:
