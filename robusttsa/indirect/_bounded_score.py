@@ -69,8 +69,12 @@ class BoundedScoreFit(EquationsFit):
         return self.score.memory
 
     def terms_of(self, series: Series) -> Array:
+        return self.terms_at(self.root.theta, series)
+
+    def terms_at(self, theta: Array, series: Series) -> Array:
+        """The truncated scores at any theta."""
         centre = self.root.centre
-        scores = self.score.evaluate(self.root.theta, series)
+        scores = self.score.evaluate(theta, series)
         used = series.usable(self.memory)
         weights = self.truncation.apply(scores, used, self._bound, centre).weights
         return (scores - centre[:, None]) * weights

@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from robusttsa._typing import Array, BoolArray
-from robusttsa.indirect._estimator import SimulationEstimator, StructuralFit
+from robusttsa.indirect._estimator import StructuralFit
+from robusttsa.indirect._matching import EquationsFit
 from robusttsa.indirect._simulator import Simulator
 from robusttsa.inference._hac import cosine_sum, cosine_terms
 from robusttsa.inference._moments import least_squares_map
@@ -13,8 +14,7 @@ from robusttsa.numerics._derivatives import central_differences
 from robusttsa.processes._structural import Structural
 
 SIMULATED_SAMPLES = 300
-_REFERENCE_LENGTH = 20_000
-_REFERENCE_MAXITER = 100
+_REFERENCE_LENGTH = 100_000  # gives standard errors to about 2%
 # Streams of draws besides the simulator's own.
 _REFERENCE_STREAM = 1
 _SAMPLES_STREAM = 2
@@ -60,21 +60,13 @@ class Expansion(NamedTuple):
         return cls(loadings @ whitener, weak_cov, weak)
 
 
-def reference_influence(
-    estimator: SimulationEstimator, simulator: Simulator, free: Array
+def reference_moment_cov(
+    auxiliary: EquationsFit, simulator: Simulator, own: Array
 ) -> Array:
-    """The influence matrix on a long, clean path of the process at `free`."""
-    process = simulator.process
+    """The moments' covariance for one equation, from a long, clean path of the process."""
     rng = np.random.default_rng([simulator.seed, _REFERENCE_STREAM])
-    path = simulator.draw(process._from_free(free), _REFERENCE_LENGTH, rng)
-    fit = estimator.fit(path, simulator, [free], _REFERENCE_MAXITER)
-    terms = Expansion.of(fit, process).loadings @ fit.auxiliary.influence
-    return np.asarray(terms.T * _REFERENCE_LENGTH)
-
-
-def long_run_cov(influence: Array) -> Array:
-    """The asymptotic covariance for one observation."""
-    return cosine_sum(influence, cosine_terms(len(influence))) / len(influence)
+    terms = auxiliary.terms_of(simulator.draw(own, _REFERENCE_LENGTH, rng))
+    return cosine_sum(terms.T, cosine_terms(_REFERENCE_LENGTH)) / _REFERENCE_LENGTH
 
 
 def simulated_moment_cov(fit: StructuralFit, simulator: Simulator, nobs: int) -> Array:

@@ -21,6 +21,7 @@ from robusttsa.indirect._matching import (
     newey_west_weights,
     simulated_binding,
 )
+from robusttsa.indirect._misspecification import allowing_for_theta
 from robusttsa.indirect._scores import HermiteScore, Score
 from robusttsa.indirect._series import Series
 from robusttsa.indirect._simulator import Simulator
@@ -45,6 +46,8 @@ _FINAL_TOLERANCE = 1e-6
 # The second variant stops when a round moves the estimate by this many standard errors.
 _SETTLED = 0.03
 _MOST_ROUNDS = 40
+# So much of the simulation gives the slope of its moments to about a percent.
+_SLOPE_LENGTH = 20_000
 
 
 @dataclass(frozen=True)
@@ -107,6 +110,8 @@ class EMM(SimulationEstimator):
         match = MinimumDistance(binding, auxiliary, simulator.process._box()).restate(
             match
         )
+        if (simulation := simulator.simulate(match.free, _SLOPE_LENGTH)) is not None:
+            auxiliary = allowing_for_theta(auxiliary, data, simulation)
         converged = auxiliary.converged and match.converged
         return StructuralFit(auxiliary, match, c, converged, efficiency)
 

@@ -21,8 +21,7 @@ from robusttsa.indirect._bootstrap import block_sample
 from robusttsa.indirect._covariance import (
     SIMULATED_SAMPLES,
     Expansion,
-    long_run_cov,
-    reference_influence,
+    reference_moment_cov,
     simulated_moment_cov,
 )
 from robusttsa.indirect._data import WorkingData
@@ -225,12 +224,6 @@ class SimulationEstimate(SeriesEstimate):
             return 0.0
         return self._from_regression(self.data.regression.unseen_cov)
 
-    def _reference_cov(self) -> Array:
-        estimator = self.estimator.for_refit(self.fit)
-        influence = reference_influence(estimator, self.simulator, self.fit.match.free)
-        cov = long_run_cov(influence) / self._equation_count
-        return self._padded(cov * self.inflation())
-
     @property
     def _has_user_estimator(self) -> bool:
         """If so, the influence is rough, and simulated samples give the covariances."""
@@ -241,12 +234,15 @@ class SimulationEstimate(SeriesEstimate):
         cov = simulated_moment_cov(self.fit, self.simulator, self.data.nobs)
         return cov * self.inflation()
 
+    def _model_moment_cov(self) -> Array:
+        if not isinstance(auxiliary := self.fit.auxiliary, EquationsFit):
+            return self._simulated_moment_cov
+        cov = reference_moment_cov(auxiliary, self.simulator, self.own)
+        return cov * self.inflation() / self._equation_count
+
     def model_cov(self, cov_type: str) -> Array:
-        if self._has_user_estimator:
-            loadings = self.expansion.loadings
-            cov = self._padded(loadings @ self._simulated_moment_cov @ loadings.T)
-        else:
-            cov = self._reference_cov()
+        loadings = self.expansion.loadings
+        cov = self._padded(loadings @ self._model_moment_cov() @ loadings.T)
         if self.data.regression is None:
             return cov
         return cov + self._from_regression(self.data.regression.model_cov)

@@ -14,7 +14,7 @@ import numpy as np
 from robusttsa import _kernels
 from robusttsa._typing import Array
 from robusttsa.indirect._matching import inverse_root
-from robusttsa.indirect._scores import HermiteScore, Score
+from robusttsa.indirect._scores import RELATIVE_STEP, HermiteScore, Score
 from robusttsa.indirect._series import Series
 from robusttsa.indirect._truncation import Truncated, Truncation
 from robusttsa.numerics._derivatives import central_differences
@@ -26,7 +26,6 @@ _MOST_THETA_STEPS = 20
 _NEAR_ENOUGH = 0.05
 # The most that one step may change a bounded parameter, such as a GARCH beta.
 _BOUNDED_STRIDE = 0.1
-_RELATIVE_STEP = 1e-6
 
 # The first metric measures each score against this quantile of its size, cuts it back to
 # a few times that, and leaves it out if it is gross.
@@ -172,11 +171,10 @@ class ScoreEquations:
 
         # A user's parameters have any units. The search gets them in units that move the
         # mean score by one observation's standard deviation.
-        sizes = np.maximum(np.abs(theta), np.abs(self.score.start(self.data)))
-        sizes[sizes == 0] = 1
-        jacobian = central_differences(mean_score, theta, _RELATIVE_STEP * sizes)
+        steps = self.score.steps(theta)
+        jacobian = central_differences(mean_score, theta, steps)
         lengths = np.linalg.norm(jacobian, axis=0)
-        units = np.divide(1, lengths, out=sizes, where=lengths > 0)
+        units = np.divide(1, lengths, out=steps / RELATIVE_STEP, where=lengths > 0)
         nobs = np.count_nonzero(shares)
 
         def residuals(move: Array) -> Residuals:

@@ -27,6 +27,7 @@ _GARCH_STARTS = ((0.05, 0.92), (0.1, 0.8), (0.25, 0.5))
 # A robust variance is below the mean one, so only this share of alpha is set against it.
 _ALPHA_SHARE = 0.8
 
+RELATIVE_STEP = 1e-6  # for a derivative in theta
 _LEAST_OMEGA = 1e-10
 _LOG_OMEGA_LIMITS = (
     -23,
@@ -56,6 +57,10 @@ class Score(ABC):
     @abstractmethod
     def evaluate(self, theta: Array, series: Series, out: Array | None = None) -> Array:
         """The scores, of shape (moments, times); `out` is an array that may be reused."""
+
+    @abstractmethod
+    def steps(self, theta: Array) -> Array:
+        """Those of a derivative in theta; zero for a parameter that a bound holds."""
 
 
 @dataclass
@@ -111,6 +116,10 @@ class HermiteScore(Score):
         lower[self.gaussian_size :] = -_MOST_HERMITE
         upper[self.gaussian_size :] = _MOST_HERMITE
         return lower, upper
+
+    def steps(self, theta: Array) -> Array:
+        lower, upper = self.bounds()
+        return RELATIVE_STEP * ((lower < theta) & (theta < upper))
 
     def evaluate(
         self,

@@ -9,7 +9,7 @@ import numpy as np
 from robusttsa._portable import Portable
 from robusttsa._typing import Array
 from robusttsa.indirect._matching import AuxiliaryFit, inverse_root
-from robusttsa.indirect._scores import Score
+from robusttsa.indirect._scores import RELATIVE_STEP, Score
 from robusttsa.indirect._series import Series, Units
 from robusttsa.processes._custom import read_start
 
@@ -64,6 +64,10 @@ class UserScore(Score):
 
     def start(self, series: Series) -> Array:
         return self.first_theta
+
+    def steps(self, theta: Array) -> Array:
+        sizes = np.maximum(np.abs(theta), np.abs(self.first_theta))
+        return RELATIVE_STEP * np.where(sizes > 0, sizes, 1)
 
     def evaluate(self, theta: Array, series: Series, out: Array | None = None) -> Array:
         endog = self.units.restore(series.values)
