@@ -1,10 +1,6 @@
 """Errors, tests and influence of all five models, against Monte Carlo and actual refits."""
 
-import argparse
-
 import numpy as np
-from _common import arguments, monte_carlo, publish, table
-from _inference_designs import DESIGNS
 
 LEVEL = 0.05
 WILD_REPS = 300

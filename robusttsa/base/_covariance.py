@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from robusttsa._checks import check_choice, check_keywords
-from robusttsa._typing import Array, IntArray
+from robusttsa._typing import Array, BoolArray, IntArray
 from robusttsa.base import _bootstraps, _long_run
 from robusttsa.base._estimate import Estimate
 from robusttsa.base._long_run import Covariance
@@ -24,6 +24,8 @@ _KEYWORDS = {
     "wild": ("reps", "rng", "dependent", "bandwidth", "multiplier"),
     "bootstrap": ("reps", "rng", "scheme", "block_length", "n_jobs", "progress"),
 }
+_MOSTLY = 0.75  # without this share of its variance, a standard error is halved
+_MOST_NAMED = 5
 
 
 def check_request(kind: type[Estimate], cov_type: Any, kwds: dict[str, Any]) -> str:
@@ -119,6 +121,23 @@ def estimate_covariance(
     return cov
 
 
+def _is_unseen(estimate: Estimate, seen: Array) -> BoolArray:
+    """Mark the parameters whose variance is mostly absorbed by the fit, as a pulse's is."""
+    if not np.any(unseen := estimate.unseen_cov()):
+        return np.zeros(len(seen), bool)
+    jacobian = estimate.jacobian
+
+    def is_most_of(whole: Array) -> BoolArray:
+        with np.errstate(over="ignore", invalid="ignore"):
+            return np.diag(jacobian @ (unseen - _MOSTLY * whole) @ jacobian.T) > 0
+
+    in_sample = is_most_of(seen + unseen + estimate.unidentified_cov())
+    if not in_sample.any():
+        return in_sample
+    # Among many small categories, some have small residuals by chance.
+    return in_sample & is_most_of(estimate.model_cov("nonrobust"))
+
+
 def known_fault(
     estimate: Estimate,
     cov_type: str,
@@ -138,13 +157,9 @@ def known_fault(
             f"this model's influence is dependent over {reach} rows, and it allows for "
             f"{cov.span(nobs):.0f}"
         )
-    if not np.any(unseen := estimate.unseen_cov()):
+    is_unseen = _is_unseen(estimate, cov.matrix)
+    if not is_unseen.any():
         return None
-    seen = cov.matrix + estimate.unidentified_cov()
-    jacobian = estimate.jacobian
-    with np.errstate(over="ignore", invalid="ignore"):
-        is_mostly_unseen = np.diag(jacobian @ (unseen - seen) @ jacobian.T) > 0
-    if not is_mostly_unseen.any():
-        return None
-    listed = ", ".join(np.array(names)[is_mostly_unseen])
+    listed = ", ".join(np.array(names)[is_unseen][:_MOST_NAMED])
+    listed += " and others" if is_unseen.sum() > _MOST_NAMED else ""
     return f"so few rows determine {listed} that their residuals cannot show the error"

@@ -45,6 +45,11 @@ class Influence:
         self.distance: Labelled = results._label(distance)
         self.leverage: Labelled = None if leverage is None else results._label(leverage)
 
+    def __getstate__(self) -> dict[str, Any]:
+        state = {**vars(self), "standardized": self.standardized}
+        state.pop("_with_data", None)
+        return state
+
     @cached_property
     def standardized(self) -> Labelled:
         results = self._with_data

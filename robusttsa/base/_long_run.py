@@ -147,8 +147,8 @@ def _chosen_hac(
     if maxlags is not None:
         bandwidth = maxlags + 1
     elif bandwidth is None:
-        reach = min(reach, nobs // _FEWEST_WINDOWS + 1)
-        bandwidth = max(_hac.andrews_bandwidth(grid, kernel), reach)
+        least = min(_hac.window_for(reach), nobs // _FEWEST_WINDOWS + 1)
+        bandwidth = max(_hac.andrews_bandwidth(grid, kernel), least)
     return _window(
         grid, nobs, kernel, check_number("bandwidth", bandwidth, 0, math.inf)
     )
@@ -168,7 +168,7 @@ def hac(
 ) -> Covariance:
     """The long-run covariance of the mean of `rows`, as the keywords ask.
 
-    An automatic bandwidth is at least `reach`, as far as the sample allows.
+    An automatic bandwidth covers `reach`, as far as the sample allows.
     """
     nobs, k = rows.shape
     kernel = weights_func if kernel is None else kernel

@@ -41,8 +41,6 @@ from robusttsa.processes._structural import EDGE
 _REFIT_MAXITER = 200
 # A shift of the series, for a derivative, in robust standard deviations.
 _LEVEL_STEP = 0.01
-# A window holds 92% of the variance of a jackknife's rows if it is so many blocks wide.
-_JACKKNIFE_BLOCKS = 4
 # Below these counts, asymptotic errors are rough.
 _FEWEST_OBSERVATIONS = 100
 _FEWEST_PER_MOMENT = 10
@@ -201,7 +199,7 @@ class SimulationEstimate(SeriesEstimate):
 
     def reach(self) -> int:
         if isinstance(auxiliary := self.fit.auxiliary, UserEstimatorFit):
-            return _JACKKNIFE_BLOCKS * auxiliary.block_length
+            return auxiliary.block_length
         return 1
 
     def inflation(self) -> float:

@@ -119,7 +119,7 @@ class HermiteScore(Score):
 
     def steps(self, theta: Array) -> Array:
         lower, upper = self.bounds()
-        return RELATIVE_STEP * ((lower < theta) & (theta < upper))
+        return np.where((lower < theta) & (theta < upper), RELATIVE_STEP, 0.0)
 
     def evaluate(
         self,

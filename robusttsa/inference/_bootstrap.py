@@ -8,7 +8,7 @@ import numpy as np
 
 from robusttsa._checks import check_count
 from robusttsa._typing import Array, IntArray, Seed
-from robusttsa.inference._hac import andrews_bandwidth, mean_lag
+from robusttsa.inference._hac import andrews_bandwidth, mean_lag, window_for
 
 T = TypeVar("T")
 
@@ -26,7 +26,7 @@ def block_length(grid: Array, nobs: int, reach: int) -> int:
     lag = max(mean_lag(column) for column in grid.T)
     least_error = (1.5 * nobs * lag**2) ** (1 / 3)  # Andrews (1991), equation (5.2)
     pooled = andrews_bandwidth(grid, "bartlett")  # which sees negative dependence too
-    length = max(lag / _MOST_MISSED, least_error, pooled, reach)
+    length = max(lag / _MOST_MISSED, least_error, pooled, window_for(reach))
     return max(min(math.ceil(length), nobs // _FEWEST_BLOCKS), 1)
 
 

@@ -12,6 +12,7 @@ from robusttsa._threads import in_threads
 from robusttsa._typing import Array, IntArray
 
 _LARGEST_RHO = 0.97  # the bound of Andrews and Monahan (1992)
+_WINDOW_PER_REACH = 4  # misses a twelfth of the variance of a moving sum
 _MOST_DIRECT_LAGS = 8  # beyond, the FFT is faster
 
 
@@ -57,6 +58,11 @@ def newey_west_lags(nobs: int) -> int:
 def cosine_terms(nobs: int) -> int:
     """The rule of Lazarus, Lewis, Stock and Watson (2018)."""
     return max(int(0.4 * nobs ** (2 / 3) + 1e-9), 1)
+
+
+def window_for(reach: int) -> int:
+    """A Bartlett bandwidth that holds most of a dependence over so many rows."""
+    return _WINDOW_PER_REACH * (reach - 1) + 1
 
 
 def andrews_bandwidth(grid: Array, kernel: str) -> float:

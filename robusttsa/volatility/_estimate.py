@@ -28,6 +28,7 @@ from robusttsa.volatility._residuals import (
     standardised,
 )
 from robusttsa.volatility._sandwich import Expansion, expand
+from robusttsa.volatility._shifts import shift_steps
 
 
 def _estimator_moments(fit: Fit) -> Array:
@@ -155,7 +156,8 @@ class ArchEstimate(SeriesEstimate):
     def unidentified_cov(self) -> Array:
         dynamics = self.fit.dynamics
         beta_steps = unidentified_beta_steps(dynamics, self.fit.coefficients)
-        steps = np.vstack([self._singleton_steps, beta_steps])
+        level_steps = shift_steps(self.joint, self.expansion.rows)
+        steps = np.vstack([self._singleton_steps, beta_steps, level_steps])
         cov = np.zeros((len(self.theta), len(self.theta)))
         cov[: dynamics.k, : dynamics.k] = steps.T @ steps
         if has_estimated_border(dynamics):

@@ -1,6 +1,7 @@
 """The (quasi-)likelihood estimator, at a given shape of the distribution."""
 
 import math
+from operator import attrgetter
 
 import numpy as np
 from scipy import optimize
@@ -12,6 +13,9 @@ _LARGEST_LOG = 200  # keeps the exponential finite
 # Outliers can put the normal likelihood's maximum at a variance far above the robust
 # one. A second search starts there if the residuals' mean square exceeds this.
 _INFLATED = 1.5
+# They also make a bound a maximum of its own, so a last search starts this share of the way
+# back from the best to the robust start.
+_BACK_INSIDE = 0.1
 _LOSS_TOLERANCE = 1e-12
 _LOSS_ROUNDING = 1e-9
 _GRADIENT_TOLERANCE = 1e-4
@@ -69,18 +73,22 @@ def maximise_likelihood(
     if not len(loss.distribution.shape) and inflation > _INFLATED:
         starts.append(np.where(bounds.positive, inflation, 1) * starts[0])
     box = optimize.Bounds(loss.to_free(bounds.lower), bounds.upper)
-    searches = [
-        optimize.minimize(
+
+    def search(free: Array) -> optimize.OptimizeResult:
+        options = {"maxiter": maxiter, "ftol": _LOSS_TOLERANCE}
+        return optimize.minimize(
             loss.with_gradient,
-            loss.to_free(theta),
+            free,
             jac=True,
             method="L-BFGS-B",
             bounds=box,
-            options={"maxiter": maxiter, "ftol": _LOSS_TOLERANCE},
+            options=options,
         )
-        for theta in starts
-    ]
-    best = min(searches, key=lambda search: search.fun)
+
+    best = min((search(loss.to_free(theta)) for theta in starts), key=attrgetter("fun"))
+    if len(starts) > 1:
+        inside = best.x + _BACK_INSIDE * (loss.to_free(starts[0]) - best.x)
+        best = min(best, search(inside), key=attrgetter("fun"))
     theta = np.r_[np.maximum(loss.to_theta(best.x), bounds.lower), start.theta[k:]]
     polished = equations.iterate(Root(theta, np.eye(k), False), bounds, maxiter, tol)
     if polished.converged and loss.at(polished.theta[:k]) <= best.fun + _LOSS_ROUNDING:

@@ -33,10 +33,9 @@ from robusttsa.wavelets._psi import CLASSICAL
 from robusttsa.wavelets._series import WorkingSeries
 
 _REFIT_MAXITER = 100
-# Influences count as dependent over a few times the scale up to which most of each
+# Influences count as dependent over the scale up to which most of each
 # parameter's variance arises.
 _MOST_VARIANCE = 0.9
-_SCALES_OF_DEPENDENCE = 4
 
 
 def _block_diagonal(mean: Array, noise: Array) -> Array:
@@ -258,7 +257,7 @@ class WaveletEstimate(SeriesEstimate):
 
     def measurable(self, **_: Any) -> Measurable:
         rows = self.data.layout.by_observation(self._measurable_rows(block=1))
-        return Measurable(rows, self._rest(), _SCALES_OF_DEPENDENCE * self._fine.widest)
+        return Measurable(rows, self._rest(), self._fine.widest)
 
     def own_hac(self) -> Covariance:
         """The cosine estimator of what is `measurable`, on sums over blocks for speed."""
@@ -284,7 +283,7 @@ class WaveletEstimate(SeriesEstimate):
         variance = np.cumsum(by_level, axis=1)
         enough = variance >= _MOST_VARIANCE * variance[:, -1:]
         level = self.fit.scales.usable[np.argmax(enough, axis=1).max()]
-        return int(_SCALES_OF_DEPENDENCE * 2 ** (level + 1))
+        return int(2 ** (level + 1))
 
     def unidentified_cov(self) -> Array:
         return _block_diagonal(
@@ -310,8 +309,7 @@ class WaveletEstimate(SeriesEstimate):
             first = self.data.nuisance
             rows = np.vstack([mean_rows[first:], rows])
             rest = _block_diagonal(mean_rest[first:, first:], rest)
-        reach = _SCALES_OF_DEPENDENCE * self._fine.widest
-        return Measurable(layout.by_observation(rows), rest, reach)
+        return Measurable(layout.by_observation(rows), rest, self._fine.widest)
 
     def null_scheme(self, cov_type: str, **_: Any) -> str | None:
         return None if cov_type == "HC0" else "parametric"

@@ -8,6 +8,7 @@ from robusttsa._portable import Portable
 from robusttsa._records import Keys, Record, unless_none
 from robusttsa.base._format1._screening import screening
 from robusttsa.data._saving_pandas import encode_frame, encode_index, encode_series
+from robusttsa.numerics._norms import Norm, efficiency_of
 
 _IN_MEAN_FORMS = ("none", "vol", "var", "log")
 _FARTHEST_REGRESSOR = 20  # in its mean, as that release bounded it
@@ -122,6 +123,8 @@ def _regression(old: Any) -> Record:
         "psi": _fields(estimator.psi),
         "rho": _fields(estimator.rho),
     }
+    # That release did not count what leverage weights cost.
+    record.setdefault("efficiency", efficiency_of(Norm(**_fields(estimator.psi))))
     record["solution"] = unless_none(_regression_solution, old._estimate)
     return record
 
