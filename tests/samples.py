@@ -1,6 +1,7 @@
 """Data for the tests, made without the package, and the models that all checks run."""
 
 import os
+from contextlib import nullcontext
 from functools import partial
 from pathlib import Path
 
@@ -8,6 +9,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import signal
+from statsmodels.tools.sm_exceptions import EstimationWarning
 
 import robusttsa as rt
 
@@ -84,15 +86,15 @@ class OwnARCH(rt.ConditionalModel):
         return const + ar * past[:, 0], omega + alpha * resid**2
 
 
-def frame(n=400, seed=0, noise=None):
-    """Trading days with y, a regressor x and a category g."""
+def frame(n=400, seed=0, noise=None, ar=0.0):
+    """Trading days with y, a regressor x and a category g; `ar` weighs the last y."""
     rng = np.random.default_rng([seed, 1])
     days = pd.bdate_range("2015-01-01", periods=n + 3).delete([5, 9, 17])
     data = pd.DataFrame(
         {"x": rng.standard_normal(n), "g": rng.choice(list("abc"), n)}, days
     )
     noise = noise or partial(ar_arch, ar=0.0)
-    return data.assign(y=data["x"] + noise(n, seed=seed))
+    return data.assign(y=signal.lfilter([1], [1, -ar], data["x"] + noise(n, seed=seed)))
 
 
 def reference_file(name):
@@ -105,15 +107,21 @@ def reference_file(name):
 class Case:
     """A model class, its keywords for the generic checks, and errors that it fits."""
 
-    def __init__(self, cls, noise=None, default=0.95, **settings):
+    def __init__(self, cls, noise=None, default=0.95, ar=0.0, **settings):
         self.cls, self.efficiency, self.settings = cls, default, settings
-        self.frame = partial(frame, noise=noise)
+        self.frame = partial(frame, noise=noise, ar=ar)
 
     def model(self, y, x, **more):
         return self.cls(y, x, **self.settings | more)
 
     def formula(self, data, formula="y ~ x", **more):
         return self.cls.from_formula(formula, data, eval_env=2, **self.settings | more)
+
+    def short_window(self):
+        """Expect the warning of a covariance that allows for little dependence, if due."""
+        if self.cls is rt.RobustGMWM:
+            return pytest.warns(EstimationWarning, match="far too small")
+        return nullcontext()
 
     def arrays(self, data, **more):
         x = np.column_stack([np.ones(len(data)), data["x"]])
@@ -122,7 +130,7 @@ class Case:
 
 CASES = {
     "MMRLM": Case(rt.MMRLM),
-    "ARCH": Case(rt.RobustARCH, lags=1, p=1),
+    "ARCH": Case(rt.RobustARCH, ar=0.5, lags=1, p=1),
     "GARCH": Case(rt.RobustARCH, partial(garch, omega=0.1, alpha=0.3, beta=0.6), q=1),
     "GMWM": Case(rt.RobustGMWM, gauss_markov, 0.6, process="AR1"),
     "EMM": Case(rt.RobustEMM, gauss_markov, process="AR(1)", auxiliary="AR(2)"),

@@ -127,15 +127,15 @@ def _is_unseen(estimate: Estimate, seen: Array) -> BoolArray:
         return np.zeros(len(seen), bool)
     jacobian = estimate.jacobian
 
-    def is_most_of(whole: Array) -> BoolArray:
+    def is_most(part: Array | float, whole: Array) -> BoolArray:
         with np.errstate(over="ignore", invalid="ignore"):
-            return np.diag(jacobian @ (unseen - _MOSTLY * whole) @ jacobian.T) > 0
+            return np.diag(jacobian @ (part - _MOSTLY * whole) @ jacobian.T) > 0
 
-    in_sample = is_most_of(seen + unseen + estimate.unidentified_cov())
+    in_sample = is_most(unseen, seen + unseen + estimate.unidentified_cov())
     if not in_sample.any():
         return in_sample
     # Among many small categories, some have small residuals by chance.
-    return in_sample & is_most_of(estimate.model_cov("nonrobust"))
+    return in_sample & is_most(*estimate.absorbed_cov())
 
 
 def known_fault(

@@ -191,6 +191,10 @@ class Estimate(ABC):
         """The variance that residuals miss because small categories fit their rows."""
         return 0.0
 
+    def absorbed_cov(self) -> tuple[Array | float, Array]:
+        """The part of the fitted model's covariance that no residual shows, and the whole."""
+        return self.unseen_cov(), self.model_cov("nonrobust")
+
     def unidentified_cov(self) -> Array | float:
         """Variance beyond the linear expansion, as of a parameter left undetermined."""
         return 0.0

@@ -120,10 +120,7 @@ class RegressionEstimate(Estimate):
         return np.asarray(np.abs(self.std_resid) > -special.ndtri(alpha / 2))
 
     def leverage(self) -> Array:
-        x = self.design.x
-        weights = self.weights
-        directions = np.linalg.solve(_gram(x, weights) * len(weights), x)
-        return np.asarray(weights * np.einsum("jt,jt->t", x, directions))
+        return self._pull_and_leverage(slice(None))[1]
 
     def _scale_equation(self) -> _ScaleEquation:
         rho_norm = self.estimator.rho
@@ -234,19 +231,27 @@ class RegressionEstimate(Estimate):
     def categories(self) -> Iterable[np.ndarray]:
         return self.design.categories()
 
+    def _pull_and_leverage(self, rows: np.ndarray | slice) -> tuple[Array, Array]:
+        """The derivatives of theta and of their own fitted values in these rows' errors."""
+        x = self.design.x
+        weights = self.weights
+        gram = _gram(x, weights) * len(weights)
+        pull: np.ndarray = np.linalg.solve(gram, x[:, rows] * weights[rows])
+        return pull, np.einsum("jt,jt->t", pull, x[:, rows])
+
+    def absorbed_cov(self) -> tuple[Array, Array]:
+        """For errors of unit variance."""
+        pull, leverage = self._pull_and_leverage(slice(None))
+        return pull * leverage @ pull.T, pull @ pull.T
+
     def unseen_cov(self) -> Array | float:
         small = [rows for rows in self.categories() if rows.sum() <= _SMALL_CATEGORY]
         if not small:
             return 0.0
         # A row with leverage h shows only 1 - h of its error variance, and a kernel
         # loses about as much again to its negative correlation with its neighbours.
-        x = self.design.x
-        weights = self.weights
-        rows = np.any(small, axis=0)
-        pull = np.linalg.solve(
-            _gram(x, weights) * len(weights), x[:, rows] * weights[rows]
-        )
-        unseen = np.minimum(2 * np.einsum("jt,jt->t", pull, x[:, rows]), 1)
+        pull, leverage = self._pull_and_leverage(np.any(small, axis=0))
+        unseen = np.minimum(2 * leverage, 1)
         variance = self.scale**2 / self._psi_efficiency
         return np.asarray(variance * (pull * unseen) @ pull.T)
 

@@ -1,15 +1,43 @@
-"""Every cov_type and the variance-equality test, for every model."""
+"""Every cov_type, for every model."""
+
+from contextlib import nullcontext
 
 import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from samples import CASES, garch
+from scipy import signal
+from statsmodels.api import OLS
 from statsmodels.stats import sandwich_covariance as sw
+from statsmodels.tools.sm_exceptions import EstimationWarning
+
+import robusttsa as rt
+
+LONG = 4000
+AUTOREGRESSIONS = pytest.mark.parametrize("name", ["GMWM", "EMM", "Indirect"])
 
 
 @pytest.fixture(scope="module")
-def long_fit(case):
-    return case.formula(case.frame(1500)).fit()
+def classical(case):
+    """A classical fit to a long sample, and its errors from a peer or a closed form."""
+    data = case.frame(LONG)
+    fit = case.formula(data, efficiency=1).fit()
+    if case.cls is rt.MMRLM:
+        errors = OLS.from_formula("y ~ x", data).fit(cov_type="HC0").bse
+    elif case.cls is rt.RobustARCH:
+        settings = {"lags": 0, "q": 0} | case.settings
+        model = pytest.importorskip("arch").arch_model(
+            data["y"], data[["x"]], "ARX", **settings
+        )
+        names = ["x", "y[1]"][: 1 + settings["lags"]] + list(
+            fit.params.index[-2 - settings["q"] :]
+        )
+        errors = model.fit(disp="off", cov_type="classic").std_err[["Const", *names]]
+    else:  # of the mean or the constant, the slope, phi = 1/2 and the variance
+        level = 4 if case.cls is rt.RobustGMWM else 1
+        errors = np.sqrt(np.array([level, 1 / 1.25, 0.75, 2]) / LONG)
+    return fit, np.asarray(errors) * fit._solution.inflation() ** 0.5
 
 
 def influence(fit):
@@ -27,24 +55,24 @@ def influence(fit):
         ({"maxlags": 2, "weights_func": sw.weights_uniform}, 2, sw.weights_uniform),
     ],
 )
-def test_newey_west_is_statsmodels(fit, kwds, lags, window):
-    rows, other = influence(fit), fit.get_robustcov_results("HAC", **kwds)
+def test_newey_west_is_statsmodels(case, fit, kwds, lags, window):
+    with case.short_window() if lags < 30 else nullcontext():
+        other = fit.get_robustcov_results("HAC", **kwds)
+    rows = influence(fit)
     expected = sw.S_hac_simple(rows, lags, window) / len(rows) ** 2
     assert_allclose(other.cov_params(), expected, rtol=1e-8)
     assert other.use_t is False
 
 
 def test_cluster_is_statsmodels(fit, data):
-    groups = pd.Series(np.arange(len(data)) // 10, data.index)
-    rows, other = (
-        influence(fit),
-        fit.get_robustcov_results("cluster", groups=groups[::-1]),
-    )
+    groups = pd.Series(np.arange(len(data)) // 20, data.index)
+    rows = influence(fit)
+    other = fit.get_robustcov_results("cluster", groups=groups[::-1])
     expected = sw.cov_cluster(
         (rows, np.eye(rows.shape[1]) / len(rows)), groups.to_numpy()
     )
     assert_allclose(other.cov_params(), expected, rtol=1e-8)
-    assert other.df_resid_inference == 39
+    assert other.df_resid_inference == 19
 
 
 @pytest.mark.parametrize(
@@ -54,31 +82,98 @@ def test_cluster_is_statsmodels(fit, data):
         ("HAC", {"kernel": "bartlett"}),
         ("HAC", {"kernel": "parzen"}),
         ("HAC", {"kernel": "qs"}),
-        ("HAC", {"kernel": "cosine", "terms": 60}),
+        ("HAC", {"kernel": "cosine", "terms": 120}),
         ("nonrobust", {}),
         ("wild", {}),
-        ("wild", {"dependent": False, "multiplier": "mammen"}),
         ("bootstrap", {"reps": 100}),
         ("bootstrap", {"reps": 100, "scheme": "parametric"}),
     ],
 )
-def test_covariances_agree_on_well_behaved_data(long_fit, cov_type, kwds):
-    fit = long_fit
+def test_every_covariance_gives_the_known_errors(classical, cov_type, kwds):
+    fit, known = classical
+    ratios = fit.get_robustcov_results(cov_type, **kwds).bse / known
+    # The noisiest of them, from 100 refits, vary by 9%.
+    assert_allclose(ratios, 1, atol=0.27)
+    assert ratios.mean() == pytest.approx(1, abs=0.14)
+
+
+@pytest.mark.parametrize(
+    ("cov_type", "kwds"), [("nonrobust", {}), ("wild", {}), ("bootstrap", {"reps": 5})]
+)
+def test_another_covariance_is_that_of_a_new_fit(fit, cov_type, kwds):
     before = fit.bse.copy()
     other = fit.get_robustcov_results(cov_type, **kwds)
-    assert_allclose(other.bse, fit.bse, rtol=0.45)
+    assert (other.bse != before).any()
     assert_array_equal(other.params, fit.params)
     assert_array_equal(fit.bse, before)
     assert_allclose(fit.model.fit(cov_type, kwds).bse, other.bse)
 
 
+@AUTOREGRESSIONS
+def test_resampling_follows_clustered_volatility(name):
+    """The mean of GARCH(0.1, 0.8) squares has a long-run variance of 8.94, and not 2."""
+    fits = []
+    for seed in range(3):
+        y = signal.lfilter([1], [1, -0.5], garch(LONG, 0.1, 0.1, 0, 0.8, seed=seed))
+        fits.append(CASES[name].model(y, None, efficiency=1).fit())
+    known = (8.94 / LONG) ** 0.5
+
+    def ratio(cov_type, **kwds):
+        errors = [x.get_robustcov_results(cov_type, **kwds).bse[-1] for x in fits]
+        return np.mean(errors) / known
+
+    assert 0.75 < ratio("wild") < 1.25
+    assert 0.75 < ratio("bootstrap", reps=30) < 1.25
+    assert ratio("bootstrap", reps=12, scheme="parametric") < 0.7
+
+
+def test_resampling_reaches_a_random_walks_scales():
+    rng = np.random.default_rng(0)
+    walks = np.cumsum(0.05 * rng.standard_normal((150, 2000)), axis=1)
+    fits = [rt.RobustGMWM(y).fit() for y in walks + rng.standard_normal(walks.shape)]
+    spread = np.std([fit.params for fit in fits], axis=0)
+    wild = [fit.get_robustcov_results("wild", reps=200).bse for fit in fits[:30]]
+    refits = [fit.get_robustcov_results("bootstrap", reps=20).bse for fit in fits[:10]]
+    for errors in (wild, refits):
+        assert_allclose(np.mean(errors, axis=0), spread, rtol=0.2)
+
+
+@AUTOREGRESSIONS
+@pytest.mark.parametrize(
+    ("cov_type", "kwds"), [("HAC", {}), ("wild", {}), ("bootstrap", {"reps": 80})]
+)
+def test_a_slopes_error_follows_heteroskedasticity(name, cov_type, kwds):
+    """Errors of x times noise triple the variance of the slope."""
+    x, shocks = np.random.default_rng(0).standard_normal((2, 2000))
+    fit = CASES[name].model(x + x * shocks, x, efficiency=1, process="WN")
+    errors = fit.fit(cov_type, kwds).bse
+    slope = 0 if name == "GMWM" else 1
+    assert errors[slope] == pytest.approx((3 / 2000) ** 0.5, rel=0.25)
+
+
+@pytest.mark.parametrize("name", ["MMRLM", "GMWM", "EMM", "Indirect"])
+def test_a_pulses_error_is_counted_or_warned_of(name):
+    case = CASES[name]
+    data = case.frame().assign(pulse=1.0 * (np.arange(400) == 200))
+    fit = case.formula(data, "y ~ x + pulse").fit()
+    known = fit.get_robustcov_results("nonrobust").bse["pulse"]
+    assert 0.7 < known < 1.2  # one observation's own error
+    assert fit.get_robustcov_results("wild").bse["pulse"] == pytest.approx(
+        known, rel=0.15
+    )
+    with pytest.warns(EstimationWarning, match="few rows determine pulse"):
+        other = fit.get_robustcov_results("HAC", maxlags=40)
+    assert other.bse["pulse"] < 0.3 * known
+    assert "far too small" in " ".join(str(other.summary()).split())
+
+
 @pytest.mark.parametrize("multiplier", ["rademacher", "mammen", "normal"])
 def test_wild_bootstrap_tends_to_its_kernel(fit, multiplier):
     wild = fit.get_robustcov_results(
-        "wild", reps=20_000, bandwidth=8, multiplier=multiplier
+        "wild", reps=20_000, bandwidth=32, multiplier=multiplier
     )
     assert_allclose(
-        wild.bse, fit.get_robustcov_results("HAC", maxlags=7).bse, rtol=0.02
+        wild.bse, fit.get_robustcov_results("HAC", maxlags=31).bse, rtol=0.02
     )
 
 
@@ -91,7 +186,8 @@ def test_refits_do_not_depend_on_n_jobs(fit):
 
 def test_products_do_not_span_a_gap(case, data):
     data.loc[data.index[[100, 101, 102, 250]], "y"] = np.nan
-    fit = case.formula(data, missing="drop").fit("HAC", {"maxlags": 3})
+    with case.short_window():
+        fit = case.formula(data, missing="drop").fit("HAC", {"maxlags": 3})
     assert fit.weights.index.equals(data.dropna().index)
     rows = (
         pd.DataFrame(influence(fit), fit.weights.index)
@@ -99,16 +195,6 @@ def test_products_do_not_span_a_gap(case, data):
         .to_numpy()
     )
     assert_allclose(fit.cov_params(), sw.S_hac_simple(rows, 3) / fit.nobs**2, rtol=1e-8)
-
-
-@pytest.mark.parametrize("cov_type", ["HC0", "nonrobust"])
-def test_variance_equality_members(fit, cov_type):
-    k = len(fit.params)
-    test = fit.test_variance_equality(cov_type, reps=99)
-    assert test.df == k * (k + 1) // 2
-    assert 0 <= test.pvalue <= 1
-    assert 0.01 <= test.pvalue_bootstrap <= 1
-    assert "bootstrap p" in repr(test)
 
 
 @pytest.mark.parametrize(
@@ -129,10 +215,3 @@ def test_variance_equality_members(fit, cov_type):
 def test_bad_requests(fit, cov_type, kwds, message):
     with pytest.raises(ValueError, match=message):
         fit.model.fit(cov_type, kwds)
-
-
-def test_bad_variance_equality_requests(fit):
-    with pytest.raises(ValueError, match="not a special case of HAC"):
-        fit.test_variance_equality("HAC")
-    with pytest.raises(ValueError, match="too few"):
-        fit.test_variance_equality("HC0", reps=5)

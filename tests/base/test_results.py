@@ -9,6 +9,8 @@ from statsmodels.base.model import LikelihoodModelResults, Model
 from statsmodels.iolib.summary2 import summary_col
 from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
+import robusttsa as rt
+
 
 def test_classes_and_labels(case, fit, data):
     assert isinstance(fit.model, Model)
@@ -22,7 +24,6 @@ def test_classes_and_labels(case, fit, data):
         assert series.index.equals(data.index)
         assert series.notna().all()
     assert fit.weights.between(0, 1).all()
-    assert fit.efficiency == pytest.approx(case.efficiency)
 
 
 def test_arrays_give_the_same_fit_as_arrays(case, fit, data):
@@ -43,6 +44,28 @@ def test_tuning_reproduces_efficiency(case, fit, data):
     again = case.formula(data, tuning=fit.tuning).fit()
     assert_allclose(again.params, fit.params, atol=1e-6)
     assert again.efficiency == pytest.approx(case.efficiency, abs=0.002)
+
+
+def test_the_efficiency_is_the_ratio_of_the_variances(case):
+    data = case.frame(20_000)
+    # RobustIndirect's is that of its slopes. RobustGMWM's is that of one coefficient.
+    settings = {
+        rt.RobustIndirect: {"lags": 1},
+        rt.RobustGMWM: {"process": "WN", "levels": 1},
+    }
+    settings = settings.get(case.cls, {})
+    if case.cls in (rt.MMRLM, rt.RobustGMWM):
+        data["y"] = data["x"] + np.random.default_rng(0).standard_normal(len(data))
+    fits = [case.formula(data, efficiency=x, **settings).fit() for x in (None, 1)]
+    assert fits[0].efficiency == pytest.approx(case.efficiency)
+    rows = [fit.get_influence().influence for fit in fits]
+    if case.cls is rt.RobustIndirect:
+        rows = [table[["ar.L1"]] for table in rows]
+    if case.cls is rt.RobustGMWM:
+        rows = [table[["wn.sigma2"]] for table in rows]
+    robust, classical = (np.linalg.det(np.atleast_2d(np.cov(x.T))) for x in rows)
+    measured = (classical / robust) ** (1 / rows[0].shape[1])
+    assert 1 - measured == pytest.approx(1 - case.efficiency, rel=0.25)
 
 
 def test_start_params_lead_to_the_same_root(case, fit, data):
@@ -129,8 +152,8 @@ def test_summaries(fit):
         *fit.params.index,
     ):
         assert word in text
-    assert "Bartlett kernel with 4 lags" in str(
-        fit.get_robustcov_results(maxlags=4).summary()
+    assert "Bartlett kernel with 40 lags" in str(
+        fit.get_robustcov_results(maxlags=40).summary()
     )
     assert "Intercept" in fit.summary().as_latex()
     assert "<table" in fit.summary2().as_html()
@@ -172,34 +195,6 @@ def test_units_change_nothing(case, fit, data, unit):
 def test_offsets_change_only_the_intercept(case, fit, data):
     other = case.formula(data.assign(y=data["y"] + 1e9, x=data["x"] + 1e9)).fit()
     assert_allclose(other.tvalues.iloc[1:], fit.tvalues.iloc[1:], rtol=1e-3, atol=1e-4)
-
-
-def test_compare_classical(case, fit, data):
-    classical = case.formula(data, efficiency=1).fit()
-    assert (classical.weights == 1).all()
-    assert classical.efficiency == 1
-    table = fit.compare_classical()
-    assert_allclose(table["classical"], classical.params, atol=1e-6)
-    assert_allclose(table["robust"], fit.params)
-    assert table.df == (table["std err"] > 0).sum() >= 2
-    assert f"p = {table.pvalue:.4g}" in repr(table)
-    with pytest.raises(ValueError, match="nothing to compare"):
-        classical.compare_classical()
-
-
-def test_influence(fit, data):
-    influence = fit.get_influence()
-    rows = influence.influence
-    assert rows.shape == (len(data), len(fit.params))
-    assert_allclose(rows.mean() / fit.bse, 0, atol=1e-5)
-    sandwich = fit.get_robustcov_results("HC0").cov_params()
-    assert_allclose(
-        rows.T @ rows / len(rows) ** 2 * fit._solution.inflation(), sandwich, rtol=1e-8
-    )
-    assert (influence.distance**2).mean() == pytest.approx(len(fit.params))
-    table = influence.summary_frame()
-    assert table.index.equals(data.index)
-    assert_allclose(table["dfb_x"], rows["x"] / len(rows) / fit.bse["x"])
 
 
 def test_simulated_data_give_the_fit_back(case, fit, data):

@@ -71,7 +71,7 @@ def test_a_local_function_does_not_stop_loading(case, data):
 def test_remove_data(case):
     data = frame(5000)
     fit = case.model(data["y"], data[["x"]]).fit()
-    sibling = fit.get_robustcov_results("HC0")
+    sibling = fit.get_robustcov_results("nonrobust")
     summary, size = (
         str(sibling.get_robustcov_results(fit.cov_type).summary()),
         len(pickle.dumps(fit)),

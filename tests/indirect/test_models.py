@@ -199,13 +199,50 @@ def test_own_moment_conditions(own):
     assert_allclose(fit.bse[1], (0.75 / 3000) ** 0.5, rtol=0.4)
 
 
-def test_an_own_auxiliary_estimator():
-    def capped_sizes(y):
-        return {
-            name: np.mean(np.minimum(np.abs(x), 3))
-            for name, x in (("sum", y[1:] + y[:-1]), ("difference", np.diff(y)))
-        }
+def capped_sizes(y):
+    return {
+        name: np.mean(np.minimum(np.abs(x), 3))
+        for name, x in (("sum", y[1:] + y[:-1]), ("difference", np.diff(y)))
+    }
 
+
+def test_what_an_own_estimator_leaves_unknown_is_not_made_up():
+    fit = rt.RobustIndirect(
+        gauss_markov(500), process=OWN, auxiliary=capped_sizes
+    ).fit()
+    assert np.isnan(fit.efficiency)
+    assert "Efficiency" not in str(fit.summary())
+    with pytest.warns(EstimationWarning, match="not computed"):
+        assert np.isnan(fit.get_influence().standardized).all()
+    with pytest.warns(EstimationWarning, match="far too small"):
+        fit.get_robustcov_results("HC0")
+
+
+@pytest.mark.parametrize("scheme", ["block", "parametric"])
+def test_the_bootstrap_refits_an_own_estimator_at_any_efficiency(scheme):
+    fits = [
+        rt.RobustIndirect(
+            gauss_markov(200),
+            process=OWN,
+            auxiliary=capped_sizes,
+            efficiency=efficiency,
+        ).fit("bootstrap", {"reps": 5, "scheme": scheme})
+        for efficiency in (None, 1)
+    ]
+    assert_allclose(fits[0].bse, fits[1].bse)
+
+
+def test_emms_errors_allow_for_tails_that_the_process_lacks():
+    rng = np.random.default_rng(0)
+    samples = signal.lfilter([1], [1, -0.5], rng.standard_t(4, (200, 1000)))
+    fits = [
+        rt.RobustEMM(y, process="AR(1)", screen=False, tuning=3).fit() for y in samples
+    ]
+    spread = np.std([fit.params for fit in fits], axis=0)
+    assert_allclose(np.mean([fit.bse for fit in fits], axis=0), spread, rtol=0.15)
+
+
+def test_an_own_auxiliary_estimator():
     fit = rt.RobustIndirect(
         gauss_markov(2000), process=OWN, auxiliary=capped_sizes
     ).fit()

@@ -6,7 +6,9 @@ from numpy.testing import assert_allclose
 from scipy import linalg, signal, stats
 
 from robusttsa.inference import _hac
-from robusttsa.inference._tests import variance_equality
+from robusttsa.inference._deletion import deletion_effects
+from robusttsa.inference._tests import pooled_test
+from robusttsa.inference._variance_equality import croux_statistic, normalised_statistic
 from robusttsa.numerics._scatter import s_coordinates
 
 
@@ -72,12 +74,52 @@ def test_scatter_is_consistent_and_robust(dimension):
 
 def test_degrees_of_freedom_are_the_rank():
     rng = np.random.default_rng(0)
-    mix = rng.standard_normal((2, 5))
-    replicates = rng.standard_normal((3000, 2)) @ mix
-    replicates[:30] *= 1e6
-    gap = np.array([[2.0, 1.0]] * 2) @ mix
-    test = variance_equality(gap, np.stack([replicates] * 2, axis=1), "", "")
-    assert test.df == 2
-    assert test.statistic == pytest.approx(5, rel=0.15)
-    assert test.pvalue == pytest.approx(stats.chi2.sf(test.statistic, 2))
-    assert test.pvalue_bootstrap == pytest.approx(stats.chi2.sf(5, 2) + 0.01, abs=0.02)
+    mix = rng.standard_normal((2, 3, 3))
+    sizes = np.vstack([[2.0, 1.0], rng.standard_normal((3000, 2))])
+    sizes[1:31] *= 1e6
+    gaps = np.tensordot(sizes, mix + mix.transpose(0, 2, 1), 1)
+    simple = np.broadcast_to(np.eye(3), gaps.shape)
+    verdict = croux_statistic(np.stack([simple, simple + gaps], axis=1))
+    assert verdict.df == 2
+    assert verdict.statistic == pytest.approx(5, rel=0.15)
+    assert verdict.pvalue_bootstrap == pytest.approx(
+        stats.chi2.sf(5, 2) + 0.01, abs=0.02
+    )
+
+
+def test_the_normalised_statistic_has_its_size_for_a_biased_wishart_matrix():
+    rng = np.random.default_rng(0)
+    pvalues = []
+    for _ in range(600):
+        hac = stats.wishart.rvs(25, 0.7 * np.eye(3) / 25, 20, rng)
+        verdict = normalised_statistic(np.stack([0 * hac + np.eye(3), hac], axis=1))
+        pvalues.append([stats.chi2.sf(verdict.statistic, 6), verdict.pvalue_bootstrap])
+    assert_allclose(np.mean(np.less_equal(pvalues, 0.05), axis=0), 0.05, atol=0.025)
+
+
+def test_the_pooled_test_has_its_size_for_a_singular_covariance():
+    rng = np.random.default_rng(0)
+    root = rng.standard_normal((4, 3))
+    vectors = rng.standard_normal((2000, 3)) @ root.T
+    pvalues = [pooled_test(x, root @ root.T, np.eye(4))[2] for x in vectors]
+    assert np.mean(np.less(pvalues, 0.05)) == pytest.approx(0.05, abs=0.015)
+
+
+def test_the_mean_lag_of_weak_but_lasting_dependence():
+    """With autocorrelations 0.25 * 0.9^k, it is 2 * 22.5 / (1 + 2 * 2.25)."""
+    rng = np.random.default_rng(0)
+    slow = ar1_rows(400_000, 1, 0.9)[:, 0] * 0.19**0.5
+    column = 0.5 * slow + 0.75**0.5 * rng.permutation(rng.standard_normal(len(slow)))
+    assert _hac.mean_lag(column) == pytest.approx(45 / 5.5, rel=0.12)
+
+
+def test_deleting_many_at_once_gives_each_deletions_effect():
+    x = np.random.default_rng(0).standard_normal(500)
+
+    def terms_without(deleted):
+        kept = np.where(deleted, 0, x)
+        return (kept * signal.lfilter([0, 1], [1, -0.8], kept))[None]
+
+    whole = terms_without(np.zeros(500, bool)).sum()
+    alone = [whole - terms_without(np.arange(500) == t).sum() for t in range(500)]
+    assert_allclose(deletion_effects(terms_without, 500, 1)[0], alone, atol=0.1)

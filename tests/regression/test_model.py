@@ -127,7 +127,7 @@ def test_heteroskedasticity_rejects_only_what_it_should():
     y, x = regression(1000, 2)
     fit = rt.MMRLM(np.abs(x[:, 1]) * (y - x.sum(axis=1)), x).fit()
     assert fit.test_variance_equality("iid", 99).pvalue_bootstrap == 0.01
-    assert fit.test_variance_equality("HC0", 99).pvalue_bootstrap > 0.01
+    assert fit.test_variance_equality("HC0", 99).pvalue_bootstrap > 0.05
 
 
 def test_outlier_map_of_hbk(pyplot):
@@ -149,6 +149,19 @@ def test_leverage_weights_bound_a_good_leverage_point():
     )
     assert plain.get_influence().leverage[0] > 0.4
     assert weighted.get_influence().leverage[0] < 0.05
+
+
+def test_the_efficiency_counts_the_leverage_weights():
+    rng = np.random.default_rng(0)
+    x = np.vander(rng.lognormal(size=300), 2)
+    errors = rng.standard_normal((400, 300))
+    weights = np.minimum(1, 1.5 / x[:, 0]) ** 2
+    fits = [rt.MMRLM(y, x, leverage_weights=weights).fit("HC0") for y in errors]
+    robust = np.cov([fit.params for fit in fits], rowvar=False)
+    classical = np.cov(np.linalg.lstsq(x, errors.T, rcond=None)[0])
+    measured = (np.linalg.det(classical) / np.linalg.det(robust)) ** 0.5
+    assert fits[0].efficiency == pytest.approx(measured, rel=0.15)
+    assert measured < 0.6
 
 
 def test_prediction_inputs():

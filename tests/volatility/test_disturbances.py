@@ -191,3 +191,11 @@ def test_a_variance_in_the_mean_overflows_nowhere(seed):
     fit = rt.RobustARCH(y, in_mean="var").fit()
     assert set(range(100, 1500, 200)) <= set(fit.outliers().index)
     assert np.isfinite(fit.value_at_risk(in_sample=True)).all(axis=None)
+
+
+def test_the_constants_error_is_that_of_its_own_stretch():
+    noise = np.random.default_rng(0).standard_normal(900)
+    y = noise + np.repeat([0, 9, 0], [400, 250, 250])
+    fit = rt.RobustARCH(y, p=0).fit()
+    assert fit.disturbances()["kind"].tolist() == ["level shift"] * 2
+    assert fit.bse[0] == pytest.approx(400**-0.5, rel=0.1)

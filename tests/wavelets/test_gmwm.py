@@ -131,7 +131,9 @@ def test_regressors_get_generalised_least_squares():
     ] * np.minimum.outer(t, t)
     exact = GLS(data["y"], np.c_[data["x"], data["after"], t, t**0], sigma).fit()
     assert_allclose(fit.params[:3], exact.params[:3], rtol=1e-6)
-    assert_allclose(fit.bse[:3], exact.bse[:3] / exact.scale**0.5, rtol=1e-6)
+    known = exact.bse[:3] / exact.scale**0.5
+    assert_allclose(fit.get_robustcov_results("nonrobust").bse[:3], known, rtol=1e-6)
+    assert_allclose(fit.bse[:3], known, rtol=0.25)  # measured with 34 cosines
 
 
 @pytest.mark.parametrize("seed", range(4))
@@ -197,10 +199,12 @@ def test_gyroscope(pyplot):
     ).all()
     assert "J-test rejects" in notes(fit)
     assert "implied" in [line.get_label() for line in fit.plot().axes[0].lines]
-    nile = rt.RobustGMWM(
-        rt.datasets.load_nile()
-    ).fit()  # it has no estimate at scale 32
-    assert np.flatnonzero(np.isnan(nile.plot().axes[0].lines[0].get_ydata())) == [4]
+
+
+def test_the_plot_leaves_out_a_scale_without_an_estimate(pyplot):
+    nile = rt.RobustGMWM(rt.datasets.load_nile()).fit()
+    drawn = nile.plot().axes[0].lines[0].get_ydata()
+    assert np.flatnonzero(np.isnan(drawn)).tolist() == [4]
 
 
 def test_the_state_space_model_is_statsmodels_own():

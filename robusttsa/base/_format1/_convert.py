@@ -124,7 +124,7 @@ def _regression(old: Any) -> Record:
         "rho": _fields(estimator.rho),
     }
     # That release did not count what leverage weights cost.
-    record.setdefault("efficiency", efficiency_of(Norm(**_fields(estimator.psi))))
+    record.setdefault("efficiency", efficiency_of(Norm(*estimator.psi)))
     record["solution"] = unless_none(_regression_solution, old._estimate)
     return record
 
