@@ -1,6 +1,7 @@
 """What the studies share: parallel runs, and writing their tables into the docs."""
 
 import argparse
+import math
 import os
 import re
 import warnings
@@ -11,6 +12,8 @@ import pandas as pd
 from joblib import Parallel, delayed
 
 DOCS = Path(__file__).resolve().parent.parent / "docs"
+_LARGEST_BATCH = 25
+_FEWEST_BATCHES = 8
 
 
 def arguments(description: str, runs: int) -> argparse.Namespace:
@@ -30,9 +33,10 @@ def _batch(task, args: tuple, seed: int, runs: range) -> list:
 def monte_carlo(options: argparse.Namespace, seed: int, task, *args) -> np.ndarray:
     """Stack task(rng, *args) over the runs; the result does not depend on --jobs."""
     runs = range(options.runs)
+    size = min(math.ceil(options.runs / _FEWEST_BATCHES), _LARGEST_BATCH)
     batches = Parallel(options.jobs)(
-        delayed(_batch)(task, args, seed, runs[start : start + 25])
-        for start in runs[::25]
+        delayed(_batch)(task, args, seed, runs[start : start + size])
+        for start in runs[::size]
     )
     return np.array([row for batch in batches for row in batch], dtype=float)
 

@@ -24,6 +24,8 @@ def draw_shocks(rng, errors, n):
     if errors == "t(5)":
         return rng.standard_t(5, n) * 0.6**0.5
     shocks = rng.standard_normal(n)
+    if errors == "AR(1)":
+        return signal.lfilter([1], [1, -0.3], shocks)
     return garch(shocks) if errors == "GARCH" else shocks
 
 
@@ -36,13 +38,12 @@ def walk_plus_noise(shocks, rng):
 
 
 class Design(NamedTuple):
-    """y is 1 + x + noise(shocks). `heavy` errors are those that the model does not assume."""
+    """y is 1 + x + noise(shocks), where x is an autoregression."""
 
     model: type
     settings: dict
     n: int
     noise: Callable
-    heavy: str = "GARCH"
 
     def draw(self, rng, errors):
         shocks = draw_shocks(rng, errors, BURN_IN + self.n)
@@ -59,7 +60,7 @@ class Design(NamedTuple):
 DESIGNS = {
     "MMRLM": Design(rt.MMRLM, {}, 500, lambda shocks, rng: shocks),
     "RobustARCH": Design(
-        rt.RobustARCH, {"q": 1}, 2000, lambda shocks, rng: garch(shocks), "t(5)"
+        rt.RobustARCH, {"q": 1}, 2000, lambda shocks, rng: garch(shocks)
     ),
     "RobustGMWM": Design(rt.RobustGMWM, {"process": "WN + RW"}, 2000, walk_plus_noise),
     "RobustEMM": Design(rt.RobustEMM, {"process": "ARMA(1,1)"}, 1000, arma),

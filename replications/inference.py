@@ -1,27 +1,60 @@
 """Errors, tests and influence of all five models, against Monte Carlo and actual refits."""
 
+import argparse
+import math
+from typing import NamedTuple
+
 import numpy as np
+from _common import arguments, monte_carlo, publish, table
+from _inference_designs import DESIGNS
 
 LEVEL = 0.05
 WILD_REPS = 300
 REFITS = 50
-# With one more, a whole number of the replicates is LEVEL of them.
-REPLICATES = 59
-DELETED = 60
+REPLICATES = 59  # with the sample itself, a multiple of 1 / LEVEL
+DELETED = 50
 PLANTED = 4.5  # in standard deviations of the shocks
-# The shares of the runs that the cells with refits get.
-BOOTSTRAP_SHARE = 0.1
-EQUALITY_SHARE = 0.5
-DELETION_SHARE = 0.01
+MATERIAL = 0.1  # a smaller change, in standard errors, has no sign worth getting right
 
-# For each model and kind of error, a covariance that is right; and one that is wrong.
-TRUE_NULLS = {
-    "normal": "nonrobust",
-    "GARCH": {"MMRLM": "HC0"},
-    "t(5)": {"RobustARCH": "HC0"},
-    "1% outliers": "nonrobust",
-}
-FALSE_NULLS = {"MMRLM": ("heteroskedastic", "nonrobust"), "RobustARCH": None}
+# The share of the runs that each kind of cell with refits gets.
+BOOTSTRAP_SHARE = 0.1
+SIZE_SHARE = 0.5
+POWER_SHARE = 0.125
+DELETION_SHARE = 0.01
+PLANTED_SHARE = 0.05
+
+
+class Cell(NamedTuple):
+    """A covariance that is right and one that is wrong, where there is one.
+
+    `alike` says that the robust and the classical estimator have the same limit.
+    """
+
+    model: str
+    errors: str
+    right: str | None
+    wrong: str | None = None
+    alike: bool = False
+
+
+CELLS = [
+    Cell("MMRLM", "normal", "nonrobust", alike=True),
+    Cell("MMRLM", "GARCH", "HC0", alike=True),
+    Cell("MMRLM", "AR(1)", None, "HC0", alike=True),
+    Cell("MMRLM", "1% outliers", "nonrobust"),
+    Cell("RobustARCH", "normal", "nonrobust", alike=True),
+    Cell("RobustARCH", "t(5)", "HC0", "nonrobust"),
+    Cell("RobustARCH", "1% outliers", "nonrobust"),
+    *(
+        cell
+        for model in ("RobustGMWM", "RobustEMM", "RobustIndirect")
+        for cell in (
+            Cell(model, "normal", "nonrobust", alike=True),
+            Cell(model, "GARCH", None, "nonrobust"),
+            Cell(model, "1% outliers", "nonrobust"),
+        )
+    ),
+]
 
 
 def one_fit(rng, design, errors):
@@ -42,23 +75,100 @@ def equality_rejects(rng, design, errors, cov_type):
     return test.pvalue_bootstrap <= LEVEL, test.pvalue <= LEVEL
 
 
-def left_out(design, y, x, fit, rows, **more):
-    """The change in standard errors from refitting without each of the rows."""
-    changes = []
-    for row in rows:
-        gapped = np.where(np.arange(len(y)) == row, np.nan, y)
-        changes.append(
-            fit.params - design.fit(gapped, x, missing="drop", **more).params
-        )
-    return np.array(changes) / fit.bse
+def refit_without(design, y, x, row, **settings):
+    gapped = np.where(np.arange(len(y)) == row, np.nan, y)
+    return design.fit(gapped, x, missing="drop", **settings)
 
 
-def deletion_correlations(rng, design, errors):
+def decisions(fit):
+    return fit.disturbances()["kind"].to_dict() if hasattr(fit, "cleaned") else {}
+
+
+def deletions(rng, design, errors):
+    """For some rows: the predicted and the actual change, and whether the kinds stood."""
     y, x = design.draw(rng, errors)
     fit = design.fit(y, x)
-    rows = rng.choice(np.arange(1, len(y) - 1), DELETED, replace=False)
-    actual = left_out(design, y, x, fit, rows)
-    predicted = fit.get_influence().standardized[rows]
+    predicted = fit.get_influence().standardized
+    found = decisions(fit)
+    results = []
+    for row in rng.choice(np.arange(1, len(y) - 1), DELETED, replace=False):
+        refit = refit_without(design, y, x, row)
+        stood = decisions(refit) == {
+            at: kind for at, kind in found.items() if at != row
+        }
+        actual = (fit.params - refit.params) / fit.bse
+        results.append([predicted[row], actual, np.full(len(actual), stood)])
+    return results
+
+
+def planted_signs(rng, design, errors):
+    """Of the material changes of the robust and the classical fit: the right signs, and all."""
+    y, x = design.draw(rng, errors)
+    row = len(y) // 2
+    y[row] += PLANTED
+    counts = np.zeros(2)
+    for efficiency in (None, 1):
+        fit = design.fit(y, x, efficiency=efficiency)
+        refit = refit_without(design, y, x, row, efficiency=efficiency)
+        actual = (fit.params - refit.params) / fit.bse
+        is_right = np.sign(fit.get_influence().standardized[row]) == np.sign(actual)
+        is_material = np.abs(actual) > MATERIAL
+        counts += is_right[is_material].sum(), is_material.sum()
+    return counts
+
+
+def least_correlation(predicted, actual):
+    return min(np.corrcoef(*x)[0, 1] for x in zip(predicted.T, actual.T, strict=True))
+
+
+def table_row(options, seed, cell):
+    def study(share, task, *more):
+        fewer = argparse.Namespace(
+            runs=math.ceil(share * options.runs), jobs=options.jobs
+        )
+        return monte_carlo(fewer, seed, task, DESIGNS[cell.model], cell.errors, *more)
+
+    def equality(cov_type, share):
+        if cov_type is None:
+            return ""
+        bootstrap, chi_square = study(share, equality_rejects, cov_type).mean(axis=0)
+        return f"`{cov_type}` {bootstrap:.1%}, {chi_square:.1%}"
+
+    params, default, wild, rejects = study(1, one_fit).transpose(1, 0, 2)
+    errors = default, wild, study(BOOTSTRAP_SHARE, bootstrap_errors)
+    ratios = [np.median(x, axis=0) / params.std(axis=0) for x in errors]
+
+    rows = study(DELETION_SHARE, deletions).reshape(-1, 3, params.shape[1])
+    predicted, actual, stood = rows.transpose(1, 0, 2)
+    stood = stood[:, 0] > 0
+    correlation = f"{least_correlation(predicted, actual):.2f}"
+    if not stood.all():
+        where_stood = least_correlation(predicted[stood], actual[stood])
+        correlation += f" ({where_stood:.2f} on {stood.mean():.0%})"
+    right, material = study(PLANTED_SHARE, planted_signs).sum(axis=0)
+
     return [
-        np.corrcoef(*pair)[0, 1] for pair in zip(actual.T, predicted.T, strict=True)
+        f"`{cell.model}`",
+        cell.errors,
+        *(f"{ratio.min():.2f} to {ratio.max():.2f}" for ratio in ratios),
+        equality(cell.right, SIZE_SHARE),
+        equality(cell.wrong, POWER_SHARE),
+        f"{rejects.mean():.1%}" if cell.alike else f"({rejects.mean():.0%})",
+        correlation,
+        f"{right:.0f} of {material:.0f}",
     ]
+
+
+def main():
+    options = arguments(__doc__, runs=400)
+    rows = []
+    for seed, cell in enumerate(CELLS):
+        rows.append(table_row(options, seed, cell))
+        print(*rows[-1], sep=" | ", flush=True)
+    header = ["Model", "Errors", "Default", "Wild", "Bootstrap", "Equality: size"]
+    header += ["Equality: power", "`compare_classical`", "DFBETAS", "Right signs"]
+    publish(options, "inference", f"{options.runs:,} runs.\n\n{table(header, rows)}")
+
+
+if __name__ == "__main__":
+    main()

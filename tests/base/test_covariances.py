@@ -49,14 +49,14 @@ def influence(fit):
     ("kwds", "lags", "window"),
     [
         ({"maxlags": 3}, 3, sw.weights_bartlett),
-        ({"maxlags": 30}, 30, sw.weights_bartlett),
+        ({"maxlags": 40}, 40, sw.weights_bartlett),
         ({"maxlags": None}, 5, sw.weights_bartlett),
         ({"maxlags": 2, "kernel": "uniform"}, 2, sw.weights_uniform),
         ({"maxlags": 2, "weights_func": sw.weights_uniform}, 2, sw.weights_uniform),
     ],
 )
 def test_newey_west_is_statsmodels(case, fit, kwds, lags, window):
-    with case.short_window() if lags < 30 else nullcontext():
+    with case.short_window() if lags < 40 else nullcontext():
         other = fit.get_robustcov_results("HAC", **kwds)
     rows = influence(fit)
     expected = sw.S_hac_simple(rows, lags, window) / len(rows) ** 2
@@ -65,14 +65,14 @@ def test_newey_west_is_statsmodels(case, fit, kwds, lags, window):
 
 
 def test_cluster_is_statsmodels(fit, data):
-    groups = pd.Series(np.arange(len(data)) // 20, data.index)
+    groups = pd.Series(np.arange(len(data)) // 40, data.index)
     rows = influence(fit)
     other = fit.get_robustcov_results("cluster", groups=groups[::-1])
     expected = sw.cov_cluster(
         (rows, np.eye(rows.shape[1]) / len(rows)), groups.to_numpy()
     )
     assert_allclose(other.cov_params(), expected, rtol=1e-8)
-    assert other.df_resid_inference == 19
+    assert other.df_resid_inference == 9
 
 
 @pytest.mark.parametrize(

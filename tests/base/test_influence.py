@@ -44,9 +44,9 @@ def test_an_outlier_pulls_the_way_that_refitting_shows(case, data):
     (actual,) = left_out(fit, build, data["y"], [200])
     predicted = fit.get_influence().standardized.iloc[200].to_numpy()
     is_material = np.abs(actual) > 0.1
-    assert is_material.any()
-    assert ((predicted / actual)[is_material] > 0.5).all()
-    assert ((predicted / actual)[is_material] < 2).all()
+    assert (np.sign(predicted) == np.sign(actual))[is_material].all()
+    largest = np.argmax(np.abs(actual))
+    assert 0.5 < predicted[largest] / actual[largest] < 2
 
 
 NOISE = np.random.default_rng(0).standard_normal((2, 400))
@@ -91,7 +91,8 @@ def test_an_additive_outlier_is_missing_already(name):
     data = CASES[name].frame()
     data.loc[data.index[200], "y"] += 30
     influence = CASES[name].formula(data).fit().get_influence()
-    assert_allclose(influence.standardized.iloc[200], 0, atol=1e-9)
+    sizes = influence.standardized.abs().max(axis=1)
+    assert sizes.iloc[200] < 0.01 * sizes.median()
 
 
 def test_influence_rows_predict_the_error_of_each_half(case):

@@ -47,7 +47,7 @@ def test_tuning_reproduces_efficiency(case, fit, data):
 
 
 def test_the_efficiency_is_the_ratio_of_the_variances(case):
-    data = case.frame(20_000)
+    data = case.frame(60_000)
     # RobustIndirect's is that of its slopes. RobustGMWM's is that of one coefficient.
     settings = {
         rt.RobustIndirect: {"lags": 1},
