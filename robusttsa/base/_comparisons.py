@@ -1,7 +1,6 @@
 """The robust estimate against the classical one: a test after Hausman (1978)."""
 
 import textwrap
-from functools import partial
 from typing import ClassVar
 
 import numpy as np
@@ -68,7 +67,7 @@ def _like_the_fit(
     settings = fitted.settings
     span = settings.get("block_length") or fitted.span(len(rows))
     if "groups" in settings:
-        return _long_run.cluster(rows, groups=settings["groups"], use_correction=False)
+        return _long_run.cluster(rows, groups=settings["groups"])
     if cov_type == "cluster":
         warn(
             "These results were saved without their clusters, so the comparison uses HAC. "
@@ -113,16 +112,21 @@ def compare_classical(
     classical = _classical(estimate)
     measurable = estimate.difference(classical)
     long_run = _like_the_fit(measurable, estimate, positions, cov_type, fitted)
-    cov = long_run.matrix * estimate.inflation() + measurable.rest
-    cov += estimate.unidentified_cov()
     own = fitted.matrix + estimate.unseen_cov()
-    cov += own * estimate.second_order_terms() / len(measurable.rows)
-    test = partial(pooled_test, estimate.theta - classical.theta, cov, own + cov)
+    rest = measurable.rest + estimate.unidentified_cov()
+    rest += own * estimate.second_order_terms() / len(measurable.rows)
+    cov = long_run.matrix * estimate.inflation() + rest
+    change = estimate.theta - classical.theta
     if (groups := long_run.settings.get("groups")) is None:
-        statistic, df, pvalue = test(wishart_df=long_run.df)
+        statistic, df, pvalue = pooled_test(change, cov, own + cov, long_run.df)
     else:
-        totals = cluster_totals(measurable.rows, groups) / len(groups)
-        statistic, df, pvalue = test(summands=totals)
+        # Few clusters estimate a covariance badly, but their totals make up the change.
+        rows = measurable.rows - measurable.rows.mean(axis=0) + change
+        totals = cluster_totals(rows, groups) / len(rows)
+        of_totals = totals.T @ totals * estimate.inflation() + rest
+        statistic, df, pvalue = pooled_test(
+            change, of_totals, own + cov, summands=totals
+        )
     notes = [f"Covariance of the difference: {long_run.description}."]
 
     difference = estimate.params - classical.params

@@ -50,9 +50,13 @@ class Influence:
         state.pop("_with_data", None)
         return state
 
+    @property
+    def _source(self) -> Any:
+        return vars(self).get("_with_data", self._results)
+
     @cached_property
     def standardized(self) -> Labelled:
-        results = self._with_data
+        results = self._source
         estimate = results._solution
         effects = estimate.deletion_effects()
         if effects is None:
@@ -67,7 +71,7 @@ class Influence:
 
     def summary_frame(self) -> pd.DataFrame:
         """One row per observation: its DFBETAS, weight and residual."""
-        results = self._results
+        results = self._source
         frame = pd.DataFrame(
             np.asarray(self.standardized),
             index=results._row_labels,
@@ -85,9 +89,9 @@ class Influence:
         ax = _panels.axes(ax)
         _panels.series(
             ax,
-            self._results._row_labels,
+            self._source._row_labels,
             np.asarray(self.distance),
-            self._results._flagged(),
+            self._source._flagged(),
             title="Influence of each observation",
             ylabel="standardised influence",
         )

@@ -13,9 +13,10 @@ from robusttsa.base._covariance import estimate_covariance
 from robusttsa.base._estimate import Estimate
 from robusttsa.base._long_run import hac, uncorrelated
 from robusttsa.inference import _bootstrap
-from robusttsa.inference._tests import VarianceEqualityTest
+from robusttsa.inference._tests import VarianceEqualityTest, whitening
 
 _REPS_PER_ENTRY = 3  # for the scatter of the covariances' distinct entries
+_LEAST_SEEN = 0.01  # as a share of a variance; in less, the rows hold only rounding
 
 
 class Comparison(NamedTuple):
@@ -55,6 +56,15 @@ class Comparison(NamedTuple):
         return self.of_rows(rows - rows.mean(axis=0))
 
 
+def _seen_rows(estimate: Estimate) -> Array:
+    """The influence, without the directions that the fit absorbs, as a pulse's."""
+    rows = estimate.influence()
+    seen = uncorrelated(rows).matrix
+    whitener = whitening(seen + estimate.unseen_cov() + estimate.unidentified_cov())
+    shares, directions = np.linalg.eigh(whitener @ seen @ whitener.T)
+    return np.asarray(rows @ whitener.T @ directions[:, shares > _LEAST_SEEN])
+
+
 def _check_testable(estimate: Estimate, cov_type: str, reps: int) -> None:
     testable = ["HC0", *estimate.model_cov_types]
     if cov_type not in testable:
@@ -86,7 +96,7 @@ def test_variance_equality(
     _check_testable(estimate, cov_type, reps)
     scheme = estimate.null_scheme(cov_type, **options)
     if scheme is None:
-        rows = estimate.influence()
+        rows = _seen_rows(estimate)
         observed = comparison.of_rows(rows)
         task: Any = partial(comparison.of_signed_rows, rows)
     else:

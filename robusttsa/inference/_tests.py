@@ -48,7 +48,7 @@ class VarianceEqualityTest(HypothesisTest):
     Attributes
     ----------
     pvalue : float
-        From the chi-square distribution.
+        From the chi-square distribution. For a regression on few rows it is too small.
     pvalue_bootstrap : float
         From the bootstrap distribution of the studentised statistic. Prefer this one.
     scheme : str
@@ -131,7 +131,7 @@ class JTest(HypothesisTest):
         return f"The misfit is largest at {self.ratios.index.name} {listed}."
 
 
-def _whitener(cov: Array) -> Array:
+def whitening(cov: Array) -> Array:
     """W with W cov W' = I, and a row for each unit of rank, whatever the units."""
     sd = np.sqrt(np.maximum(np.diag(cov), 0))
     sd[sd == 0] = np.inf
@@ -142,7 +142,7 @@ def _whitener(cov: Array) -> Array:
 
 def quadratic_form(vector: Array, cov: Array) -> tuple[float, int]:
     """``vector' cov^- vector`` and the rank of cov."""
-    whitener = _whitener(cov)
+    whitener = whitening(cov)
     return float(((whitener @ vector) ** 2).sum()), len(whitener)
 
 
@@ -174,7 +174,7 @@ def pooled_test(
     Returns the chi-square value with the same p-value, its degrees of freedom, and that
     p-value.
     """
-    whitener = _whitener(metric)
+    whitener = whitening(metric)
     white_cov = whitener @ cov @ whitener.T
     total = np.trace(white_cov)
     half_variance = (white_cov**2).sum()

@@ -27,18 +27,15 @@ def _at_least_rounding(extra: Array, whole: Array) -> Array:
 
 def noise_difference(robust: MomentFit, classical: MomentFit) -> tuple[Array, Array]:
     """A robust variance is the classical one plus a part that is uncorrelated with it."""
-    # A level may lack a robust root, and only a screened fit loses levels to shifts.
-    scales = max(classical.scales, robust.scales, key=lambda x: len(x.usable))
+    scales = classical.scales
     shared = gaussian_cov(scales, robust.spectrum, CLASSICAL)
-    own = np.isin(scales.usable, robust.scales.usable)
-    other = np.isin(scales.usable, classical.scales.usable)
+    own = np.isin(scales.usable, robust.scales.usable)  # a level may lack a robust root
     extra = robust.relative_cov - shared[np.ix_(own, own)]
     extra = _at_least_rounding(extra, robust.relative_cov)
 
     by_extra = robust.expansion(robust.whitener).loadings
-    by_shared = np.zeros((len(by_extra), len(shared)))
-    by_shared[:, own] = by_extra
-    by_shared[:, other] -= classical.expansion(classical.whitener).loadings
+    by_shared = -classical.expansion(classical.whitener).loadings
+    by_shared[:, own] += by_extra
 
     of_shared = FineScales.of(scales, shared)
     of_extra = FineScales.of(robust.scales, extra)

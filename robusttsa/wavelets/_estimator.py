@@ -129,7 +129,7 @@ class GMWM:
         beta = self._first_coefficients(data, rng) if has_regressors else np.empty(0)
         if not (self.screen or has_regressors or len(data.layout.gaps)):
             raw = Cleaned(self.resid(data, beta))
-            return Residuals(beta, self.scales(data, raw), None, None)
+            return Residuals(beta, self._scales(data, raw), None, None)
 
         if self.psi.is_robust:
             cleaned = self.clean(data, beta)
@@ -141,14 +141,14 @@ class GMWM:
                 data.x, cleaned, data.layout, self.has_level
             )
         if not self.psi.is_robust:
-            return Residuals(beta, self.scales(data, cleaned), None, regression)
+            return Residuals(beta, self._scales(data, cleaned), None, regression)
         transformed = cleaned
         if not self.screen:
             # The paper's estimator meets the outliers. The regression and the gaps must not.
             transformed = with_disturbances(
                 cleaned, self.resid(data, beta), data.layout
             )
-        scales = self.scales(data, transformed)
+        scales = self._scales(data, transformed)
         return Residuals(beta, scales, cleaned, regression, transformed.replaced)
 
     def match(
@@ -221,7 +221,7 @@ class GMWM:
         refitted[is_free] += change
         return cleaned, refitted
 
-    def scales(self, data: WorkingSeries, cleaned: Cleaned) -> Scales:
+    def _scales(self, data: WorkingSeries, cleaned: Cleaned) -> Scales:
         needed = len(self.noise.param_names) + 1
         return Scales.of(cleaned, data.layout, self.psi, self.levels, needed=needed)
 
@@ -241,7 +241,7 @@ class GMWM:
         regression = CosineRegression.of(data.x, cleaned, layout, self.has_level)
         series = cleaned.series
         for _ in range(_REGRESSION_ROUNDS):
-            scales = self.scales(data, cleaned._replace(series=series))
+            scales = self._scales(data, cleaned._replace(series=series))
             if not len(scales.usable):
                 break
             change, cov = regression.update(rough_spectrum(scales))

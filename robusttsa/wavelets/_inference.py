@@ -15,10 +15,10 @@ from robusttsa.base._series_results import SeriesEstimate
 from robusttsa.disturbances._kinds import NO_DISTURBANCES, Disturbances, Kind
 from robusttsa.inference._bootstrap import block_rows
 from robusttsa.inference._hac import cosine_sum
-from robusttsa.wavelets import _bootstrap, _diagnostics
+from robusttsa.wavelets import _diagnostics
+from robusttsa.wavelets._bootstrap import BlockBootstrap
 from robusttsa.wavelets._cleaning import (
     Cleaned,
-    bridge,
     trusting_autoregression,
     without_gross,
 )
@@ -27,7 +27,6 @@ from robusttsa.wavelets._difference import noise_difference, regression_differen
 from robusttsa.wavelets._estimator import GMWM, Residuals
 from robusttsa.wavelets._fine_scales import FineScales, block_and_terms
 from robusttsa.wavelets._interpolation import InterpolationErrors, interpolation_errors
-from robusttsa.wavelets._layout import NOTHING
 from robusttsa.wavelets._moments import Expansion, MomentFit, is_variance
 from robusttsa.wavelets._psi import CLASSICAL
 from robusttsa.wavelets._series import WorkingSeries
@@ -296,9 +295,8 @@ class WaveletEstimate(SeriesEstimate):
         mild = without_gross(self.cleaned, raw, self._is_gross(self.data.positions))
         other = classical.fit
         if len(mild.found):
-            other = classical.estimator.match(
-                classical.estimator.scales(self.data, mild)
-            )
+            scales = replace(self.fit.scales, psi=CLASSICAL).like(mild.series)
+            other = classical.estimator.match(scales)
         rows, rest = noise_difference(self.fit, other)
         if len(self.beta_cov):
             assert self.residuals.regression is not None
@@ -315,37 +313,33 @@ class WaveletEstimate(SeriesEstimate):
         return None if cov_type == "HC0" else "parametric"
 
     @cached_property
-    def _resampled_rows(self) -> tuple[Array, Array]:
-        """The whitened series, and the influence on the regression's coefficients."""
-        shifts = self.cleaned.shifts if self.estimator.screen else NOTHING
-        pieces = self.data.layout.segments(shifts)
-        white = _bootstrap.whitened(self.fit.scales.series, pieces, self.fit.spectrum)
-        share = self.fit.scales.observed_share
-        return white, self._regression_rows() / math.sqrt(share)
+    def _block_bootstrap(self) -> BlockBootstrap:
+        scales = self.fit.scales
+        base = self.cleaned if self.estimator.psi.is_robust else Cleaned(scales.series)
+        return BlockBootstrap.of(
+            base, self.data.layout, self.residuals.replaced, self.fit
+        )
+
+    @cached_property
+    def _resampled_regression_rows(self) -> Array:
+        return self._regression_rows() / math.sqrt(self.fit.scales.observed_share)
 
     def resampled_theta(
         self, scheme: str, block_length: int, rng: np.random.Generator
     ) -> Array | None:
         if scheme == "parametric":
             return super().resampled_theta(scheme, block_length, rng)
-        white, regression_rows = self._resampled_rows
-        drawn = block_rows(len(white), block_length, rng)
-        series = _bootstrap.coloured(white[drawn], self.fit.spectrum)
-        # The sample loses what the data lost: gaps, outliers, and the spans of shifts.
-        layout = self.data.layout
-        lost = np.union1d(layout.gaps, self.residuals.replaced)
+        drawn = block_rows(self.data.layout.length, block_length, rng)
         try:
-            bridged = bridge(
-                series, layout._replace(gaps=lost), self.estimator.integrated
-            )
-            scales = self.fit.scales.like(bridged.series)
+            series = self._block_bootstrap.series(drawn, self.estimator.integrated)
+            scales = self.fit.scales.like(series)
             fit = self.estimator.match(
                 scales, self.fit.free, _REFIT_MAXITER, search=False
             )
         except ValueError:  # too few scales have a root
             return None
         # Least squares is linear in its rows, each of which keeps its own regressors.
-        change = regression_rows[:, drawn].sum(axis=1)
+        change = self._resampled_regression_rows[:, drawn].sum(axis=1)
         beta = self.beta[self.data.nuisance :] + change
         return np.r_[beta, fit.params] if fit.converged else None
 

@@ -61,6 +61,13 @@ def test_clusters_are_followed():
     assert 0.4 < np.mean(pvalues) < 0.6
 
 
+def test_three_clusters_raise_no_false_alarm(case):
+    fits = [case.formula(case.frame(seed=seed)).fit() for seed in range(6)]
+    groups = np.arange(400) * 3 // 400
+    clustered = [x.get_robustcov_results("cluster", groups=groups) for x in fits]
+    assert min(x.compare_classical().pvalue for x in clustered) > 0.01
+
+
 def test_clusters_are_saved_and_removed_with_the_data():
     fit = panel(0)
     assert repr(pickle.loads(pickle.dumps(fit)).compare_classical()) == repr(

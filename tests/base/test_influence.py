@@ -108,9 +108,9 @@ def test_influence_rows_predict_the_error_of_each_half(case):
 
 
 def test_influence_outlives_the_data(case, data):
-    fit = case.formula(data).fit()
+    fit = case.arrays(data).fit()
     influence = fit.get_influence()
-    expected = fit.get_influence().standardized
+    expected = fit.get_influence().summary_frame()
     fit.remove_data()
-    pd.testing.assert_frame_equal(influence.standardized, expected)
+    pd.testing.assert_frame_equal(influence.summary_frame(), expected)
     assert (influence.distance**2).mean() == pytest.approx(len(fit.params))

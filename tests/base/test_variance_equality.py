@@ -52,6 +52,13 @@ def test_clustered_volatility_that_the_model_lacks_is_rejected(name, cov_type):
     assert test.pvalue < 0.01
 
 
+def test_a_pulse_is_no_sign_of_dependence():
+    pulse = 1.0 * (np.arange(500) == 200)
+    samples = [gauss_markov(500, seed=seed) for seed in range(12)]
+    fits = [rt.RobustARCH(y, pulse, lags=1).fit() for y in samples]
+    assert are_uniform([fit.test_variance_equality("HC0", 59).pvalue for fit in fits])
+
+
 def test_a_series_too_short_for_cosines_is_compared_with_a_window():
     fits = [
         rt.RobustGMWM(gauss_markov(100, seed=s), process="AR1").fit() for s in range(3)

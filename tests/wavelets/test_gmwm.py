@@ -263,3 +263,17 @@ def test_an_alternating_signal_is_no_run_of_level_shifts():
     y[1234] += 30
     fit = rt.RobustGMWM(y, process="WN").fit()
     assert fit.level_shifts.empty and fit.outliers()["std_resid"].idxmax() == 1234
+
+
+@pytest.mark.parametrize("disturbance", ["spikes", "shift"])
+def test_the_unscreened_estimator_meets_its_disturbances_in_the_bootstrap(disturbance):
+    t = np.arange(500)
+    added = (
+        1e6 * np.isin(t, [100, 333]) if disturbance == "spikes" else 10.0 * (t > 250)
+    )
+    samples = [gauss_markov(500, 0.6, seed=seed) + added for seed in range(60)]
+    fits = [rt.RobustGMWM(y, process="AR1", screen=False).fit() for y in samples]
+    errors = [fit.get_robustcov_results("bootstrap", reps=25).bse for fit in fits[:4]]
+    spread = np.std([fit.params for fit in fits], axis=0)
+    assert_allclose(np.mean(errors, axis=0), spread, rtol=0.35)
+    assert all(fit.compare_classical().pvalue < 0.01 for fit in fits[:10])
