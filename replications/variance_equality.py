@@ -35,7 +35,13 @@ def label(cov_type, kwds):
 
 
 def salinity():
-    path = Path(__file__).parent.parent / "tests" / "reference" / "lmrob.json"
+    path = (
+        Path(__file__).parent.parent
+        / "tests"
+        / "regression"
+        / "reference"
+        / "lmrob.json"
+    )
     data = json.loads(path.read_text())["salinity"]
     x = np.column_stack([*data["x"], np.ones(len(data["y"]))])
     fits = [
