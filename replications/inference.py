@@ -8,11 +8,16 @@ import numpy as np
 from _common import arguments, monte_carlo, publish, table
 from _inference_designs import DESIGNS
 
+import robusttsa as rt
+
 LEVEL = 0.05
 WILD_REPS = 300
 REFITS = 50
-REPLICATES = 59  # with the sample itself, a multiple of 1 / LEVEL
-DELETED = 50
+# With the sample itself, these are multiples of 1 / LEVEL. Few serve where refits are slow.
+REPLICATES = 199
+FEW_REPLICATES = 59
+DELETED = 30
+ENOUGH_CORRELATION = 0.9
 PLANTED = 4.5  # in standard deviations of the shocks
 MATERIAL = 0.1  # a smaller change, in standard errors, has no sign worth getting right
 
@@ -20,7 +25,7 @@ MATERIAL = 0.1  # a smaller change, in standard errors, has no sign worth gettin
 BOOTSTRAP_SHARE = 0.1
 SIZE_SHARE = 0.5
 POWER_SHARE = 0.125
-DELETION_SHARE = 0.01
+DELETION_SHARE = 0.025
 PLANTED_SHARE = 0.05
 
 
@@ -71,7 +76,10 @@ def bootstrap_errors(rng, design, errors):
 
 def equality_rejects(rng, design, errors, cov_type):
     fit = design.fit(*design.draw(rng, errors))
-    test = fit.test_variance_equality(cov_type, REPLICATES, rng=rng)
+    is_fast = design.model is rt.MMRLM or cov_type == "HC0"
+    test = fit.test_variance_equality(
+        cov_type, REPLICATES if is_fast else FEW_REPLICATES, rng=rng
+    )
     return test.pvalue_bootstrap <= LEVEL, test.pvalue <= LEVEL
 
 
@@ -80,25 +88,16 @@ def refit_without(design, y, x, row, **settings):
     return design.fit(gapped, x, missing="drop", **settings)
 
 
-def decisions(fit):
-    return fit.disturbances()["kind"].to_dict() if hasattr(fit, "cleaned") else {}
-
-
-def deletions(rng, design, errors):
-    """For some rows: the predicted and the actual change, and whether the kinds stood."""
+def least_correlation(rng, design, errors):
+    """Over the parameters, between DFBETAS and the changes from refitting."""
     y, x = design.draw(rng, errors)
     fit = design.fit(y, x)
-    predicted = fit.get_influence().standardized
-    found = decisions(fit)
-    results = []
-    for row in rng.choice(np.arange(1, len(y) - 1), DELETED, replace=False):
-        refit = refit_without(design, y, x, row)
-        stood = decisions(refit) == {
-            at: kind for at, kind in found.items() if at != row
-        }
-        actual = (fit.params - refit.params) / fit.bse
-        results.append([predicted[row], actual, np.full(len(actual), stood)])
-    return results
+    rows = rng.choice(np.arange(1, len(y) - 1), DELETED, replace=False)
+    actual = [fit.params - refit_without(design, y, x, row).params for row in rows]
+    pairs = zip(
+        fit.get_influence().standardized[rows].T, np.transpose(actual), strict=True
+    )
+    return min(np.corrcoef(*pair)[0, 1] for pair in pairs)
 
 
 def planted_signs(rng, design, errors):
@@ -115,10 +114,6 @@ def planted_signs(rng, design, errors):
         is_material = np.abs(actual) > MATERIAL
         counts += is_right[is_material].sum(), is_material.sum()
     return counts
-
-
-def least_correlation(predicted, actual):
-    return min(np.corrcoef(*x)[0, 1] for x in zip(predicted.T, actual.T, strict=True))
 
 
 def table_row(options, seed, cell):
@@ -138,13 +133,9 @@ def table_row(options, seed, cell):
     errors = default, wild, study(BOOTSTRAP_SHARE, bootstrap_errors)
     ratios = [np.median(x, axis=0) / params.std(axis=0) for x in errors]
 
-    rows = study(DELETION_SHARE, deletions).reshape(-1, 3, params.shape[1])
-    predicted, actual, stood = rows.transpose(1, 0, 2)
-    stood = stood[:, 0] > 0
-    correlation = f"{least_correlation(predicted, actual):.2f}"
-    if not stood.all():
-        where_stood = least_correlation(predicted[stood], actual[stood])
-        correlation += f" ({where_stood:.2f} on {stood.mean():.0%})"
+    correlations = study(DELETION_SHARE, least_correlation)
+    low = np.sum(correlations < ENOUGH_CORRELATION)
+    correlation = f"{np.median(correlations):.2f}" + (f" ({low} low)" if low else "")
     right, material = study(PLANTED_SHARE, planted_signs).sum(axis=0)
 
     return [

@@ -119,7 +119,7 @@ class Estimate(ABC):
     def null_scheme(self, cov_type: str, **options: Any) -> str | None:
         """The scheme under which `cov_type` is right.
 
-        None asks for random signs on the influence rows, which needs no refit.
+        None asks for random signs on the influence rows' lag products, with no refit.
         """
 
     @abstractmethod

@@ -39,6 +39,13 @@ class Covariance:
         freedom = df - restrictions + 1 if self.hotelling else df
         return freedom / df, freedom
 
+    def lag_weights(self, nobs: int, length: int) -> Array:
+        """Those of a HAC estimator from lag zero; for a user's function, Bartlett's."""
+        kernel = self.settings.get("kernel", "bartlett")
+        if kernel == "cosine":
+            return np.sinc(np.arange(length) / self.span(nobs))
+        return _hac.lag_weights(kernel, self.span(nobs), length)
+
     def span(self, nobs: int) -> float:
         """About how many consecutive rows it takes to be dependent."""
         settings = self.settings

@@ -1,10 +1,11 @@
 """The test of Croux, Dhaene and Hoorelbeke (2003), section 6, on any fit."""
 
+import math
 from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import stats
+from scipy import signal, stats
 
 from robusttsa._checks import check_count
 from robusttsa._typing import Array, IntArray, Seed
@@ -12,6 +13,7 @@ from robusttsa.base._bootstraps import report_failures
 from robusttsa.base._covariance import estimate_covariance
 from robusttsa.base._estimate import Estimate
 from robusttsa.base._long_run import hac, uncorrelated
+from robusttsa.data._grid import on_grid
 from robusttsa.inference import _bootstrap
 from robusttsa.inference._tests import VarianceEqualityTest, whitening
 
@@ -35,10 +37,14 @@ class Comparison(NamedTuple):
         )
         return pair if self.hac_kwds else pair - estimate.modelled_cov()
 
-    def of_rows(self, rows: Array) -> Array:
-        """HC0 and HAC."""
-        long_run = hac(rows, self.positions, **self.hac_kwds)
-        return np.array([uncorrelated(rows).matrix, long_run.matrix])
+    def clustering(self, rows: Array) -> float:
+        """The factor by which clusters of large rows raise the noise in their lag products."""
+        squares = ((rows @ whitening(rows.T @ rows).T) ** 2).sum(axis=1, keepdims=True)
+        excess = squares / squares.mean() - 1
+        long_run = hac(excess, self.positions, **self.hac_kwds)
+        lagged = (long_run.matrix - uncorrelated(excess).matrix).item() * len(rows)
+        lags = max(long_run.span(len(rows)) - 1, 1)
+        return math.sqrt(1 + max(lagged, 0) / lags)
 
     def of_refit(
         self, estimate: Estimate, scheme: str, rng: np.random.Generator
@@ -51,9 +57,34 @@ class Comparison(NamedTuple):
         except np.linalg.LinAlgError:
             return None
 
-    def of_signed_rows(self, rows: Array, rng: np.random.Generator) -> Array:
-        rows = rows * _bootstrap.multipliers("rademacher", (len(rows), 1), rng)
-        return self.of_rows(rows - rows.mean(axis=0))
+
+class _LagProducts(NamedTuple):
+    """HAC is HC0 plus the products of each row with a weighted sum of its `past`.
+
+    Under the null hypothesis those are martingale differences, so each gets a random sign.
+    Signs on the rows themselves would lose the products' dependence on the past's skewness.
+    """
+
+    rows: Array
+    past: Array
+    simple: Array
+    centring: float
+
+    @classmethod
+    def of(cls, grid: Array, nobs: int, weights: Array) -> "_LagProducts":
+        rows = grid / nobs
+        one_sided = np.append(0, weights[1:])[:, None]
+        past = signal.fftconvolve(rows, one_sided, axes=0)[: len(rows)]
+        # Rows that sum to zero have an autocorrelation of -1 / nobs at every lag.
+        return cls(rows, past, rows.T @ rows, 1 - 2 * one_sided.sum() / nobs)
+
+    def signed(self, rng: np.random.Generator) -> Array:
+        """HC0 and HAC of one replicate."""
+        signs = _bootstrap.multipliers("rademacher", (len(self.rows), 1), rng)
+        products = (self.rows * signs).T @ self.past
+        return np.array(
+            [self.simple, self.centring * self.simple + products + products.T]
+        )
 
 
 def _seen_rows(estimate: Estimate) -> Array:
@@ -92,16 +123,24 @@ def test_variance_equality(
     progress: bool | None,
 ) -> VarianceEqualityTest:
     """Judge the gap between two covariances by samples in which the simple one is right."""
-    _, cov_type, options, _ = comparison
+    positions, cov_type, options, hac_kwds = comparison
     _check_testable(estimate, cov_type, reps)
     scheme = estimate.null_scheme(cov_type, **options)
     if scheme is None:
         rows = _seen_rows(estimate)
-        observed = comparison.of_rows(rows)
-        task: Any = partial(comparison.of_signed_rows, rows)
+        long_run = hac(rows, positions, **hac_kwds)
+        observed = np.array([uncorrelated(rows).matrix, long_run.matrix])
+        grid = on_grid(rows, positions)
+        weights = long_run.lag_weights(len(rows), len(grid))
+        task: Any = _LagProducts.of(grid, len(rows), weights).signed
     else:
         observed = comparison.of_estimate(estimate)
         task = partial(comparison.of_refit, estimate, scheme)
+    if scheme == "pairs":
+        # HC0 is right under volatility clusters too, which drawing pairs would break up.
+        simple, long_run = observed
+        factor = comparison.clustering(estimate.influence())
+        observed = np.array([simple, simple + (long_run - simple) / factor])
     replicates = _bootstrap.replicate(task, reps, rng, n_jobs, progress)
     report_failures(len(replicates), reps)
     verdict = estimate.judge_gap(np.concatenate([observed[None], replicates]))

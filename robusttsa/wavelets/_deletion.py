@@ -9,11 +9,13 @@ import numpy as np
 
 from robusttsa._typing import Array
 from robusttsa.wavelets._psi import Psi
-from robusttsa.wavelets._transform import Scales, pyramid
+from robusttsa.wavelets._transform import Level, Scales, pyramid
 
 # Neighbouring coefficients are nearly equal, so those of a wide filter are averaged in so
 # many groups. That is exact for the classical estimator.
 _GROUPS = 16
+# On a flatter equation than this share of the normal slope, a Newton step would overshoot.
+_FLATTEST = 0.05
 
 
 def _terms(psi: Psi, r: Array) -> Array:
@@ -51,6 +53,14 @@ def _level_effects(
     return effects
 
 
+def _sample_slope(scales: Scales, j: int, level: Level) -> float:
+    """A refit follows this slope, also where it is too noisy for a covariance."""
+    if not scales.psi.is_robust:
+        return 1.0
+    _, slope = level.kernel(scales.runs[j], scales.psi).solve(scales.variance[j])
+    return float(np.fmax(slope, _FLATTEST * scales.psi.slope))
+
+
 def variance_effects(scales: Scales, errors: Array) -> Iterator[Array]:
     """For each usable level, the fall in its variance if one row lost its entry in `errors`."""
     levels = pyramid(scales.series, scales.order, scales.usable[-1] + 1)
@@ -65,4 +75,4 @@ def variance_effects(scales: Scales, errors: Array) -> Iterator[Array]:
             counts[start:stop] = 1
         moves = errors / (level.width * sd)
         effects = _level_effects(r, counts, moves, level.width, scales.psi)
-        yield variance * effects / (counts.sum() * scales.slopes[j])
+        yield variance * effects / (counts.sum() * _sample_slope(scales, j, level))

@@ -71,3 +71,11 @@ def test_bad_requests(fit):
         fit.test_variance_equality("HAC")
     with pytest.raises(ValueError, match="too few"):
         fit.test_variance_equality("HC0", reps=5)
+
+
+def test_a_burst_of_volatility_is_no_serial_correlation():
+    sd = np.where(np.abs(np.arange(400) - 200) < 20, 6.0, 1.0)
+    samples = sd * np.random.default_rng(0).standard_normal((40, 400))
+    fits = [rt.MMRLM(y, np.ones(400), efficiency=1).fit() for y in samples]
+    pvalues = [fit.test_variance_equality("HC0", 39).pvalue_bootstrap for fit in fits]
+    assert np.mean(np.less_equal(pvalues, 0.05)) < 0.2
