@@ -60,14 +60,18 @@ def _automatic(
     cov_type: str,
     kwds: dict[str, Any],
     options: dict[str, Any],
+    adapts: bool,
 ) -> Covariance:
     """Measure what the rows can show, and take the rest from the fitted model."""
     measurable = estimate.measurable(**options)
     if cov_type == "wild":
         cov = _bootstraps.automatic_wild(measurable, positions, kwds)
     else:
-        cov = _long_run.default_hac(measurable.rows, positions, estimate.categories())
+        rows = measurable.rows
+        cov = _long_run.default_hac(rows, positions, estimate.categories(), adapts)
     cov.matrix += measurable.rest
+    if np.any(estimate.modelled_cov()):
+        cov.description += ", and the fitted model at the scales beyond their reach"
     return cov
 
 
@@ -97,9 +101,16 @@ def _split_options(
 
 
 def estimate_covariance(
-    estimate: Estimate, positions: IntArray | None, cov_type: str, kwds: dict[str, Any]
+    estimate: Estimate,
+    positions: IntArray | None,
+    cov_type: str,
+    kwds: dict[str, Any],
+    adapts: bool = True,
 ) -> Covariance:
-    """Compute a request that has passed `check_request`."""
+    """Compute a request that has passed `check_request`.
+
+    Unless it `adapts`, the default HAC is the same estimator for all samples of one size.
+    """
     if (known := estimate.known_cov()) is not None:
         return Covariance(known, "rounding error only, as the fit is exact")
     if cov_type in estimate.model_cov_types:
@@ -111,7 +122,8 @@ def estimate_covariance(
         return own
     kwds, options = _split_options(estimate, kwds)
     if _is_automatic(cov_type, kwds):
-        cov = _automatic(estimate, positions, cov_type, kwds, options)
+        adapts = adapts and estimate.adapts_hac
+        cov = _automatic(estimate, positions, cov_type, kwds, options, adapts)
     else:
         rows = estimate.influence(**options)
         cov = _as_asked(rows, positions, estimate.reach(), cov_type, kwds)

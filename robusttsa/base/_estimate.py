@@ -45,6 +45,8 @@ class Estimate(ABC):
     influence_options: ClassVar[tuple[str, ...]] = ()
     #: The schemes of `refit` that serve ``cov_type="bootstrap"``, the default first.
     schemes: ClassVar[tuple[str, ...]]
+    #: Whether the default HAC takes fewer cosines for persistent influence rows.
+    adapts_hac: ClassVar[bool] = False
 
     theta: Array
     converged: bool

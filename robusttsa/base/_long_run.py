@@ -84,15 +84,21 @@ def _window(grid: Array, nobs: int, kernel: str, bandwidth: float) -> Covariance
 
 
 def default_hac(
-    rows: Array, positions: IntArray | None, categories: Iterable[np.ndarray]
+    rows: Array,
+    positions: IntArray | None,
+    categories: Iterable[np.ndarray],
+    adapts: bool = False,
 ) -> Covariance:
     """The cosine estimator or, where that fails, the quadratic-spectral kernel.
 
-    `categories` has a mask of the rows of each dummy.
+    `categories` has a mask of the rows of each dummy. If it `adapts`, persistent rows get
+    fewer cosines.
     """
     nobs, k = rows.shape
     grid = on_grid(rows, positions)
-    terms = _hac.cosine_terms(nobs)
+    terms = (
+        _hac.terms_for_persistence(grid, nobs) if adapts else _hac.cosine_terms(nobs)
+    )
     kernel = "quadratic-spectral"
     # The kernel counts as nobs / bandwidth terms (Sun 2014); keep two per parameter.
     widest = max(nobs / (2 * k), 1)

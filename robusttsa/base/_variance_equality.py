@@ -33,7 +33,10 @@ class Comparison(NamedTuple):
         """Both covariances, without a part that they share by construction."""
         requests = (self.cov_type, self.options), ("HAC", self.hac_kwds)
         pair = np.array(
-            [estimate_covariance(estimate, self.positions, *x).matrix for x in requests]
+            [
+                estimate_covariance(estimate, self.positions, *x, adapts=False).matrix
+                for x in requests
+            ]
         )
         return pair if self.hac_kwds else pair - estimate.modelled_cov()
 

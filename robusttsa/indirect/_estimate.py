@@ -51,6 +51,8 @@ class SimulationEstimate(SeriesEstimate):
     """theta holds the regression's coefficients, then the process' `own` parameters."""
 
     schemes = ("block", "parametric")
+    # The process may lack the data's volatility clusters, which the rows then show.
+    adapts_hac = True
 
     data: WorkingData
     simulator: Simulator

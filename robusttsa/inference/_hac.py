@@ -12,6 +12,9 @@ from robusttsa._threads import in_threads
 from robusttsa._typing import Array, IntArray
 
 _LARGEST_RHO = 0.97  # the bound of Andrews and Monahan (1992)
+# With a cosine for so many mean lags, an AR(1) spectrum is missed by a few percent.
+_LAGS_PER_TERM = 10
+_FEWEST_TERMS = 8  # with fewer, Student's t widens intervals by over a fifth
 _WINDOW_PER_REACH = 4  # misses a twelfth of the variance of a moving sum
 _MOST_DIRECT_LAGS = 8  # beyond, the FFT is faster
 
@@ -98,6 +101,14 @@ def mean_lag(column: Array) -> float:
     lags = 2 * np.arange(1, len(pairs)) + 0.5
     long_run = variance + 2 * (first + later.sum())
     return float(max(2 * (first + lags @ later), 0) / max(long_run, variance))
+
+
+def terms_for_persistence(grid: Array, nobs: int) -> int:
+    """The rule's cosine terms, or fewer if a column's spectrum falls within their band."""
+    lag = max(mean_lag(column) for column in grid.T)
+    resolving = int(nobs / max(_LAGS_PER_TERM * lag, 1))
+    fewest = max(_FEWEST_TERMS, 2 * grid.shape[1])
+    return min(cosine_terms(nobs), max(resolving, fewest))
 
 
 def lag_weights(kernel: str, bandwidth: float, length: int) -> Array:

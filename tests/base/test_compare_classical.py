@@ -46,6 +46,11 @@ def test_a_slope_that_outliers_move_is_tested(case, data):
     assert row["P>|z|"] < 1e-6
 
 
+def test_one_outlier_does_not_hide_itself(case, data):
+    data.loc[data.index[200], "y"] += 60
+    assert case.formula(data).fit().compare_classical()["z"].abs().max() > 5
+
+
 def panel(seed, firms=50, years=20):
     rng = np.random.default_rng(seed)
     firm = np.tile(np.arange(firms), years)  # sorted by year, so no lag sees a firm

@@ -6,6 +6,7 @@ from numpy.testing import assert_allclose
 from scipy import linalg, signal, stats
 
 from robusttsa.inference import _hac
+from robusttsa.inference._bootstrap import block_length
 from robusttsa.inference._deletion import deletion_effects
 from robusttsa.inference._tests import pooled_test
 from robusttsa.inference._variance_equality import croux_statistic, normalised_statistic
@@ -111,6 +112,11 @@ def test_the_mean_lag_of_weak_but_lasting_dependence():
     slow = ar1_rows(400_000, 1, 0.9)[:, 0] * 0.19**0.5
     column = 0.5 * slow + 0.75**0.5 * rng.permutation(rng.standard_normal(len(slow)))
     assert _hac.mean_lag(column) == pytest.approx(45 / 5.5, rel=0.12)
+    short = column[:5000, None]
+    assert block_length(short, 5000, 1) > 3 * _hac.andrews_bandwidth(short, "bartlett")
+    assert _hac.terms_for_persistence(short, 5000) < 0.8 * _hac.cosine_terms(5000)
+    white = rng.standard_normal((5000, 3))
+    assert _hac.terms_for_persistence(white, 5000) == _hac.cosine_terms(5000)
 
 
 def test_deleting_many_at_once_gives_each_deletions_effect():
