@@ -24,7 +24,7 @@ _FEWEST_BLOCKS = 4
 def block_length(grid: Array, nobs: int, reach: int) -> int:
     """For blocks or multipliers that hold the dependence of every column, and `reach`."""
     lag = max(mean_lag(column) for column in grid.T)
-    least_error = (1.5 * nobs * lag**2) ** (1 / 3)  # Andrews (1991), equation (5.2)
+    least_error = (1.5 * nobs * lag**2) ** (1 / 3)  # for the mean square (Andrews 1991)
     pooled = andrews_bandwidth(grid, "bartlett")  # which sees negative dependence too
     length = max(lag / _MOST_MISSED, least_error, pooled, window_for(reach))
     return max(min(math.ceil(length), nobs // _FEWEST_BLOCKS), 1)
