@@ -136,8 +136,9 @@ def _replace_by_draws(
     if is_drawn.any():
         # Gaps and outliers draw apart, so that a new gap leaves the outliers' draws alone.
         shocks = np.zeros(len(times))
+        ordinary = y[kinds == Kind.ORDINARY]
         for rows in (layout.gaps, found.of_kind(Kind.ADDITIVE).times):
-            shocks[np.searchsorted(times, rows)] = _shocks(rows, y[kinds == 0])
+            shocks[np.searchsorted(times, rows)] = _shocks(rows, ordinary)
         draws = follow(
             y, model.dynamics, kinds, predicts=False, shocks=shocks
         ).estimates

@@ -138,11 +138,16 @@ def _pair_shares(
     return np.asarray(shares / np.maximum(shares.sum(axis=1, keepdims=True), 1))
 
 
+def with_least_eigenvalue(matrix: Array, least: float) -> Array:
+    """The symmetric matrix with any smaller eigenvalue raised to `least`."""
+    values, vectors = np.linalg.eigh(matrix)
+    return np.asarray((vectors * np.maximum(values, least)) @ vectors.T)
+
+
 def _positive_definite(cov: Array) -> Array:
     sd = np.sqrt(np.diag(cov))
-    values, vectors = np.linalg.eigh(np.minimum(cov / np.outer(sd, sd), 1))
-    correlation = (vectors * np.maximum(values, _LEAST_EIGENVALUE)) @ vectors.T
-    return np.asarray(correlation * np.outer(sd, sd))
+    units = np.outer(sd, sd)
+    return with_least_eigenvalue(np.minimum(cov / units, 1), _LEAST_EIGENVALUE) * units
 
 
 def gaussian_cov(scales: Scales, spectrum: Spectrum, psi: Psi) -> Array:

@@ -6,7 +6,7 @@ Each function returns terms with a column per row, and the covariance of what th
 import numpy as np
 
 from robusttsa._typing import Array
-from robusttsa.wavelets._covariance import gaussian_cov
+from robusttsa.wavelets._covariance import gaussian_cov, with_least_eigenvalue
 from robusttsa.wavelets._fine_scales import FineScales
 from robusttsa.wavelets._moments import MomentFit
 from robusttsa.wavelets._psi import CLASSICAL
@@ -17,21 +17,15 @@ from robusttsa.wavelets._regression import CosineRegression
 _LEAST_EXTRA = 1e-4
 
 
-def _at_least_rounding(extra: Array, whole: Array) -> Array:
-    sd = np.sqrt(np.diag(whole))
-    values, vectors = np.linalg.eigh(extra / np.outer(sd, sd))
-    return np.asarray(
-        vectors * values.clip(_LEAST_EXTRA) @ vectors.T * np.outer(sd, sd)
-    )
-
-
 def noise_difference(robust: MomentFit, classical: MomentFit) -> tuple[Array, Array]:
     """A robust variance is the classical one plus a part that is uncorrelated with it."""
     scales = classical.scales
     shared = gaussian_cov(scales, robust.spectrum, CLASSICAL)
     own = np.isin(scales.usable, robust.scales.usable)  # a level may lack a robust root
     extra = robust.relative_cov - shared[np.ix_(own, own)]
-    extra = _at_least_rounding(extra, robust.relative_cov)
+    sd = np.sqrt(np.diag(robust.relative_cov))
+    units = np.outer(sd, sd)
+    extra = with_least_eigenvalue(extra / units, _LEAST_EXTRA) * units
 
     by_extra = robust.expansion(robust.whitener).loadings
     by_shared = -classical.expansion(classical.whitener).loadings

@@ -93,6 +93,13 @@ class WaveletEstimate(SeriesEstimate):
         return self.residuals.cleaned or self.estimator.clean(self.data, self.beta)
 
     @property
+    def _undisturbed(self) -> Cleaned:
+        """The same, except that the classical estimator knows of no disturbances."""
+        if self.estimator.psi.is_robust:
+            return self.cleaned
+        return Cleaned(self.fit.scales.series)
+
+    @property
     def _cleaned_at(self) -> Array:
         """The coefficients whose residuals were cleaned."""
         return self.residuals.beta if self.residuals.cleaned else self.beta
@@ -189,11 +196,9 @@ class WaveletEstimate(SeriesEstimate):
 
     def deletion_effects(self) -> Array:
         scales = self.fit.scales
-        cleaned = self.cleaned.series if self.estimator.psi.is_robust else scales.series
-        excess = self._excess(cleaned)
-        additive = self.disturbances.of_kind(Kind.ADDITIVE)
-        if len(additive):  # they are missing already
-            excess[self.cleaned.found.of_kind(Kind.ADDITIVE).times] = 0
+        cleaned = self._undisturbed
+        excess = self._excess(cleaned.series)
+        excess[cleaned.found.of_kind(Kind.ADDITIVE).times] = 0  # missing already
         effects = np.zeros((len(self.theta), len(excess)))
         of_mean, of_noise = np.split(effects, [len(self.beta_cov)])
         if (regression := self.residuals.regression) is not None:
@@ -314,10 +319,8 @@ class WaveletEstimate(SeriesEstimate):
 
     @cached_property
     def _block_bootstrap(self) -> BlockBootstrap:
-        scales = self.fit.scales
-        base = self.cleaned if self.estimator.psi.is_robust else Cleaned(scales.series)
         return BlockBootstrap.of(
-            base, self.data.layout, self.residuals.replaced, self.fit
+            self._undisturbed, self.data.layout, self.residuals.replaced, self.fit
         )
 
     @cached_property
