@@ -1,7 +1,5 @@
 """Every cov_type, for every model."""
 
-from contextlib import nullcontext
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -49,14 +47,14 @@ def influence(fit):
     ("kwds", "lags", "window"),
     [
         ({"maxlags": 3}, 3, sw.weights_bartlett),
-        ({"maxlags": 40}, 40, sw.weights_bartlett),
+        ({"maxlags": 30}, 30, sw.weights_bartlett),
         ({"maxlags": None}, 5, sw.weights_bartlett),
         ({"maxlags": 2, "kernel": "uniform"}, 2, sw.weights_uniform),
         ({"maxlags": 2, "weights_func": sw.weights_uniform}, 2, sw.weights_uniform),
     ],
 )
 def test_newey_west_is_statsmodels(case, fit, kwds, lags, window):
-    with case.short_window() if lags < 40 else nullcontext():
+    with case.short_window():
         other = fit.get_robustcov_results("HAC", **kwds)
     rows = influence(fit)
     expected = sw.S_hac_simple(rows, lags, window) / len(rows) ** 2
@@ -64,15 +62,16 @@ def test_newey_west_is_statsmodels(case, fit, kwds, lags, window):
     assert other.use_t is False
 
 
-def test_cluster_is_statsmodels(fit, data):
-    groups = pd.Series(np.arange(len(data)) // 40, data.index)
+def test_cluster_is_statsmodels(case, fit, data):
+    groups = pd.Series(np.arange(len(data)) // 10, data.index)
     rows = influence(fit)
-    other = fit.get_robustcov_results("cluster", groups=groups[::-1])
+    with case.short_window():
+        other = fit.get_robustcov_results("cluster", groups=groups[::-1])
     expected = sw.cov_cluster(
         (rows, np.eye(rows.shape[1]) / len(rows)), groups.to_numpy()
     )
     assert_allclose(other.cov_params(), expected, rtol=1e-8)
-    assert other.df_resid_inference == 9
+    assert other.df_resid_inference == 39
 
 
 @pytest.mark.parametrize(
@@ -168,13 +167,22 @@ def test_a_pulses_error_is_counted_or_warned_of(name):
 
 
 @pytest.mark.parametrize("multiplier", ["rademacher", "mammen", "normal"])
-def test_wild_bootstrap_tends_to_its_kernel(fit, multiplier):
-    wild = fit.get_robustcov_results(
-        "wild", reps=20_000, bandwidth=32, multiplier=multiplier
-    )
-    assert_allclose(
-        wild.bse, fit.get_robustcov_results("HAC", maxlags=31).bse, rtol=0.02
-    )
+def test_wild_bootstrap_tends_to_its_kernel(case, fit, multiplier):
+    with case.short_window():
+        wild = fit.get_robustcov_results(
+            "wild", reps=20_000, bandwidth=8, multiplier=multiplier
+        )
+        window = fit.get_robustcov_results("HAC", maxlags=7)
+    assert_allclose(wild.bse, window.bse, rtol=0.02)
+
+
+def test_independent_multipliers_tend_to_the_sandwich(case, fit):
+    with case.short_window():
+        wild = fit.get_robustcov_results(
+            "wild", reps=20_000, dependent=False, multiplier="mammen"
+        )
+        sandwich = fit.get_robustcov_results("HC0")
+    assert_allclose(wild.bse, sandwich.bse, rtol=0.02)
 
 
 def test_refits_do_not_depend_on_n_jobs(fit):

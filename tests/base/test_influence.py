@@ -95,6 +95,17 @@ def test_an_additive_outlier_is_missing_already(name):
     assert sizes.iloc[200] < 0.01 * sizes.median()
 
 
+def test_influence_rows_are_centred_and_make_the_sandwich(case, fit, data):
+    rows = fit.get_influence().influence
+    assert rows.shape == (len(data), len(fit.params))
+    assert_allclose(rows.mean() / fit.bse, 0, atol=1e-5)
+    with case.short_window():
+        sandwich = fit.get_robustcov_results("HC0").cov_params()
+    assert_allclose(
+        rows.T @ rows / len(rows) ** 2 * fit._solution.inflation(), sandwich, rtol=1e-8
+    )
+
+
 def test_influence_rows_predict_the_error_of_each_half(case):
     """The two halves of a sample differ by the difference of their rows' means."""
     data = case.frame(8000)

@@ -24,6 +24,9 @@ def test_the_reference_model_is_not_rejected_on_its_own_data(name):
     assert are_uniform([test.pvalue_bootstrap - 0.5 / (REPS + 1) for test in tests])
     k = len(fits[0].params)
     assert tests[0].df == k * (k + 1) // 2
+    assert tests[0].pvalue == pytest.approx(
+        stats.chi2.sf(tests[0].statistic, tests[0].df)
+    )
     assert "bootstrap p" in repr(tests[0])
 
 
