@@ -34,6 +34,7 @@ if TYPE_CHECKING:
         RobustARCHResults,
         RollingARCHResults,
         arch_test,
+        backtest_expected_shortfall,
         backtest_value_at_risk,
         select_arch_order,
     )
@@ -66,6 +67,7 @@ _HOMES = {
         "RobustARCHResults",
         "RollingARCHResults",
         "arch_test",
+        "backtest_expected_shortfall",
         "backtest_value_at_risk",
         "select_arch_order",
     ),
@@ -97,6 +99,7 @@ __all__ = [
     "WaveletVariance",
     "__version__",
     "arch_test",
+    "backtest_expected_shortfall",
     "backtest_value_at_risk",
     "datasets",
     "fit_many",

@@ -37,8 +37,11 @@ class Centring:
     ) -> None: ...
     def at(self, g11: float, g12: float, g22: float) -> Array: ...
 
+class BlendedCentring(Centring):
+    def __init__(self, first: Centring, second: Centring, weight: float) -> None: ...
+
 _Screen = tuple[float, float, float]
-_Reference = tuple[Centring, Centring, float, Distribution, _Screen]
+_Reference = tuple[Centring, Distribution, _Screen]
 
 class Recursion:
     depth: int
@@ -60,8 +63,10 @@ class Variance:
     def __init__(
         self, omega: float, effects: Array | None, omega_regime: float
     ) -> None: ...
+    def expect(self, size: float, sign: float) -> None: ...
+    def at_rest(self, variance: float) -> tuple[float, float, float]: ...
 
-class GjrGarch(Variance):
+class LaggedVariance(Variance):
     def __init__(
         self,
         omega: float,
@@ -69,6 +74,20 @@ class GjrGarch(Variance):
         omega_regime: float,
         weights: Array,
         orders: tuple[int, int, int],
+    ) -> None: ...
+
+class GjrGarch(LaggedVariance): ...
+class Egarch(LaggedVariance): ...
+
+class Aparch(GjrGarch):
+    def __init__(
+        self,
+        omega: float,
+        effects: Array | None,
+        omega_regime: float,
+        weights: Array,
+        orders: tuple[int, int, int],
+        delta: float,
     ) -> None: ...
 
 class Composition(Recursion):
@@ -83,6 +102,9 @@ class Distribution: ...
 
 class StudentT(Distribution):
     def __init__(self, eta: float) -> None: ...
+
+class SkewT(StudentT):
+    def __init__(self, eta: float, skew: float, a: float, b: float) -> None: ...
 
 class Filter:
     def __init__(self, used: Array, k: int) -> None: ...
@@ -108,6 +130,8 @@ class ArchFilter(Filter):
         form: int,
         shift: float,
         presample: float,
+        ma: int,
+        rounding: float,
     ) -> None: ...
 
 class Equations: ...
@@ -139,6 +163,7 @@ class ScoreIteration:
         stride: Array,
         ridge: Array,
     ) -> None: ...
+    def limit(self, normal: Array, ceiling: float) -> None: ...
     def solve(
         self, theta: Array, metric: Array, c: float, maxiter: int, tol: float
     ) -> tuple[float, int]: ...

@@ -8,7 +8,8 @@ loops run along contiguous memory.
 cimport cython
 from cpython.exc cimport PyErr_CheckSignals
 from libc.math cimport (
-    INFINITY, M_PI, NAN, erfc, exp, expm1, fabs, isfinite, isnan, lgamma, log, log1p, sqrt
+    INFINITY, M_PI, NAN, copysign, erfc, exp, expm1, fabs, isfinite, isnan, lgamma, log, log1p,
+    sqrt,
 )
 from libc.string cimport memcmp, memcpy, memmove, memset
 
@@ -21,12 +22,17 @@ include "_kernel_src/regression/s_search.pxi"
 include "_kernel_src/volatility/laplace.pxi"
 include "_kernel_src/volatility/centring.pxi"
 include "_kernel_src/processes/screen.pxi"
-include "_kernel_src/processes/recursion.pxi"
+include "_kernel_src/processes/past.pxi"
 include "_kernel_src/processes/mean.pxi"
 include "_kernel_src/processes/variance.pxi"
+include "_kernel_src/processes/lagged_variance.pxi"
 include "_kernel_src/processes/gjr_garch.pxi"
+include "_kernel_src/processes/egarch.pxi"
+include "_kernel_src/processes/aparch.pxi"
 include "_kernel_src/processes/distribution.pxi"
 include "_kernel_src/processes/student_t.pxi"
+include "_kernel_src/processes/skew_t.pxi"
+include "_kernel_src/processes/recursion.pxi"
 include "_kernel_src/processes/composition.pxi"
 include "_kernel_src/processes/python_recursion.pxi"
 include "_kernel_src/processes/derivatives.pxi"

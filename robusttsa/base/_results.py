@@ -195,6 +195,17 @@ class RobustResults(_saving.Versioned, InferenceResults):
         """The observations of each kind of disturbance, if the model tells kinds apart."""
         return {}
 
+    def _plot_series(self, ax: Any) -> None:
+        from robusttsa.graphics import _panels
+
+        labels = self._row_labels
+        endog = self.model.endog
+        name = self.model.endog_names
+        _panels.series(
+            ax, labels, endog, self._flagged(), "Series and outliers", ylabel=name
+        )
+        _panels.disturbances(ax, labels, endog, self._marks())
+
     def _plot_checks(self, left: Any, right: Any) -> None:
         raise NotImplementedError
 
@@ -207,14 +218,9 @@ class RobustResults(_saving.Versioned, InferenceResults):
         """
         from robusttsa.graphics import _panels
 
-        flagged, labels = self._flagged(), self._row_labels
         fig, (top, middle, left, right) = _panels.diagnostic_axes(fig, figsize)
-        name = self.model.endog_names
-        _panels.series(
-            top, labels, self.model.endog, flagged, "Series and outliers", ylabel=name
-        )
-        _panels.disturbances(top, labels, self.model.endog, self._marks())
-        _panels.weights(middle, labels, self._solution.weights)
+        self._plot_series(top)
+        _panels.weights(middle, self._row_labels, self._solution.weights)
         self._plot_checks(left, right)
         return fig
 

@@ -72,6 +72,13 @@ class Mixtures(NamedTuple):
             innovation_variances=unit**2 * self.innovation_variances,
         )
 
+    def widened(self, factor: float) -> "Mixtures":
+        """With variances that many times as large."""
+        return self._replace(
+            variances=factor * self.variances,
+            innovation_variances=factor * self.innovation_variances,
+        )
+
     def average(self, values: Array) -> Array:
         """For each time, the expectation of one value per component."""
         return np.asarray(np.add.reduceat(self.probabilities * values, self.starts))

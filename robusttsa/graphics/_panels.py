@@ -34,6 +34,7 @@ GREY = "#777777"
 
 _COLUMNS = 2000  # more than any plot has pixels across
 _Z_95 = 1.96
+_MARGIN = 0.05  # of an axis's range
 
 
 def _envelope(values: Array) -> IntArray:
@@ -59,9 +60,9 @@ def _visible(x: Array, y: Array, cells: int = 250) -> IntArray:
     return np.sort(chosen[chosen >= 0])
 
 
-def axes(ax: Any) -> Any:
+def axes(ax: Any, figsize: tuple[float, float] | None = None) -> Any:
     """The given axes, or new ones."""
-    return plt.subplots(layout="constrained")[1] if ax is None else ax
+    return plt.subplots(figsize=figsize, layout="constrained")[1] if ax is None else ax
 
 
 def diagnostic_axes(fig: Any, figsize: tuple[float, float] | None) -> tuple[Any, list]:
@@ -119,6 +120,25 @@ def series(
     ax.set(title=title, ylabel=_text(ylabel))
 
 
+def band(ax: Any, index: pd.Index, low: Array, high: Array, label: str) -> None:
+    """Behind `series`, the range in which each value was expected."""
+    rows = np.union1d(_envelope(low), _envelope(high))
+    time = _time_axis(ax, index)[rows]
+    ax.fill_between(
+        time, low[rows], high[rows], color=GREY, alpha=0.35, lw=0, label=label
+    )
+    ax.legend(loc="upper left", fontsize="small")
+
+
+def within_view(ax: Any, values: Array, shown: Array) -> Array:
+    """Limit the axis to the `shown` heights, and return the values moved to its edges."""
+    margin = _MARGIN * (np.ptp(shown) or 1)
+    low = shown.min() - margin
+    high = shown.max() + margin
+    ax.set_ylim(low - margin, high + 3 * margin)  # the legend lies above
+    return np.asarray(np.clip(values, low, high))
+
+
 def disturbances(
     ax: Any, index: pd.Index, values: Array, marks: dict[str, IntArray]
 ) -> None:
@@ -135,7 +155,7 @@ def disturbances(
             label=kind,
         )
     if found:
-        ax.legend(loc="upper left", fontsize="small", ncols=len(found) + 1)
+        ax.legend(loc="upper left", fontsize="small", ncols=len(found) + 2)
 
 
 def weights(ax: Any, index: pd.Index, values: Array) -> None:

@@ -1,6 +1,6 @@
 """A mean and a variance at given parameters, composed into one process."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import signal
@@ -30,7 +30,7 @@ class ComposedProcess(ConditionalProcess):
 
     @property
     def depth(self) -> int:
-        n_variances = self.variance.size - self.variance.feedback.start
+        n_variances = self.variance.feedback.stop - self.variance.feedback.start
         return max(
             self.mean.order, self.mean.ma, self.variance.shock_lags, n_variances, 1
         )
@@ -43,9 +43,26 @@ class ComposedProcess(ConditionalProcess):
             self.variance.kernel(self.params[self.mean.size :], exog),
         )
 
+    def at_rest(self, y: float, variance: float) -> Array:
+        history = super().at_rest(y, variance)
+        if not self.variance.is_linear:
+            news = self.variance.at_rest(self.params[self.mean.size :], variance)
+            history[2:] = np.array(news)[:, None]
+        return history
+
     @property
     def is_linear(self) -> bool:
         return not (self.mean.in_mean or self.mean.has_regimes)
+
+    @property
+    def has_analytic_forecasts(self) -> bool:
+        return self.is_linear and self.variance.is_linear
+
+    def expecting(self, upside: float, downside: float) -> "ComposedProcess":
+        variance = self.variance.expecting(
+            self.params[self.mean.size :], upside, downside
+        )
+        return replace(self, variance=variance)
 
     def error_variance(self, residual_variance: Array) -> Array | None:
         if not self.is_linear:

@@ -79,9 +79,22 @@ class Distribution(ABC):
         """The derivatives of the log density in the shape, one to a row."""
         return np.empty((0, len(u)))
 
-    def neighbours(self) -> tuple["Distribution", "Distribution", float]:
-        """The two nearest on a grid of shapes, and the weight of the second."""
-        return self, self, 0.0
+    def neighbours(self) -> list[tuple["Distribution", float]]:
+        """The nearest on a grid of shapes, with their weights in an interpolation."""
+        return [(self, 1.0)]
+
+    def mirrored(self) -> "Distribution":
+        """The distribution of the innovations with their signs changed."""
+        return self
+
+    def partial_moments(self, power: float) -> tuple[float, float]:
+        """The parts of the mean of |u|^power that lie above and below zero."""
+        return (0.5, 0.5) if power == 2 else self._partial_moments(power)
+
+    def _partial_moments(self, power: float) -> tuple[float, float]:
+        nodes, mass = self.quadrature()
+        terms = mass * np.abs(nodes) ** power
+        return float(terms[nodes > 0].sum()), float(terms[nodes < 0].sum())
 
     def scores(self, u: Array) -> tuple[Array, Array]:
         """The scores of scale and location: f1 and f2 in (5) of Mancini et al. (2005)."""
@@ -98,13 +111,25 @@ class Distribution(ABC):
 
     def quadrature(self) -> tuple[Array, Array]:
         """Nodes and their probabilities."""
-        nodes, widths = self._grid()
-        mass = widths * np.exp(self.log_density(nodes))
-        return nodes, mass / mass.sum()
+        return _quadrature(self)
 
     def fixed_shocks(self, count: int) -> Array:
         """Evenly spaced quantiles in a fixed random order."""
         return _fixed_shocks(self, count)
+
+
+def between_nodes(x: float, spacing: float) -> list[tuple[float, float]]:
+    """The multiples of `spacing` next to x, with their weights in an interpolation."""
+    node, weight = divmod(x / spacing, 1)
+    nodes = [(node * spacing, 1 - weight), ((node + 1) * spacing, weight)]
+    return [(place, share) for place, share in nodes if share > 0]
+
+
+@lru_cache(maxsize=4)
+def _quadrature(distribution: Distribution) -> tuple[Array, Array]:
+    nodes, widths = distribution._grid()
+    mass = widths * np.exp(distribution.log_density(nodes))
+    return nodes, mass / mass.sum()
 
 
 @lru_cache(maxsize=4)

@@ -45,8 +45,8 @@ class ConditionalProcess(ABC):
     """A process at given parameters, in the data's units.
 
     A history has shape (5, depth), with the oldest observation first. Its rows are the
-    values, the residuals, their squares, the squares of the negative ones, and the
-    variances.
+    values, the residuals, and three of the variance's own choice: in GARCH the squared
+    residuals, the squares of the negative ones, and the variances.
     """
 
     @property
@@ -84,8 +84,17 @@ class ConditionalProcess(ABC):
         """Whether its mean is that of an ARMA process with regressors."""
         return False
 
+    @property
+    def has_analytic_forecasts(self) -> bool:
+        """Whether a path of expected shocks gives the expected means and variances."""
+        return False
+
+    def expecting(self, upside: float, downside: float) -> "ConditionalProcess":
+        """With these parts of the mean square of unknown shocks, above and below zero."""
+        return self
+
     def error_variance(self, residual_variance: Array) -> Array | None:
-        """The variance of forecast errors; None if forecasts need simulation."""
+        """The variance of forecast errors; None unless the mean is linear."""
         return None
 
     def _paths(

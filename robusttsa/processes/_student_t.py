@@ -9,10 +9,14 @@ from scipy import special
 
 from robusttsa import _kernels
 from robusttsa._typing import Array
-from robusttsa.processes._distribution import QUADRATURE_NODES, Distribution
+from robusttsa.processes._distribution import (
+    QUADRATURE_NODES,
+    Distribution,
+    between_nodes,
+)
 from robusttsa.processes._normal import Normal
 
-_ETA_SPACING = 0.02  # of the grid on which tables are made
+INVERSE_DF_SPACING = 0.02  # of the grid on which tables are made
 _REACH = 9  # on the scale of arcsinh, so about 4000 standard deviations
 _SMALLEST_NU = 1e-9  # sends a start that is not positive outside the bounds
 
@@ -96,7 +100,6 @@ class StudentT(Distribution):
         varying = (nu + 1) / (nu - 2) * ratio / (1 + ratio) - np.log1p(ratio)
         return np.atleast_2d(-(nu**2) / 2 * (constant + varying))
 
-    def neighbours(self) -> tuple[Distribution, Distribution, float]:
-        node, weight = divmod(self.eta / _ETA_SPACING, 1)
-        lower = StudentT(node * _ETA_SPACING) if node else Normal()
-        return lower, StudentT((node + 1) * _ETA_SPACING), weight
+    def neighbours(self) -> list[tuple[Distribution, float]]:
+        nodes = between_nodes(self.eta, INVERSE_DF_SPACING)
+        return [(StudentT(eta) if eta else Normal(), weight) for eta, weight in nodes]

@@ -3,41 +3,17 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
 from robusttsa import _kernels
-from robusttsa._typing import Array, BoolArray
+from robusttsa._typing import Array
+from robusttsa.processes._bounds import Bounds
+from robusttsa.processes._distribution import Distribution
 from robusttsa.processes._mean import consecutive
 
 _SMALLEST_OMEGA = 1e-10  # of a series with a variance of about one
-
-
-class Bounds(NamedTuple):
-    """`positive` parameters never reach zero; none moves further than `stride` at once."""
-
-    lower: Array
-    upper: Array
-    positive: BoolArray
-    stride: Array
-
-    @classmethod
-    def between(cls, lower: Array, upper: Array) -> "Bounds":
-        k = len(lower)
-        return cls(lower, upper, np.zeros(k, bool), np.full(k, np.inf))
-
-    @classmethod
-    def open(cls, k: int) -> "Bounds":
-        return cls.between(np.full(k, -np.inf), np.full(k, np.inf))
-
-    @property
-    def free(self) -> BoolArray:
-        """The parameters that are not held at one value."""
-        return self.lower < self.upper
-
-    def followed_by(self, other: "Bounds") -> "Bounds":
-        return Bounds._make(map(np.concatenate, zip(self, other, strict=True)))
 
 
 class VariancePlaces(NamedTuple):
@@ -53,8 +29,9 @@ class VariancePlaces(NamedTuple):
 class Variance:
     """An intercept, to which a subclass adds weights of the past.
 
-    Estimators work in coordinates, theta, in which positivity is a bound on each entry.
-    Here they hold the upper regime's own omega, in place of its excess over the other.
+    Their sum is the spread: the variance itself, or in a subclass a power or the log of it.
+    Estimators work on a series with a variance of about one, and in coordinates, theta,
+    in which positivity is a bound on each entry.
 
     Attributes
     ----------
@@ -64,20 +41,25 @@ class Variance:
         The number of regressors, which are the last columns of exog.
     """
 
+    #: Whether the spread is the variance, whose forecasts then have a closed form.
+    is_linear: ClassVar[bool] = True
+
     has_regimes: bool = False
     k_exog: int = 0
 
     def __str__(self) -> str:
         return "ARCH(0)"
 
-    @property
-    def weight_names(self) -> list[str]:
-        return []
+    # The layout of the parameters
 
     @property
-    def shock_lags(self) -> int:
-        """How many past residuals enter directly."""
-        return 0
+    def weight_names(self) -> list[str]:
+        """Those of the parameters after the intercept's, which have no unit."""
+        return []
+
+    def names(self, exog_names: list[str]) -> list[str]:
+        names = ["omega", "threshold.omega"] if self.has_regimes else ["omega"]
+        return names + [f"variance.{name}" for name in exog_names] + self.weight_names
 
     @cached_property
     def places(self) -> VariancePlaces:
@@ -95,22 +77,64 @@ class Variance:
 
     @property
     def intercept(self) -> slice:
-        """The places of the parameters that have the unit of a variance."""
+        """The places of the parameters that have the unit of a spread."""
         return slice(0, self.places.exog.stop)
 
     @property
     def feedback(self) -> slice:
-        """The places of the weights of past variances, which come last."""
+        """The places of the weights of past spreads."""
         return slice(self.size, self.size)
+
+    @property
+    def shocks(self) -> slice:
+        """The places of the weights of past residuals."""
+        return slice(self.intercept.stop, self.feedback.start)
+
+    @property
+    def dependants(self) -> slice:
+        """The places of the parameters that have no effect unless the variance moves."""
+        return slice(self.feedback.start, self.size)
+
+    @property
+    def shock_lags(self) -> int:
+        """How many past residuals enter directly."""
+        return 0
 
     @property
     def is_recursive(self) -> bool:
         """Whether the variance depends on its own past, and so on every observation."""
-        return bool(self.feedback.start < self.size)
+        return bool(self.feedback.start < self.feedback.stop)
 
-    def names(self, exog_names: list[str]) -> list[str]:
-        names = ["omega", "threshold.omega"] if self.has_regimes else ["omega"]
-        return names + [f"variance.{name}" for name in exog_names] + self.weight_names
+    # The estimator's coordinates
+
+    @property
+    def pairs(self) -> list[tuple[int, int]]:
+        """The places of two parameters whose sum stands in theta for the second."""
+        return [(0, 1)] if self.has_regimes else []
+
+    def to_params(self, theta: Array) -> Array:
+        params = theta.copy()
+        for first, second in self.pairs:
+            params[second] -= theta[first]
+        return params
+
+    def to_theta(self, params: Array) -> Array:
+        theta = params.copy()
+        for first, second in self.pairs:
+            theta[second] += params[first]
+        return theta
+
+    def rescaled(self, params: Array, unit: float) -> Array:
+        """The parameters of the series times `unit`."""
+        params = params.copy()
+        params[self.intercept] *= unit**2
+        return params
+
+    def jacobian(self, theta: Array, unit: float) -> Array:
+        """The derivative of those in theta. This form serves wherever they are linear."""
+        origin = self.rescaled(self.to_params(np.zeros(self.size)), unit)
+        ends = [self.rescaled(self.to_params(x), unit) for x in np.eye(self.size)]
+        return np.transpose(ends - origin)
 
     def bounds(self) -> Bounds:
         """The bounds on theta."""
@@ -119,21 +143,71 @@ class Variance:
         bounds.positive[self.omegas] = True
         return bounds
 
-    def starts(self) -> Iterator[Array]:
-        """Candidates for theta, each with a long-run variance of one."""
+    def bounds_beside(self, fixed: Array) -> Bounds:
+        """The same, but on the parameters themselves in each pair with a `fixed` one.
+
+        `fixed` is NaN for the free parameters.
+        """
+        bounds = self.bounds()
+        for first, second in self.pairs:
+            if np.isnan(fixed[[first, second]]).all():
+                continue
+            least_sum = bounds.lower[second]
+            bounds.lower[first] = np.fmax(
+                bounds.lower[first], least_sum - fixed[second]
+            )
+            bounds.lower[second] = np.fmax(-np.inf, least_sum - fixed[first])
+            bounds.positive[second] = False
+        return bounds
+
+    def constant(self) -> Array:
+        """The theta of a variance that is always one."""
         theta = np.zeros(self.size)
         theta[self.omegas] = 1
-        yield theta
+        return theta
 
-    def jacobian(self) -> Array:
-        """The matrix that takes theta to the parameters."""
-        jacobian = np.eye(self.size)
-        jacobian[self.places.omega_regime, 0] = -1
-        return jacobian
+    def starts(self) -> Iterator[Array]:
+        """Candidates for theta, each with a long-run variance of about one."""
+        yield self.constant()
 
-    def persistence(self, params: Array) -> float:
-        """The share of a rise in variance that lasts to the next period."""
+    def widened(self, theta: Array, factor: float) -> Array:
+        """The theta that gives the same residuals `factor` times their variance."""
+        theta = theta.copy()
+        theta[: self.feedback.start] *= factor
+        return theta
+
+    def inflated(self, theta: Array, factor: float) -> Array:
+        """A theta under which outliers pass for ordinary draws of a larger variance."""
+        theta = theta.copy()
+        theta[self.omegas] *= factor
+        return theta
+
+    # The process
+
+    def shock_weight(self, params: Array) -> float:
+        """About the sum of GARCH's alphas at which the variance would move as much."""
         return 0.0
+
+    def persistence(self, params: Array, distribution: Distribution) -> float:
+        """The share of a rise in the spread that is expected to last a period."""
+        return 0.0
+
+    def long_run_variance(
+        self, params: Array, intercept: float, distribution: Distribution
+    ) -> float:
+        """The variance's mean at this intercept, if the persistence is below one."""
+        return intercept / (1 - self.persistence(params, distribution))
+
+    def expecting(self, params: Array, upside: float, downside: float) -> "Variance":
+        """With these parts of the mean square of unknown shocks, above and below zero.
+
+        They are lowered if they would make the variance explode where it otherwise does not.
+        """
+        return self
+
+    def at_rest(self, params: Array, variance: float) -> tuple[float, float, float]:
+        """What is remembered of an observation of which only the variance is known."""
+        return self.kernel(params, None).at_rest(variance)
 
     def kernel(self, params: Array, exog: Array | None) -> _kernels.Variance:
         """The compiled step, with its derivatives; without `exog`, regressors are zero."""

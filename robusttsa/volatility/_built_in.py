@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 
@@ -10,75 +9,40 @@ from robusttsa import _kernels
 from robusttsa._typing import Array, BoolArray, IntArray
 from robusttsa.data._design import FAR, Design, moved_rows, refuse_clipped, standardise
 from robusttsa.numerics._scatter import centre_and_spread
+from robusttsa.processes._bounds import Bounds
 from robusttsa.processes._composed import ComposedProcess
 from robusttsa.processes._distribution import Distribution
 from robusttsa.processes._mean import IN_MEAN_FORMS, ArmaMean
-from robusttsa.processes._variance import Bounds, Variance
+from robusttsa.processes._variance import Variance
 from robusttsa.volatility._dynamics import (
     OUTLYING_SQUARED_LENGTH,
     Dynamics,
     check_size,
-    without_shocks,
 )
-from robusttsa.volatility._series import GridSeries, lagged
+from robusttsa.volatility._layout import check_regimes, lay_out, upper_regime
+from robusttsa.volatility._series import GridSeries
 from robusttsa.volatility._start import first_variance, start_mean, start_variance
 
-# Without ARCH effects the equations are flat in kappa and beta. Their metric gets this
-# much added, and kappa moves by at most this much in one iteration.
+#: A persistence between this and its inverse is one, but for rounding.
+INTEGRATED = 1 - 1e-9
+# Without ARCH effects the equations are flat in kappa and beta, and with roots that cancel
+# in the moving average. Their metric gets this much added, and their steps are limited.
 _FLAT_RIDGE = 1e-6
 _KAPPA_STRIDE = 1
+_MA_STRIDE = 0.15
+_LARGEST_MA_ROOT = 0.999
 # The size at which the residuals of a rare category are clipped.
 _RARE_CLIP = 2
-_NOBS_PER_REGIME_PARAMETER = 5
 
 
-def _upper_regime(
-    mean: ArmaMean, series: GridSeries, params: Array | None
-) -> BoolArray:
-    """Before there are parameters, the median stands in for the mean's change of sign."""
-    if not mean.has_regimes:
-        return np.zeros(series.nobs, bool)
-    if mean.switches_on_sign and params is not None:
-        level = series.exog[:, : mean.k_exog] @ params[mean.places.exog]
-        lags, _ = series.lags(mean.lags)
-        return np.asarray(level + params[mean.places.ar] @ lags > 0)
-    (last,), _ = series.lags([1])
-    threshold = np.median(last) if mean.switches_on_sign else mean.threshold
-    return np.asarray(last > threshold)
-
-
-def check_regimes(mean: ArmaMean, upper: BoolArray) -> None:
-    fewest = min(upper.sum(), (~upper).sum())
-    if mean.has_regimes and fewest < _NOBS_PER_REGIME_PARAMETER * (len(mean.lags) + 1):
-        cause = (
-            ", as the fitted mean seldom changes sign" if mean.switches_on_sign else ""
-        )
-        raise ValueError(
-            f"One regime holds only {fewest} rows{cause}. That is too few to estimate "
-            "it. Give threshold a value inside the data's range."
-        )
-
-
-def _lay_out(
-    mean: ArmaMean, variance: Variance, series: GridSeries, upper: BoolArray
-) -> tuple[Array, BoolArray, Array]:
-    """The regressors of the mean, and the masks `observed` and `used`."""
-    lags, complete = series.lags(mean.lags)
-    regressors = [series.exog[:, : mean.k_exog].T, lags]
-    if mean.has_regimes:
-        regressors.append(lags * upper)
-    observed = series.on_grid(complete)
-    used = observed.copy()
-    # With lagged variances no observation has its whole past, and all rest on a backcast.
-    if not variance.is_recursive:
-        for lag in range(1, variance.shock_lags + 1):
-            used &= lagged(observed, lag)
-    return np.vstack(regressors).T, observed, without_shocks(series, used)
+def _needed_shocks(variance: Variance, backcast: float | None) -> int:
+    """With lagged variances no observation has its whole past, and all rest on a backcast."""
+    return 0 if variance.is_recursive or backcast is not None else variance.shock_lags
 
 
 @dataclass
 class BuiltInDynamics(Dynamics):
-    """theta holds the coefficients of the standardised design, kappa, and the variance's.
+    """theta holds the coefficients of the standardised design, MA terms, kappa and the variance's.
 
     Attributes
     ----------
@@ -88,10 +52,14 @@ class BuiltInDynamics(Dynamics):
         The observations in the upper regime.
     variance_units : ndarray
         The sizes of the variance's regressors.
+    stationary : bool
+        Whether the persistence is kept at or below one.
+    backcast : float, optional
+        The user's variance before the first observation.
     presample : float
         The variance before the first observation, in the design's units.
     memoryless : bool
-        Whether the weights of past variances are held at zero.
+        Whether the parameters that need an ARCH effect, such as beta, are held.
     revisions, anchor
         How often the regimes have been placed anew, and the theta that last did so.
     """
@@ -101,6 +69,8 @@ class BuiltInDynamics(Dynamics):
     design: Design
     upper: BoolArray
     variance_units: Array
+    stationary: bool = False
+    backcast: float | None = None
     presample: float = 1.0
     memoryless: bool = False
     revisions: int = 0
@@ -108,11 +78,19 @@ class BuiltInDynamics(Dynamics):
 
     @classmethod
     def build(
-        cls, mean: ArmaMean, variance: Variance, series: GridSeries, names: list[str]
+        cls,
+        mean: ArmaMean,
+        variance: Variance,
+        series: GridSeries,
+        names: list[str],
+        *,
+        stationary: bool,
+        backcast: float | None,
     ) -> "BuiltInDynamics":
         """Lay out the series, and refuse one that cannot identify the model."""
-        upper = _upper_regime(mean, series, None)
-        regressors, observed, used = _lay_out(mean, variance, series, upper)
+        upper = upper_regime(mean, series, None)
+        shock_lags = _needed_shocks(variance, backcast)
+        regressors, observed, used = lay_out(mean, shock_lags, series, upper)
         check_size(series, used, mean.size + variance.size)
         check_regimes(mean, upper)
         design = standardise(series.endog, regressors, names[: regressors.shape[1]])
@@ -123,11 +101,13 @@ class BuiltInDynamics(Dynamics):
             standardise(series.endog, columns, column_names)
         centre, spread = centre_and_spread(variance_exog)
         units = np.maximum(np.abs(centre), spread)
-        return cls(series, observed, used, mean, variance, design, upper, units)
+        dynamics = cls(series, observed, used, mean, variance, design, upper, units)
+        return replace(dynamics, stationary=stationary, backcast=backcast)
 
     def with_series(self, series: GridSeries, theta: Array) -> "BuiltInDynamics":
-        upper = _upper_regime(self.mean, series, self.to_params(theta))
-        regressors, observed, used = _lay_out(self.mean, self.variance, series, upper)
+        upper = upper_regime(self.mean, series, self.to_params(theta))
+        shock_lags = _needed_shocks(self.variance, self.backcast)
+        regressors, observed, used = lay_out(self.mean, shock_lags, series, upper)
         design = self.design.with_data(series.endog, regressors)
         return replace(
             self,
@@ -144,11 +124,15 @@ class BuiltInDynamics(Dynamics):
 
     @property
     def memory(self) -> int:
-        return self.mean.order + self.variance.shock_lags
+        return self.mean.order + self.mean.ma + self.variance.shock_lags
 
     @property
     def units(self) -> tuple[float, float]:
         return self.design.y_centre, self.design.y_scale
+
+    @property
+    def is_smooth(self) -> bool:
+        return self.variance.is_linear  # the others take absolute values
 
     def in_theta(self, places: slice) -> slice:
         """Where some of the variance's parameters stand in theta."""
@@ -171,44 +155,82 @@ class BuiltInDynamics(Dynamics):
             series.on_grid(self.design.y),
             self.observed.view(np.uint8),
             self.used,
-            self.variance.kernel(np.zeros(self.variance.size), None),
+            self.variance.kernel(self.variance.constant(), None),
             IN_MEAN_FORMS.index(self.mean.in_mean),
             shift,
             self.presample,
+            self.mean.ma,
+            # Over the error of the mean, so that the equations are smooth at that scale.
+            series.nobs**-0.5,
         )
 
+    def _variance_bounds(self) -> Bounds:
+        return self.variance.bounds()
+
     def bounds(self) -> Bounds:
-        bounds = Bounds.open(self.mean.size).followed_by(self.variance.bounds())
-        bounds.stride[self.mean.places.kappa] = _KAPPA_STRIDE
+        variance = self._variance_bounds()
         if self.memoryless:
-            bounds.upper[self.in_theta(self.variance.feedback)] = 0
+            held = self.variance.dependants
+            variance = variance.holding(held, self.variance.constant()[held])
+        bounds = Bounds.open(self.mean.size).followed_by(variance)
+        places = self.mean.places
+        bounds.stride[places.kappa] = _KAPPA_STRIDE
+        bounds.stride[places.ma] = _MA_STRIDE
+        # No invertible polynomial has larger coefficients than that with all roots at -1.
+        lags = range(1, self.mean.ma + 1)
+        largest = [math.comb(self.mean.ma, j) * _LARGEST_MA_ROOT**j for j in lags]
+        bounds.upper[places.ma] = largest
+        bounds.lower[places.ma] = -bounds.upper[places.ma]
         return bounds
 
-    @cached_property
-    def jacobian(self) -> Array:
+    @property
+    def _scales(self) -> Array:
+        """What turns kappa and the variance's regressors from working units to the data's."""
         unit = self.design.y_scale
-        k_design = len(self.design.x)
-        scales = np.ones(self.variance.size)
-        scales[self.variance.intercept] = unit**2
-        scales[self.variance.places.exog] /= self.variance_units
-        of_variance = scales[:, None] * self.variance.jacobian()
-        jacobian = np.zeros((self.k, self.k))
-        jacobian[:k_design, :k_design] = self.design.jacobian
-        jacobian[self.mean.size :, self.mean.size :] = of_variance
+        scales = np.ones(self.k)
         if self.mean.in_mean:
             kappa_units = {"vol": 1, "var": 1 / unit, "log": unit}
-            jacobian[k_design, k_design] = kappa_units[self.mean.in_mean]
-        return jacobian
+            scales[self.mean.places.kappa] = kappa_units[self.mean.in_mean]
+        scales[self.in_theta(self.variance.places.exog)] = 1 / self.variance_units
+        return scales
+
+    def _variance_params(self, theta: Array) -> Array:
+        """The variance's parameters in working units, from its own part of theta."""
+        return self.variance.to_params(theta)
+
+    def _variance_theta(self, params: Array) -> Array:
+        return self.variance.to_theta(params)
+
+    def _in_working_units(self, variance_params: Array) -> Array:
+        params = variance_params / self._scales[self.mean.size :]
+        return self.variance.rescaled(params, 1 / self.design.y_scale)
+
+    def jacobian(self, theta: Array) -> Array:
+        k_design = len(self.design.x)
+        k_mean = self.mean.size
+        jacobian = np.eye(self.k)
+        jacobian[:k_design, :k_design] = self.design.jacobian
+        jacobian[k_mean:, k_mean:] = self.variance.jacobian(
+            theta[k_mean:], self.design.y_scale
+        )
+        return self._scales[:, None] * jacobian
 
     def to_params(self, theta: Array) -> Array:
-        params = self.jacobian @ theta
-        params[: len(self.design.x)] += self.design.offset
-        return params
+        k_design = len(self.design.x)
+        k_mean = self.mean.size
+        variance = self._variance_params(theta[k_mean:])
+        params = theta.copy()
+        params[:k_design] = self.design.to_params(theta[:k_design])
+        params[k_mean:] = self.variance.rescaled(variance, self.design.y_scale)
+        return self._scales * params
 
     def to_theta(self, params: Array) -> Array:
         k_design = len(self.design.x)
-        rest = np.linalg.solve(self.jacobian[k_design:, k_design:], params[k_design:])
-        return np.r_[self.design.to_theta(params[:k_design]), rest]
+        k_mean = self.mean.size
+        theta = params / self._scales
+        theta[:k_design] = self.design.to_theta(params[:k_design])
+        theta[k_mean:] = self._variance_theta(self._in_working_units(params[k_mean:]))
+        return theta
 
     def ridge(self, c: float) -> Array:
         # A score bounded by c has a second moment below one in a direction that fewer
@@ -218,7 +240,8 @@ class BuiltInDynamics(Dynamics):
         shares = (self._variance_exog != 0).mean(axis=1)
         diagonal = np.zeros(self.k)
         diagonal[self.mean.places.kappa] = _FLAT_RIDGE
-        diagonal[self.in_theta(self.variance.feedback)] = _FLAT_RIDGE
+        diagonal[self.mean.places.ma] = _FLAT_RIDGE
+        diagonal[self.in_theta(self.variance.dependants)] = _FLAT_RIDGE
         diagonal[self.in_theta(self.variance.places.exog)] = least_share - shares
         ridge = np.diag(np.maximum(diagonal, 0))
         x = self.design.x
@@ -247,7 +270,9 @@ class BuiltInDynamics(Dynamics):
 
     def with_new_backcast(self, theta: Array, robust: bool) -> "BuiltInDynamics":
         presample = self.presample
-        if self.variance.is_recursive:
+        if self.backcast is not None:
+            presample = self.backcast / self.design.y_scale**2
+        elif self.variance.is_recursive:
             resid = self.design.resid(theta[: len(self.design.x)])
             presample = first_variance(resid, robust)
         return replace(self, presample=presample, revisions=0)
@@ -260,20 +285,37 @@ class BuiltInDynamics(Dynamics):
         )
         return replace(dynamics, memoryless=False, revisions=self.revisions)
 
+    def with_constant_variance(self, theta: Array) -> Array:
+        theta = theta.copy()
+        theta[self.mean.size :] = self.variance.constant()
+        return self.bounds().clip(theta)
+
+    def inflated(self, theta: Array, factor: float) -> Array:
+        variance = self.variance.inflated(theta[self.mean.size :], factor)
+        return self.bounds().clip(np.r_[theta[: self.mean.size], variance])
+
+    @property
+    def first_variance(self) -> float:
+        return self.presample * self.design.y_scale**2
+
     def process(self, theta: Array) -> tuple[ComposedProcess, Array]:
         process = ComposedProcess(self.mean, self.variance, self.to_params(theta))
-        variance = self.presample * self.design.y_scale**2
-        return process, process.at_rest(self.series.presample, variance)
+        return process, process.at_rest(self.series.presample, self.first_variance)
+
+    def variance_persistence(self, theta: Array, distribution: Distribution) -> float:
+        params = self._variance_params(theta[self.mean.size :])
+        return self.variance.persistence(params, distribution)
 
     def persistence(
         self, theta: Array, distribution: Distribution
     ) -> tuple[float, float]:
+        persistence = self.variance_persistence(theta, distribution)
+        if persistence >= INTEGRATED:
+            return persistence if persistence > 1 / INTEGRATED else 1.0, math.inf
         places = self.variance.places
         params = self.to_params(theta)[self.mean.size :]
-        persistence = self.variance.persistence(params)
-        if persistence >= 1:
-            return persistence, math.inf
         intercept = params[0] + params[places.omega_regime].sum() * self.upper.mean()
         if self.variance.k_exog:
             intercept += self.usual_exog()[self.mean.k_exog :] @ params[places.exog]
-        return persistence, float(intercept / (1 - persistence))
+        level = self.variance.long_run_variance(params, float(intercept), distribution)
+        return persistence, level

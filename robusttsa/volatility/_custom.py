@@ -10,6 +10,7 @@ from robusttsa import _kernels
 from robusttsa._checks import check_count
 from robusttsa._typing import Array, BoolArray
 from robusttsa.numerics._scatter import centre_and_spread
+from robusttsa.processes._bounds import Bounds
 from robusttsa.processes._conditional import (
     ConditionalModel,
     CustomProcess,
@@ -17,7 +18,6 @@ from robusttsa.processes._conditional import (
 )
 from robusttsa.processes._custom import read_start
 from robusttsa.processes._distribution import Distribution
-from robusttsa.processes._variance import Bounds
 from robusttsa.volatility._dynamics import Dynamics, check_size, without_shocks
 from robusttsa.volatility._series import GridSeries
 
@@ -90,7 +90,10 @@ class CustomDynamics(Dynamics):
         return self.centre_and_spread
 
     @property
-    def jacobian(self) -> Array:
+    def first_variance(self) -> float:
+        return self.centre_and_spread[1] ** 2
+
+    def jacobian(self, theta: Array) -> Array:
         return np.diag(self.scales)
 
     def to_params(self, theta: Array) -> Array:
@@ -176,7 +179,7 @@ class CustomDynamics(Dynamics):
         params = self.to_params(theta)
         centre, spread = self.units
         process = CustomProcess(self.model, params, centre, spread, self.usual_exog())
-        return process, process.at_rest(self.series.presample, spread**2)
+        return process, process.at_rest(self.series.presample, self.first_variance)
 
     def persistence(
         self, theta: Array, distribution: Distribution

@@ -1,13 +1,14 @@
 """Checks of a fit on bounded residuals: autocorrelations and a robust likelihood."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 from scipy import stats
 
 from robusttsa._checks import check_count
 from robusttsa._typing import Array
-from robusttsa.inference._tests import HypothesisTest, weighted_chi2_sf
+from robusttsa.inference._tests import HypothesisTest, weighted_chi2_sf, whitening
 from robusttsa.volatility._estimate import ArchEstimate
 from robusttsa.volatility._fit import Fit
 from robusttsa.volatility._joint_fit import JointFit
@@ -20,10 +21,15 @@ _CLASSICAL_CAP = 1e50  # only keeps fourth powers finite
 _DEFAULT_LAGS = 10
 _MOST_LAGS = 500
 _STEP = 0.1  # in standard errors; wide, as capped residuals have kinks
+_BRIDGE_TERMS = 1000  # of its series, which leave out 0.06% of the mean
 _LEAST_SKEWNESS = 1e-6  # the cube-root transformation divides by it
 # The common factor of the variances takes so many steps, none of which more than halves it.
 _SCALE_ITERATIONS = 30
 _SMALLEST_SCALE_STEP = 0.5
+
+
+def _cap(fit: Fit) -> float:
+    return _ROBUST_CAP if fit.tuning < math.inf else _CLASSICAL_CAP
 
 
 def _capped_powers(fit: Fit, coefficients: Array, power: int) -> Array:
@@ -33,8 +39,7 @@ def _capped_powers(fit: Fit, coefficients: Array, power: int) -> Array:
     """
     u, _ = decided_residuals(fit, coefficients)
     used = fit.dynamics.used > 0
-    cap = _ROBUST_CAP if fit.tuning < math.inf else _CLASSICAL_CAP
-    values = np.clip(u, -cap, cap) ** power
+    values = np.clip(u, -_cap(fit), _cap(fit)) ** power
     values = used * (values - values[used].mean())
     return np.asarray(values / np.sqrt(values @ values / used.sum()))
 
@@ -62,28 +67,81 @@ def _read_lags(name: str, lags: int | None, nobs: int) -> int:
 
 
 def portmanteau(estimate: ArchEstimate, lags: int | None, power: int) -> HypothesisTest:
-    """Ljung and Box's statistic, with the limit of Francq, Roy and Zakoian (2005).
+    """Ljung and Box's statistic."""
+    fit = estimate.joint.without_disturbances
+    lags = _read_lags("lags", lags, int(np.count_nonzero(fit.dynamics.used)))
+    what = "standardised residuals" if power == 1 else "squared standardised residuals"
+    null = f"the {what} are uncorrelated up to lag {lags}"
+    return _correlation_test(
+        estimate, lambda x: _lagged_products(fit, x, lags, power), null
+    )
 
-    That limit is a weighted sum of chi-squares, which allows for the estimation of
-    the parameters, whatever the estimator.
+
+def sign_bias(estimate: ArchEstimate) -> HypothesisTest:
+    """The regressors of Engle and Ng (1993), made orthonormal, against the capped squares."""
+    fit = estimate.joint.without_disturbances
+    u, _ = decided_residuals(fit, fit.coefficients)
+    # A real shock is news, although its own square is no draw of the model.
+    used = (fit.dynamics.used > 0) & lagged(fit.dynamics.observed, 1)
+    last = np.clip(lagged(u, 1)[used], -_cap(fit), _cap(fit))
+    regressors = np.array([last < 0, np.minimum(last, 0), np.maximum(last, 0)])
+    basis = np.zeros((len(regressors), len(u)))
+    basis[:, used] = np.linalg.qr((regressors - regressors.mean(axis=1)[:, None]).T)[
+        0
+    ].T
+    basis /= math.sqrt(np.count_nonzero(fit.dynamics.used))
+    null = "the last residual's sign and size do not predict the next square"
+    return _correlation_test(
+        estimate, lambda x: basis * _capped_powers(fit, x, 2), null
+    )
+
+
+def nyblom(estimate: ArchEstimate) -> HypothesisTest:
+    """The mean squared length of the scores' running sum, in their own metric.
+
+    Its limit is the integral of a squared Brownian bridge with a dimension per parameter.
+    """
+    fit = estimate.fit
+    equations = fit.equations()
+    equations.move(fit.theta)
+    scores = equations.rows(fit.metric)[0][
+        np.ix_(estimate.expansion.free, equations.shares > 0)
+    ]
+    if not len(scores):
+        raise ValueError("Every parameter is fixed, so none can be tested. Free some.")
+    scores -= scores.mean(axis=1, keepdims=True)  # a bound leaves its equation unmet
+    sums = whitening(scores @ scores.T) @ scores.cumsum(axis=1)
+    statistic = float((sums**2).sum() / scores.shape[1])
+    weights = np.tile((math.pi * np.arange(1, _BRIDGE_TERMS + 1)) ** -2, len(sums))
+    pvalue = weighted_chi2_sf(statistic, weights)
+    return HypothesisTest("the parameters are constant", statistic, len(sums), pvalue)
+
+
+def _correlation_test(
+    estimate: ArchEstimate, terms_at: Callable[[Array], Array], null: str
+) -> HypothesisTest:
+    """The sum of squared correlations, with the limit of Francq, Roy and Zakoian (2005).
+
+    That limit is a weighted sum of chi-squares, which allows for the estimation of the
+    parameters, whatever the estimator. `terms_at` some coefficients gives each time's term
+    in each correlation.
     """
     fit = estimate.joint.without_disturbances
     nobs = int(np.count_nonzero(fit.dynamics.used))
-    lags = _read_lags("lags", lags, nobs)
-    terms = _lagged_products(fit, fit.coefficients, lags, power)
+    terms = terms_at(fit.coefficients)
     correlations = terms.sum(axis=1)
     influence = estimate.expansion.rows
     slopes = [
-        (_lagged_products(fit, near, lags, power).sum(axis=1) - correlations) / step
+        (terms_at(near).sum(axis=1) - correlations) / step
         for step, near in perturbations(fit, influence @ influence.T, _STEP)
     ]
     terms += np.transpose(slopes) @ influence[: len(slopes)]
     terms -= terms.mean(axis=1, keepdims=True)
     weights = np.maximum(np.linalg.eigvalsh(nobs * terms @ terms.T), 0)
     statistic = float(nobs * correlations @ correlations)
-    what = "standardised residuals" if power == 1 else "squared standardised residuals"
-    null = f"the {what} are uncorrelated up to lag {lags}"
-    return HypothesisTest(null, statistic, lags, weighted_chi2_sf(statistic, weights))
+    return HypothesisTest(
+        null, statistic, len(terms), weighted_chi2_sf(statistic, weights)
+    )
 
 
 def one_sided_arch_test(fit: Fit, p: int) -> HypothesisTest:

@@ -8,9 +8,9 @@ import numpy as np
 from robusttsa import _kernels
 from robusttsa._typing import Array, BoolArray, IntArray
 from robusttsa.disturbances._kinds import Kind
+from robusttsa.processes._bounds import Bounds
 from robusttsa.processes._distribution import Distribution
 from robusttsa.processes._paths import ConditionalProcess, Path, Screen
-from robusttsa.processes._variance import Bounds
 from robusttsa.volatility._series import GridSeries
 
 # An observation's regressors are outlying if they are twenty times their usual length.
@@ -71,7 +71,25 @@ class Dynamics(ABC):
 
     @property
     @abstractmethod
-    def jacobian(self) -> Array:
+    def first_variance(self) -> float:
+        """The variance before the first observation, in the data's units."""
+
+    @property
+    def is_fixed(self) -> BoolArray:
+        """The parameters whose values the user gave."""
+        return np.zeros(self.k, bool)
+
+    @property
+    def k_free(self) -> int:
+        return int(np.count_nonzero(~self.is_fixed))
+
+    @property
+    def is_smooth(self) -> bool:
+        """Whether the derivatives of the mean and the variance are free of kinks."""
+        return True
+
+    @abstractmethod
+    def jacobian(self, theta: Array) -> Array:
         """The derivative of `to_params`."""
 
     @abstractmethod
@@ -112,6 +130,14 @@ class Dynamics(ABC):
     def for_classical(self) -> "Dynamics":
         """These dynamics with nothing capped."""
         return self
+
+    def with_constant_variance(self, theta: Array) -> Array:
+        """A start for the likelihood if outliers make the variance at theta overflow."""
+        return theta
+
+    def inflated(self, theta: Array, factor: float) -> Array:
+        """A start for the likelihood if outliers raise the mean square by this factor."""
+        return theta
 
     def ridge(self, c: float) -> Array:
         """What the metric needs added for equation (11) to have a solution."""

@@ -8,11 +8,10 @@ import numpy as np
 from robusttsa._typing import Array
 from robusttsa.base._long_run import hac
 from robusttsa.numerics._calibration import calibrate
-from robusttsa.processes._variance import Bounds
+from robusttsa.processes._bounds import Bounds
 from robusttsa.volatility._asymptotics import LEAST_MARGIN, ExpectedScore, log_size
 from robusttsa.volatility._dynamics import OUTLYING_SQUARED_LENGTH, Dynamics
 from robusttsa.volatility._fit import Fit
-from robusttsa.volatility._identification import is_identified
 from robusttsa.volatility._sandwich import expand
 from robusttsa.volatility._series import lagged
 from robusttsa.volatility._simulation import clean_sample
@@ -101,6 +100,8 @@ def _simulated_efficiency(fit: Fit) -> float:
 def efficiency_of(fit: Fit) -> float:
     if fit.target_efficiency:
         return fit.target_efficiency
+    if not fit.dynamics.k_free:
+        return 1.0
     if fit.settings.gmm:
         return _simulated_efficiency(fit)
     return population_score(fit).efficiency(fit.tuning)
@@ -108,7 +109,7 @@ def efficiency_of(fit: Fit) -> float:
 
 def gmm_tuning(fit: Fit, efficiency: float, guess: float) -> float:
     """Unconditional centring loses a little more, which only simulation shows."""
-    bound = math.sqrt(fit.dynamics.k)
+    bound = math.sqrt(fit.dynamics.k_free)
     return calibrate(
         lambda c: _simulated_efficiency(replace(fit, tuning=c)),
         efficiency,
@@ -122,7 +123,7 @@ def gmm_tuning(fit: Fit, efficiency: float, guess: float) -> float:
 def reference_cov(fit: Fit) -> Array:
     """The covariance of theta."""
     gmm = fit.settings.gmm
-    if is_identified(fit.dynamics) and not (gmm or fit.reference.estimated):
+    if fit.dynamics.bounds().free.all() and not (gmm or fit.reference.estimated):
         avar = sample_score(fit).avar(fit.metric, fit.tuning)
     else:
         influence = _simulated_influence(fit, fit)

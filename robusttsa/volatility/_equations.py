@@ -4,16 +4,21 @@ If the distribution's shape is estimated, its equation follows, and it ends thet
 """
 
 import math
+from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from robusttsa import _kernels
 from robusttsa._typing import Array
-from robusttsa.processes._variance import Bounds
+from robusttsa.processes._bounds import Bounds
 from robusttsa.volatility._dynamics import Dynamics
 from robusttsa.volatility._gmm import UnconditionalScore
 from robusttsa.volatility._reference import ReferenceModel
+from robusttsa.volatility._stationarity import PersistenceLimit
+
+_MOST_TANGENTS = 10  # to a curved limit; each gains about two digits
 
 
 class ScoreSettings(NamedTuple):
@@ -62,11 +67,9 @@ class EstimatingEquations:
 
     def bounds(self) -> Bounds:
         """The bounds on all of theta."""
-        bounds = self.dynamics.bounds()
-        if not self.reference.estimated:
-            return bounds
-        lower, upper = np.array(self.reference.distribution.shape_bounds)
-        return bounds.followed_by(Bounds.between(lower, upper))
+        return self.dynamics.bounds().followed_by(
+            self.settings.reference.shape_bounds()
+        )
 
     def set_shape(self, theta: Array) -> None:
         """Take the distribution's shape from theta."""
@@ -81,10 +84,50 @@ class EstimatingEquations:
 
     def iterate(self, start: Root, bounds: Bounds, maxiter: int, tol: float) -> Root:
         """Solve for the metric and all of theta but the shape, which `bounds` leaves out."""
+        self.set_shape(start.theta)
+        run = partial(self._iterate, bounds=bounds, maxiter=maxiter, tol=tol)
+        limit = PersistenceLimit.of(self.dynamics, self.reference.distribution, bounds)
+        if limit is None:
+            return run(start)
+        if not limit.binds(start.theta[: self.k]):
+            root = run(start)
+            if not limit.binds(root.theta[: self.k]):
+                return root
+            if root.converged:
+                start = root
+        return self._within(limit, run, start, tol)
+
+    def _within(
+        self, limit: PersistenceLimit, run: Callable[..., Root], root: Root, tol: float
+    ) -> Root:
+        """Iterate below a tangent of the limit, until that is true where the root lies."""
+        for _ in range(_MOST_TANGENTS):
+            gradient, ceiling = limit.tangent(root.theta[: self.k])
+            root = run(root, tangent=(gradient, ceiling))
+            theta = root.theta[: self.k]
+            on_tangent = float(gradient @ theta) - ceiling
+            excess = limit.excess(theta)
+            is_settled = (
+                max(excess, on_tangent) < -tol or abs(excess - on_tangent) < tol
+            )
+            if is_settled or not root.converged:
+                break
+        inside = np.r_[limit.inside(theta), root.theta[self.k :]]
+        return Root(inside, root.metric, root.converged and is_settled)
+
+    def _iterate(
+        self,
+        start: Root,
+        bounds: Bounds,
+        maxiter: int,
+        tol: float,
+        tangent: tuple[Array, float] | None = None,
+    ) -> Root:
         theta = start.theta.copy()
         metric = start.metric.copy()
-        self.set_shape(theta)
         iteration = score_iteration(self._compiled, bounds, self.dynamics.ridge(self.c))
+        if tangent is not None:
+            iteration.limit(*tangent)
         error, _ = iteration.solve(theta[: self.k], metric, self.c, maxiter, tol)
         return Root(theta, metric, error < tol)
 

@@ -23,6 +23,7 @@ from robusttsa.volatility._likelihood import maximise_likelihood
 from robusttsa.volatility._reference import ReferenceModel
 from robusttsa.volatility._regimes import with_fitted_regimes
 from robusttsa.volatility._shape import solve_with_shape
+from robusttsa.volatility._stationarity import PersistenceLimit
 
 DEFAULT_EFFICIENCY = 0.95
 DEFAULT_MAXITER = 500
@@ -34,6 +35,12 @@ _ROUGH_MAXITER = 100
 _CALIBRATION_ROUNDS = 6
 _SETTLED = 0.02
 _BOUND_ROUNDING = 1e-11
+BOUNDS_IN_WORDS = (
+    "Except in EGARCH, omega must be positive and no alpha negative. In GJR, nor may "
+    "alpha + gamma be. APARCH has gamma from -1 to 1 and delta from 0.25 to 4. The betas "
+    "are not negative and sum to less than 1. Degrees of freedom run from 2.5 to 500, and "
+    "lambda from -0.9 to 0.9."
+)
 
 
 def first_guess(
@@ -48,7 +55,8 @@ def first_guess(
     """A robust start, with about the bound c that a user's settings ask for."""
     dynamics, coefficients = dynamics.start(rng)
     settings = ScoreSettings(reference, gmm, dynamics.series.nobs)
-    c = tuning or rough_tuning(efficiency or DEFAULT_EFFICIENCY, dynamics.k)
+    k_free = max(dynamics.k_free, 1)
+    c = tuning or rough_tuning(efficiency or DEFAULT_EFFICIENCY, k_free)
     theta = np.concatenate([coefficients, reference.estimated_shape])
     return Fit(dynamics, settings, c, theta, np.eye(dynamics.k), converged=False)
 
@@ -67,15 +75,15 @@ def at_params(guess: Fit, params: Array, names: list[str]) -> Fit:
     """A guess with the user's parameters in place of its own."""
     k = guess.dynamics.k
     shape = guess.distribution.params_to_shape(params[k:])
-    theta = np.concatenate([guess.dynamics.to_theta(params[:k]), shape])
-    bounds = guess.equations().bounds()
-    inside = np.clip(theta, bounds.lower, bounds.upper)
-    outside = np.abs(theta - inside) > _BOUND_ROUNDING
+    shape = np.where(guess.is_fixed[k:], guess.theta[k:], shape)
+    with np.errstate(invalid="ignore"):
+        theta = np.concatenate([guess.dynamics.to_theta(params[:k]), shape])
+    inside = guess.equations().bounds().clip(theta)
+    outside = ~(np.abs(theta - inside) <= _BOUND_ROUNDING)
     if outside.any():
         raise ValueError(
             f"start_params puts {names[np.argmax(outside)]} outside its bounds. "
-            "omega must be positive, no alpha, alpha + gamma or beta negative, each "
-            "beta below 1, and nu from 2.5 to 500."
+            f"{BOUNDS_IN_WORDS}"
         )
     moved = replace(guess, theta=inside)
     moved.filtered()  # refuses a variance that is not positive
@@ -149,6 +157,8 @@ def solve_for_efficiency(guess: Fit, efficiency: float, maxiter: int) -> Fit:
     """The root whose bound c gives `efficiency` at that same root."""
     fit = guess
     c = guess.tuning
+    if not guess.dynamics.k_free:  # there is no score to bound
+        return solve(guess, c, maxiter)
     for _ in range(_CALIBRATION_ROUNDS):
         fit = solve(fit, c, maxiter, _ROUGH_TOLERANCE)
         c = population_score(fit).tuning(efficiency, guess=c)
@@ -157,6 +167,15 @@ def solve_for_efficiency(guess: Fit, efficiency: float, maxiter: int) -> Fit:
     if fit.settings.gmm:
         c = gmm_tuning(fit, efficiency, guess=c)
     return replace(solve(fit, c, maxiter), target_efficiency=efficiency)
+
+
+def without_persistence_limit(fit: Fit) -> Fit:
+    """The estimate if its persistence may exceed one."""
+    limit = PersistenceLimit.of(fit.dynamics, fit.distribution, fit.dynamics.bounds())
+    if limit is None or not limit.binds(fit.coefficients):
+        return fit
+    free = replace(fit, dynamics=replace(limit.dynamics, stationary=False))
+    return solve(free, fit.tuning, DEFAULT_MAXITER)
 
 
 def classical_from_scratch(fit: Fit) -> Fit:

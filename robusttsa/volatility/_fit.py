@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from robusttsa import _kernels
-from robusttsa._typing import Array
+from robusttsa._typing import Array, BoolArray
 from robusttsa.processes._distribution import Distribution
 from robusttsa.processes._paths import Screen
 from robusttsa.volatility._dynamics import Dynamics
@@ -59,6 +59,11 @@ class Fit:
     def root(self) -> Root:
         return Root(self.theta, self.metric, self.converged)
 
+    @property
+    def is_fixed(self) -> BoolArray:
+        """The parameters whose values the user gave."""
+        return np.r_[self.dynamics.is_fixed, self.settings.reference.is_fixed]
+
     def params_at(self, theta: Array) -> Array:
         k = self.dynamics.k
         shape = self.distribution.shape_to_params(theta[k:])
@@ -67,7 +72,7 @@ class Fit:
     def jacobian_at(self, theta: Array) -> Array:
         k = self.dynamics.k
         jacobian = np.zeros((len(theta), len(theta)))
-        jacobian[:k, :k] = self.dynamics.jacobian
+        jacobian[:k, :k] = self.dynamics.jacobian(theta[:k])
         jacobian[k:, k:] = np.diag(self.distribution.shape_slopes(theta[k:]))
         return jacobian
 

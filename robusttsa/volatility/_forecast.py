@@ -1,6 +1,6 @@
 """Forecasts over the explanations of the last values, with the parameters' error."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import NamedTuple
 
@@ -11,22 +11,17 @@ from robusttsa._typing import Array
 from robusttsa.disturbances._filter import explain
 from robusttsa.disturbances._mixture import Mixtures
 from robusttsa.disturbances._undecided import undecided_time
-from robusttsa.processes._distribution import Distribution
-from robusttsa.processes._paths import Path
+from robusttsa.volatility._innovations import Innovations
 from robusttsa.volatility._joint_fit import JointFit
 from robusttsa.volatility._origin import Origin
 from robusttsa.volatility._residuals import ForcedView
 from robusttsa.volatility._sandwich import perturbations
 
-_MOST_SIMULATED = 20_000_000  # paths times steps
 _STEP = 0.03  # in standard errors; wide enough for simulated paths to change regime
 _LARGEST_LOG = 100  # keeps the upper limit of a variance finite
 
 
-def _mixtures(origins: list[Origin], paths: list[Path]) -> Mixtures:
-    moments = [
-        origin.moments(path) for origin, path in zip(origins, paths, strict=True)
-    ]
+def _mixtures(origins: Sequence[Origin], moments: list[Array]) -> Mixtures:
     means, variances, residual_variances = zip(*moments, strict=True)
     probabilities = [origin.probability for origin in origins]
     return Mixtures.of_paths(probabilities, means, variances, residual_variances)
@@ -43,11 +38,14 @@ class Forecaster(NamedTuple):
         The likeliest after a small step in each coefficient.
     undecided : str, optional
         The label of a surprise whose kind is open and matters.
+    mean_square : float
+        That of the future innovations.
     """
 
     origins: list[Origin]
     perturbed: list[tuple[float, Origin]]
     undecided: str | None = None
+    mean_square: float = 1.0
 
     @classmethod
     def at_end(
@@ -76,11 +74,21 @@ class Forecaster(NamedTuple):
 
     @property
     def is_analytic(self) -> bool:
-        return self.origins[0].process.is_linear
+        return self.origins[0].process.has_analytic_forecasts
+
+    def expecting(self, innovations: Innovations) -> "Forecaster":
+        """For future innovations like these."""
+        news = innovations.news
+        return self._replace(
+            origins=[origin.expecting(news) for origin in self.origins],
+            perturbed=[(step, near.expecting(news)) for step, near in self.perturbed],
+            mean_square=innovations.mean_square,
+        )
 
     def expected(self, exog: Array) -> Mixtures:
         """The distribution of each step; only of the first, unless it is analytic."""
-        return _mixtures(self.origins, [x.paths(exog, None) for x in self.origins])
+        moments = [x.moments(exog, None, self.mean_square) for x in self.origins]
+        return _mixtures(self.origins, moments)
 
     def _shared_out(self, shocks: Array) -> list[tuple[Origin, Array]]:
         """Each origin with its share of the paths, if that is at least one."""
@@ -88,19 +96,29 @@ class Forecaster(NamedTuple):
         parts = np.split(shocks, np.rint(shares[:-1] * len(shocks)).astype(int))
         return [pair for pair in zip(self.origins, parts, strict=True) if len(pair[1])]
 
-    def simulated(self, exog: Array, shocks: Array) -> tuple[Mixtures, Array]:
+    def paths(self, exog: Array, shocks: Array) -> Array:
+        """The series' next values, with a row for each row of `shocks`."""
+        return np.vstack([x.paths(exog, own).y for x, own in self._shared_out(shocks)])
+
+    def _simulated(self, exog: Array, shocks: Array) -> tuple[Mixtures, Array]:
         """The distribution of each step, and the paths of the series."""
-        shared = self._shared_out(shocks)
-        paths = [origin.paths(exog, own) for origin, own in shared]
-        mixtures = _mixtures([origin for origin, _ in shared], paths)
-        return mixtures, np.vstack([path.y for path in paths])
+        origins, paths = zip(
+            *((x, x.paths(exog, own)) for x, own in self._shared_out(shocks)),
+            strict=True,
+        )
+        moments = [
+            origin.moments(exog, path, self.mean_square)
+            for origin, path in zip(origins, paths, strict=True)
+        ]
+        return _mixtures(origins, moments), np.vstack([path.y for path in paths])
 
     def _errors(self, exog: Array, shocks: Array | None, cov: Array) -> Array:
         """The standard errors of the likeliest mean, and of the log of its variance."""
         own = None if shocks is None else self._shared_out(shocks)[0][1]
 
         def moments(origin: Origin) -> Array:
-            return origin.moments(origin.paths(exog, own))[:2]
+            simulated = None if own is None else origin.paths(exog, own)
+            return origin.moments(exog, simulated, self.mean_square)[:2]
 
         centre = moments(self.origins[0])
         slopes = [(moments(near) - centre) / step for step, near in self.perturbed]
@@ -115,20 +133,24 @@ class Forecaster(NamedTuple):
         self,
         exog: Array,
         shocks: Array | None,
-        distribution: Distribution,
+        innovations: Innovations,
         cov: Array,
         alpha: float,
     ) -> dict[str, Array]:
         """The columns of a forecast: simulated with `shocks`, analytic without."""
         tails = (alpha / 2, 1 - alpha / 2)
-        if shocks is None:
-            mixtures = self.expected(exog).without_negligible()
-            cutoff = distribution.cutoff(alpha)
-            low = mixtures.quantile(tails[0], -cutoff, distribution.cdf)
-            high = mixtures.quantile(tails[1], cutoff, distribution.cdf)
-        else:
-            mixtures, y = self.simulated(exog, shocks)
-            low, high = np.quantile(y, tails, axis=0)
+        distribution = innovations.distribution
+        exact_steps = exog if shocks is None else exog[:1]
+        mixtures = self.expected(exact_steps).without_negligible()
+        low, high = (
+            mixtures.quantile(tail, distribution.ppf(tail), distribution.cdf)
+            for tail in tails
+        )
+        if shocks is not None:
+            mixtures, y = self._simulated(exog, shocks)
+            later_low, later_high = np.quantile(y, tails, axis=0)[:, 1:]
+            low = np.r_[low, later_low]
+            high = np.r_[high, later_high]
         mean, variance = mixtures.mean, mixtures.variance
         mean_se, log_variance_se = self._errors(exog, shocks, cov)
         z = stats.norm.isf(alpha / 2)
@@ -145,21 +167,3 @@ class Forecaster(NamedTuple):
             "obs_ci_lower": low,
             "obs_ci_upper": high,
         }
-
-
-def draw_shocks(
-    distribution: Distribution,
-    pool: Array | None,
-    reps: int,
-    steps: int,
-    rng: np.random.Generator,
-) -> Array:
-    """Innovations for `reps` paths, from the residuals in `pool` if it is given."""
-    if reps * steps > _MOST_SIMULATED:
-        raise ValueError(
-            f"{reps:,} paths of {steps:,} steps would not fit in memory. Lower reps or "
-            f"steps until their product is at most {_MOST_SIMULATED:,}."
-        )
-    if pool is None:
-        return distribution.draw(rng, (reps, steps))
-    return rng.choice(pool, (reps, steps))

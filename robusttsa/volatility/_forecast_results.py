@@ -1,5 +1,6 @@
 """The forecasts and risk measures of RobustARCH's results."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -12,13 +13,17 @@ from robusttsa.data._calendar import Calendar
 from robusttsa.disturbances._undecided import VIEWS
 from robusttsa.volatility import _extend
 from robusttsa.volatility._estimate import ArchEstimate
-from robusttsa.volatility._forecast import Forecaster, draw_shocks
+from robusttsa.volatility._forecast import Forecaster
+from robusttsa.volatility._innovations import Innovations, Residuals, check_simulation
 from robusttsa.volatility._residuals import predictions, read_view, residual_pool
-from robusttsa.volatility._risk import RiskRequest, sample_tail
+from robusttsa.volatility._risk import METHODS, RiskRequest, read_method
 
 _MOST_STEPS = 10**6
 _FEWEST_PATHS = 100
-_RISK_COLUMNS = ["value_at_risk", "expected_shortfall"]
+_BOTH_TAILS = slice(None)
+# These say how a forecast is computed, and each has its own source of innovations.
+_ALGORITHMS = ("analytic", "simulation", "bootstrap")
+_RAREST = 0.1  # share of the least level that simulated innovations must reach
 
 
 class ForecastResults(SeriesResults):
@@ -30,6 +35,7 @@ class ForecastResults(SeriesResults):
         self._periods = len(estimate.fit.dynamics.used)
         self._calendar = Calendar.of(model._index, model._kept)
         self._forecasters: dict[str, Forecaster] = {}
+        self._residuals: dict[str, Residuals] = {}
 
     def _forecaster(self, view: str) -> Forecaster:
         if view not in self._forecasters:
@@ -45,10 +51,28 @@ class ForecastResults(SeriesResults):
     def _all_forecasters(self) -> list[Forecaster]:
         return [self._forecaster(view) for view in VIEWS]
 
-    def _shocks(self, pool: Array | None, reps: int, steps: int, rng: Seed) -> Array:
-        reps = check_count("reps", reps, _FEWEST_PATHS)
-        generator = np.random.default_rng(rng)
-        return draw_shocks(self._reference.distribution, pool, reps, steps, generator)
+    def _fitted_residuals(self, view: str) -> Residuals | None:
+        """Those of the fitted sample; None if release 0.1.0 saved the fit without its data."""
+        if view not in self._residuals and self._estimate is not None:
+            self._residuals[view] = Residuals.of(self._solution.joint, view)
+        return self._residuals.get(view)
+
+    @property
+    def _all_residuals(self) -> dict[str, Residuals]:
+        return {
+            view: found for view in VIEWS if (found := self._fitted_residuals(view))
+        }
+
+    def _innovations(self, method: str | None, view: str, tails: slice) -> Innovations:
+        """Those that a method assumes, of which these `tails` will be used."""
+        distribution = self._reference.distribution
+        if method in ("filtered", "bootstrap"):
+            return Residuals.of(self._solution.joint, view).innovations
+        if method in (None, "model") and (residuals := self._fitted_residuals(view)):
+            if method is None:
+                return residuals.innovations
+            residuals.misfit.warn_of_model(distribution, tails)
+        return Innovations.of_model(distribution)
 
     def _future(
         self, steps: int, exog: Any, exog_variance: Any, index: Any
@@ -92,9 +116,11 @@ class ForecastResults(SeriesResults):
             likeliest, and the variances and intervals allow for all. The other two step
             over every gross outlier, or take each in full. The default is "auto", and
             "real" for the classical fit.
-        method : {"analytic", "simulation", "bootstrap"}, optional
-            By default analytic where possible, and else simulated from the reference
-            distribution. "bootstrap" draws from the standardised residuals.
+        method : {"model", "filtered", "analytic", "simulation", "bootstrap"}, optional
+            The default and the first two are as for ``value_at_risk``; they are analytic
+            where possible, and else simulated. By default the variances are so those of
+            the real returns, and not of their bulk. "analytic" and "simulation" assume
+            the reference distribution, and "bootstrap" draws from the residuals.
         reps : int
             The number of simulated paths.
         rng : int or numpy.random.Generator
@@ -113,39 +139,76 @@ class ForecastResults(SeriesResults):
         regressors, index = self._future(steps, exog, exog_variance, index)
         alpha = check_number("alpha", alpha, 0, 1)
         view = read_view(outliers, self.tuning)
-        forecaster = self._forecaster(view)
-        default = "analytic" if forecaster.is_analytic else "simulation"
-        method = check_choice(
-            "method", method or default, ("analytic", "simulation", "bootstrap")
-        )
-        shocks = None
-        if method == "bootstrap":
-            pool = residual_pool(self._solution.joint, view)
-            shocks = self._shocks(pool, reps, steps, rng)
-        elif method == "simulation":
-            shocks = self._shocks(None, reps, steps, rng)
-        elif not forecaster.is_analytic:
+        if method is not None:
+            method = check_choice("method", method, METHODS + _ALGORITHMS)
+        innovations = self._innovations(method, view, _BOTH_TAILS)
+        forecaster = self._forecaster(view).expecting(innovations)
+        is_analytic = forecaster.is_analytic or steps == 1
+        if method == "analytic" and not is_analytic:
             raise ValueError(
                 "This model's forecasts have no closed form. Use method='simulation'."
             )
-        columns = forecaster.table(
-            regressors,
-            shocks,
-            self._reference.distribution,
-            self._covariance.matrix,
-            alpha,
-        )
+        shocks = None
+        if method in ("simulation", "bootstrap") or not is_analytic:
+            reps = check_count("reps", reps, _FEWEST_PATHS)
+            generator = np.random.default_rng(rng)
+            if method == "bootstrap":
+                check_simulation(reps, steps)
+                pool, _ = residual_pool(self._solution.joint, view)
+                shocks = generator.choice(pool, (reps, steps))
+            else:
+                shocks = innovations.draw(generator, reps, steps)
+        cov = self._covariance.matrix
+        columns = forecaster.table(regressors, shocks, innovations, cov, alpha)
         warn_undecided(forecaster.undecided)
         return pd.DataFrame(columns, index=index)
 
-    def value_at_risk(
+    def forecast_paths(
         self,
-        alpha: float = 0.01,
         steps: int = 1,
         exog: Any = None,
         *,
         exog_variance: Any = None,
-        method: str = "model",
+        reps: int = 1000,
+        method: str | None = None,
+        outliers: str | None = None,
+        rng: Seed = 0,
+        index: Any = None,
+    ) -> pd.DataFrame:
+        """Simulate how the series may go on from the end of the sample.
+
+        Parameters
+        ----------
+        steps, exog, exog_variance, reps, outliers, rng, index
+            As for ``forecast``.
+        method : {"model", "filtered"}, optional
+            Where the innovations come from, as for ``value_at_risk``.
+
+        Returns
+        -------
+        DataFrame
+            With a row for each step and a column for each path.
+        """
+        regressors, index = self._future(steps, exog, exog_variance, index)
+        view = read_view(outliers, self.tuning)
+        innovations = self._innovations(read_method(method), view, _BOTH_TAILS)
+        forecaster = self._forecaster(view)
+        generator = np.random.default_rng(rng)
+        shocks = innovations.draw(generator, check_count("reps", reps, 1), steps)
+        # Shuffled, since each explanation of the last values has a block of the paths.
+        paths = generator.permutation(forecaster.paths(regressors, shocks))
+        warn_undecided(forecaster.undecided)
+        return pd.DataFrame(paths.T, index, pd.RangeIndex(reps, name="path"))
+
+    def value_at_risk(
+        self,
+        alpha: float | Sequence[float] = 0.01,
+        steps: int = 1,
+        exog: Any = None,
+        *,
+        exog_variance: Any = None,
+        side: str = "long",
+        method: str | None = None,
         outliers: str | None = None,
         cumulative: bool = False,
         in_sample: bool = False,
@@ -157,12 +220,17 @@ class ForecastResults(SeriesResults):
 
         Parameters
         ----------
-        alpha : float
-            The probability of a loss beyond the value at risk.
+        alpha : float or sequence of float
+            The probability of a loss beyond the value at risk, or several.
         steps, exog, exog_variance, reps, rng, index
             As for ``forecast``. Steps after the first are simulated.
-        method : {"model", "filtered"}
-            Whether the tail is the reference distribution's or the residuals' own.
+        side : {"long", "short"}
+            Whether the loss is a fall or a rise.
+        method : {"model", "filtered"}, optional
+            By default the tail is that of the fitted sample's residuals, smoothed where
+            they are few. "filtered" differs only after ``append`` or ``apply``: it takes
+            all the residuals at hand. "model" takes the reference distribution, and
+            warns if the residuals reject its tail.
         outliers : {"auto", "misprints", "real"}, optional
             A real crash raises the next volatility and belongs in the filtered tail;
             a misprint does neither. "auto" weighs the two by what has followed. It is the
@@ -175,30 +243,35 @@ class ForecastResults(SeriesResults):
         Returns
         -------
         DataFrame
-            With the columns ``value_at_risk`` and ``expected_shortfall``.
+            With the columns ``value_at_risk`` and ``expected_shortfall``. For a sequence
+            of levels, each of the two has a column per level.
         """
-        request = RiskRequest.read(alpha, method, read_view(outliers, self.tuning))
+        request = RiskRequest.read(
+            alpha, side, method, read_view(outliers, self.tuning)
+        )
         cumulative = check_flag("cumulative", cumulative)
-        distribution = self._reference.distribution
-        # The distribution's own tail needs no data, which may have been removed.
-        pool = request.pool(self._solution.joint) if request.filtered else None
+        innovations = self._innovations(request.method, request.view, request.tail)
         if check_flag("in_sample", in_sample):
             if steps != 1:
                 raise ValueError(
                     "In the sample, the value at risk is for one step. Omit steps."
                 )
             mixtures = predictions(self._solution.joint, request.view)
-            losses = request.losses(mixtures, distribution, pool)
-            return pd.DataFrame(losses.T, self._row_labels, _RISK_COLUMNS)
+            losses = request.losses(
+                mixtures.widened(innovations.mean_square), innovations
+            )
+            return pd.DataFrame(losses.T, self._row_labels, request.columns())
         regressors, index = self._future(steps, exog, exog_variance, index)
-        forecaster = self._forecaster(request.view)
+        forecaster = self._forecaster(request.view).expecting(innovations)
         first = forecaster.expected(regressors[:1]).without_negligible()
-        losses = request.losses(first, distribution, pool)
+        losses = request.losses(first, innovations)
         if steps > 1:
-            shocks = self._shocks(pool, reps, steps, rng)
-            _, y = forecaster.simulated(regressors, shocks)
+            reps = check_count("reps", reps, _FEWEST_PATHS)
+            rarest = _RAREST * min(request.levels)
+            shocks = innovations.draw(np.random.default_rng(rng), reps, steps, rarest)
+            y = forecaster.paths(regressors, shocks)
             if cumulative:
                 y = y.cumsum(axis=1)
-            losses = np.c_[losses, -sample_tail(y[:, 1:], request.alpha)]
+            losses = np.c_[losses, request.simulated_losses(y[:, 1:])]
         warn_undecided(forecaster.undecided)
-        return pd.DataFrame(losses.T, index, _RISK_COLUMNS)
+        return pd.DataFrame(losses.T, index, request.columns())

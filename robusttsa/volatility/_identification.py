@@ -25,15 +25,15 @@ def without_unidentified_beta(
     if not isinstance(dynamics, BuiltInDynamics) or dynamics.memoryless:
         return None
     variance = dynamics.variance
-    shocks = dynamics.in_theta(slice(variance.intercept.stop, variance.feedback.start))
-    negligible = 0 if converged else _WEAK_ARCH
-    if not variance.is_recursive or theta[shocks].sum() > negligible:
+    if dynamics.is_fixed[dynamics.in_theta(variance.dependants)].all():
         return None
-    start = theta.copy()
-    start[dynamics.in_theta(variance.omegas)] = 1
-    start[dynamics.in_theta(variance.places.exog)] = 0
-    start[dynamics.in_theta(variance.feedback)] = 0
-    return replace(dynamics, memoryless=True), start
+    if converged and variance.k_exog:  # regressors move the variance too
+        return None
+    weight = variance.shock_weight(dynamics.to_params(theta)[dynamics.mean.size :])
+    if weight > (0 if converged else _WEAK_ARCH):
+        return None
+    revised = replace(dynamics, memoryless=True)
+    return revised, revised.with_constant_variance(theta)
 
 
 def unidentified_beta_steps(dynamics: Dynamics, theta: Array) -> Array:
@@ -41,6 +41,9 @@ def unidentified_beta_steps(dynamics: Dynamics, theta: Array) -> Array:
     if not (isinstance(dynamics, BuiltInDynamics) and dynamics.memoryless):
         return np.empty((0, dynamics.k))
     intercept = dynamics.in_theta(dynamics.variance.intercept)
-    directions = np.eye(dynamics.k)[dynamics.in_theta(dynamics.variance.feedback)]
-    directions[:, intercept] = -theta[intercept]
-    return _BETA_ERROR * directions
+    directions = np.eye(dynamics.k)
+    directions[dynamics.in_theta(dynamics.variance.feedback), intercept] = -theta[
+        intercept
+    ]
+    held = dynamics.in_theta(dynamics.variance.dependants)
+    return _BETA_ERROR * directions[held][~dynamics.is_fixed[held]]

@@ -56,10 +56,11 @@ class JointFit:
         return np.clip(self.series.values, origin - reach, origin + reach)
 
     def dynamics_at(self, coefficients: Array) -> filtering.Dynamics:
-        process, history = self.fit.dynamics.process(coefficients)
+        process, _ = self.fit.dynamics.process(coefficients)
+        variance = self.fit.dynamics.first_variance
         exog = self.series.filled(self.series.exog)
         dynamics = filtering.dynamics_of(
-            process, self.y, history[-1, -1], self.first_level, exog[:1]
+            process, self.y, variance, self.first_level, exog[:1]
         )
         return dynamics._replace(exog=exog)
 

@@ -2,7 +2,7 @@
 
 import copy
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -14,59 +14,40 @@ from robusttsa._checks import (
     check_flag,
     check_number,
     reject_extra,
+    warn,
 )
-from robusttsa._typing import Array, Seed
+from robusttsa._typing import Array, BoolArray, Seed
 from robusttsa.base._estimate import Note
 from robusttsa.base._model import RobustModel
 from robusttsa.data._design import constant_direction
 from robusttsa.data._sample import Sample, read_sample
 from robusttsa.data._time import as_series
 from robusttsa.processes._conditional import ConditionalModel
-from robusttsa.processes._normal import Normal
-from robusttsa.processes._student_t import StudentT
-from robusttsa.volatility import _estimator
+from robusttsa.processes._mean import ArmaMean
+from robusttsa.volatility import _arguments, _estimator
 from robusttsa.volatility._built_in import BuiltInDynamics
 from robusttsa.volatility._custom import CustomDynamics
 from robusttsa.volatility._dynamics import Dynamics
 from robusttsa.volatility._estimate import ArchEstimate
 from robusttsa.volatility._fit import Fit
+from robusttsa.volatility._fixed import PartlyFixedDynamics
 from robusttsa.volatility._joint_fit import JointFit, find_disturbances
-from robusttsa.volatility._notes import price_notes
-from robusttsa.volatility._orders import MOST_TERMS, read_mean, variance_for
-from robusttsa.volatility._reference import ReferenceModel
+from robusttsa.volatility._notes import price_notes, stale_notes
+from robusttsa.volatility._orders import MOST_TERMS, VARIANCES, read_mean, variance_for
 from robusttsa.volatility._residuals import read_view
 from robusttsa.volatility._results import RobustARCHResults
 from robusttsa.volatility._risk import RiskRequest
-from robusttsa.volatility._rolling import (
-    RollingARCHResults,
-    RollingWindows,
-    fit_rolling,
-)
+from robusttsa.volatility._rolling import RollingWindows, fit_rolling
+from robusttsa.volatility._rolling_results import RollingARCHResults
 from robusttsa.volatility._series import GridSeries
 
 _TRENDS = ("n", "c", "t", "ct")
-_DF_RANGE = (2.05, 1e6)  # a finite variance needs more than two
-
-
-def _read_reference(dist: str, df: Any, centring: str) -> ReferenceModel:
-    laplace = check_choice("centring", centring, ("accurate", "laplace")) == "laplace"
-    if dist == "normal":
-        if df is not None:
-            raise ValueError("df belongs to dist='t'. Pass that too, or omit df.")
-        return ReferenceModel(Normal(), laplace=laplace)
-    if laplace:
-        raise ValueError(
-            "The Laplace formula holds for dist='normal' only. Omit centring."
-        )
-    if df is None:
-        return ReferenceModel(StudentT(), estimated=True)
-    return ReferenceModel(StudentT(1 / check_number("df", df, *_DF_RANGE)))
 
 
 class RobustARCH(RobustModel):
     """A model of conditional mean and variance, estimated with bounded influence.
 
-    The mean is linear in `exog` and in lags of the series. With residuals e, the
+    The mean is linear in `exog` and in lags of the series and its residuals e. By default the
     variance is ``omega + sum(alpha[i] * e[t-i]**2) + sum(beta[i] * variance[t-i])``,
     plus ``gamma[i] * e[t-i]**2`` for each of the last `o` residuals that is negative.
 
@@ -78,13 +59,18 @@ class RobustARCH(RobustModel):
         Regressors in the mean.
     lags : int or sequence of int
         The order of the autoregression, or the lags to include.
+    ma : int
+        The order of the moving average.
+    vol : {"GARCH", "EGARCH", "APARCH"}
+        The variance's equation, as in the arch package.
     p, o, q : int
-        The numbers of alpha, gamma and beta terms, as in the arch package.
+        The numbers of its alpha, gamma and beta terms.
     trend : {"c", "n", "ct", "t"}
         A constant, a linear trend, both or neither. No second constant is added if
         `exog` holds one, and with a formula the formula decides on the constant.
-    dist : {"normal", "t"}
-        The reference distribution of the innovations.
+    dist : {"normal", "t", "skewt"}
+        The reference distribution of the innovations. The last is Hansen's (1994), with
+        the degrees of freedom "eta" and the skew "lambda".
     df : float, optional
         The degrees of freedom of Student's t. By default they are estimated, as "nu".
     threshold : float or True, optional
@@ -94,6 +80,13 @@ class RobustARCH(RobustModel):
         Adds "kappa" times the volatility, the variance or its logarithm to the mean.
     exog_variance : array_like, optional
         Regressors in the variance; in ``from_formula``, also names of columns.
+    stationary : bool, optional
+        Whether the persistence is kept at or below one. By default it is if ``q > 0``.
+    backcast : float, optional
+        The variance before the first observation. By default, a fading mean of the
+        first squared residuals.
+    fixed : mapping, optional
+        Values for some or all parameters, by name. They keep their place, with no error.
     dynamics : ConditionalModel, optional
         Your own mean and variance, in place of all the terms above.
     method : {"conditional", "gmm"}
@@ -107,8 +100,8 @@ class RobustARCH(RobustModel):
         exceed the square root of the number of parameters.
     screen : bool, optional
         Whether the series' ``disturbances()`` are taken out before the estimate. False
-        gives the paper's own estimator. So does a given `tuning`, unless ``q > 0`` or
-        `in_mean` is set, where a bounded score alone fails.
+        gives the paper's own estimator. So does a given `tuning`, unless ``q > 0``,
+        `ma`, `in_mean` or EGARCH is set, where a bounded score alone fails.
     centring : {"accurate", "laplace"}
         How the bounded score is centred: by quadrature, or by the paper's Laplace
         approximation, which is biased for small c.
@@ -139,6 +132,8 @@ class RobustARCH(RobustModel):
         exog: Any = None,
         *,
         lags: int | Sequence[int] = 0,
+        ma: int = 0,
+        vol: str = "GARCH",
         p: int = 1,
         o: int = 0,
         q: int = 0,
@@ -148,6 +143,9 @@ class RobustARCH(RobustModel):
         threshold: float | bool | None = None,
         in_mean: str | None = None,
         exog_variance: Any = None,
+        stationary: bool | None = None,
+        backcast: float | None = None,
+        fixed: Mapping[str, float] | None = None,
         dynamics: ConditionalModel | None = None,
         method: str = "conditional",
         efficiency: float | None = None,
@@ -157,20 +155,26 @@ class RobustARCH(RobustModel):
         missing: str = "none",
         **kwargs: Any,
     ) -> None:
+        _arguments.refuse_arch_keywords(kwargs)
         reject_extra(kwargs, RobustARCH.__init__, "RobustARCH")
         self.p = check_count("p", p, 0, MOST_TERMS)
         self.o = check_count("o", o, 0, MOST_TERMS)
         self.q = check_count("q", q, 0, MOST_TERMS)
-        self._mean = read_mean(lags, threshold, in_mean)
-        self._variance = variance_for(self._mean, self.p, self.o, self.q)
+        self.vol = check_choice("vol", vol, VARIANCES)
+        self._mean = read_mean(lags, ma, threshold, in_mean)
         self.lags = self._mean.lags
+        self.ma = self._mean.ma
+        self.stationary = self.q > 0
+        if stationary is not None:
+            self.stationary = check_flag("stationary", stationary)
+        self.backcast = None
+        if backcast is not None:
+            self.backcast = check_number("backcast, a variance,", backcast, 0, math.inf)
         self.trend = check_choice("trend", trend, _TRENDS)
-        self.dist = check_choice("dist", dist, ("normal", "t"))
+        self.dist = check_choice("dist", dist, _arguments.DISTRIBUTIONS)
         self.method = check_choice("method", method, ("conditional", "gmm"))
-        self._reference = _read_reference(self.dist, df, centring)
+        self._reference = _arguments.read_reference(self.dist, df, centring)
         self._screen = None if screen is None else check_flag("screen", screen)
-        if screen is None and (self._variance.is_recursive or self._mean.in_mean):
-            self._screen = True
         self._user_model = dynamics
         self._missing = missing
         self._default_cov_type = "HAC" if self.method == "gmm" else "HC0"
@@ -182,11 +186,14 @@ class RobustARCH(RobustModel):
             "c" in self.trend and not has_constant and dynamics is None
         )
         self._add_regressors(sample)
+        if screen is None and (self._variance.is_recursive or self.ma or in_mean):
+            self._screen = True
         if dynamics is not None:
-            self._refuse_built_in_terms()
+            self._refuse_built_in_terms(fixed)
+        self._fix(fixed)
         self._sample_dynamics, names = self._build(self._series_of(sample))
         k_constant = int(has_constant or self._adds_constant)
-        bound = math.sqrt(len(names))
+        bound = math.sqrt(self._sample_dynamics.k_free)
         if self._reference.estimated:
             names = [*names, *self._reference.distribution.shape_names]
         super().__init__(sample, names, k_constant, efficiency, tuning)
@@ -204,22 +211,43 @@ class RobustARCH(RobustModel):
         if "t" in self.trend:
             names.append("trend")
         self._mean = replace(self._mean, k_exog=len(names))
-        self._variance = replace(self._variance, k_exog=len(sample.extra_names))
+        self._variance = variance_for(
+            self._mean, self.vol, self.p, self.o, self.q, len(sample.extra_names)
+        )
         self._term_names = self._mean.names(names) + self._variance.names(
             sample.extra_names
         )
 
-    def _refuse_built_in_terms(self) -> None:
-        has_mean_terms = self.lags or self._mean.in_mean or "t" in self.trend
-        has_variance_terms = (self.p, self.o, self.q) != (
-            1,
-            0,
-            0,
-        ) or self._variance.k_exog
-        if has_mean_terms or has_variance_terms:
+    def _fix(self, fixed: Any) -> None:
+        """Give the coefficients and the distribution their fixed values."""
+        names = self._term_names
+        shape_names = self._reference.distribution.shape_names
+        values = _arguments.read_fixed(
+            fixed, [*names, *shape_names] if self._reference.estimated else names
+        )
+        self._fixed, shape = np.split(values, [len(names)])
+        _arguments.check_fixed(self._mean, self._variance, self._fixed, names)
+        self._reference = _arguments.with_fixed_shape(self._reference, shape)
+
+    @property
+    def _is_fixed(self) -> BoolArray:
+        if self._user_model is not None:
+            return np.zeros(len(self._param_names), bool)
+        return np.r_[~np.isnan(self._fixed), self._reference.is_fixed]
+
+    @property
+    def _mean_has_memory(self) -> bool:
+        """Whether the built-in mean depends on more than the current regressors."""
+        return bool(self.lags or self.ma or self._mean.in_mean or "t" in self.trend)
+
+    def _refuse_built_in_terms(self, fixed: Any) -> None:
+        is_default = self._variance == variance_for(ArmaMean(), "GARCH", 1, 0, 0, 0)
+        has_settings = self.stationary or self.backcast or fixed is not None
+        if self._mean_has_memory or has_settings or not is_default:
             raise ValueError(
-                "dynamics replaces the built-in mean and variance, so omit lags, p, o, q, "
-                "trend, threshold, in_mean and exog_variance. Pass regressors as exog."
+                "dynamics replaces the built-in mean and variance, so omit lags, ma, vol, p, "
+                "o, q, trend, threshold, in_mean, exog_variance, stationary, backcast and "
+                "fixed. Pass regressors as exog, and fix values in your class."
             )
 
     @classmethod
@@ -264,12 +292,34 @@ class RobustARCH(RobustModel):
         regressors = self._regressors(sample.exog, sample.extra, times)
         return GridSeries(sample.endog, regressors, sample.positions)
 
+    def _window(self, start: int, stop: int) -> GridSeries:
+        """Some consecutive observations, as a sample of their own."""
+        rows = slice(start, stop)
+        positions = self._positions
+        if positions is not None:
+            positions = positions[rows] - positions[start]
+        window = self._sample._replace(
+            endog=self.endog[rows],
+            exog=self.exog[rows],
+            positions=positions,
+            extra=self.exog_variance[rows],
+        )
+        return self._series_of(window)
+
     def _build(self, series: GridSeries) -> tuple[Dynamics, list[str]]:
         """The dynamics on a series, and the names of their parameters."""
         if self._user_model is not None:
             return CustomDynamics.build(self._user_model, series)
         names = self._term_names
-        return BuiltInDynamics.build(self._mean, self._variance, series, names), names
+        dynamics = BuiltInDynamics.build(
+            self._mean,
+            self._variance,
+            series,
+            names,
+            stationary=self.stationary,
+            backcast=self.backcast,
+        )
+        return PartlyFixedDynamics.of(dynamics, self._fixed), names
 
     def _with_sample(self, sample: Sample) -> "RobustARCH":
         """This model for other data, which need not suffice for a fit."""
@@ -324,7 +374,8 @@ class RobustARCH(RobustModel):
         return ArchEstimate(self._solve(guess, maxiter), self._param_names)
 
     def _data_notes(self) -> list[Note]:
-        return price_notes(self.endog, self.exog, has_trend="t" in self.trend)
+        prices = price_notes(self.endog, self.exog, has_trend="t" in self.trend)
+        return prices or stale_notes(self.endog)
 
     def _fitted_with(self, estimate: ArchEstimate, exog: Array) -> Array:
         """The sample's one-step means, with other regressors in the mean."""
@@ -352,14 +403,18 @@ class RobustARCH(RobustModel):
         step: int = 1,
         *,
         expanding: bool = False,
-        alpha: float = 0.01,
-        method: str = "model",
+        alpha: float | Sequence[float] = 0.01,
+        side: str = "long",
+        method: str | None = None,
         outliers: str | None = None,
         rng: Seed = 0,
         n_jobs: int | None = None,
         progress: bool | None = None,
     ) -> RollingARCHResults:
         """Refit as the sample grows, and forecast each later row one step ahead.
+
+        Each window gets what ``fit`` would give it. One that cannot be fitted keeps the
+        last parameters, with a warning.
 
         Parameters
         ----------
@@ -369,7 +424,7 @@ class RobustARCH(RobustModel):
             The number of rows between refits. In between, new rows are only filtered.
         expanding : bool
             Whether every fit starts at the first row.
-        alpha, method, outliers
+        alpha, side, method, outliers
             As in the results' ``value_at_risk``.
         rng : int or numpy.random.Generator
         n_jobs : int, optional
@@ -384,5 +439,9 @@ class RobustARCH(RobustModel):
             step=check_count("step", step, 1),
             expanding=check_flag("expanding", expanding),
         )
-        request = RiskRequest.read(alpha, method, read_view(outliers, self._tuning))
+        request = RiskRequest.read(
+            alpha, side, method, read_view(outliers, self._tuning)
+        )
+        for note in self._data_notes():
+            warn(note.text, note.category or UserWarning)
         return fit_rolling(self, windows, request, rng, n_jobs, progress)

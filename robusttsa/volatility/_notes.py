@@ -12,7 +12,7 @@ from statsmodels.tools.sm_exceptions import (
 from robusttsa._typing import Array
 from robusttsa.base._edges import persistence_notes, root_notes
 from robusttsa.base._estimate import Note
-from robusttsa.volatility._built_in import BuiltInDynamics
+from robusttsa.volatility._built_in import INTEGRATED, BuiltInDynamics
 from robusttsa.volatility._fit import Fit
 from robusttsa.volatility._identification import is_identified
 
@@ -26,6 +26,10 @@ _TAIL = 0.02
 # The second is over the root of the length, where a random walk has about 2.5.
 _SLOW_CHANGE = 0.25
 _RANDOM_WALK_CHANGE = 4
+# Prices are stale if this share of the values repeat the one before, which chance gives when
+# three in ten are zero; or if one value stands for so long that a GARCH variance forgets the rest.
+_MOST_REPEATS = 0.1
+_LONGEST_RUN = 20
 _HUGE = 1e100  # its square is finite
 
 
@@ -51,6 +55,21 @@ def price_notes(endog: Array, exog: Array, has_trend: bool) -> list[Note]:
     return [Note(text, SpecificationWarning)]
 
 
+def stale_notes(endog: Array) -> list[Note]:
+    """A warning if values repeat in runs, where a fitted variance collapses."""
+    runs = np.diff(np.flatnonzero(np.r_[True, endog[1:] != endog[:-1], True]))
+    repeats = 1 - len(runs) / len(endog)
+    if repeats <= _MOST_REPEATS and runs.max() < _LONGEST_RUN:
+        return []
+    text = (
+        f"{repeats:.0%} of the values repeat the one before, in runs of up to {runs.max()}, "
+        "as stale prices or a trading halt make them. The variance collapses in such runs, "
+        "so the estimates and the risk are unreliable. Use a coarser sampling interval, or "
+        "mark the stale rows as missing and pass missing='drop'."
+    )
+    return [Note(text, SpecificationWarning)]
+
+
 def fit_notes(fit: Fit, names: list[str], has_singletons: bool) -> list[Note]:
     """`has_singletons` says whether one observation decides some category."""
     notes = []
@@ -66,8 +85,13 @@ def fit_notes(fit: Fit, names: list[str], has_singletons: bool) -> list[Note]:
             "identified. It is held at zero, with an error that spans its range. "
             "Use q=0."
         )
+        if "delta" in names:
+            text += " Nor is delta, so use vol='GARCH' too."
         notes.append(Note(text))
     notes += _bound_notes(fit, names)
+    if fit.is_fixed.any():
+        text = f"Fixed, with no error and no test: {', '.join(np.array(names)[fit.is_fixed])}."
+        notes.append(Note(text))
     if has_singletons:
         text = (
             "A category has at most one usable row, so its coefficient is not robust."
@@ -83,7 +107,7 @@ def _bound_notes(fit: Fit, names: list[str]) -> list[Note]:
         return []
     text = f"At a bound: {', '.join(np.array(names)[at_bound])}."
     if fit.converged:
-        text += " The fit is valid, but tests and intervals are conservative there."
+        text += " Tests and intervals are conservative there."
     return [Note(text)]
 
 
@@ -94,16 +118,35 @@ def _unit_root_notes(fit: Fit) -> list[Note]:
     nobs = dynamics.series.nobs
     params = dynamics.to_params(fit.coefficients)
     mean = dynamics.mean
-    notes = persistence_notes(dynamics.variance.persistence(params[mean.size :]), nobs)
-    if mean.lags and not mean.has_regimes:
-        notes += root_notes(mean.by_lag(params[mean.places.ar]), np.empty(0), nobs)
-    return notes
+    ar = np.empty(0) if mean.has_regimes else mean.by_lag(params[mean.places.ar])
+    notes = _persistence_notes(fit, dynamics)
+    return notes + root_notes(ar, params[mean.places.ma], nobs)
+
+
+def _persistence_notes(fit: Fit, dynamics: BuiltInDynamics) -> list[Note]:
+    persistence = dynamics.variance_persistence(fit.coefficients, fit.distribution)
+    if persistence < INTEGRATED:
+        return persistence_notes(persistence, dynamics.series.nobs)
+    if persistence <= 1 / INTEGRATED:
+        text = (
+            "The persistence is at its bound of one, as in integrated GARCH, so the "
+            "variance has no long-run level. Fat tails or a break in the variance can "
+            "cause this. stationary=False lifts the bound."
+        )
+        return [Note(text)]
+    remedy = "Fix smaller weights" if dynamics.stationary else "Pass stationary=True"
+    text = (
+        f"The persistence is {persistence:.4f}, above that of integrated GARCH, so the "
+        f"variance is explosive and distant forecasts grow without limit. {remedy}, or "
+        "look for a break in the variance."
+    )
+    return [Note(text, EstimationWarning)]
 
 
 def _size_notes(fit: Fit) -> list[Note]:
-    k = fit.dynamics.k
+    k = fit.dynamics.k_free
     count = int(fit.dynamics.used.sum())
-    if count >= max(_FEWEST_NOBS, _NOBS_PER_PARAMETER * k):
+    if not k or count >= max(_FEWEST_NOBS, _NOBS_PER_PARAMETER * k):
         return []
     text = (
         f"Only {count} rows determine {k} parameters, so the standard errors are rough "

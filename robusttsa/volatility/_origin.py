@@ -75,14 +75,25 @@ class Origin(NamedTuple):
         outside = self.level + self.transient * DECAY ** np.arange(len(exog))
         return path._replace(y=path.y + outside, mean=path.mean + outside)
 
-    def moments(self, path: Path) -> Array:
-        """The mean, the variance of its error, and the expected conditional variance."""
-        first_step = self.uncertainty * (np.arange(path.mean.shape[-1]) == 0)
-        if path.mean.ndim == 1:
-            error_variance = self.process.error_variance(path.variance + first_step)
-            if error_variance is None:  # right for the first step alone
-                error_variance = path.variance + first_step
-            return np.array([path.mean, error_variance, path.variance])
-        residual_variance = path.variance.mean(axis=0)
-        error_variance = residual_variance + first_step + path.mean.var(axis=0)
-        return np.array([path.mean.mean(axis=0), error_variance, residual_variance])
+    def expecting(self, news: tuple[float, float]) -> "Origin":
+        return self._replace(process=self.process.expecting(*news))
+
+    def moments(self, exog: Array, simulated: Path | None, mean_square: float) -> Array:
+        """The mean, the variance of its error, and the expected conditional variance.
+
+        Without `simulated` paths they are those of the path of expectations. `mean_square`
+        is that of the innovations.
+        """
+        is_exact = simulated is None or self.process.is_linear
+        path = self.paths(exog, None) if simulated is None else simulated
+        residual_variance = mean_square * np.atleast_2d(path.variance).mean(axis=0)
+        own_variance = residual_variance.copy()
+        own_variance[0] += mean_square * self.uncertainty
+        if not is_exact:
+            error_variance = own_variance + path.mean.var(axis=0)
+            return np.array([path.mean.mean(axis=0), error_variance, residual_variance])
+        mean = path.mean if simulated is None else self.paths(exog, None).mean
+        error_variance = self.process.error_variance(own_variance)
+        if error_variance is None:  # right for the first step alone
+            error_variance = own_variance
+        return np.array([mean, error_variance, residual_variance])

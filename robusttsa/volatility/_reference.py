@@ -6,7 +6,8 @@ from functools import lru_cache
 import numpy as np
 
 from robusttsa import _kernels
-from robusttsa._typing import Array
+from robusttsa._typing import Array, BoolArray
+from robusttsa.processes._bounds import Bounds
 from robusttsa.processes._distribution import Distribution
 from robusttsa.processes._paths import NO_SCREEN, Screen
 
@@ -28,21 +29,34 @@ class ReferenceModel:
     ----------
     distribution : Distribution
     estimated : bool
-        Whether its shape is estimated, as the last of theta.
+        Whether its shape is among the parameters, as the last of theta.
     screened : bool
         Whether gross outliers are dropped from the score and bounded in the recursion.
     laplace : bool
         Whether the score is centred by Proposition 3.2 of Mancini et al. (2005).
+    fixed : tuple of int
+        The places in that shape whose values the user gave.
     """
 
     distribution: Distribution
     estimated: bool = False
     screened: bool = False
     laplace: bool = False
+    fixed: tuple[int, ...] = ()
 
     @property
     def estimated_shape(self) -> Array:
         return self.distribution.shape if self.estimated else np.empty(0)
+
+    @property
+    def is_fixed(self) -> BoolArray:
+        return np.isin(np.arange(len(self.estimated_shape)), self.fixed)
+
+    def shape_bounds(self) -> Bounds:
+        if not self.estimated:
+            return Bounds.open(0)
+        bounds = Bounds.between(*np.array(self.distribution.shape_bounds))
+        return bounds.holding(self.is_fixed, self.estimated_shape[self.is_fixed])
 
     def with_shape(self, shape: Array) -> "ReferenceModel":
         if not self.estimated:
@@ -86,23 +100,22 @@ class ReferenceModel:
         orthogonal = distribution.shape_scores(u) - projection.T @ basis(u)
         return np.asarray(screen.keep(u) * orthogonal)
 
-    def for_kernel(
-        self,
-    ) -> tuple[
-        _kernels.Centring, _kernels.Centring, float, _kernels.Distribution, Screen
-    ]:
-        """The argument of ``BoundedScore``; an estimated shape lies between two tables."""
-        lower = upper = self.distribution
-        blend = 0.0
+    def for_kernel(self) -> tuple[_kernels.Centring, _kernels.Distribution, Screen]:
+        """The argument of ``BoundedScore``."""
+        return self._centring(), self.distribution.kernel(), self.score_screen()
+
+    def _centring(self) -> _kernels.Centring:
+        """An estimated shape lies between tables."""
+        nodes = [(self.distribution, 1.0)]
         if self.estimated:
-            lower, upper, blend = self.distribution.neighbours()
-        return (
-            _centring_table(lower, self.screened, self.laplace),
-            _centring_table(upper, self.screened, self.laplace),
-            blend,
-            self.distribution.kernel(),
-            self.score_screen(),
-        )
+            nodes = self.distribution.neighbours()
+        (first, total), *others = nodes
+        centring = _centring_table(first, self.screened, self.laplace)
+        for distribution, weight in others:
+            total += weight
+            table = _centring_table(distribution, self.screened, self.laplace)
+            centring = _kernels.BlendedCentring(centring, table, weight / total)
+        return centring
 
 
 @lru_cache(maxsize=32)

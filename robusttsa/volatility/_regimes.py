@@ -7,9 +7,10 @@ from typing import TypeGuard
 import numpy as np
 
 from robusttsa._typing import Array
-from robusttsa.volatility._built_in import BuiltInDynamics, check_regimes
+from robusttsa.volatility._built_in import BuiltInDynamics
 from robusttsa.volatility._dynamics import Dynamics
 from robusttsa.volatility._fit import Fit
+from robusttsa.volatility._layout import check_regimes
 from robusttsa.volatility._sandwich import Expansion
 
 # Whole steps can swing the border between two places, so later ones are shortened.
@@ -56,6 +57,9 @@ def with_border_error(fit: Fit, fixed: Expansion) -> Expansion:
         return fixed
     size = len(fit.theta)
     border = fit.jacobian_at(fit.theta)[: dynamics.mean.places.ar.stop]
+    border = border[~fit.is_fixed[: len(border)]]
+    if not len(border):
+        return fixed
     errors = border @ fixed.rows
     factor = np.linalg.cholesky(errors @ errors.T)
 

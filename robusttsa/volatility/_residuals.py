@@ -67,7 +67,7 @@ def predictions(joint: JointFit, view: str, longer: JointFit | None = None) -> M
 
 
 def standardised(values: Array, mean: Array, variance: Array) -> Array:
-    with np.errstate(over="ignore"):
+    with np.errstate(all="ignore"):  # a variance that has overflowed is refused later
         return np.asarray((values - mean) / np.sqrt(variance))
 
 
@@ -90,22 +90,24 @@ def complete_observations(joint: JointFit) -> BoolArray:
     return dynamics.series.off_grid(dynamics.used) > 0
 
 
-def residual_pool(joint: JointFit, view: str) -> Array:
-    """The standardised residuals, without those that count as misprints."""
+def residual_pool(joint: JointFit, view: str) -> tuple[Array, Array]:
+    """The standardised residuals and their volatility, without those of misprints."""
     series = joint.series
     if view == "auto":
         fit = joint.without_disturbances
-        u, _ = decided_residuals(fit, fit.coefficients)
+        u, sd = decided_residuals(fit, fit.coefficients)
         # A last loss stays while it may be real, or a larger one would lower the risk.
-        may_be_real = fit.dynamics.observed.copy()
-        may_be_real[disputed_times(joint.disturbances.explanations())] = True
-        is_kept = series.off_grid(may_be_real) & complete_observations(joint)
-        return np.asarray(series.off_grid(u)[is_kept])
-    forced = ForcedView.of(joint, joint.disturbances, view)
-    path = forced.follow(joint.fit.coefficients)
-    u = standardised(series.values, path.mean, path.variance)
-    u = series.off_grid(u)[complete_observations(joint)]
-    return np.asarray(u[forced.screen.keep(u) > 0.5])
+        is_real = fit.dynamics.observed.copy()
+        is_real[disputed_times(joint.disturbances.explanations())] = True
+    else:
+        forced = ForcedView.of(joint, joint.disturbances, view)
+        path = forced.follow(joint.fit.coefficients)
+        u = standardised(series.values, path.mean, path.variance)
+        sd = np.sqrt(path.variance)
+        is_real = forced.screen.keep(u) > 0.5
+    is_real &= np.isfinite(u) & np.isfinite(sd)
+    is_kept = series.off_grid(is_real) & complete_observations(joint)
+    return series.off_grid(u)[is_kept], series.off_grid(sd)[is_kept]
 
 
 def flag_outliers(joint: JointFit, std_resid: Array, alpha: float) -> BoolArray:

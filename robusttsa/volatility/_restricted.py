@@ -13,6 +13,7 @@ from robusttsa.base._restriction import Restriction
 from robusttsa.inference._tests import HypothesisTest, quadratic_form, weighted_chi2_sf
 from robusttsa.volatility._equations import score_iteration
 from robusttsa.volatility._estimate import ArchEstimate
+from robusttsa.volatility._estimator import without_persistence_limit
 from robusttsa.volatility._fit import Fit
 
 # The restrictions weigh this many times as much as the data, so a fit meets them to a
@@ -61,8 +62,9 @@ def _restricted_fit(estimate: ArchEstimate, constraints: _Constraints) -> Fit:
     k = fit.dynamics.k
     size = len(fit.theta)
     # An estimated shape is iterated with the rest, with its slope at the estimate.
-    slopes = np.abs(np.diag(estimate.expansion.slope))
-    shape_slopes = slopes[len(slopes) - (size - k) :]
+    slopes = np.ones(size)
+    slopes[estimate.expansion.free] = np.abs(np.diag(estimate.expansion.slope))
+    shape_slopes = slopes[k:]
     penalty = _PENALTY / fit.dynamics.used.sum()
 
     def with_shape(matrix: Array) -> Array:
@@ -121,10 +123,12 @@ def lr_test(
 
     For the classical score that is the likelihood ratio. Its limit is a weighted sum
     of chi-squares (Heritier and Ronchetti 1994); it is divided by the mean weight.
+    Neither estimate heeds the limit on the persistence, which would disturb that.
     """
     fit = estimate.fit
     constraints = _Constraints(estimate, restriction)
-    ratio = _score_integral(_restricted_fit(estimate, constraints), fit)
+    null = _restricted_fit(estimate, constraints)
+    ratio = _score_integral(null, without_persistence_limit(fit))
     gradient = constraints.gradient(fit.theta)
     free = gradient[:, estimate.expansion.free]
     inverse_slope = free @ np.linalg.solve(estimate.expansion.slope, free.T)

@@ -23,9 +23,12 @@ from robusttsa.volatility._forecast_results import ForecastResults
 from robusttsa.volatility._orders import title
 from robusttsa.volatility._persistence import Persistence, half_life
 from robusttsa.volatility._residuals import complete_observations, read_view
+from robusttsa.volatility._risk import read_level
 
 _BURN_IN = 500
 _PLOTTED_LAGS = 20
+_BAND_WIDTH = 2  # in standard deviations
+_WIDE = (9, 4)  # inches
 # Results on other data keep these from the fit.
 _INFERENCE = (
     "_covariance",
@@ -51,11 +54,12 @@ class RobustARCHResults(ForecastResults):
     nobs_effective : int
         The number of rows with all their lags.
     persistence : float
-        The sum of the alphas, half the gammas and the betas.
+        The share of a rise in variance that lasts a period; in GJR, the sum of the alphas,
+        half the gammas and the betas.
     half_life : float
         ``log(0.5) / log(persistence)``, in periods.
     long_run_variance : float
-        The level to which the residuals' variance returns.
+        The level to which the residuals' variance returns under the reference distribution.
     llf, aic, bic : float
         The log-likelihood and its criteria; for a robust fit, with capped residuals.
     """
@@ -65,6 +69,7 @@ class RobustARCHResults(ForecastResults):
         *ForecastResults._kept_scalars,
         "_priors",
         "_all_forecasters",
+        "_all_residuals",
         "_persistence",
         "llf",
     )
@@ -76,7 +81,8 @@ class RobustARCHResults(ForecastResults):
         self._notes = model._data_notes() + self._notes
         self.nobs_effective = int(complete_observations(estimate.joint).sum())
         self._screened = estimate.joint.removed is not None or fit.reference.screened
-        self.df_resid = self.nobs_effective - len(self.params)
+        self.df_model = max(self._k_free - model.k_constant, 0)
+        self.df_resid = self.nobs_effective - self._k_free
         self._process, self._first = fit.dynamics.process(fit.coefficients)
 
     @property
@@ -89,12 +95,23 @@ class RobustARCHResults(ForecastResults):
         return float(_diagnostics.log_likelihoods(joint) @ complete_observations(joint))
 
     @property
+    def _k_free(self) -> int:
+        return int(np.count_nonzero(~self.model._is_fixed))
+
+    @property
+    def tvalues(self) -> Array:
+        """The parameters over their standard errors; NaN for the fixed ones."""
+        return np.asarray(
+            self.params / np.where(self.model._is_fixed, np.nan, self.bse)
+        )
+
+    @property
     def aic(self) -> float:
-        return 2 * (len(self.params) - self.llf)
+        return 2 * (self._k_free - self.llf)
 
     @property
     def bic(self) -> float:
-        return len(self.params) * math.log(max(self.nobs_effective, 1)) - 2 * self.llf
+        return self._k_free * math.log(max(self.nobs_effective, 1)) - 2 * self.llf
 
     @cached_property
     def _persistence(self) -> Persistence:
@@ -205,6 +222,18 @@ class RobustARCHResults(ForecastResults):
         """Return that test for the squares: are ARCH effects left in the residuals?"""
         return _diagnostics.portmanteau(self._solution, lags, 2)
 
+    def test_sign_bias(self) -> HypothesisTest:
+        """Return Engle and Ng's (1993) joint test, on capped residuals.
+
+        It asks whether the last residual's sign, or its size as a loss or as a gain, still
+        predicts the next square. If so, raise `o` or try another `vol`.
+        """
+        return _diagnostics.sign_bias(self._solution)
+
+    def test_parameter_stability(self) -> HypothesisTest:
+        """Return Nyblom's (1989) test that the parameters are constant, on the bounded score."""
+        return _diagnostics.nyblom(self._solution)
+
     def predict(self, exog: Any = None, transform: bool = True) -> Labelled:
         """Return one-step conditional means; for later dates, use ``forecast``.
 
@@ -220,7 +249,7 @@ class RobustARCHResults(ForecastResults):
         if exog is None:
             return self._label(self._solution.fitted)
         x, index = model._new_exog(exog, transform)
-        if model.lags or "t" in model.trend or model._mean.in_mean or model._user_model:
+        if model._mean_has_memory or model._user_model:
             mean = self._means_with(x, index)
         else:
             terms = model._regressors(x, np.empty((len(x), 0)), np.zeros(len(x)))
@@ -240,7 +269,7 @@ class RobustARCHResults(ForecastResults):
     ) -> Any:
         model = self.model._with_sample(sample)
         if check_flag("refit", refit):
-            return model.fit(**{"start_params": self.params, **(fit_kwargs or {})})
+            return model.fit(**(fit_kwargs or {}))
         if fit_kwargs:
             raise ValueError("fit_kwargs applies only with refit=True.")
         series = model._series_of(model._sample)
@@ -248,6 +277,7 @@ class RobustARCHResults(ForecastResults):
         other = type(self)(model, ArchEstimate(joint, model._param_names))
         for name in _INFERENCE:
             setattr(other, name, getattr(self, name))
+        other._residuals = self._all_residuals
         note = Note("The parameters and their errors were estimated on other data.")
         other._notes = [*(old for old in self._notes if old != note), note]
         return other._wrapped()
@@ -270,8 +300,8 @@ class RobustARCHResults(ForecastResults):
         exog, exog_variance : array_like, optional
             Their regressors, matched by name.
         refit : bool
-            Whether to estimate again, from these parameters. By default they and their
-            covariance are kept, and the new rows are only filtered.
+            Whether to estimate again. By default the parameters, their covariance and
+            the residuals' tails are kept, and the new rows are only filtered.
         fit_kwargs : dict, optional
             Passed to ``fit``.
         """
@@ -319,6 +349,63 @@ class RobustARCHResults(ForecastResults):
             raise ValueError("The fitted model explodes over this length. Lower nobs.")
         return y
 
+    def _plot_band(self, ax: Any, alpha: float | None) -> Array:
+        """Draw the volatility or the value at risk, and return the band's edges."""
+        from robusttsa.graphics import _panels
+
+        if alpha is None:
+            width = _BAND_WIDTH * self._solution.volatility
+            edges = self._solution.fitted + np.array([-width, width])
+            label = f"\N{PLUS-MINUS SIGN}{_BAND_WIDTH} volatilities"
+        else:
+            long, short = (
+                self.value_at_risk(read_level(alpha), side=side, in_sample=True).iloc[
+                    :, 0
+                ]
+                for side in ("long", "short")
+            )
+            edges = np.array([-long, short])
+            label = f"{100 * alpha:g}% value at risk"
+        _panels.band(ax, self._row_labels, edges[0], edges[1], label)
+        return np.asarray(edges)
+
+    def plot_volatility(self, alpha: float | None = None, ax: Any = None) -> Any:
+        """Plot the series, the band in which each value was expected, and the disturbances.
+
+        Parameters
+        ----------
+        alpha : float, optional
+            Gives a band from the long to the short side's value at risk at this level. By
+            default it spans two conditional volatilities each way.
+        ax : matplotlib axes, optional
+
+        Returns
+        -------
+        Figure
+            An additive outlier that would flatten the rest is marked at its edge.
+        """
+        from robusttsa.graphics import _panels
+
+        marks = self._marks()
+        ax = _panels.axes(ax, _WIDE)
+        edges = self._plot_band(ax, alpha)
+        endog = self.model.endog
+        shown = np.r_[np.delete(endog, marks["additive"]), edges.ravel()]
+        values = _panels.within_view(ax, endog, shown)
+        what = "volatility" if alpha is None else "value at risk"
+        title = f"Series, {what} and disturbances"
+        none = np.zeros(self.nobs, bool)
+        _panels.series(
+            ax, self._row_labels, values, none, title, self.model.endog_names
+        )
+        _panels.disturbances(ax, self._row_labels, values, marks)
+        return ax.figure
+
+    def _plot_series(self, ax: Any) -> None:
+        self._plot_band(ax, None)
+        super()._plot_series(ax)
+        ax.set_title("Series, volatility and outliers")
+
     def _plot_checks(self, left: Any, right: Any) -> None:
         from robusttsa.graphics import _panels
 
@@ -335,6 +422,13 @@ class RobustARCHResults(ForecastResults):
         if self.tuning == math.inf:
             return "quasi-likelihood" if self.model.dist == "normal" else "likelihood"
         return "robust GMM" if self.model.method == "gmm" else "bounded influence"
+
+    def _summary_parts(self, yname: str | None) -> tuple[tuple[Rows, Rows], list[str]]:
+        rows, notes = super()._summary_parts(yname)
+        if residuals := self._fitted_residuals(read_view(None, self.tuning)):
+            misfit = residuals.misfit.notes(self._reference.distribution)
+            notes += [note.text for note in misfit]
+        return rows, notes
 
     def _describe(self) -> tuple[Rows, Rows]:
         model = self.model

@@ -1,143 +1,108 @@
-"""Value at risk, expected shortfall and their backtest."""
+"""Value at risk and expected shortfall."""
 
+import numbers
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy import special, stats
 
 from robusttsa._checks import check_choice, check_number
-from robusttsa._typing import Array, BoolArray, IntArray
-from robusttsa.data._grid import on_grid
-from robusttsa.data._sample import read_rows
+from robusttsa._typing import Array
 from robusttsa.disturbances._mixture import Mixtures
-from robusttsa.processes._distribution import Distribution
-from robusttsa.volatility._joint_fit import JointFit
-from robusttsa.volatility._residuals import residual_pool
+from robusttsa.volatility._innovations import Innovations
+
+#: Where the innovations come from, beside the default.
+METHODS = ("model", "filtered")
+_MEASURES = ["value_at_risk", "expected_shortfall"]
+_SIGNS = {"long": 1, "short": -1}
 
 
-def _check_reach(count: int, alpha: float) -> None:
-    if count * alpha < 1:
+def read_side(side: Any) -> int:
+    """The gain from a rise of one."""
+    return _SIGNS[check_choice("side", side, _SIGNS)]
+
+
+def read_level(alpha: Any) -> float:
+    name = "alpha, the probability of a larger loss,"
+    if isinstance(alpha, numbers.Real) and 0.5 < float(alpha) < 1:
         raise ValueError(
-            f"{count} values do not reach the {alpha:g} quantile. Raise alpha or "
-            "reps, supply more data, or use method='model'."
+            f"{name} must lie in (0, 0.5), not {alpha}. Pass alpha={1 - float(alpha):.4g}, "
+            "with side='short' if the loss is a rise."
         )
+    return check_number(name, alpha, 0, 0.5)
 
 
-def sample_tail(values: Array, alpha: float) -> Array:
-    """Along the first axis, the `alpha` quantile and the mean up to it."""
-    _check_reach(len(values), alpha)
-    # This rule leaves a share alpha of new values below the quantile, on average.
-    quantile = np.quantile(values, alpha, axis=0, method="weibull")
-    shortfall = np.minimum(values - quantile, 0).mean(axis=0) / alpha
-    return np.array([quantile, quantile + shortfall])
-
-
-class _Residuals:
-    """The residuals' own distribution, with the quantiles of `sample_tail`."""
-
-    def __init__(self, pool: Array) -> None:
-        self.values = np.sort(pool)
-        self.shares = np.arange(1, len(pool) + 1) / (len(pool) + 1)
-
-    def ppf(self, probability: float) -> float:
-        _check_reach(len(self.values), probability)
-        return float(np.interp(probability, self.shares, self.values))
-
-    def cdf(self, u: Array) -> Array:
-        return np.asarray(np.interp(u, self.values, self.shares, left=0, right=1))
-
-    def shortfall(self, u: Array) -> Array:
-        below = np.searchsorted(self.values, u)
-        sums = np.r_[0, np.cumsum(self.values)]
-        return np.asarray((below * u - sums[below]) / len(self.values))
-
-
-def _read_alpha(alpha: Any) -> float:
-    return check_number("alpha, the probability of a larger loss,", alpha, 0, 0.5)
+def read_method(method: Any) -> str | None:
+    return None if method is None else check_choice("method", method, METHODS)
 
 
 class RiskRequest(NamedTuple):
-    """The checked arguments of a value at risk."""
+    """The checked arguments of a value at risk.
 
-    alpha: float
-    filtered: bool
+    `alpha` is one level, or a tuple of levels that then label the columns.
+    """
+
+    alpha: float | tuple[float, ...]
+    side: str
+    method: str | None
     view: str
 
     @classmethod
-    def read(cls, alpha: Any, method: Any, view: str) -> "RiskRequest":
-        method = check_choice("method", method, ("model", "filtered"))
-        return cls(_read_alpha(alpha), method == "filtered", view)
+    def read(cls, alpha: Any, side: Any, method: Any, view: str) -> "RiskRequest":
+        side = check_choice("side", side, _SIGNS)
+        if np.ndim(alpha) == 0:
+            return cls(read_level(alpha), side, read_method(method), view)
+        levels = tuple(map(read_level, alpha))
+        if not levels or len(set(levels)) < len(levels):
+            raise ValueError("alpha must hold at least one level, and each only once.")
+        return cls(levels, side, read_method(method), view)
 
-    def pool(self, joint: JointFit) -> Array | None:
-        """The residuals whose tail serves in place of the distribution's, if any do."""
-        return residual_pool(joint, self.view) if self.filtered else None
+    @property
+    def levels(self) -> tuple[float, ...]:
+        return self.alpha if isinstance(self.alpha, tuple) else (self.alpha,)
 
-    def losses(
-        self, mixtures: Mixtures, distribution: Distribution, pool: Array | None
-    ) -> Array:
-        """One-step value at risk and expected shortfall, as two rows."""
-        tail = distribution if pool is None else _Residuals(pool)
-        quantile = mixtures.quantile(self.alpha, tail.ppf(self.alpha), tail.cdf)
-        shortfalls = tail.shortfall(mixtures.standardised(quantile))
-        beyond = mixtures.average(np.sqrt(mixtures.variances) * shortfalls) / self.alpha
-        return np.array([-quantile, beyond - quantile])
+    @property
+    def tail(self) -> slice:
+        """Of the lower and the upper tail, that of the losses."""
+        return slice(0, 1) if self.side == "long" else slice(1, 2)
 
+    def columns(self, *before: str) -> pd.Index:
+        """The labels of the rows of `losses`, after some that have no level."""
+        if not isinstance(self.alpha, tuple):
+            return pd.Index([*before, *_MEASURES])
+        labels: list[tuple[str, Any]] = [(name, "") for name in before]
+        labels += [(name, level) for name in _MEASURES for level in self.levels]
+        return pd.MultiIndex.from_tuples(labels, names=[None, "alpha"])
 
-def _deviance(hits: float, total: float, probability: float) -> float:
-    """Twice the log-likelihood ratio of the observed share against `probability`."""
-    expected = total * np.array([probability, 1 - probability])
-    return float(2 * special.rel_entr([hits, total - hits], expected).sum())
+    def losses(self, mixtures: Mixtures, innovations: Innovations) -> Array:
+        """A row for each level's one-step value at risk, then for each expected shortfall.
 
+        `mixtures` must hold the variances of these innovations.
+        """
+        gains = mixtures.moved(0, _SIGNS[self.side])
+        tail = innovations.distribution
+        if self.side == "short":
+            tail = tail.mirrored()
+        rows = []
+        for level in self.levels:
+            quantile = gains.quantile(level, tail.ppf(level), tail.cdf)
+            shortfalls = tail.shortfall(gains.standardised(quantile))
+            beyond = gains.average(np.sqrt(gains.variances) * shortfalls) / level
+            rows.append([-quantile, beyond - quantile])
+        return np.concatenate(np.swapaxes(rows, 0, 1))
 
-def _transition_counts(hits: BoolArray, positions: IntArray | None) -> IntArray:
-    """How often a miss or a hit, by row, is directly followed by each, by column."""
-    states = on_grid(1 + hits, positions)  # zero marks a gap
-    counts = np.bincount(3 * states[:-1] + states[1:], minlength=9).reshape(3, 3)
-    return counts[1:, 1:]
-
-
-def backtest_value_at_risk(
-    endog: Any, value_at_risk: Any, alpha: float, *, missing: str = "none"
-) -> pd.DataFrame:
-    """Test whether losses exceed their value at risk as often as stated, and at random.
-
-    Parameters
-    ----------
-    endog : array_like
-        The returns.
-    value_at_risk : array_like
-        Each one's value at risk, as a positive loss, known one period earlier.
-    alpha : float
-        The stated probability of a larger loss.
-    missing : {"none", "drop", "raise"}
-        As for the models. No pair of consecutive rows spans a gap.
-
-    Returns
-    -------
-    DataFrame
-        The likelihood-ratio tests "coverage" of Kupiec (1995), and "independence" and
-        "conditional coverage" of Christoffersen (1998), with the columns ``statistic``,
-        ``df``, ``pvalue``, ``violations`` and ``expected``.
-    """
-    alpha = _read_alpha(alpha)
-    sample = read_rows(endog, None, missing, ("value_at_risk", value_at_risk))
-    if sample.extra.shape[1] != 1:
-        raise ValueError("value_at_risk must be one series. Select its column.")
-    hits = sample.endog < -sample.extra[:, 0]
-    counts = _transition_counts(hits, sample.positions)
-    share = counts[:, 1].sum() / max(counts.sum(), 1)
-    coverage = _deviance(hits.sum(), len(hits), alpha)
-    independence = sum(_deviance(row[1], row.sum(), share) for row in counts)
-    statistic = np.maximum([coverage, independence, coverage + independence], 0)
-    df = [1, 1, 2]
-    columns = {
-        "statistic": statistic,
-        "df": df,
-        "pvalue": stats.chi2.sf(statistic, df),
-        "violations": int(hits.sum()),
-        "expected": alpha * len(hits),
-    }
-    return pd.DataFrame(
-        columns, index=["coverage", "independence", "conditional coverage"]
-    )
+    def simulated_losses(self, paths: Array) -> Array:
+        """The same from simulated values, with a path to a row."""
+        if len(paths) * min(self.levels) < 1:
+            raise ValueError(
+                f"{len(paths)} paths do not reach the {min(self.levels):g} quantile. "
+                "Raise alpha or reps."
+            )
+        gains = _SIGNS[self.side] * paths
+        # This rule leaves the stated share of new values below a quantile, on average.
+        quantiles = np.quantile(gains, self.levels, axis=0, method="weibull")
+        beyond = [
+            np.maximum(quantile - gains, 0).mean(axis=0) / level
+            for quantile, level in zip(quantiles, self.levels, strict=True)
+        ]
+        return np.vstack([-quantiles, beyond - quantiles])

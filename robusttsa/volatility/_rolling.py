@@ -1,61 +1,23 @@
 """Rolling and expanding refits, with one-step forecasts out of sample."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from statsmodels.tools.sm_exceptions import ConvergenceWarning
+from statsmodels.tools.sm_exceptions import ConvergenceWarning, EstimationWarning
 
 from robusttsa._checks import warn
-from robusttsa._typing import Array, Seed
-from robusttsa.base._saving import Saved
+from robusttsa._typing import Array, BoolArray, Seed
 from robusttsa.inference._bootstrap import run_all
+from robusttsa.processes._distribution import Distribution
 from robusttsa.volatility._estimator import DEFAULT_MAXITER
-from robusttsa.volatility._fit import Fit
-from robusttsa.volatility._identification import is_identified
-from robusttsa.volatility._joint_fit import JointFit
-from robusttsa.volatility._residuals import predictions
-from robusttsa.volatility._risk import RiskRequest, backtest_value_at_risk
-from robusttsa.volatility._series import GridSeries
-
-# Each run of this many refits begins afresh, so the workers' number changes nothing.
-_CHAIN = 16
-_FORECAST_COLUMNS = ["mean", "variance", "value_at_risk", "expected_shortfall"]
-
-
-@dataclass(frozen=True, repr=False)
-class RollingARCHResults(Saved):
-    """What ``RobustARCH.fit_rolling`` returns.
-
-    Attributes
-    ----------
-    params : DataFrame
-        One row per refit, labelled by the last observation that it used.
-    converged : Series
-    forecasts : DataFrame
-        For each row after the first window, its ``observed`` value and the ``mean``,
-        ``variance``, ``value_at_risk`` and ``expected_shortfall`` known a period before.
-    alpha : float
-        The probability of a loss beyond the value at risk.
-    """
-
-    params: pd.DataFrame
-    converged: pd.Series
-    forecasts: pd.DataFrame
-    alpha: float
-    _times: np.ndarray
-
-    def __repr__(self) -> str:
-        return f"{len(self.params)} refits with {len(self.forecasts)} forecasts\n{self.backtest()}"
-
-    def backtest(self) -> pd.DataFrame:
-        """Return the tests of `robusttsa.backtest_value_at_risk` for the forecasts."""
-        rows = self.forecasts.set_axis(self._times).reindex(range(self._times[-1] + 1))
-        return backtest_value_at_risk(
-            rows["observed"], rows["value_at_risk"], self.alpha, missing="drop"
-        )
+from robusttsa.volatility._innovations import Innovations, Residuals
+from robusttsa.volatility._misfit import Misfit
+from robusttsa.volatility._residuals import predictions, standardised
+from robusttsa.volatility._risk import RiskRequest
+from robusttsa.volatility._rolling_results import RollingARCHResults
 
 
 class RollingWindows(NamedTuple):
@@ -67,10 +29,11 @@ class RollingWindows(NamedTuple):
 
 
 class _Refit(NamedTuple):
-    """`forecasts` has a row for each observation up to the next refit."""
+    """`forecasts` has a row for each observation that the fit serves."""
 
     params: Array
     converged: bool
+    distribution: Distribution
     forecasts: Array
 
 
@@ -78,51 +41,76 @@ class _Refitter(NamedTuple):
     """All that a worker needs."""
 
     model: Any
-    series: GridSeries
     windows: RollingWindows
     request: RiskRequest
     seed: int
 
-    def run(self, stops: range) -> list[_Refit]:
-        """The fits that end at `stops`, each started from the one before."""
-        refits = []
-        fit = None
-        for stop in stops:
-            start = 0 if self.windows.expanding else stop - self.windows.length
-            try:
-                joint = self._fit(self.series.window(start, stop), fit)
-            except ValueError as error:
-                raise ValueError(
-                    f"Rows {start} to {stop - 1} cannot be fitted. {error}"
-                ) from error
-            fit = joint.fit
-            forecasts = self._forecasts(joint, start, stop)
-            refits.append(_Refit(fit.params_at(fit.theta), fit.converged, forecasts))
-        return refits
+    def run(self, rows: range) -> _Refit | str:
+        """Fit the window before these rows as ``fit`` would, or else say why not."""
+        try:
+            return self._refit(rows)
+        except ValueError as error:
+            return str(error)
 
-    def _fit(self, window: GridSeries, previous: Fit | None) -> JointFit:
+    def _refit(self, rows: range) -> _Refit:
         model = self.model
-        if (
-            previous is not None
-            and previous.converged
-            and is_identified(previous.dynamics)
-        ):
-            guess = previous.on_series(window, new_start=True)
-            settings = guess.settings._replace(screen_nobs=window.nobs)
-            joint = model._solve(replace(guess, settings=settings), DEFAULT_MAXITER)
-            if joint.fit.converged:
-                return joint
-        dynamics, _ = model._build(window)
+        start = 0 if self.windows.expanding else rows.start - self.windows.length
+        dynamics, _ = model._build(model._window(start, rows.start))
         guess = model._first_guess(dynamics, None, np.random.default_rng(self.seed))
-        return model._solve(guess, DEFAULT_MAXITER)
+        joint = model._solve(guess, DEFAULT_MAXITER)
+        fit = joint.fit
+        innovations = Innovations.of_model(fit.distribution)
+        if self.request.method != "model":
+            innovations = Residuals.of(joint, self.request.view).innovations
+        longer = replace(joint, series=model._window(start, rows.stop))
+        mixtures = predictions(joint, self.request.view, longer)
+        mixtures = mixtures.at(np.arange(start, rows.stop) >= rows.start)
+        mixtures = mixtures.widened(innovations.mean_square)
+        losses = self.request.losses(mixtures, innovations)
+        forecasts = np.vstack([mixtures.mean, mixtures.variance, losses]).T
+        if not np.isfinite(forecasts).all():
+            raise ValueError("Its variance overflows on the rows that follow it.")
+        return _Refit(
+            fit.params_at(fit.theta), fit.converged, fit.distribution, forecasts
+        )
 
-    def _forecasts(self, joint: JointFit, start: int, stop: int) -> Array:
-        series = self.series.window(start, stop + self.windows.step)
-        mixtures = predictions(joint, self.request.view, replace(joint, series=series))
-        mixtures = mixtures.at(np.arange(series.nobs) >= stop - start)
-        pool = self.request.pool(joint)
-        losses = self.request.losses(mixtures, joint.fit.distribution, pool)
-        return np.vstack([mixtures.mean, mixtures.variance, losses]).T
+
+def _served_rows(blocks: list[range], failed: list[bool]) -> dict[int, range]:
+    """For each fit that succeeded, its own block of rows and those of the failures after it."""
+    served: dict[int, range] = {}
+    last = None
+    for i, block in enumerate(blocks):
+        if not failed[i]:
+            last = i
+        if last is not None:
+            served[last] = range(blocks[last].start, block.stop)
+    return served
+
+
+def _warn_of_refits(ends: pd.Index, errors: list[str], converged: BoolArray) -> None:
+    failures = np.flatnonzero(errors)
+    if len(failures):
+        warn(
+            f"{len(failures)} of {len(ends)} windows cannot be fitted; 'errors' marks them. "
+            "They keep the last parameters, or have no forecasts if there are none yet. "
+            f"The first ends at {ends[failures[0]]}: {errors[failures[0]]}",
+            EstimationWarning,
+        )
+    if unconverged := np.count_nonzero(~converged) - len(failures):
+        warn(
+            f"{unconverged} of {len(ends)} refits did not converge; 'converged' "
+            "marks them. Lengthen the window, or lower the orders.",
+            ConvergenceWarning,
+        )
+
+
+def _warn_of_model(table: Array, refits: list[_Refit], request: RiskRequest) -> None:
+    """Judge the reference distribution by all the errors out of sample together."""
+    observed, mean, variance = table[np.isfinite(table[:, 1]), :3].T
+    shapes = [refit.distribution.shape for refit in refits]
+    distribution = refits[0].distribution.with_shape(np.median(shapes, axis=0))
+    misfit = Misfit.of(standardised(observed, mean, variance), distribution)
+    misfit.warn_of_model(distribution, request.tail)
 
 
 def fit_rolling(
@@ -134,30 +122,51 @@ def fit_rolling(
     progress: bool | None,
 ) -> RollingARCHResults:
     """The work of ``RobustARCH.fit_rolling``."""
-    series = model._series_of(model._sample)
-    seed = int(np.random.default_rng(rng).integers(2**63))
+    nobs = len(model.endog)
     first = windows.length
-    stops = range(first, series.nobs, windows.step)
-    chains = [stops[i : i + _CHAIN] for i in range(0, len(stops), _CHAIN)]
-    task = partial(_Refitter.run, _Refitter(model, series, windows, request, seed))
-    refits = [
-        refit for chain in run_all(task, chains, n_jobs, progress) for refit in chain
+    seed = (
+        rng if isinstance(rng, int) else int(np.random.default_rng(rng).integers(2**63))
+    )
+    blocks = [
+        range(i, min(i + windows.step, nobs)) for i in range(first, nobs, windows.step)
     ]
-    params, converged, forecasts = zip(*refits, strict=True)
-    if not all(converged):
-        warn(
-            f"{converged.count(False)} of {len(refits)} refits did not converge; 'converged' "
-            "marks them. Lengthen the window, or lower the orders.",
-            ConvergenceWarning,
-        )
+    task = partial(_Refitter.run, _Refitter(model, windows, request, seed))
+    outcomes = run_all(task, blocks, n_jobs, progress)
+    errors = [outcome if isinstance(outcome, str) else "" for outcome in outcomes]
+    served = _served_rows(blocks, list(map(bool, errors)))
+    if not served:
+        raise ValueError(f"No window of {first} rows can be fitted. {errors[0]}")
+
+    columns = request.columns("observed", "mean", "variance")
+    table = np.full((nobs, len(columns)), np.nan)
+    table[:, 0] = model.endog
+    params = np.full((len(blocks), len(model._param_names)), np.nan)
+    converged = np.zeros(len(blocks), bool)
+    refits = []
+    for i, rows in served.items():
+        refit = outcomes[i] if rows == blocks[i] else task(rows)
+        if isinstance(
+            refit, str
+        ):  # no forecast is finite over the failed windows either
+            refit = outcomes[i]
+        assert isinstance(refit, _Refit)
+        table[rows.start : rows.start + len(refit.forecasts), 1:] = refit.forecasts
+        params[i:] = refit.params
+        converged[i] = refit.converged
+        refits.append(refit)
+
     times = np.flatnonzero(model._kept)
     labels = model._index if model._is_pandas else pd.Index(times)
-    ends = labels[np.array(stops) - 1]
-    table = np.c_[model.endog[first:], np.vstack(forecasts)]
+    ends = labels[[block.start - 1 for block in blocks]]
+    _warn_of_refits(ends, errors, converged)
+    if request.method == "model":
+        _warn_of_model(table, refits, request)
     return RollingARCHResults(
-        pd.DataFrame(np.array(params), ends, model._param_names),
+        pd.DataFrame(params, ends, model._param_names),
         pd.Series(converged, ends, name="converged"),
-        pd.DataFrame(table, labels[first:], ["observed", *_FORECAST_COLUMNS]),
+        pd.DataFrame(table[first:], labels[first:], columns),
         request.alpha,
         times[first:] if model._positions is None else model._positions[first:],
+        request.side,
+        tuple(errors),
     )

@@ -76,7 +76,8 @@ class _StackedEquations:
 
     def slopes_in_theta(self, errors: Array) -> list[Array]:
         """Central differences, over a share of the standard `errors`."""
-        steps = errors * (_CLASSICAL_STEP if self.is_classical else _ROBUST_STEP)
+        is_smooth = self.is_classical and self.equations.dynamics.is_smooth
+        steps = errors * (_CLASSICAL_STEP if is_smooth else _ROBUST_STEP)
         longest = _LONGEST_RELATIVE_STEP * np.abs(self.theta)
         steps = np.where(self.bounds.positive, np.minimum(steps, longest), steps)
         slopes = []
@@ -143,6 +144,6 @@ def perturbations(fit: Fit, cov: Array, size: float) -> list[tuple[float, Array]
     errors = np.minimum(np.sqrt(np.diag(cov))[: fit.dynamics.k], 1)
     steps = size * errors + _SHORTEST_STEP
     # A beta that is held at zero may rise; only a true upper bound turns a step round.
-    blocked = (fit.coefficients + steps > bounds.upper) & (bounds.upper != 0)
+    blocked = (fit.coefficients + steps > bounds.upper) & bounds.free
     steps = np.where(blocked, -steps, steps)
     return list(zip(steps, fit.coefficients + np.diag(steps), strict=True))

@@ -3,6 +3,8 @@
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from robusttsa._portable import Portable
 from robusttsa._records import Keys, Record, unless_none
 from robusttsa.base import _shared_record as shared
@@ -10,8 +12,10 @@ from robusttsa.data import _saving as data_records
 from robusttsa.data import _saving_pandas as tables
 from robusttsa.disturbances import _saving as disturbance_records
 from robusttsa.processes._conditional import ConditionalModel
+from robusttsa.processes._distribution import Distribution
 from robusttsa.processes._mean import ArmaMean
 from robusttsa.processes._normal import Normal
+from robusttsa.processes._skew_t import SkewT
 from robusttsa.processes._student_t import StudentT
 from robusttsa.volatility._built_in import BuiltInDynamics
 from robusttsa.volatility._custom import CustomDynamics
@@ -19,6 +23,7 @@ from robusttsa.volatility._dynamics import Dynamics
 from robusttsa.volatility._equations import ScoreSettings
 from robusttsa.volatility._estimate import ArchEstimate
 from robusttsa.volatility._fit import Fit
+from robusttsa.volatility._fixed import PartlyFixedDynamics
 from robusttsa.volatility._forecast import Forecaster
 from robusttsa.volatility._joint_fit import JointFit
 from robusttsa.volatility._model import RobustARCH
@@ -26,16 +31,21 @@ from robusttsa.volatility._orders import variance_for
 from robusttsa.volatility._origin import Origin
 from robusttsa.volatility._persistence import Persistence
 from robusttsa.volatility._reference import ReferenceModel
-from robusttsa.volatility._rolling import RollingARCHResults
+from robusttsa.volatility._rolling_results import RollingARCHResults
 from robusttsa.volatility._saving_process import (
     decode_process,
     decode_state,
     encode_process,
     encode_state,
 )
+from robusttsa.volatility._saving_residuals import decode_residuals, encode_residuals
 
 _MODEL = Keys(
     "lags",
+    "ma",
+    "vol",
+    "stationary",
+    "backcast",
     "p",
     "o",
     "q",
@@ -45,18 +55,21 @@ _MODEL = Keys(
     "exog_variance",
     exog_variance_names="_variance_names",
     term_names="_term_names",
+    fixed="_fixed",
     adds_constant="_adds_constant",
     screen="_screen",
     missing="_missing",
     default_cov_type="_default_cov_type",
 )
-_MEAN = Keys("lags", "threshold", "k_exog")
+_MEAN = Keys("lags", "ma", "threshold", "k_exog")
 _SETTINGS = Keys("gmm", "screen_nobs")
-_REFERENCE = Keys("estimated", "screened", "laplace")
+_REFERENCE = Keys("estimated", "screened", "laplace", "fixed")
+_NORMAL_SHAPE: Record = {"inverse_df": 0.0, "skew": None}
 _SOLUTION = Keys("theta", "tuning", "metric", "converged", "target_efficiency")
 _ROWS = Keys("observed", "used")
 _BUILT_IN = Keys(
     "variance_units",
+    "stationary",
     upper_regime="upper",
     backcast="presample",
     beta_unidentified="memoryless",
@@ -70,7 +83,7 @@ _PERSISTENCE = Keys(
 _ORIGIN = Keys("level", "transient", "uncertainty", "probability")
 _RESULTS = Keys("nobs_effective", periods="_periods", screened="_screened")
 _STATISTICS = Keys("llf")
-_ROLLING = Keys("alpha", positions="_times")
+_ROLLING = Keys("alpha", "side", positions="_times", errors="_errors")
 
 
 class _AbsentModel(ConditionalModel):
@@ -109,13 +122,17 @@ def _decode_user_model(record: Record) -> Any:
 
 
 def _encode_reference(reference: ReferenceModel) -> Record:
-    distribution = reference.distribution
-    inverse_df = distribution.eta if isinstance(distribution, StudentT) else 0.0
-    return _REFERENCE.encode(reference) | {"inverse_df": inverse_df}
+    shape = dict(zip(_NORMAL_SHAPE, reference.distribution.shape, strict=False))
+    return _REFERENCE.encode(reference) | _NORMAL_SHAPE | shape
 
 
 def _decode_reference(record: Record) -> ReferenceModel:
-    distribution = StudentT(record["inverse_df"]) if record["inverse_df"] else Normal()
+    record = _NORMAL_SHAPE | {"fixed": ()} | record
+    distribution: Distribution = Normal()
+    if record["skew"] is not None:
+        distribution = SkewT(record["inverse_df"], record["skew"])
+    elif record["inverse_df"]:
+        distribution = StudentT(record["inverse_df"])
     return ReferenceModel(distribution, **_REFERENCE.decode(record))
 
 
@@ -133,13 +150,25 @@ def _encode_model(model: RobustARCH) -> Record:
     )
 
 
+def _absent_from_format_1(model: Record) -> Record:
+    """The arguments that release 0.1.0 did not have, at today's defaults."""
+    return {
+        "ma": 0,
+        "vol": "GARCH",
+        "stationary": model["q"] > 0,
+        "backcast": None,
+        "fixed": np.full(len(model["term_names"]), np.nan),
+    }
+
+
 def _decode_model(record: Record) -> Any:
+    record = _absent_from_format_1(record) | record
     model = shared.decode_model(RobustARCH, record)
     _MODEL.assign(model, record)
     in_mean = None if record["in_mean"] == "none" else record["in_mean"]
     model._mean = ArmaMean(in_mean=in_mean, **_MEAN.decode(record))
     model._variance = variance_for(
-        model._mean, model.p, model.o, model.q, record["k_variance_exog"]
+        model._mean, model.vol, model.p, model.o, model.q, record["k_variance_exog"]
     )
     model._reference = _decode_reference(record["distribution"])
     model._user_model = unless_none(_decode_user_model, record["dynamics"])
@@ -172,13 +201,15 @@ def _decode_solution(model: RobustARCH, record: Record) -> ArchEstimate:
     common: Record = {"series": model._series_of(model._sample)} | _ROWS.decode(record)
     dynamics: Dynamics
     if model._user_model is None:
-        dynamics = BuiltInDynamics(
+        unrestricted = BuiltInDynamics(
             mean=model._mean,
             variance=model._variance,
             design=data_records.decode_design(record["design"]),
+            backcast=model.backcast,
             **common,
-            **_BUILT_IN.decode(record),
+            **_BUILT_IN.decode({"stationary": False} | record),
         )
+        dynamics = PartlyFixedDynamics.of(unrestricted, model._fixed)
     else:
         dynamics = CustomDynamics(
             model=model._user_model, **common, **_OWN.decode(record)
@@ -242,7 +273,7 @@ def _decode_rolling(record: Record) -> RollingARCHResults:
         params=tables.decode_frame(record["params"]),
         converged=tables.decode_series(record["converged"]),
         forecasts=tables.decode_frame(record["forecasts"]),
-        **_ROLLING.decode(record),
+        **_ROLLING.decode({"side": "long", "errors": ()} | record),
     )
 
 
@@ -268,6 +299,10 @@ def encode(results: Any) -> Record:
             "calendar": data_records.encode_calendar(results._calendar),
             "persistence": unless_none(_PERSISTENCE.encode, persistence),
             "priors": unless_none(disturbance_records.encode_priors, priors),
+            "residuals": {
+                view: encode_residuals(residuals)
+                for view, residuals in results._residuals.items()
+            },
             "forecast_origins": {
                 view: _encode_forecaster(forecaster)
                 for view, forecaster in forecasters.items()
@@ -302,6 +337,10 @@ def decode(record: Record) -> Any:
     results._forecasters = {
         view: _decode_forecaster(model, origin)
         for view, origin in record["forecast_origins"].items()
+    }
+    results._residuals = {
+        view: decode_residuals(residuals, results._reference.distribution)
+        for view, residuals in record.get("residuals", {}).items()
     }
     if record["priors"] is not None:
         results._priors = disturbance_records.decode_priors(record["priors"])

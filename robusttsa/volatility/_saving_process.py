@@ -11,21 +11,22 @@ from robusttsa.processes._conditional import CustomProcess
 from robusttsa.processes._mean import consecutive
 from robusttsa.processes._paths import ConditionalProcess
 
-# No fitted mean has a moving average, so a saved state leaves out a history's residuals.
+# Without a moving average, a saved state leaves out a history's residuals.
 _RESIDUALS = 1
+_TRACKS = 5
 
 
 def encode_state(process: ConditionalProcess, history: Array) -> Array:
     """For a user's model, only the past values, with the latest first."""
     if isinstance(process, CustomProcess):
         return history[0, ::-1].copy()
-    return np.delete(history, _RESIDUALS, axis=0)
+    return history if len(process.ma) else np.delete(history, _RESIDUALS, axis=0)
 
 
 def decode_state(state: Array) -> Array:
     if state.ndim == 1:
         return np.vstack([state[::-1], np.zeros((4, len(state)))])
-    return np.insert(state, _RESIDUALS, 0, axis=0)
+    return state if len(state) == _TRACKS else np.insert(state, _RESIDUALS, 0, axis=0)
 
 
 def encode_process(process: Any) -> Record:
@@ -43,6 +44,7 @@ def _encode_mean(process: ComposedProcess) -> Record:
         "mean_exog": np.r_[params[mean.places.exog], np.zeros(process.variance.k_exog)],
         "ar": process.ar,
         "ar_regime": ar_regime if mean.has_regimes else np.zeros(mean.order),
+        "ma": process.ma,
         "threshold": mean.threshold,
         "kappa": params[mean.places.kappa].sum(),
     }
@@ -60,6 +62,7 @@ def _encode_variance(process: ComposedProcess) -> Record:
         "alpha": alpha,
         "gamma": gamma,
         "beta": beta,
+        "delta": params[places.weights][sum(orders) :],
     }
 
 
@@ -75,6 +78,7 @@ def decode_process(model: Any, record: Record) -> ConditionalProcess:
         record["mean_exog"][: mean.k_exog],
         record["ar"][lags],
         record["ar_regime"][lags] if mean.has_regimes else [],
+        record.get("ma", []),
         record["kappa"] if mean.in_mean else [],
         record["omega"],
         record["omega_regime"] if mean.has_regimes else [],
@@ -82,5 +86,6 @@ def decode_process(model: Any, record: Record) -> ConditionalProcess:
         record["alpha"],
         record["gamma"],
         record["beta"],
+        record.get("delta", []),
     ]
     return ComposedProcess(mean, variance, np.hstack(groups))

@@ -75,13 +75,6 @@ class GridSeries(NamedTuple):
         kinds[self.off_grid(deleted)] = Kind.ADDITIVE
         return self._replace(kinds=kinds)
 
-    def window(self, start: int, stop: int) -> "GridSeries":
-        """Some consecutive observations."""
-        positions = self.positions
-        if positions is not None:
-            positions = positions[start:stop] - positions[start]
-        return GridSeries(self.endog[start:stop], self.exog[start:stop], positions)
-
     def backcast(self, indices: IntArray) -> Array:
         """A stand-in for the values before these observations: the median of the next."""
         known = np.arange(self.nobs)

@@ -1,4 +1,4 @@
-"""The equation of the distribution's shape, such as the degrees of freedom."""
+"""The equations of the distribution's shape, such as the degrees of freedom."""
 
 from collections.abc import Callable
 
@@ -11,6 +11,8 @@ from robusttsa.volatility._equations import EstimatingEquations, Root
 _TYPICAL_INFORMATION = 4.0
 # The other equations are solved only to their tolerance, and this one inherits that noise.
 _NOISE = 10
+# The shape's entries are nearly orthogonal, so each sweep gains two digits or so.
+_MOST_SWEEPS = 30
 
 
 def solve_with_shape(
@@ -20,11 +22,36 @@ def solve_with_shape(
     maxiter: int,
     tol: float,
 ) -> Root:
-    """Find the root of the profile equation of one shape parameter, which falls in it.
+    """Solve the profile equation of each free entry of the shape in turn, until all hold.
 
     `solve_others` solves the other equations at the shape that ends its argument's theta.
     """
     tol *= _NOISE
+    entries = np.flatnonzero(equations.reference.shape_bounds().free).tolist()
+    if not entries:
+        return solve_others(start)
+    root = start
+    settled = 0
+    for entry in entries * _MOST_SWEEPS:
+        before = root.theta[equations.k + entry]
+        root = _solve_entry(equations, solve_others, root, entry, maxiter, tol)
+        has_moved = abs(root.theta[equations.k + entry] - before) > tol
+        settled = 1 if has_moved else settled + 1
+        if settled == len(entries) or not root.converged:
+            return root
+    return root._replace(converged=False)
+
+
+def _solve_entry(
+    equations: EstimatingEquations,
+    solve_others: Callable[[Root], Root],
+    start: Root,
+    entry: int,
+    maxiter: int,
+    tol: float,
+) -> Root:
+    """Find the root of one entry's profile equation, which falls in it."""
+    place = equations.k + entry
     latest = start
     tried: dict[float, tuple[Root, float]] = {}
 
@@ -32,18 +59,18 @@ def solve_with_shape(
         """Roughly how far above `shape` the root lies; zero within the tolerance."""
         nonlocal latest
         if shape not in tried:
-            latest = solve_others(
-                latest._replace(theta=np.r_[latest.theta[:-1], shape])
-            )
+            theta = latest.theta.copy()
+            theta[place] = shape
+            latest = solve_others(latest._replace(theta=theta))
             equations.move(latest.theta)
-            value = float(equations.shape_rows()[0] @ equations.shares)
+            value = float(equations.shape_rows()[entry] @ equations.shares)
             gap = value / _TYPICAL_INFORMATION
             tried[shape] = latest, gap if abs(gap) > tol else 0.0
         return tried[shape][1]
 
     # Steps that double in length bracket the root, unless they reach a bound.
-    (lowest,), (highest,) = equations.reference.distribution.shape_bounds
-    near = far = float(start.theta[-1])
+    lowest, highest = (x[entry] for x in equations.reference.distribution.shape_bounds)
+    near = far = float(start.theta[place])
     step = distance(near)
     while distance(far) * step > 0:
         near = far

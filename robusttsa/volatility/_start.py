@@ -76,6 +76,5 @@ def start_variance(
         losses = np.log(size * variances[sample]) + np.minimum(
             squares / size, _LOSS_CAP
         )
-        theta[: variance.feedback.start] *= size
-        fits.append((losses.mean(), theta))
+        fits.append((losses.mean(), variance.widened(theta, size)))
     return min(fits, key=lambda fit: fit[0])[1]

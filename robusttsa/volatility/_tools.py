@@ -4,6 +4,7 @@ import itertools
 import math
 import numbers
 from collections.abc import Sequence
+from contextlib import suppress
 from functools import partial
 from typing import Any
 
@@ -17,7 +18,7 @@ from robusttsa.inference._tests import HypothesisTest
 from robusttsa.volatility._diagnostics import log_likelihoods, one_sided_arch_test
 from robusttsa.volatility._estimator import DEFAULT_MAXITER
 from robusttsa.volatility._model import RobustARCH
-from robusttsa.volatility._orders import MOST_TERMS
+from robusttsa.volatility._orders import MOST_TERMS, VARIANCES, read_mean, variance_for
 from robusttsa.volatility._residuals import complete_observations
 
 
@@ -71,19 +72,23 @@ def _fit(
 ) -> tuple[Array, np.ndarray, int, bool]:
     model = RobustARCH(endog, exog, **orders, **settings)  # type: ignore[arg-type]
     joint = model._estimate(None, np.random.default_rng(0), DEFAULT_MAXITER).joint
-    k, converged = len(joint.fit.theta), joint.fit.converged
-    return log_likelihoods(joint), complete_observations(joint), k, converged
+    k = int(np.count_nonzero(~joint.fit.is_fixed))
+    return log_likelihoods(joint), complete_observations(joint), k, joint.fit.converged
 
 
-def _candidates(given: dict[str, Any], in_mean: bool) -> list[dict[str, int]]:
-    """Each combination of orders, but for those that need a lagged shock and have none."""
+def _candidates(
+    given: dict[str, Any], settings: dict[str, Any]
+) -> list[dict[str, int]]:
+    """Each combination of orders that the model's other settings allow."""
+    mean = read_mean(0, 0, None, settings.get("in_mean"))
+    vol = check_choice("vol", settings.get("vol", "GARCH"), VARIANCES)
     candidates = []
     for combination in itertools.product(
         *(_orders(name, given[name]) for name in given)
     ):
         orders = dict(zip(given, combination, strict=True))
-        needs_shock = orders["q"] or in_mean
-        if orders["p"] or orders["o"] or not needs_shock:
+        with suppress(ValueError):
+            variance_for(mean, vol, orders["p"], orders["o"], orders["q"], k_exog=0)
             candidates.append(orders)
     return candidates
 
@@ -121,7 +126,7 @@ def select_arch_order(
     """
     ic = check_choice("ic", ic, ("bic", "aic"))
     given = {"lags": lags, "p": p, "o": o, "q": q}
-    candidates = _candidates(given, bool(kwargs.get("in_mean")))
+    candidates = _candidates(given, kwargs)
     if not candidates:
         raise ValueError("There is no model to try. Allow p or o to be at least 1.")
     for note in RobustARCH(endog, exog, **candidates[-1], **kwargs)._data_notes():  # type: ignore[arg-type]

@@ -262,7 +262,7 @@ cdef class Kalman:
         cdef double surprise = y - predicted(state)
         cdef double total = state.variance + state.uncertainty
         # The variance recursion sees the surprise at the scale of an innovation.
-        record(past, y - state.level - state.transient,
+        record(self.recursion.variance, past, y - state.level - state.transient,
                surprise * sqrt(state.variance / total), state.variance)
         if self.q:
             past.resids[0] = 0
@@ -277,10 +277,11 @@ cdef class Kalman:
         cdef double total = state.variance + state.uncertainty
         cdef Unknown unknown = Unknown(kind, t, slot, surprise)
         if kind == INNOVATION:
-            record(self.past(state), y - state.level - state.transient, surprise, state.variance)
+            record(self.recursion.variance, self.past(state), y - state.level - state.transient,
+                   surprise, state.variance)
             self.add_unknown(state, unknown, state.uncertainty, -1)
             return
-        record_missing(self.past(state), state.mean, state.variance)
+        record_missing(self.recursion.variance, self.past(state), state.mean, state.variance)
         if self.q:
             self.add_unknown(state, Unknown(INNOVATION, t, -1, 0), state.variance, 0)
         if kind == ADDITIVE:
@@ -295,10 +296,9 @@ cdef class Kalman:
 
     cdef void stop_runaway(self, State* state, double surprise) noexcept nogil:
         """Forget a gross residual that the variance's part of the mean has caused."""
-        cdef Past past = self.past(state)
         if surprise ** 2 > GROSS ** 2 * state.variance:
             if self.in_mean.runs_away(state.variance, surprise, 0.5 * GROSS):
-                past.squares[0] = past.negatives[0] = 0
+                store(self.past(state), self.recursion.variance.expected_news(state.variance, 0))
 
     cdef inline void update(
         self, State* state, Py_ssize_t t, double y, int kind, Py_ssize_t slot
@@ -313,7 +313,8 @@ cdef class Kalman:
             self.observe(state, t, y)
         else:
             value = y - state.level - state.transient
-            record(self.past(state), value, value - state.mean, state.variance)
+            record(self.recursion.variance, self.past(state), value, value - state.mean,
+                   state.variance)
         if self.in_mean is not None and kind in (ORDINARY, INNOVATION):
             self.stop_runaway(state, surprise)
         if state.count:

@@ -53,29 +53,29 @@ cdef class AuxiliaryScore:
         self, double omega, const unsigned char* observed, Py_ssize_t n
     ) noexcept nogil:
         cdef Past past = self.slopes.past
-        cdef double* square_by_mean = self.slopes.by_mean.squares
+        cdef double* square_by_mean = self.slopes.by_mean.sizes
         cdef double variance, share
         cdef Py_ssize_t t
         if not self.variance.size:
-            fill(past.variances, n, omega)
+            fill(past.spreads, n, omega)
             return
-        multiply(n, past.resids, past.resids, past.squares)
+        multiply(n, past.resids, past.resids, past.sizes)
         clear(square_by_mean, n)
         add_scaled(n, -2, past.resids, square_by_mean)
         for t in range(n):
             variance = self.variance.predict(omega, &past, t)
-            past.variances[t] = variance
+            past.spreads[t] = variance
             if not observed[t]:
-                past.squares[t] = variance
+                past.sizes[t] = variance
                 square_by_mean[t] = 0
-            elif past.squares[t] > self.cap * variance:
-                share = self.cap * variance / past.squares[t]
-                past.squares[t] = self.cap * variance
+            elif past.sizes[t] > self.cap * variance:
+                share = self.cap * variance / past.sizes[t]
+                past.sizes[t] = self.cap * variance
                 square_by_mean[t] *= share * share
 
     cdef void normal_scores(self, Py_ssize_t n) noexcept nogil:
         cdef const double* resids = self.slopes.past.resids
-        cdef const double* variances = self.slopes.past.variances
+        cdef const double* variances = self.slopes.past.spreads
         cdef double precision
         cdef Py_ssize_t t
         for t in range(n):
@@ -126,17 +126,17 @@ cdef class AuxiliaryScore:
                 self.residuals(&theta[0], &y[0], start, n)
                 self.variances(theta[self.lags + 1], &observed[start], n)
                 fill(self.slopes.of_variance(self.lags + 1), n, 1)
-                self.slopes.propagate(n, False)
+                self.slopes.propagate(n)
                 self.normal_scores(n)
                 for t in range(n if self.shapes or wanted else 0):
-                    sd = sqrt(past.variances[t])
+                    sd = sqrt(past.spreads[t])
                     u = past.resids[t] / sd
                     if self.shapes:
                         last = y[start + t - 1] if start + t else 0
                         extra = self.reshape(&theta[self.k], u, last,
                                              &scores[self.k, start + t], total, &ratio)
                         self.by_mean[t] += extra / sd
-                        self.by_variance[t] += 0.5 * u * extra / past.variances[t]
+                        self.by_variance[t] += 0.5 * u * extra / past.spreads[t]
                     if wanted:
                         densities[start + t] = log(ratio / sd) - 0.5 * u * u
                 for j in range(self.k):

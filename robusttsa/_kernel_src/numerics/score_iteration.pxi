@@ -5,6 +5,7 @@ cdef double LONGEST_STEP = 0.5  # in units of one observation's standard deviati
 cdef double ACCELERATE_BELOW = 0.3
 cdef int PATIENCE = 12  # iterations without progress before the gains are adapted
 cdef int ADAPTING = 40
+cdef int DOUBLINGS = 60  # of a Lagrange multiplier, and as many halvings of its bracket
 
 
 cdef class ScoreIteration:
@@ -13,7 +14,8 @@ cdef class ScoreIteration:
     At a bound, the equation of that parameter becomes an inequality. Parameters
     marked `gradual` are positive and fall by at most a factor of ten per step, and
     no parameter moves by more than its `stride`.
-    `ridge` is added to the second moment in the equation of the metric.
+    `ridge` is added to the second moment in the equation of the metric. `limit` adds one
+    linear inequality to the bounds.
     """
 
     cdef Equations score
@@ -24,6 +26,9 @@ cdef class ScoreIteration:
     cdef double[::1] state, base, step, last_step, gain, whitened
     cdef double[::1] factor, frame, low, high, column, system
     cdef signed char[::1] held
+    cdef double[::1] normal  # of the limit
+    cdef double ceiling
+    cdef double[::1] pull  # the equations' mean, less what the limit takes up
 
     def __init__(self, Equations score, lower, upper, gradual, stride, ridge):
         cdef Py_ssize_t k = score.k
@@ -36,12 +41,19 @@ cdef class ScoreIteration:
         self.low, self.high, self.column = np.zeros((3, k))
         self.factor, self.frame, self.system = np.zeros((3, k * k))
         self.held = np.zeros(k, dtype=np.int8)
+        self.pull = np.zeros(k)
+        self.limit(np.zeros(k), INFINITY)
+
+    def limit(self, normal, double ceiling):
+        """Keep ``normal @ theta`` at or below `ceiling`."""
+        self.normal = normal
+        self.ceiling = ceiling
 
     cdef void solve_free(self) noexcept nogil:
         """Put in `column` the scoring step with the held parameters where they are."""
         cdef Py_ssize_t i, j, k = self.k
         for i in range(k):
-            self.column[i] = self.score.mean[i]
+            self.column[i] = self.pull[i]
             for j in range(k):
                 if self.held[j]:
                     self.column[i] -= self.score.slope[i * k + j] * self.step[j]
@@ -53,9 +65,9 @@ cdef class ScoreIteration:
         solve_factored(&self.system[0], &self.column[0], k)
 
     cdef void bounded_step(self) noexcept nogil:
-        """Minimise step'D step / 2 - mean'step within the bounds, by active sets."""
+        """Minimise step'D step / 2 - pull'step within the bounds, by active sets."""
         cdef Py_ssize_t j, blocking, _, k = self.k
-        cdef double reach, limit, pull, strongest
+        cdef double reach, limit, inwards, strongest
         for j in range(k):
             limit = self.lower[j]
             if self.gradual[j]:
@@ -82,16 +94,46 @@ cdef class ScoreIteration:
                 continue
             strongest = 0
             for j in range(k):
-                pull = -self.held[j] * self.unmet(j)
-                if pull > strongest and self.low[j] < self.high[j]:
-                    strongest, blocking = pull, j
+                inwards = -self.held[j] * self.unmet(j)
+                if inwards > strongest and self.low[j] < self.high[j]:
+                    strongest, blocking = inwards, j
             if blocking < 0:
                 return
             self.held[blocking] = 0
 
     cdef inline double unmet(self, Py_ssize_t j) noexcept nogil:
         """What the step leaves of equation j; at a bound, its multiplier."""
-        return self.score.mean[j] - dot(self.k, &self.score.slope[j * self.k], &self.step[0])
+        return self.pull[j] - dot(self.k, &self.score.slope[j * self.k], &self.step[0])
+
+    cdef bint passes_limit(self, double multiplier) noexcept nogil:
+        """Find the step for this Lagrange multiplier, and say whether it ends too high."""
+        cdef Py_ssize_t j
+        cdef double height = 0
+        for j in range(self.k):
+            self.pull[j] = self.score.mean[j] - multiplier * self.normal[j]
+        self.bounded_step()
+        for j in range(self.k):
+            height += self.normal[j] * (self.state[j] + self.step[j])
+        return height > self.ceiling
+
+    cdef void limited_step(self) noexcept nogil:
+        """The end of the step falls as the multiplier rises, so bisection finds that."""
+        cdef double middle, low = 0, high = 1
+        cdef int _
+        if not self.passes_limit(0):
+            return
+        for _ in range(DOUBLINGS):
+            if not self.passes_limit(high):
+                break
+            low = high
+            high *= 2
+        for _ in range(DOUBLINGS):
+            middle = 0.5 * (low + high)
+            if self.passes_limit(middle):
+                low = middle
+            else:
+                high = middle
+        self.passes_limit(high)
 
     cdef double whiten_metric_step(self, const double* factor) noexcept nogil:
         """Put L^-1 dM L^-T in the tail of `whitened`; return its squared length."""
@@ -117,11 +159,11 @@ cdef class ScoreIteration:
             return INFINITY
         if not self.score.measure(&self.state[0], &self.state[k], c):
             return INFINITY
-        self.bounded_step()
+        self.limited_step()
         for j in range(k * k):
             self.step[k + j] = self.score.second[j] + self.ridge[j] - self.state[k + j]
         for j in range(k):
-            self.column[j] = self.score.mean[j]
+            self.column[j] = self.pull[j]
             if self.held[j] and self.step[j] == 0:
                 self.column[j] -= self.unmet(j)
         error = solve_lower(&self.factor[0], &self.column[0], k)

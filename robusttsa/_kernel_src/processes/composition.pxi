@@ -6,7 +6,6 @@ cdef class Composition(Recursion):
     """Estimation, filtering, simulation and forecasts all take this step."""
 
     cdef ArmaMean mean
-    cdef Variance variance
     cdef bint has_regimes
 
     def __init__(self, ArmaMean mean not None, Variance variance not None):

@@ -3,6 +3,9 @@
 cdef enum:
     NOT_IN_MEAN, VOLATILITY_IN_MEAN, VARIANCE_IN_MEAN, LOG_VARIANCE_IN_MEAN
 
+cdef enum:
+    MOST_MA = 50  # the highest order of an estimated moving average
+
 
 @cython.final
 cdef class ArmaMean:
@@ -42,6 +45,22 @@ cdef class ArmaMean:
             level += self.effects[t]
         level = plus_lags(level, self.ma_lags, past.resids)
         return plus_lags(level, self.ar_lags, past.values)
+
+    cdef bint is_invertible(self) noexcept nogil:
+        """Whether the residuals forget their start: Levinson's recursion, run backwards."""
+        cdef double order[MOST_MA]
+        cdef double lower[MOST_MA]
+        cdef double last
+        cdef Py_ssize_t i, k
+        copy(self.ma_lags.weights, order, self.ma_lags.count)
+        for k in range(self.ma_lags.count - 1, -1, -1):
+            last = order[k]
+            if not fabs(last) < 1:
+                return False
+            for i in range(k):
+                lower[i] = (order[i] - last * order[k - 1 - i]) / (1 - last * last)
+            copy(lower, order, k)
+        return True
 
     cdef inline bint is_upper(self, double linear, Past past) noexcept nogil:
         if isnan(self.threshold):

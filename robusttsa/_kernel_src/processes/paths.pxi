@@ -9,14 +9,13 @@ cdef inline int observe(
     double variance, int patch,
 ) noexcept nogil:
     """Record a value as far as the screen allows; return the run of rejections."""
-    cdef double resid = value - mean
+    cdef double rest, resid = value - mean
     cdef double keep = kept(screen, resid / sqrt(variance))
     if not keep < 1:
-        record(past, value, resid, variance)
+        record(recursion.variance, past, value, resid, variance)
         return 0
-    record_screened(
-        past, mean, resid, variance, keep, recursion.rejected_square(screen, variance, resid)
-    )
+    rest = recursion.rejected_square(screen, variance, resid)
+    record_screened(recursion.variance, past, mean, resid, variance, keep, rest)
     if patch >= LONGEST_PATCH:
         past.values[0] = value
         past.resids[0] = resid
@@ -53,9 +52,9 @@ def run_paths(
                 if not isnan(y[t]):
                     patch = observe(recursion, bounds, past, y[t], mean, variance, patch)
                 elif isnan(shocks[path, t]):
-                    record_missing(past, mean, variance)
+                    record_missing(recursion.variance, past, mean, variance)
                 else:
-                    record_drawn(past, mean, variance, shocks[path, t])
+                    record_drawn(recursion.variance, past, mean, variance, shocks[path, t])
                 out[0, path, t] = past.values[0]
                 out[1, path, t] = mean
                 out[2, path, t] = variance
@@ -77,7 +76,9 @@ def simulate_path(Composition recursion not None, history, const double[::1] sho
             n = min(BLOCK, y.shape[0] - start)
             for t in range(n):
                 recursion.step(&past, t, start + t, &mean, &variance)
-                record_drawn(past_ahead(past, t), mean, variance, shocks[start + t])
+                record_drawn(
+                    recursion.variance, past_ahead(past, t), mean, variance, shocks[start + t]
+                )
             copy(past.values, &y[start], n)
             slide(tracks, depth, n)
             start += n

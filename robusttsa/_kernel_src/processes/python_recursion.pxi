@@ -14,6 +14,7 @@ cdef class PythonRecursion(Recursion):
 
     def __init__(self, moments, ar, y, known):
         self.moments = moments
+        self.variance = Variance(0, None, 0)
         self.ar = ar
         self.ma = np.empty(0)
         self.depth = len(ar)

@@ -8,12 +8,11 @@ cdef class BoundedScore(Equations):
     """
 
     cdef Filter filter
-    cdef Centring centring, other_centring
-    cdef double blend
+    cdef Centring centring
     cdef Distribution distribution
     cdef Screen screen
     cdef double[::1] factor, whitener, expected_second
-    cdef double[:, ::1] gram, values, other_values, psi, work
+    cdef double[:, ::1] gram, values, psi, work
 
     def __init__(self, Filter filter, tuple reference):
         cdef Py_ssize_t k = filter.k
@@ -21,17 +20,14 @@ cdef class BoundedScore(Equations):
         self.filter = filter
         self.factor, self.whitener, self.expected_second = np.zeros((3, k * k))
         self.gram, self.work = np.empty((2, 3, BLOCK))
-        self.values, self.other_values = np.zeros((2, N_VALUES + 1, BLOCK))
+        self.values = np.zeros((N_VALUES + 1, BLOCK))
         self.psi = np.empty((k, BLOCK))
         self.set_reference(reference)
 
     def set_reference(self, tuple reference):
-        """Take (table, table, blend, distribution, screen).
-
-        Estimated degrees of freedom lie between two tables, whose values are blended.
-        """
-        self.centring, self.other_centring, self.blend, self.distribution = reference[:4]
-        self.screen = read_screen(reference[4])
+        """Take (centring, distribution, screen)."""
+        self.centring, self.distribution = reference[:2]
+        self.screen = read_screen(reference[2])
 
     def move(self, theta):
         """Evaluate the filter at theta and say whether that is valid."""
@@ -63,7 +59,7 @@ cdef class BoundedScore(Equations):
         cdef double* v1 = &self.work[0, 0]
         cdef double* v2 = &self.work[1, 0]
         cdef const double* row
-        cdef Py_ssize_t i, j, n = self.filter.n
+        cdef Py_ssize_t j, n = self.filter.n
         clear(&self.gram[0, 0], 3 * BLOCK)
         for j in range(self.k):
             row = &self.whitener[j * self.k]
@@ -74,13 +70,6 @@ cdef class BoundedScore(Equations):
             add_product(m, v1, v2, &self.gram[1, 0])
             add_product(m, v2, v2, &self.gram[2, 0])
         self.centring.look_up(m, &self.gram[0, 0], &self.values[0, 0])
-        if self.blend > 0:
-            self.other_centring.look_up(m, &self.gram[0, 0], &self.other_values[0, 0])
-            for j in range(N_VALUES):
-                for i in range(m):
-                    self.values[j, i] += self.blend * (
-                        self.other_values[j, i] - self.values[j, i]
-                    )
 
     cdef void score_block(self, Py_ssize_t start, Py_ssize_t m) noexcept nogil:
         """Fill psi, and leave the weights in the last row of the work space."""

@@ -131,5 +131,26 @@ cdef class Centring:
         return np.array(out[:N_VALUES, 0])
 
 
+cdef class BlendedCentring(Centring):
+    """For an estimated shape, which lies between tables; `weight` is that of the second."""
+
+    cdef Centring first, second
+    cdef double weight
+
+    def __init__(self, Centring first not None, Centring second not None, double weight):
+        self.first = first
+        self.second = second
+        self.weight = weight
+
+    cdef void look_up(self, Py_ssize_t m, const double* gram, double* out) noexcept nogil:
+        cdef double other[(N_VALUES + 1) * BLOCK]
+        cdef Py_ssize_t i, j
+        self.first.look_up(m, gram, out)
+        self.second.look_up(m, gram, other)
+        for j in range(N_VALUES):
+            for i in range(j * BLOCK, j * BLOCK + m):
+                out[i] += self.weight * (other[i] - out[i])
+
+
 cdef inline bint has_nan(const double* v) noexcept nogil:
     return isnan(((v[0] + v[1]) + (v[2] + v[3])) + ((v[4] + v[5]) + (v[6] + v[7])))

@@ -1,0 +1,92 @@
+"""What forecasts assume of the innovations: the reference distribution, or the residuals'."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from robusttsa._typing import Array
+from robusttsa.processes._distribution import Distribution
+from robusttsa.volatility._joint_fit import JointFit
+from robusttsa.volatility._misfit import Misfit
+from robusttsa.volatility._residuals import residual_pool
+from robusttsa.volatility._smoothed_sample import SHORTEST_SAMPLE, SmoothedSample
+
+_MOST_SIMULATED = 20_000_000  # paths times steps
+_FAR = 1e100  # its square is finite
+
+
+class Innovations(NamedTuple):
+    """They are a draw from `distribution`, times the root of `mean_square`.
+
+    A robust fit's variance is that of the bulk, so real innovations have a mean square
+    above one.
+
+    Attributes
+    ----------
+    distribution : Distribution or SmoothedSample
+    mean_square : float
+    news : tuple of float
+        The parts of the mean square, above and below zero, that feed later variances.
+    """
+
+    distribution: Distribution | SmoothedSample
+    mean_square: float
+    news: tuple[float, float]
+
+    @classmethod
+    def of_model(cls, distribution: Distribution) -> "Innovations":
+        return cls(distribution, 1.0, distribution.partial_moments(2))
+
+    @classmethod
+    def of_residuals(cls, u: Array, sd: Array) -> "Innovations":
+        """Large residuals come mostly in calm times, when they add less to the variance.
+
+        So the news weighs each by its variance. That also leads distant forecasts to the
+        sample's own variance, where equal weights would often make them explode.
+        """
+        squares = u**2
+        mean_square = float(squares.mean())
+        weighted = squares * (sd / sd.max()) ** 2 / np.sum((sd / sd.max()) ** 2)
+        news = (float(weighted[u > 0].sum()), float(weighted[u < 0].sum()))
+        return cls(SmoothedSample.of(u / math.sqrt(mean_square)), mean_square, news)
+
+    def draw(
+        self, rng: np.random.Generator, reps: int, steps: int, rarest: float = 1.0
+    ) -> Array:
+        """A row for each path. They must reach the probability `rarest`."""
+        check_simulation(reps, steps)
+        if isinstance(self.distribution, SmoothedSample):
+            draws = self.distribution.draw(rng, (reps, steps), rarest)
+            return math.sqrt(self.mean_square) * draws
+        return self.distribution.draw(rng, (reps, steps))
+
+
+def check_simulation(reps: int, steps: int) -> None:
+    if reps * steps > _MOST_SIMULATED:
+        raise ValueError(
+            f"{reps:,} paths of {steps:,} steps would not fit in memory. Lower reps or "
+            f"steps until their product is at most {_MOST_SIMULATED:,}."
+        )
+
+
+class Residuals(NamedTuple):
+    """What the residuals say under one view of the outliers, in a size that does not grow."""
+
+    innovations: Innovations
+    misfit: Misfit
+
+    @classmethod
+    def of(cls, joint: JointFit, view: str) -> "Residuals":
+        u, sd = residual_pool(joint, view)
+        u = np.clip(u, -_FAR, _FAR)
+        distribution = joint.fit.distribution
+        innovations = Innovations.of_model(distribution)
+        if len(u) >= SHORTEST_SAMPLE and u.any():
+            if (
+                joint.fit.tuning == math.inf
+            ):  # its variance is that of all values already
+                innovations = innovations._replace(distribution=SmoothedSample.of(u))
+            else:
+                innovations = Innovations.of_residuals(u, sd)
+        return cls(innovations, Misfit.of(u, distribution))
