@@ -60,6 +60,7 @@ class ArmaMean:
     ) -> None: ...
 
 class Variance:
+    damping: float
     def __init__(
         self, omega: float, effects: Array | None, omega_regime: float
     ) -> None: ...

@@ -11,6 +11,7 @@ from robusttsa.numerics._differences import central_differences
 from robusttsa.processes._bounds import Bounds
 from robusttsa.processes._distribution import Distribution
 from robusttsa.processes._gjr_garch import GjrGarch
+from robusttsa.processes._paths import FutureNews
 from robusttsa.processes._variance import Variance
 
 # Near zero the spread is all but constant, and omega and the weights cannot be told apart.
@@ -132,10 +133,17 @@ class Aparch(GjrGarch):
             path = self._long_path(params, intercept, typical, distribution)
             return float(typical * path.mean() / np.mean(path**power) ** (1 / power))
 
-    def expecting(self, params: Array, upside: float, downside: float) -> Variance:
-        return self  # mean squares do not give other powers
+    def power(self, params: Array) -> float:
+        return float(params[-1])
+
+    def expecting(self, params: Array, news: FutureNews) -> Variance:
+        return Variance.expecting(
+            self, params, news
+        )  # mean squares give no other power
 
     def kernel(self, params: Array, exog: Array | None) -> _kernels.Variance:
         weights = self._as_gjr(params)[self.places.weights][:-1]
         intercept = self._intercept(params, exog)
-        return _kernels.Aparch(*intercept, weights, self.orders, params[-1])
+        kernel = _kernels.Aparch(*intercept, weights, self.orders, params[-1])
+        kernel.damping = self.news.damping
+        return kernel

@@ -8,7 +8,7 @@ from scipy import signal
 from robusttsa import _kernels
 from robusttsa._typing import Array
 from robusttsa.processes._mean import ArmaMean
-from robusttsa.processes._paths import NO_EXOG, ConditionalProcess
+from robusttsa.processes._paths import NO_EXOG, ConditionalProcess, FutureNews
 from robusttsa.processes._variance import Variance
 
 
@@ -58,10 +58,12 @@ class ComposedProcess(ConditionalProcess):
     def has_analytic_forecasts(self) -> bool:
         return self.is_linear and self.variance.is_linear
 
-    def expecting(self, upside: float, downside: float) -> "ComposedProcess":
-        variance = self.variance.expecting(
-            self.params[self.mean.size :], upside, downside
-        )
+    @property
+    def power(self) -> float:
+        return self.variance.power(self.params[self.mean.size :])
+
+    def expecting(self, news: FutureNews) -> "ComposedProcess":
+        variance = self.variance.expecting(self.params[self.mean.size :], news)
         return replace(self, variance=variance)
 
     def error_variance(self, residual_variance: Array) -> Array | None:

@@ -15,6 +15,8 @@ from robusttsa.processes._lagged_variance import LaggedVariance
 _MEAN_SIZE = math.sqrt(2 / math.pi)  # of a standard normal variable
 # |u| has less than half the spread of u^2, so its weight is about twice GARCH's alpha.
 _ALPHA_RATIO = 2
+# These weights also set how fast the recursion forgets, so a longer step can overshoot.
+_SHOCK_STRIDE = 0.05
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -40,6 +42,11 @@ class Egarch(LaggedVariance):
         bounds = super().bounds()
         bounds.lower[self.omegas] = -math.inf
         bounds.positive[self.omegas] = False
+        bounds.stride[self.shocks] = _SHOCK_STRIDE
+        # If large shocks lowered the variance, the next would be larger still, and the
+        # recursion would never forget its start. Several alphas may offset each other.
+        if self.p == 1:
+            bounds.lower[self.lags.alpha] = 0
         return bounds
 
     def constant(self) -> Array:
@@ -81,6 +88,9 @@ class Egarch(LaggedVariance):
             typical = np.exp(drift / (1 - self.persistence(params, distribution)))
             logs = np.log(self._long_path(params, intercept, typical, distribution))
             return float(typical * np.exp(logs - logs.mean()).mean())
+
+    def power(self, params: Array) -> float:
+        return 0.0
 
     def kernel(self, params: Array, exog: Array | None) -> _kernels.Variance:
         return _kernels.Egarch(

@@ -7,6 +7,7 @@ from robusttsa._typing import Array
 from robusttsa.processes._bounds import Bounds
 from robusttsa.processes._distribution import Distribution
 from robusttsa.processes._lagged_variance import LaggedVariance
+from robusttsa.processes._paths import FutureNews
 from robusttsa.processes._variance import Variance
 
 
@@ -14,12 +15,8 @@ from robusttsa.processes._variance import Variance
 class GjrGarch(LaggedVariance):
     """Weighs p squared residuals, o squared negative residuals and q variances.
 
-    In place of each gamma that has an alpha, theta holds their sum. `upside` and
-    `downside` are the parts of an unknown shock's mean square.
+    In place of each gamma that has an alpha, theta holds their sum.
     """
-
-    upside: float = 0.5
-    downside: float = 0.5
 
     def __str__(self) -> str:
         if self.o:
@@ -55,16 +52,23 @@ class GjrGarch(LaggedVariance):
         alpha, gamma, beta = (params[at].sum() for at in self.lags)
         return float(alpha * (upside + downside) + gamma * downside + beta)
 
-    def expecting(self, params: Array, upside: float, downside: float) -> Variance:
+    def expecting(self, params: Array, news: FutureNews) -> Variance:
+        """News that would make a stationary variance explode is cut down."""
         memory = self._persistence(params, 0, 0)
-        wanted = self._persistence(params, upside, downside)
-        highest = max(self._persistence(params, self.upside, self.downside), 1)
+        wanted = self._persistence(params, news.upside, news.downside)
+        highest = max(
+            self._persistence(params, self.news.upside, self.news.downside), 1
+        )
         share = (highest - memory) / (wanted - memory) if wanted > highest else 1
-        return replace(self, upside=share * upside, downside=share * downside)
+        cut = FutureNews(
+            share * news.upside, share * news.downside, share**0.5 * news.damping
+        )
+        return replace(self, news=cut)
 
     def kernel(self, params: Array, exog: Array | None) -> _kernels.Variance:
         kernel = _kernels.GjrGarch(
             *self._intercept(params, exog), params[self.places.weights], self.orders
         )
-        kernel.expect(self.upside + self.downside, self.downside)
+        kernel.expect(self.news.upside + self.news.downside, self.news.downside)
+        kernel.damping = self.news.damping
         return kernel

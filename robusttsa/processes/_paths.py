@@ -32,6 +32,22 @@ NO_SCREEN = Screen()
 NO_EXOG = np.empty((0, 0))
 
 
+class FutureNews(NamedTuple):
+    """What the shocks to come do to later variances.
+
+    Attributes
+    ----------
+    upside, downside : float
+        The parts of an unknown shock's mean square, above and below zero.
+    damping : float
+        The share of a simulated shock that the variance feels.
+    """
+
+    upside: float = 0.5
+    downside: float = 0.5
+    damping: float = 1.0
+
+
 class Path(NamedTuple):
     """Values with their conditional moments, and the history after the last one."""
 
@@ -89,8 +105,13 @@ class ConditionalProcess(ABC):
         """Whether a path of expected shocks gives the expected means and variances."""
         return False
 
-    def expecting(self, upside: float, downside: float) -> "ConditionalProcess":
-        """With these parts of the mean square of unknown shocks, above and below zero."""
+    @property
+    def power(self) -> float:
+        """The variance's recursion is linear in the volatility to this power; zero for none."""
+        return 0.0
+
+    def expecting(self, news: FutureNews) -> "ConditionalProcess":
+        """With unknown and simulated shocks that bring this news."""
         return self
 
     def error_variance(self, residual_variance: Array) -> Array | None:

@@ -1,7 +1,7 @@
 """The constant variance, which is also the interface of every other."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import ClassVar, NamedTuple
 
@@ -12,6 +12,7 @@ from robusttsa._typing import Array
 from robusttsa.processes._bounds import Bounds
 from robusttsa.processes._distribution import Distribution
 from robusttsa.processes._mean import consecutive
+from robusttsa.processes._paths import FutureNews
 
 _SMALLEST_OMEGA = 1e-10  # of a series with a variance of about one
 
@@ -39,6 +40,7 @@ class Variance:
         Whether omega follows the mean's regimes.
     k_exog : int
         The number of regressors, which are the last columns of exog.
+    news : FutureNews
     """
 
     #: Whether the spread is the variance, whose forecasts then have a closed form.
@@ -46,6 +48,7 @@ class Variance:
 
     has_regimes: bool = False
     k_exog: int = 0
+    news: FutureNews = field(default_factory=FutureNews)
 
     def __str__(self) -> str:
         return "ARCH(0)"
@@ -198,12 +201,13 @@ class Variance:
         """The variance's mean at this intercept, if the persistence is below one."""
         return intercept / (1 - self.persistence(params, distribution))
 
-    def expecting(self, params: Array, upside: float, downside: float) -> "Variance":
-        """With these parts of the mean square of unknown shocks, above and below zero.
+    def power(self, params: Array) -> float:
+        """The spread is the volatility to this power; zero stands for the log."""
+        return 2.0
 
-        They are lowered if they would make the variance explode where it otherwise does not.
-        """
-        return self
+    def expecting(self, params: Array, news: FutureNews) -> "Variance":
+        """With unknown and simulated shocks that bring this news."""
+        return replace(self, news=news)
 
     def at_rest(self, params: Array, variance: float) -> tuple[float, float, float]:
         """What is remembered of an observation of which only the variance is known."""

@@ -15,9 +15,11 @@ from robusttsa._typing import Array
 from robusttsa.processes._bounds import Bounds
 from robusttsa.volatility._dynamics import Dynamics
 from robusttsa.volatility._gmm import UnconditionalScore
+from robusttsa.volatility._newton import observed_moments
 from robusttsa.volatility._reference import ReferenceModel
 from robusttsa.volatility._stationarity import PersistenceLimit
 
+_NEWTON_COST = 2  # so many times fewer of its steps are allowed
 _MOST_TANGENTS = 10  # to a curved limit; each gains about two digits
 
 
@@ -123,12 +125,22 @@ class EstimatingEquations:
         tol: float,
         tangent: tuple[Array, float] | None = None,
     ) -> Root:
+        """By scoring and, if that stalls, on from there by Newton's far dearer steps."""
         theta = start.theta.copy()
         metric = start.metric.copy()
-        iteration = score_iteration(self._compiled, bounds, self.dynamics.ridge(self.c))
-        if tangent is not None:
-            iteration.limit(*tangent)
-        error, _ = iteration.solve(theta[: self.k], metric, self.c, maxiter, tol)
+        ridge = self.dynamics.ridge(self.c)
+        observed = partial(observed_moments, self._score, bounds)
+        attempts = [(self._compiled, maxiter)]
+        if not self.settings.gmm:  # each of whose evaluations is a simulation
+            newton = _kernels.PythonEquations(self.k, observed)
+            attempts.append((newton, maxiter // _NEWTON_COST))
+        for equations, allowed in attempts:
+            iteration = score_iteration(equations, bounds, ridge)
+            if tangent is not None:
+                iteration.limit(*tangent)
+            error, _ = iteration.solve(theta[: self.k], metric, self.c, allowed, tol)
+            if error < tol:
+                break
         return Root(theta, metric, error < tol)
 
     def move(self, theta: Array) -> bool:

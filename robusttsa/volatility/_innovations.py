@@ -7,6 +7,7 @@ import numpy as np
 
 from robusttsa._typing import Array
 from robusttsa.processes._distribution import Distribution
+from robusttsa.processes._paths import FutureNews
 from robusttsa.volatility._joint_fit import JointFit
 from robusttsa.volatility._misfit import Misfit
 from robusttsa.volatility._residuals import residual_pool
@@ -26,29 +27,35 @@ class Innovations(NamedTuple):
     ----------
     distribution : Distribution or SmoothedSample
     mean_square : float
-    news : tuple of float
-        The parts of the mean square, above and below zero, that feed later variances.
+    news : FutureNews
     """
 
     distribution: Distribution | SmoothedSample
     mean_square: float
-    news: tuple[float, float]
+    news: FutureNews
 
     @classmethod
     def of_model(cls, distribution: Distribution) -> "Innovations":
-        return cls(distribution, 1.0, distribution.partial_moments(2))
+        return cls(distribution, 1.0, FutureNews(*distribution.partial_moments(2)))
 
     @classmethod
-    def of_residuals(cls, u: Array, sd: Array) -> "Innovations":
-        """Large residuals come mostly in calm times, when they add less to the variance.
+    def of_residuals(cls, u: Array, sd: Array, power: float) -> "Innovations":
+        """For a variance whose recursion is linear in the volatility `sd` to this power.
 
-        So the news weighs each by its variance. That also leads distant forecasts to the
+        Large residuals come mostly in calm times, when they add less to the variance. So
+        the news weighs each as the recursion did. That leads distant forecasts to the
         sample's own variance, where equal weights would often make them explode.
         """
-        squares = u**2
-        mean_square = float(squares.mean())
-        weighted = squares * (sd / sd.max()) ** 2 / np.sum((sd / sd.max()) ** 2)
-        news = (float(weighted[u > 0].sum()), float(weighted[u < 0].sum()))
+        weights = (sd / sd.max()) ** power
+        squares = u**2 * weights / weights.sum()
+        sizes = (np.abs(u) / np.abs(u).max()) ** power
+        damping = (np.average(sizes, weights=weights) / sizes.mean()) ** (
+            1 / (power or 1)
+        )
+        news = FutureNews(
+            float(squares[u > 0].sum()), float(squares[u < 0].sum()), float(damping)
+        )
+        mean_square = float(np.mean(u**2))
         return cls(SmoothedSample.of(u / math.sqrt(mean_square)), mean_square, news)
 
     def draw(
@@ -88,5 +95,7 @@ class Residuals(NamedTuple):
             ):  # its variance is that of all values already
                 innovations = innovations._replace(distribution=SmoothedSample.of(u))
             else:
-                innovations = Innovations.of_residuals(u, sd)
+                innovations = Innovations.of_residuals(
+                    u, sd, joint.dynamics.process.power
+                )
         return cls(innovations, Misfit.of(u, distribution))

@@ -7,7 +7,7 @@ import numpy as np
 from robusttsa._typing import Array
 from robusttsa.disturbances._filter import follow
 from robusttsa.disturbances._kinds import DECAY, Explanation, Kind
-from robusttsa.processes._paths import ConditionalProcess, Path
+from robusttsa.processes._paths import ConditionalProcess, FutureNews, Path
 from robusttsa.volatility._joint_fit import JointFit
 from robusttsa.volatility._residuals import ForcedView
 
@@ -75,8 +75,8 @@ class Origin(NamedTuple):
         outside = self.level + self.transient * DECAY ** np.arange(len(exog))
         return path._replace(y=path.y + outside, mean=path.mean + outside)
 
-    def expecting(self, news: tuple[float, float]) -> "Origin":
-        return self._replace(process=self.process.expecting(*news))
+    def expecting(self, news: FutureNews) -> "Origin":
+        return self._replace(process=self.process.expecting(news))
 
     def moments(self, exog: Array, simulated: Path | None, mean_square: float) -> Array:
         """The mean, the variance of its error, and the expected conditional variance.

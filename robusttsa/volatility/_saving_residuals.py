@@ -2,6 +2,7 @@
 
 from robusttsa._records import Record
 from robusttsa.processes._distribution import Distribution
+from robusttsa.processes._paths import FutureNews
 from robusttsa.volatility._innovations import Innovations, Residuals
 from robusttsa.volatility._misfit import Misfit
 from robusttsa.volatility._smoothed_sample import ParetoTail, SmoothedSample
@@ -18,7 +19,7 @@ def encode_residuals(residuals: Residuals) -> Record:
     return {
         "sample": tails,
         "mean_square": mean_square,
-        "news": news,
+        "news": tuple(news),
         "misfit": residuals.misfit._asdict(),
     }
 
@@ -28,5 +29,6 @@ def decode_residuals(record: Record, reference: Distribution) -> Residuals:
     if (sample := record["sample"]) is not None:
         tails = {side: ParetoTail(*sample[side]) for side in ("lower", "upper")}
         distribution = SmoothedSample(**sample | tails)
-    innovations = Innovations(distribution, record["mean_square"], record["news"])
+    news = FutureNews(*record["news"])
+    innovations = Innovations(distribution, record["mean_square"], news)
     return Residuals(innovations, Misfit(**record["misfit"]))

@@ -2,6 +2,9 @@
 # metric M = (A'A)^-1 by accelerated scoring steps. The state is theta followed by M.
 
 cdef double LONGEST_STEP = 0.5  # in units of one observation's standard deviation
+# While the metric is to grow by more than this many times itself, it says nothing yet of how
+# long a step is, and theta waits.
+cdef double METRIC_UNSETTLED = 2
 cdef double ACCELERATE_BELOW = 0.3
 cdef int PATIENCE = 12  # iterations without progress before the gains are adapted
 cdef int ADAPTING = 40
@@ -28,6 +31,7 @@ cdef class ScoreIteration:
     cdef signed char[::1] held
     cdef double[::1] normal  # of the limit
     cdef double ceiling
+    cdef double metric_error  # the squared length of its last step, which is below k if it shrinks
     cdef double[::1] pull  # the equations' mean, less what the limit takes up
 
     def __init__(self, Equations score, lower, upper, gradual, stride, ridge):
@@ -167,7 +171,8 @@ cdef class ScoreIteration:
             if self.held[j] and self.step[j] == 0:
                 self.column[j] -= self.unmet(j)
         error = solve_lower(&self.factor[0], &self.column[0], k)
-        error += 0.25 * self.whiten_metric_step(&self.factor[0])
+        self.metric_error = self.whiten_metric_step(&self.factor[0])
+        error += 0.25 * self.metric_error
         return sqrt(error) if isfinite(error) else INFINITY
 
     cdef double whiten_step(self) noexcept nogil:
@@ -205,6 +210,8 @@ cdef class ScoreIteration:
         if not self.anderson.seen:
             copy(&self.factor[0], &self.frame[0], k * k)
         shorten = lesser(1, LONGEST_STEP / self.whiten_step())
+        if self.metric_error > METRIC_UNSETTLED ** 2 + k:
+            shorten = 0
         copy(&self.state[0], &self.base[0], self.size)
         for j in range(self.size):
             self.state[j] += self.gain[j] * self.step[j] * (shorten if j < k else 1)

@@ -50,13 +50,14 @@ cdef inline void record_drawn(
 ) noexcept nogil:
     """Remember an observation that is simulated from a standardised shock."""
     cdef double resid = sqrt(variance) * shock
-    cdef double negative = negative_part(shock)
+    cdef double felt = part.damping * shock
+    cdef double negative = negative_part(felt)
     past.values[0] = mean + resid
     past.resids[0] = resid
     if part.is_transformed:
-        store(past, part.news(resid, variance))
+        store(past, part.news(part.damping * resid, variance))
     else:  # squaring the shock, not the residual, keeps the slow root out of the variance's path
-        store(past, News(variance * (shock * shock), variance * (negative * negative), variance))
+        store(past, News(variance * (felt * felt), variance * (negative * negative), variance))
 
 
 cdef inline void record_screened(

@@ -8,7 +8,7 @@ cdef struct Slopes:
     News by_power  # the exponent of a variance that estimates one
 
 
-cdef News NO_NEWS = News(0, 0, 0)
+cdef News NO_NEWS  # all zero
 
 
 cdef class Variance:
@@ -27,10 +27,12 @@ cdef class Variance:
     cdef Py_ssize_t size, depth
     # The news that a shock is expected to bring at a spread of one.
     cdef double expected_size, expected_sign
+    cdef public double damping  # the share of a simulated residual that brings news
 
     def __init__(self, double omega, effects, double omega_regime):
         self.set_intercept(omega, effects, omega_regime)
         self.expect(1, 0.5)
+        self.damping = 1
 
     cdef set_intercept(self, double omega, effects, double omega_regime):
         self.omega = omega
@@ -45,8 +47,8 @@ cdef class Variance:
 
     def at_rest(self, double variance):
         """The news of an observation of which only the variance is known."""
-        cdef News news = self.expected_news(variance, 1)
-        return news.size, news.sign, news.spread
+        cdef dict news = self.expected_news(variance, 1)
+        return tuple(news.values())
 
     cdef double predict(self, double intercept, const Past* past, Py_ssize_t t) noexcept nogil:
         """One step: the variance of the observation t places after `past`."""
