@@ -5,6 +5,8 @@ import pandas as pd
 from _common import reference_file
 
 SHORTEST = 1000
+ACCIDENT_SPACING = 500
+NEXT_TO_ZERO = 1e-6  # zero itself has no logarithm
 
 
 def daily_prices():
@@ -30,3 +32,17 @@ def daily_prices():
 
 def returns_of(prices):
     return 100 * np.diff(np.log(prices))
+
+
+def with_accidents(prices, accident, rng):
+    """The record with that accident on one day in ACCIDENT_SPACING."""
+    prices = prices.copy()
+    days = rng.choice(len(prices), len(prices) // ACCIDENT_SPACING, replace=False)
+    if accident == "slips":
+        prices[days] *= 10.0 ** rng.choice([-1, 1], len(days))
+    elif accident == "zero prices":
+        prices[days] *= NEXT_TO_ZERO
+    elif accident == "splits":
+        for day in days:
+            prices[day:] /= 2
+    return prices

@@ -192,7 +192,7 @@ class ForecastResults(SeriesResults):
         regressors, index = self._future(steps, exog, exog_variance, index)
         view = read_view(outliers, self.tuning)
         innovations = self._innovations(read_method(method), view, _BOTH_TAILS)
-        forecaster = self._forecaster(view)
+        forecaster = self._forecaster(view).expecting(innovations)
         generator = np.random.default_rng(rng)
         shocks = innovations.draw(generator, check_count("reps", reps, 1), steps)
         # Shuffled, since each explanation of the last values has a block of the paths.
