@@ -53,7 +53,8 @@ def scores(returns, forecasts):
     return {
         "hits": np.mean(y < -risk),
         "mild hits": np.mean(y < -mild_risk),
-        "kupiec": rt.backtest_value_at_risk(y, risk, LEVELS[0])["pvalue"].iloc[0] < 0.05,
+        "kupiec": rt.backtest_value_at_risk(y, risk, LEVELS[0])["pvalue"].iloc[0]
+        < 0.05,
         "shortfall": beyond["realised"] / beyond["expected"],
         "pinball": np.mean((LEVELS[0] - (y < -risk)) * (y + risk)),
         "mild pinball": np.mean((LEVELS[1] - (y < -mild_risk)) * (y + mild_risk)),

@@ -103,7 +103,9 @@ def shortfall_test(rng, df, nobs):
     law = stats.t(df) if df else stats.norm()
     risk = -law.ppf(0.025)
     true = law.pdf(risk) / 0.025 * ((df + risk**2) / (df - 1) if df else 1)
-    normal = risk * stats.norm.pdf(stats.norm.ppf(0.025)) / 0.025 / stats.norm.isf(0.025)
+    normal = (
+        risk * stats.norm.pdf(stats.norm.ppf(0.025)) / 0.025 / stats.norm.isf(0.025)
+    )
     y = law.rvs(nobs, random_state=rng)
     tests = (
         rt.backtest_expected_shortfall(y, np.full(nobs, risk), np.full(nobs, shortfall))
@@ -115,8 +117,12 @@ def shortfall_test(rng, df, nobs):
 def shortfall_tests(options):
     rows = []
     for df in (None, 8, 4):
-        cells = [monte_carlo(options, n, shortfall_test, df, n) for n in (250, 1000, 4000)]
-        shares = [", ".join(percent(runs.mean(axis=0)[: 2 if df else 1])) for runs in cells]
+        cells = [
+            monte_carlo(options, n, shortfall_test, df, n) for n in (250, 1000, 4000)
+        ]
+        shares = [
+            ", ".join(percent(runs.mean(axis=0)[: 2 if df else 1])) for runs in cells
+        ]
         rows.append([f"t({df})" if df else "normal", *shares])
     header = ["Returns", "250 days", "1,000", "4,000"]
     publish(options, "shortfall-test", f"{options.runs} runs.\n\n{table(header, rows)}")

@@ -78,7 +78,17 @@ class LaggedVariance(Variance):
     ) -> None: ...
 
 class GjrGarch(LaggedVariance): ...
-class Egarch(LaggedVariance): ...
+
+class Egarch(LaggedVariance):
+    def __init__(
+        self,
+        omega: float,
+        effects: Array | None,
+        omega_regime: float,
+        weights: Array,
+        orders: tuple[int, int, int],
+        knee: float,
+    ) -> None: ...
 
 class Aparch(GjrGarch):
     def __init__(

@@ -128,10 +128,16 @@ class Case:
         return self.model(data["y"].to_numpy(), x, **more)
 
 
+CLUSTERED = partial(garch, omega=0.1, alpha=0.3, beta=0.6)
 CASES = {
     "MMRLM": Case(rt.MMRLM),
     "ARCH": Case(rt.RobustARCH, ar=0.5, lags=1, p=1),
-    "GARCH": Case(rt.RobustARCH, partial(garch, omega=0.1, alpha=0.3, beta=0.6), q=1),
+    "GARCH": Case(rt.RobustARCH, CLUSTERED, q=1),
+    "EGARCH": Case(rt.RobustARCH, CLUSTERED, vol="EGARCH", o=1, q=1),
+    "APARCH": Case(rt.RobustARCH, CLUSTERED, vol="APARCH", q=1),
+    "MAX": Case(rt.RobustARCH, CLUSTERED, ma=1, q=1),
+    "SKEWT": Case(rt.RobustARCH, partial(CLUSTERED, df=6), q=1, dist="skewt"),
+    "FIXED": Case(rt.RobustARCH, CLUSTERED, q=1, fixed={"beta[1]": 0.6}),
     "GMWM": Case(rt.RobustGMWM, gauss_markov, 0.6, process="AR1"),
     "EMM": Case(rt.RobustEMM, gauss_markov, process="AR(1)", auxiliary="AR(2)"),
     "Indirect": Case(rt.RobustIndirect, gauss_markov, 0.9, process="AR(1)", lags=2),

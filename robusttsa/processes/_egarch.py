@@ -1,7 +1,7 @@
 """The exponential GARCH of Nelson (1991)."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import ClassVar
 
 import numpy as np
@@ -17,13 +17,21 @@ _MEAN_SIZE = math.sqrt(2 / math.pi)  # of a standard normal variable
 _ALPHA_RATIO = 2
 # These weights also set how fast the recursion forgets, so a longer step can overshoot.
 _SHOCK_STRIDE = 0.05
+# No normal shock reaches this size. Beyond it the variance grows like a power of the shock,
+# of about two, where the exponential would turn a crash into a variance of millions.
+_KNEE = 5.0
 
 
 @dataclass(frozen=True, kw_only=True)
 class Egarch(LaggedVariance):
-    """The log of the variance weighs |u| - sqrt(2 / pi), u and its own past, for shocks u."""
+    """The log of the variance weighs |u| - sqrt(2 / pi), u and its own past, for shocks u.
+
+    Beyond the `knee`, a shock counts by its logarithm.
+    """
 
     is_linear: ClassVar[bool] = False
+
+    knee: float = _KNEE
 
     def __str__(self) -> str:
         orders = self.orders if self.o else (self.p, self.q)
@@ -31,7 +39,7 @@ class Egarch(LaggedVariance):
 
     @property
     def is_recursive(self) -> bool:
-        return True  # a shock is a residual over the volatility
+        return any(self.orders)  # a shock is a residual over the volatility
 
     def rescaled(self, params: Array, unit: float) -> Array:
         params = params.copy()
@@ -92,7 +100,10 @@ class Egarch(LaggedVariance):
     def power(self, params: Array) -> float:
         return 0.0
 
+    def for_classical(self) -> "Egarch":
+        return replace(self, knee=math.inf)
+
     def kernel(self, params: Array, exog: Array | None) -> _kernels.Variance:
-        return _kernels.Egarch(
-            *self._intercept(params, exog), params[self.places.weights], self.orders
-        )
+        intercept = self._intercept(params, exog)
+        weights = params[self.places.weights]
+        return _kernels.Egarch(*intercept, weights, self.orders, self.knee)

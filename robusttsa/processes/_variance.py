@@ -201,6 +201,10 @@ class Variance:
         """The variance's mean at this intercept, if the persistence is below one."""
         return intercept / (1 - self.persistence(params, distribution))
 
+    def for_classical(self) -> "Variance":
+        """The textbook's equation, if this one departs from it for outliers."""
+        return self
+
     def power(self, params: Array) -> float:
         """The spread is the volatility to this power; zero stands for the log."""
         return 2.0

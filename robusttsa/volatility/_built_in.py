@@ -283,12 +283,24 @@ class BuiltInDynamics(Dynamics):
         dynamics = self.with_new_backcast(
             np.asarray(least_squares, float), robust=False
         )
-        return replace(dynamics, memoryless=False, revisions=self.revisions)
+        variance = self.variance.for_classical()
+        return replace(
+            dynamics, variance=variance, memoryless=False, revisions=self.revisions
+        )
 
     def with_constant_variance(self, theta: Array) -> Array:
         theta = theta.copy()
         theta[self.mean.size :] = self.variance.constant()
         return self.bounds().clip(theta)
+
+    def likelihood_starts(self, theta: Array) -> list[Array]:
+        mean = theta[: self.mean.size]
+        mean_square = float(np.mean(self.design.resid(mean[: len(self.design.x)]) ** 2))
+        starts = (
+            self.variance.inflated(x, mean_square) for x in self.variance.starts()
+        )
+        own = (self._variance_theta(self.variance.to_params(x)) for x in starts)
+        return [self.bounds().clip(np.r_[mean, variance]) for variance in own]
 
     def inflated(self, theta: Array, factor: float) -> Array:
         variance = self.variance.inflated(theta[self.mean.size :], factor)

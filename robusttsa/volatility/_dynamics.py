@@ -135,6 +135,10 @@ class Dynamics(ABC):
         """A start for the likelihood if outliers make the variance at theta overflow."""
         return theta
 
+    def likelihood_starts(self, theta: Array) -> list[Array]:
+        """Other variances with theta's mean, at the level that the outliers give."""
+        return []
+
     def inflated(self, theta: Array, factor: float) -> Array:
         """A start for the likelihood if outliers raise the mean square by this factor."""
         return theta

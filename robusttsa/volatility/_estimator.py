@@ -19,7 +19,11 @@ from robusttsa.volatility._efficiency import gmm_tuning, population_score, rough
 from robusttsa.volatility._equations import EstimatingEquations, Root, ScoreSettings
 from robusttsa.volatility._fit import Fit
 from robusttsa.volatility._identification import without_unidentified_beta
-from robusttsa.volatility._likelihood import maximise_likelihood
+from robusttsa.volatility._likelihood import (
+    best_start,
+    log_likelihood,
+    maximise_likelihood,
+)
 from robusttsa.volatility._reference import ReferenceModel
 from robusttsa.volatility._regimes import with_fitted_regimes
 from robusttsa.volatility._shape import solve_with_shape
@@ -35,11 +39,12 @@ _ROUGH_MAXITER = 100
 _CALIBRATION_ROUNDS = 6
 _SETTLED = 0.02
 _BOUND_ROUNDING = 1e-11
+_SIGNIFICANT_LIKELIHOOD = 1.92  # half the 95% quantile of chi-square(1)
 BOUNDS_IN_WORDS = (
-    "Except in EGARCH, omega must be positive and no alpha negative. In GJR, nor may "
-    "alpha + gamma be. APARCH has gamma from -1 to 1 and delta from 0.25 to 4. The betas "
-    "are not negative and sum to less than 1. Degrees of freedom run from 2.5 to 500, and "
-    "lambda from -0.9 to 0.9."
+    "omega must be positive and no alpha negative; EGARCH asks that only of a single "
+    "alpha. In GJR, nor may alpha + gamma be. APARCH has gamma from -1 to 1 and delta from "
+    "0.25 to 4. The betas are not negative and sum to less than 1. Degrees of freedom run "
+    "from 2.5 to 500, and lambda from -0.9 to 0.9."
 )
 
 
@@ -124,15 +129,38 @@ def solve(guess: Fit, c: float, maxiter: int, tol: float = _TOLERANCE) -> Fit:
     for _ in range(_MOST_REVISIONS):
         equations = EstimatingEquations(dynamics, guess.settings, c)
         root = _find_root(equations, root, maxiter, tol)
-        coefficients = root.theta[:k]
-        revision = without_unidentified_beta(dynamics, coefficients, root.converged)
-        revision = revision or with_fitted_regimes(dynamics, coefficients)
+        revision = _without_beta(equations, root, maxiter, tol)
+        revision = revision or with_fitted_regimes(dynamics, root.theta[:k])
         if revision is None:
             break
         dynamics, coefficients = revision
-        metric = root.metric if root.converged else np.eye(k)  # it may have collapsed
-        root = Root(np.r_[coefficients, root.theta[k:]], metric, converged=False)
+        root = _restart(root, coefficients)
     return Fit(dynamics, guess.settings, c, *root)
+
+
+def _restart(root: Root, coefficients: Array) -> Root:
+    k = len(coefficients)
+    metric = root.metric if root.converged else np.eye(k)  # it may have collapsed
+    return Root(np.r_[coefficients, root.theta[k:]], metric, converged=False)
+
+
+def _without_beta(
+    equations: EstimatingEquations, root: Root, maxiter: int, tol: float
+) -> tuple[Dynamics, Array] | None:
+    """The revision for a root without an ARCH effect, unless the likelihood objects.
+
+    It may, since beta also lets the variance fade from its backcast.
+    """
+    coefficients = root.theta[: equations.k]
+    revision = without_unidentified_beta(
+        equations.dynamics, coefficients, root.converged
+    )
+    if revision is None or equations.c < math.inf or not root.converged:
+        return revision
+    revised = EstimatingEquations(revision[0], equations.settings, math.inf)
+    calm = _find_root(revised, _restart(root, revision[1]), maxiter, tol)
+    loss = log_likelihood(equations, root.theta) - log_likelihood(revised, calm.theta)
+    return revision if loss < _SIGNIFICANT_LIKELIHOOD else None
 
 
 def solve_roughly(guess: Fit) -> Fit:
@@ -183,15 +211,23 @@ def classical_from_scratch(fit: Fit) -> Fit:
 
     Under a gross outlier the likelihood has several maxima, so the start matters.
     """
-    guess = restarted(fit.bounding(False))
-    found = solve_classical(guess)
+    found = solve_classical(classical_guess(restarted(fit.bounding(False))))
     dynamics = fit.dynamics.for_classical()
     coefficients = dynamics.to_theta(found.dynamics.to_params(found.coefficients))
     theta = np.r_[coefficients, found.theta[dynamics.k :]]
     return solve_classical(replace(fit, theta=theta))
 
 
+def _as_classical(guess: Fit) -> Fit:
+    return replace(guess.as_classical(), dynamics=guess.dynamics.for_classical())
+
+
+def classical_guess(guess: Fit) -> Fit:
+    """A start near the likelihood's highest maximum, which may be far from the robust one."""
+    classical = _as_classical(guess)
+    return replace(classical, theta=best_start(classical.equations(), guess.theta))
+
+
 def solve_classical(guess: Fit, maxiter: int = DEFAULT_MAXITER) -> Fit:
     """The (quasi-)likelihood estimate, which is the root for an infinite bound."""
-    start = replace(guess.as_classical(), dynamics=guess.dynamics.for_classical())
-    return solve(start, math.inf, maxiter)
+    return solve(_as_classical(guess), math.inf, maxiter)

@@ -154,7 +154,7 @@ class ForecastResults(SeriesResults):
             generator = np.random.default_rng(rng)
             if method == "bootstrap":
                 check_simulation(reps, steps)
-                pool, _ = residual_pool(self._solution.joint, view)
+                pool = residual_pool(self._solution.joint, view).u
                 shocks = generator.choice(pool, (reps, steps))
             else:
                 shocks = innovations.draw(generator, reps, steps)

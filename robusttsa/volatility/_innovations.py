@@ -10,11 +10,28 @@ from robusttsa.processes._distribution import Distribution
 from robusttsa.processes._paths import FutureNews
 from robusttsa.volatility._joint_fit import JointFit
 from robusttsa.volatility._misfit import Misfit
-from robusttsa.volatility._residuals import residual_pool
+from robusttsa.volatility._residuals import Pool, residual_pool
 from robusttsa.volatility._smoothed_sample import SHORTEST_SAMPLE, SmoothedSample
 
 _MOST_SIMULATED = 20_000_000  # paths times steps
+_STORMY_SHARE = 0.1  # of the times, with the highest volatility
 _FAR = 1e100  # its square is finite
+
+
+def _news(pool: Pool, power: float) -> FutureNews:
+    """Large residuals come mostly in calm times, when they add less to the variance.
+
+    So each is weighed as the recursion did. That leads distant forecasts to the sample's own
+    variance, where equal weights would often make them explode. A last storm is left out,
+    since the sample holds its shocks but not yet the variances that they will cause.
+    """
+    last_calm = np.flatnonzero(pool.sd <= np.quantile(pool.sd, 1 - _STORMY_SHARE))[-1]
+    u, sd, probabilities = (values[:last_calm] for values in pool)
+    weights = probabilities * (sd / sd.max()) ** power
+    upside, downside = np.average(u**2 * [u > 0, u < 0], axis=1, weights=weights)
+    sizes = (np.abs(u) / np.abs(pool.u).max()) ** power
+    damping = (np.average(sizes, weights=weights) / sizes.mean()) ** (1 / (power or 1))
+    return FutureNews(float(upside), float(downside), float(damping))
 
 
 class Innovations(NamedTuple):
@@ -39,24 +56,11 @@ class Innovations(NamedTuple):
         return cls(distribution, 1.0, FutureNews(*distribution.partial_moments(2)))
 
     @classmethod
-    def of_residuals(cls, u: Array, sd: Array, power: float) -> "Innovations":
-        """For a variance whose recursion is linear in the volatility `sd` to this power.
-
-        Large residuals come mostly in calm times, when they add less to the variance. So
-        the news weighs each as the recursion did. That leads distant forecasts to the
-        sample's own variance, where equal weights would often make them explode.
-        """
-        weights = (sd / sd.max()) ** power
-        squares = u**2 * weights / weights.sum()
-        sizes = (np.abs(u) / np.abs(u).max()) ** power
-        damping = (np.average(sizes, weights=weights) / sizes.mean()) ** (
-            1 / (power or 1)
-        )
-        news = FutureNews(
-            float(squares[u > 0].sum()), float(squares[u < 0].sum()), float(damping)
-        )
-        mean_square = float(np.mean(u**2))
-        return cls(SmoothedSample.of(u / math.sqrt(mean_square)), mean_square, news)
+    def of_residuals(cls, pool: Pool, power: float) -> "Innovations":
+        """For a variance whose recursion is linear in the volatility to this power."""
+        mean_square = float(np.average(pool.u**2, weights=pool.probabilities))
+        sample = SmoothedSample.of(pool.u / math.sqrt(mean_square))
+        return cls(sample, mean_square, _news(pool, power))
 
     def draw(
         self, rng: np.random.Generator, reps: int, steps: int, rarest: float = 1.0
@@ -85,17 +89,17 @@ class Residuals(NamedTuple):
 
     @classmethod
     def of(cls, joint: JointFit, view: str) -> "Residuals":
-        u, sd = residual_pool(joint, view)
-        u = np.clip(u, -_FAR, _FAR)
+        pool = residual_pool(joint, view)
+        u = np.clip(pool.u, -_FAR, _FAR)
         distribution = joint.fit.distribution
         innovations = Innovations.of_model(distribution)
-        if len(u) >= SHORTEST_SAMPLE and u.any():
+        if np.count_nonzero(u) >= SHORTEST_SAMPLE:
             if (
                 joint.fit.tuning == math.inf
             ):  # its variance is that of all values already
                 innovations = innovations._replace(distribution=SmoothedSample.of(u))
             else:
                 innovations = Innovations.of_residuals(
-                    u, sd, joint.dynamics.process.power
+                    pool._replace(u=u), joint.dynamics.process.power
                 )
         return cls(innovations, Misfit.of(u, distribution))

@@ -1,15 +1,13 @@
 """The (quasi-)likelihood estimator, at a given shape of the distribution."""
 
 import math
-from collections.abc import Callable
-from functools import partial
 from operator import attrgetter
 
 import numpy as np
 from scipy import optimize
 
 from robusttsa._typing import Array
-from robusttsa.processes._bounds import Bounds
+from robusttsa.volatility._dynamics import Dynamics
 from robusttsa.volatility._equations import EstimatingEquations, Root
 from robusttsa.volatility._stationarity import PersistenceLimit
 
@@ -22,11 +20,10 @@ _INFLATED = 1.5
 _BACK_INSIDE = 0.1
 _HOPELESS = 1e20  # a loss so far above the start's that its gradient may overflow
 _LOSS_TOLERANCE = 1e-12
+_ROUGH_TOLERANCE = 1e-6
+_ROUGH_MAXITER = 50
 _LOSS_ROUNDING = 1e-9
 _GRADIENT_TOLERANCE = 1e-4
-# The score rounds the likelihood's kinks, if it has any. Its root confirms a maximum that
-# it misses by less than this, which is a quarter of a standard error.
-_NEGLIGIBLE_LIKELIHOOD = 0.03
 
 
 class _Loss:
@@ -81,16 +78,27 @@ def _starts(equations: EstimatingEquations, loss: _Loss, theta: Array) -> list[A
 class _Search:
     """SciPy's searches in the loss's free coordinates, within the bounds."""
 
-    def __init__(self, loss: _Loss, bounds: Bounds, maxiter: int) -> None:
+    def __init__(
+        self, loss: _Loss, dynamics: Dynamics, maxiter: int, tol: float
+    ) -> None:
+        bounds = dynamics.bounds()
+        self.limit = PersistenceLimit.of(dynamics, loss.distribution, bounds)
         self.loss = loss
         self.bounds = bounds
         self.box = optimize.Bounds(loss.to_free(bounds.lower), bounds.upper)
-        self.options = {"maxiter": maxiter, "ftol": _LOSS_TOLERANCE}
+        self.options = {"maxiter": maxiter, "ftol": tol}
 
     def theta(self, free: Array) -> Array:
         return self.bounds.clip(self.loss.to_theta(free))
 
-    def within_bounds(self, free: Array) -> optimize.OptimizeResult:
+    def run(self, free: Array) -> optimize.OptimizeResult:
+        found = self._within_bounds(free)
+        if self.limit is None or not self.limit.binds(self.theta(found.x)):
+            return found
+        ends = (self._within_limit(self.limit, start) for start in (free, found.x))
+        return min(ends, key=attrgetter("fun"))
+
+    def _within_bounds(self, free: Array) -> optimize.OptimizeResult:
         found = optimize.minimize(
             self.loss.with_gradient,
             free,
@@ -103,7 +111,7 @@ class _Search:
         found.success = np.abs(step).max() < _GRADIENT_TOLERANCE
         return found
 
-    def within_limit(
+    def _within_limit(
         self, limit: PersistenceLimit, free: Array
     ) -> optimize.OptimizeResult:
         """The limit involves no positive parameter, so its gradient serves as it is."""
@@ -134,14 +142,29 @@ class _Search:
         return found
 
 
-def _best_of(
-    search: Callable[[Array], optimize.OptimizeResult], starts: list[Array]
-) -> optimize.OptimizeResult:
-    best = min(map(search, starts), key=attrgetter("fun"))
-    if len(starts) == 1:
-        return best
-    inside = best.x + _BACK_INSIDE * (starts[0] - best.x)
-    return min(best, search(inside), key=attrgetter("fun"))
+def log_likelihood(equations: EstimatingEquations, theta: Array) -> float:
+    """In working units."""
+    equations.set_shape(theta)
+    return float(
+        -_Loss(equations).at(theta[: equations.k]) * equations.dynamics.used.sum()
+    )
+
+
+def best_start(equations: EstimatingEquations, theta: Array) -> Array:
+    """The end of the best rough search, from theta and from each of the dynamics' shapes.
+
+    Real returns often give one maximum with a short memory and another with a long one.
+    """
+    k = equations.k
+    dynamics = equations.dynamics
+    equations.set_shape(theta)
+    loss = _Loss(equations)
+    if not dynamics.k_free:
+        return theta
+    starts = _starts(equations, loss, theta[:k]) + dynamics.likelihood_starts(theta[:k])
+    search = _Search(loss, dynamics, _ROUGH_MAXITER, _ROUGH_TOLERANCE)
+    best = min(map(search.run, map(loss.to_free, starts)), key=attrgetter("fun"))
+    return np.r_[search.theta(best.x), theta[k:]]
 
 
 def maximise_likelihood(
@@ -159,17 +182,13 @@ def maximise_likelihood(
     starts = list(map(loss.to_free, _starts(equations, loss, start.theta[:k])))
     if not bounds.free.any():
         return Root(start.theta, np.eye(k), True)
-    search = _Search(loss, bounds, maxiter)
-    best = _best_of(search.within_bounds, starts)
-    limit = PersistenceLimit.of(equations.dynamics, loss.distribution, bounds)
-    if limit is not None and limit.binds(search.theta(best.x)):
-        best = _best_of(partial(search.within_limit, limit), [*starts, best.x])
+    search = _Search(loss, equations.dynamics, maxiter, _LOSS_TOLERANCE)
+    best = min(map(search.run, starts), key=attrgetter("fun"))
+    if len(starts) > 1:
+        inside = best.x + _BACK_INSIDE * (starts[0] - best.x)
+        best = min(best, search.run(inside), key=attrgetter("fun"))
     theta = np.r_[search.theta(best.x), start.theta[k:]]
     polished = equations.iterate(Root(theta, np.eye(k), False), bounds, maxiter, tol)
-    shortfall = (
-        loss.at(polished.theta[:k]) - best.fun if polished.converged else math.inf
-    )
-    if shortfall <= _LOSS_ROUNDING:
+    if polished.converged and loss.at(polished.theta[:k]) <= best.fun + _LOSS_ROUNDING:
         return polished
-    is_confirmed = shortfall * equations.dynamics.used.sum() < _NEGLIGIBLE_LIKELIHOOD
-    return Root(theta, np.eye(k), bool(best.success or is_confirmed))
+    return Root(theta, np.eye(k), bool(best.success))

@@ -24,6 +24,7 @@ from robusttsa.data._sample import Sample, read_sample
 from robusttsa.data._time import as_series
 from robusttsa.processes._conditional import ConditionalModel
 from robusttsa.processes._mean import ArmaMean
+from robusttsa.processes._variance import Variance
 from robusttsa.volatility import _arguments, _estimator
 from robusttsa.volatility._built_in import BuiltInDynamics
 from robusttsa.volatility._custom import CustomDynamics
@@ -62,7 +63,8 @@ class RobustARCH(RobustModel):
     ma : int
         The order of the moving average.
     vol : {"GARCH", "EGARCH", "APARCH"}
-        The variance's equation, as in the arch package.
+        The variance's equation, as in the arch package. A single alpha of EGARCH is not
+        negative, and in a robust fit its shocks count by their log beyond five.
     p, o, q : int
         The numbers of its alpha, gamma and beta terms.
     trend : {"c", "n", "ct", "t"}
@@ -125,6 +127,8 @@ class RobustARCH(RobustModel):
     _results_class = RobustARCHResults
     _row_data = ("_sample_dynamics", "exog_variance")
     _column_arguments = ("exog_variance",)
+
+    _variance: Variance
 
     def __init__(
         self,
@@ -197,6 +201,8 @@ class RobustARCH(RobustModel):
         if self._reference.estimated:
             names = [*names, *self._reference.distribution.shape_names]
         super().__init__(sample, names, k_constant, efficiency, tuning)
+        if self._tuning == math.inf:
+            self._variance = self._variance.for_classical()
         if self._tuning is not None and self._tuning <= bound:
             raise ValueError(
                 f"tuning={tuning:g} is not above its bound {bound:.4g}, the square root "
@@ -339,9 +345,9 @@ class RobustARCH(RobustModel):
             tuning=self._tuning,
             efficiency=self._efficiency,
         )
-        if start is None:
-            return guess
-        return _estimator.at_params(guess, start, self._param_names)
+        if start is not None:
+            return _estimator.at_params(guess, start, self._param_names)
+        return _estimator.classical_guess(guess) if self._tuning == math.inf else guess
 
     @property
     def _removes_disturbances(self) -> bool:

@@ -129,10 +129,11 @@ def _persistence_notes(fit: Fit, dynamics: BuiltInDynamics) -> list[Note]:
         return persistence_notes(persistence, dynamics.series.nobs)
     if persistence <= 1 / INTEGRATED:
         text = (
-            "The persistence is at its bound of one, as in integrated GARCH, so the "
-            "variance has no long-run level. Fat tails or a break in the variance can "
-            "cause this. stationary=False lifts the bound."
+            "The persistence is one, as in integrated GARCH, so the variance has no long-run "
+            "level. Fat tails or a break in the variance can cause this."
         )
+        if dynamics.stationary and not dynamics.is_fixed.all():
+            text += " One is its bound, which stationary=False lifts."
         return [Note(text)]
     remedy = "Fix smaller weights" if dynamics.stationary else "Pass stationary=True"
     text = (

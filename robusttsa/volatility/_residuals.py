@@ -10,7 +10,7 @@ from robusttsa._typing import Array, BoolArray
 from robusttsa.disturbances._filter import follow, predict
 from robusttsa.disturbances._kinds import Disturbances, Kind
 from robusttsa.disturbances._mixture import Mixtures
-from robusttsa.disturbances._priors import longest_patch
+from robusttsa.disturbances._priors import LIMITS, longest_patch
 from robusttsa.disturbances._undecided import VIEWS, disputed_times
 from robusttsa.processes._paths import NO_SCREEN, Path, Screen
 from robusttsa.volatility._fit import Fit
@@ -90,24 +90,42 @@ def complete_observations(joint: JointFit) -> BoolArray:
     return dynamics.series.off_grid(dynamics.used) > 0
 
 
-def residual_pool(joint: JointFit, view: str) -> tuple[Array, Array]:
-    """The standardised residuals and their volatility, without those of misprints."""
+class Pool(NamedTuple):
+    """Standardised residuals, their volatility, and the probability that each is real."""
+
+    u: Array
+    sd: Array
+    probabilities: Array
+
+
+def _probabilities_of_real(joint: JointFit, fit: Fit) -> Array:
+    """On the time grid, for the residuals of `fit`, which is without the disturbances."""
+    explanations = joint.disturbances.explanations()
+    disputed = disputed_times(explanations)
+    kinds = np.array([x.on_grid(len(joint.y))[disputed] for x in explanations])
+    real = fit.dynamics.observed.astype(float)
+    weights = [explanation.probability for explanation in explanations]
+    real[disputed] = weights @ np.isin(kinds, (Kind.ORDINARY, Kind.INNOVATION))
+    return real
+
+
+def residual_pool(joint: JointFit, view: str) -> Pool:
+    """The residuals without those of misprints."""
     series = joint.series
     if view == "auto":
         fit = joint.without_disturbances
         u, sd = decided_residuals(fit, fit.coefficients)
-        # A last loss stays while it may be real, or a larger one would lower the risk.
-        is_real = fit.dynamics.observed.copy()
-        is_real[disputed_times(joint.disturbances.explanations())] = True
+        real = _probabilities_of_real(joint, fit)
     else:
         forced = ForcedView.of(joint, joint.disturbances, view)
         path = forced.follow(joint.fit.coefficients)
         u = standardised(series.values, path.mean, path.variance)
         sd = np.sqrt(path.variance)
-        is_real = forced.screen.keep(u) > 0.5
-    is_real &= np.isfinite(u) & np.isfinite(sd)
+        real = (forced.screen.keep(u) > 0.5).astype(float)
+    # A last loss stays while it may be real, or a larger one would lower the risk.
+    is_real = (real >= LIMITS.serious) & np.isfinite(u) & np.isfinite(sd)
     is_kept = series.off_grid(is_real) & complete_observations(joint)
-    return series.off_grid(u)[is_kept], series.off_grid(sd)[is_kept]
+    return Pool(*(series.off_grid(x)[is_kept] for x in (u, sd, real)))
 
 
 def flag_outliers(joint: JointFit, std_resid: Array, alpha: float) -> BoolArray:

@@ -59,7 +59,8 @@ class RobustARCHResults(ForecastResults):
     half_life : float
         ``log(0.5) / log(persistence)``, in periods.
     long_run_variance : float
-        The level to which the residuals' variance returns under the reference distribution.
+        The level to which the residuals' variance returns under the reference distribution,
+        with any regressors at their usual values.
     llf, aic, bic : float
         The log-likelihood and its criteria; for a robust fit, with capped residuals.
     """

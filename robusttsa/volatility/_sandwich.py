@@ -114,7 +114,8 @@ def expand(equations: EstimatingEquations, root: Root) -> Expansion:
     rough_errors = 1 / np.sqrt(np.maximum(psi**2 @ equations.dynamics.used, 1))
     by_metric = stacked.slopes_in_metric()
     by_theta = stacked.slopes_in_theta(rough_errors)
-    jacobian = np.transpose(by_theta + by_metric)
+    size = len(stacked.at_root)
+    jacobian = np.reshape(by_theta + by_metric, (size, size)).T
     n_free = len(by_theta)
     inverse = -np.linalg.inv(jacobian)[:n_free]
     # Not the equations themselves, whose filter holds arrays as long as the series.

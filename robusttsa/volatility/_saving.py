@@ -1,5 +1,6 @@
 """The results of RobustARCH and of its rolling refits as records."""
 
+import math
 from dataclasses import replace
 from typing import Any
 
@@ -170,6 +171,8 @@ def _decode_model(record: Record) -> Any:
     model._variance = variance_for(
         model._mean, model.vol, model.p, model.o, model.q, record["k_variance_exog"]
     )
+    if model._tuning == math.inf:
+        model._variance = model._variance.for_classical()
     model._reference = _decode_reference(record["distribution"])
     model._user_model = unless_none(_decode_user_model, record["dynamics"])
     model._sample_dynamics = None  # a new fit builds it

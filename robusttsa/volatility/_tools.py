@@ -6,13 +6,14 @@ import numbers
 from collections.abc import Sequence
 from contextlib import suppress
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from statsmodels.tools.sm_exceptions import EstimationWarning
 
 from robusttsa._checks import check_choice, check_count, warn
-from robusttsa._typing import Array
+from robusttsa._typing import Array, BoolArray
 from robusttsa.inference._bootstrap import run_all
 from robusttsa.inference._tests import HypothesisTest
 from robusttsa.volatility._diagnostics import log_likelihoods, one_sided_arch_test
@@ -67,13 +68,24 @@ def _orders(name: str, given: Any) -> Sequence[int]:
     return [check_count(name, order) for order in given]
 
 
+class _Candidate(NamedTuple):
+    likelihoods: Array
+    used: BoolArray
+    k: int
+    converged: bool
+
+
 def _fit(
     endog: Any, exog: Any, settings: dict[str, Any], orders: dict[str, int]
-) -> tuple[Array, np.ndarray, int, bool]:
-    model = RobustARCH(endog, exog, **orders, **settings)  # type: ignore[arg-type]
-    joint = model._estimate(None, np.random.default_rng(0), DEFAULT_MAXITER).joint
+) -> _Candidate | ValueError:
+    try:
+        model = RobustARCH(endog, exog, **orders, **settings)  # type: ignore[arg-type]
+        joint = model._estimate(None, np.random.default_rng(0), DEFAULT_MAXITER).joint
+    except ValueError as error:
+        return error
     k = int(np.count_nonzero(~joint.fit.is_fixed))
-    return log_likelihoods(joint), complete_observations(joint), k, joint.fit.converged
+    used = complete_observations(joint)
+    return _Candidate(log_likelihoods(joint), used, k, joint.fit.converged)
 
 
 def _candidates(
@@ -122,7 +134,8 @@ def select_arch_order(
     -------
     DataFrame
         The best model first, with the columns ``lags``, ``p``, ``o``, ``q``, ``llf``,
-        ``aic``, ``bic`` and ``converged``. Fits that did not converge come last.
+        ``aic``, ``bic`` and ``converged``. Fits that did not converge come last, and
+        those that fail are left out with a warning.
     """
     ic = check_choice("ic", ic, ("bic", "aic"))
     given = {"lags": lags, "p": p, "o": o, "q": q}
@@ -131,11 +144,21 @@ def select_arch_order(
         raise ValueError("There is no model to try. Allow p or o to be at least 1.")
     for note in RobustARCH(endog, exog, **candidates[-1], **kwargs)._data_notes():  # type: ignore[arg-type]
         warn(note.text, note.category or UserWarning)
-    fits = run_all(partial(_fit, endog, exog, kwargs), candidates, n_jobs, progress)
+    outcomes = run_all(partial(_fit, endog, exog, kwargs), candidates, n_jobs, progress)
+    fitted = []
+    fits = []
+    for orders, outcome in zip(candidates, outcomes, strict=True):
+        if isinstance(outcome, _Candidate):
+            fitted.append(orders)
+            fits.append(outcome)
+        elif not any(isinstance(other, _Candidate) for other in outcomes):
+            raise outcome
+        else:
+            warn(f"The orders {orders} are left out. {outcome}", EstimationWarning)
     likelihoods, used, k, converged = map(np.array, zip(*fits, strict=True))
     common = used.all(axis=0)
     llf = likelihoods[:, common].sum(axis=1)
-    table = pd.DataFrame(candidates).assign(
+    table = pd.DataFrame(fitted).assign(
         llf=llf,
         aic=2 * (k - llf),
         bic=k * math.log(common.sum()) - 2 * llf,

@@ -35,19 +35,22 @@ cdef class Aparch(GjrGarch):
         return exp(0.5 * self.delta * log(variance))
 
     cdef News news(self, double resid, double variance) noexcept nogil:
-        cdef double size = exp(self.delta * log(fabs(resid)))
-        return News(size, size * (resid < 0), self.spread(variance))
+        cdef double rounded = sqrt(resid * resid + self.rounding ** 2)
+        cdef double size = exp(self.delta * log(rounded))
+        cdef double negativity = 0.5 - 0.5 * resid / rounded if rounded else 0
+        return News(size, size * negativity, self.spread(variance))
 
     cdef News expected_news(self, double variance, double rest) noexcept nogil:
         cdef double size = self.spread(rest * variance)
         return News(self.expected_size * size, self.expected_sign * size, self.spread(variance))
 
     cdef Slopes slopes(self, News news, double resid, double variance) noexcept nogil:
-        cdef double square = greater(resid * resid, self.rounding ** 2 * variance)
+        cdef double square = resid * resid + self.rounding ** 2
         cdef double by_resid = self.delta * resid / square
         cdef double by_power = 0.5 * log(square)
+        cdef double turning = 0.5 * news.size * self.rounding ** 2 / (square * sqrt(square))
         return Slopes(
-            News(by_resid * news.size, by_resid * news.sign, 0),
+            News(by_resid * news.size, by_resid * news.sign - turning, 0),
             News(0, 0, 0.5 * self.delta * news.spread / variance),
             News(by_power * news.size, by_power * news.sign, 0.5 * log(variance) * news.spread),
         )

@@ -29,7 +29,7 @@ cdef class Composition(Recursion):
         if self.has_regimes and self.mean.is_upper(location, past):
             location += lag_sum(self.mean.ar_regime, past.values)
             spread += self.variance.omega_regime
-        if self.variance.size:
+        if self.variance.size or self.variance.is_transformed:
             spread = self.variance.predict(spread, origin, ahead)
         if self.mean.form != NOT_IN_MEAN:
             location += self.mean.kappa * self.mean.risk(spread)

@@ -4,29 +4,44 @@ cdef double MEAN_SIZE = sqrt(2 / M_PI)  # of a standard normal variable
 
 
 cdef class Egarch(LaggedVariance):
-    """The news is |u| - sqrt(2 / pi), u and the log of the variance, for a shock u."""
+    """The news is |u| - sqrt(2 / pi), u and the log of the variance, for a shock u.
 
-    def __init__(self, double omega, effects, double omega_regime, weights, orders):
+    Beyond the `knee`, a shock counts by its logarithm.
+    """
+
+    cdef double knee
+
+    def __init__(self, double omega, effects, double omega_regime, weights, orders,
+                 double knee):
         LaggedVariance.__init__(self, omega, effects, omega_regime, weights, orders)
         self.is_transformed = True
+        self.knee = knee
 
     cdef double predict(self, double intercept, const Past* past, Py_ssize_t t) noexcept nogil:
         return exp(LaggedVariance.predict(self, intercept, past, t))
 
     cdef News news(self, double resid, double variance) noexcept nogil:
         cdef double u = resid / sqrt(variance)
-        return News(fabs(u) - MEAN_SIZE, u, log(variance))
+        if fabs(u) > self.knee:
+            u = copysign(self.knee * (1 + log(fabs(u) / self.knee)), u)
+        cdef double size = fabs(u)
+        if size < self.rounding:
+            size = 0.5 * (self.rounding + u * u / self.rounding)
+        return News(size - MEAN_SIZE, u, log(variance))
 
     cdef News expected_news(self, double variance, double rest) noexcept nogil:
         return News(MEAN_SIZE * (sqrt(rest) - 1), 0, log(variance))
 
     cdef Slopes slopes(self, News news, double resid, double variance) noexcept nogil:
-        cdef double u = news.sign, precision = 1 / variance
-        cdef double inverse_sd = sqrt(precision)
-        cdef double direction = u / greater(fabs(u), self.rounding)
+        cdef double precision = 1 / variance
+        cdef double by_resid = sqrt(precision)  # of the shock as it counts
+        if fabs(news.sign) > self.knee:
+            by_resid = self.knee / fabs(resid)
+        cdef double by_variance = -0.5 * resid * by_resid * precision
+        cdef double direction = news.sign / greater(fabs(news.sign), self.rounding)
         return Slopes(
-            News(direction * inverse_sd, inverse_sd, 0),
-            News(-0.5 * fabs(u) * precision, -0.5 * u * precision, precision),
+            News(direction * by_resid, by_resid, 0),
+            News(direction * by_variance, by_variance, precision),
             NO_NEWS,
         )
 

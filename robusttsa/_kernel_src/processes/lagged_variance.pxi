@@ -27,7 +27,8 @@ cdef class LaggedVariance(Variance):
     cdef bint assign(self, const double* theta) noexcept nogil:
         cdef Py_ssize_t i
         cdef double memory = 0
-        copy(theta, &self.weights[0], self.weights.shape[0])
+        for i in range(self.weights.shape[0]):
+            self.weights[i] = theta[i]
         for i in range(self.q):
             memory += self.beta.weights[i]
         return memory < 1

@@ -18,7 +18,7 @@ cdef class Variance:
     not None, plus `omega_regime` in the mean's upper regime. It is a part of the spread,
     which is the variance itself unless that `is_transformed`.
 
-    Derivatives round the kink of an absolute value over `rounding` standard deviations.
+    For an estimator, the kink of an absolute value is rounded over about `rounding`.
     """
 
     cdef const double[::1] effects
