@@ -54,6 +54,7 @@ class EstimatingEquations:
         self.reference = settings.reference
         #: Each time's share in the sample's means.
         self.shares = dynamics.used / dynamics.used.sum()
+        self._shape_rows: Array | None = None  # of the last evaluation
         self._score: Any
         self._compiled: _kernels.Equations
         if settings.gmm:
@@ -76,6 +77,7 @@ class EstimatingEquations:
     def set_shape(self, theta: Array) -> None:
         """Take the distribution's shape from theta."""
         self.reference = self.settings.reference.with_shape(theta[self.k :])
+        self._shape_rows = None
         self.filter.set_screen(
             self.reference.recursion_screen(self.settings.screen_nobs)
         )
@@ -149,8 +151,10 @@ class EstimatingEquations:
         return bool(self._score.move(theta[: self.k]))
 
     def shape_rows(self) -> Array:
-        u, _, _ = self.filter.moments()
-        return self.reference.shape_equations(u, robust=self.c < math.inf)
+        if self._shape_rows is None:
+            u, _, _ = self.filter.moments()
+            self._shape_rows = self.reference.shape_equations(u, robust=self.c < math.inf)
+        return self._shape_rows
 
     def moments(self, metric: Array, thin: int = 1) -> tuple[Array, Array]:
         """The mean of all equations, and the second moment of the bounded score."""

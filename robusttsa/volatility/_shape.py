@@ -42,6 +42,22 @@ def solve_with_shape(
     return root._replace(converged=False)
 
 
+def _start_at(shape: float, place: int, latest: Root, roots: list[Root]) -> Root:
+    """Between the nearest roots on either side of this entry of theta, or else the latest."""
+    below = [root for root in roots if root.converged and root.theta[place] < shape]
+    above = [root for root in roots if root.converged and root.theta[place] > shape]
+    theta = latest.theta.copy()
+    metric = latest.metric
+    if below and above:
+        low = max(below, key=lambda root: root.theta[place])
+        high = min(above, key=lambda root: root.theta[place])
+        share = (shape - low.theta[place]) / (high.theta[place] - low.theta[place])
+        theta = low.theta + share * (high.theta - low.theta)
+        metric = low.metric + share * (high.metric - low.metric)
+    theta[place] = shape
+    return Root(theta, metric, converged=False)
+
+
 def _solve_entry(
     equations: EstimatingEquations,
     solve_others: Callable[[Root], Root],
@@ -59,9 +75,8 @@ def _solve_entry(
         """Roughly how far above `shape` the root lies; zero within the tolerance."""
         nonlocal latest
         if shape not in tried:
-            theta = latest.theta.copy()
-            theta[place] = shape
-            latest = solve_others(latest._replace(theta=theta))
+            roots = [root for root, _ in tried.values()]
+            latest = solve_others(_start_at(shape, place, latest, roots))
             equations.move(latest.theta)
             value = float(equations.shape_rows()[entry] @ equations.shares)
             gap = value / _TYPICAL_INFORMATION
