@@ -1,11 +1,26 @@
 import pytest
-from samples import CASES
+from samples import CASES, PARTS
 
 
-@pytest.fixture(scope="module", params=CASES)
+def pytest_addoption(parser):
+    parser.addoption("--parts", action="store_true", help="check samples.PARTS alone")
+
+
+def pytest_generate_tests(metafunc):
+    if "case" in metafunc.fixturenames:
+        names = PARTS if metafunc.config.getoption("parts") else CASES
+        metafunc.parametrize("case", names, indirect=True, scope="module")
+
+
+def pytest_collection_modifyitems(config, items):
+    if config.getoption("parts"):
+        items[:] = [item for item in items if "case" in item.fixturenames]
+
+
+@pytest.fixture(scope="module")
 def case(request):
     """Each model in turn; add a model to `samples.CASES` to run the generic checks."""
-    return CASES[request.param]
+    return (CASES | PARTS)[request.param]
 
 
 @pytest.fixture

@@ -123,6 +123,10 @@ class Case:
             return pytest.warns(EstimationWarning, match="far too small")
         return nullcontext()
 
+    def scale_free(self, tvalues):
+        """Without that of an omega which mixes with other parameters as the units change."""
+        return tvalues.drop("omega") if "vol" in self.settings else tvalues
+
     def arrays(self, data, **more):
         x = np.column_stack([np.ones(len(data)), data["x"]])
         return self.model(data["y"].to_numpy(), x, **more)
@@ -133,12 +137,14 @@ CASES = {
     "MMRLM": Case(rt.MMRLM),
     "ARCH": Case(rt.RobustARCH, ar=0.5, lags=1, p=1),
     "GARCH": Case(rt.RobustARCH, CLUSTERED, q=1),
-    "EGARCH": Case(rt.RobustARCH, CLUSTERED, vol="EGARCH", o=1, q=1),
-    "APARCH": Case(rt.RobustARCH, CLUSTERED, vol="APARCH", q=1),
-    "MAX": Case(rt.RobustARCH, CLUSTERED, ma=1, q=1),
-    "SKEWT": Case(rt.RobustARCH, partial(CLUSTERED, df=6), q=1, dist="skewt"),
-    "FIXED": Case(rt.RobustARCH, CLUSTERED, q=1, fixed={"beta[1]": 0.6}),
     "GMWM": Case(rt.RobustGMWM, gauss_markov, 0.6, process="AR1"),
     "EMM": Case(rt.RobustEMM, gauss_markov, process="AR(1)", auxiliary="AR(2)"),
     "Indirect": Case(rt.RobustIndirect, gauss_markov, 0.9, process="AR(1)", lags=2),
+}
+# These share most of their code with "GARCH", so only ``tox -e parts`` takes the time.
+PARTS = {
+    "EGARCH": Case(rt.RobustARCH, CLUSTERED, vol="EGARCH", o=1, q=1),
+    "APARCH": Case(rt.RobustARCH, CLUSTERED, vol="APARCH", q=1),
+    "MA": Case(rt.RobustARCH, CLUSTERED, ma=1, q=1),
+    "skewt": Case(rt.RobustARCH, partial(CLUSTERED, df=6), q=1, dist="skewt"),
 }

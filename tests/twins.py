@@ -1,7 +1,7 @@
 """Plain NumPy versions of the kernels, written from the formulas."""
 
 import numpy as np
-from scipy import integrate, linalg, optimize
+from scipy import integrate, linalg, optimize, special
 from statsmodels.tsa.arima_process import arma_acovf
 
 
@@ -112,6 +112,40 @@ def gjr_moments(y, observed, theta, form, screen, presample):
         news = keep * (negative if value < mean else positive) * (value - mean) ** 2
         news += (1 - keep) * (positive + negative) / 2 * rest * variance
         rows.append((mean, variance))
+    return np.transpose(rows)
+
+
+def egarch_step(params, resid, variance, keep, rest):
+    """The next variance, if a share of the residual gives way to a normal one."""
+    omega, alpha, gamma, beta = params
+    u = resid / variance**0.5
+    if abs(u) > 5:
+        u = np.sign(u) * 5 * (1 + np.log(abs(u) / 5))
+    size = keep * abs(u) + (1 - keep) * (2 * rest / np.pi) ** 0.5
+    news = alpha * (size - (2 / np.pi) ** 0.5) + gamma * keep * u
+    return np.exp(omega + news) * variance**beta
+
+
+def aparch_step(params, resid, variance, keep, rest):
+    omega, alpha, gamma, beta, delta = params
+    sides = ((1 - gamma) ** delta + (1 + gamma) ** delta) / 2
+    size = 2 ** (delta / 2) * special.gamma((delta + 1) / 2) / np.pi**0.5
+    news = keep * (abs(resid) - gamma * resid) ** delta
+    news += (1 - keep) * sides * size * (rest * variance) ** (delta / 2)
+    return (omega + alpha * news + beta * variance ** (delta / 2)) ** (2 / delta)
+
+
+def moments_of(step, of_mean, y, observed, screen, presample):
+    """Mean and variance for a constant, or for (const, two MA terms, kappa of the volatility)."""
+    const, first, second, kappa = np.pad(of_mean, (0, 4 - len(of_mean)))
+    variance, resids, rows = step(0, presample, 0, 1), [0, 0], []
+    for value, known in zip(y, observed, strict=True):
+        mean = const + first * resids[-1] + second * resids[-2] + kappa * variance**0.5
+        rows.append((mean, variance))
+        u = (value - mean) / variance**0.5
+        keep, rest = (screen.keep(np.array(u)), screen.rest) if known else (0, 1)
+        resids.append(keep * (value - mean))
+        variance = step(value - mean, variance, keep, rest)
     return np.transpose(rows)
 
 

@@ -52,7 +52,7 @@ class ComposedProcess(ConditionalProcess):
 
     @property
     def is_linear(self) -> bool:
-        return not (self.mean.in_mean or self.mean.has_regimes)
+        return self.mean.is_linear
 
     @property
     def has_analytic_forecasts(self) -> bool:

@@ -71,6 +71,10 @@ class ArmaMean:
         return math.isnan(self.threshold)
 
     @property
+    def is_linear(self) -> bool:
+        return not (self.in_mean or self.has_regimes)
+
+    @property
     def order(self) -> int:
         return max(self.lags, default=0)
 

@@ -17,7 +17,7 @@ from robusttsa.processes._normal import Normal
 from robusttsa.processes._student_t import INVERSE_DF_SPACING, StudentT
 
 _LARGEST_SKEW = 0.9
-_SKEW_SPACING = 0.1  # of the grid on which tables are made
+_SKEW_SPACING = 0.04  # of the grid on which tables are made
 _STEP = 1e-5  # about the cube root of the machine's precision
 
 

@@ -22,6 +22,10 @@ _TOLERANCE = 1e-3  # in the log odds of the efficiency
 _RADII = (math.exp(-6), math.exp(7))
 
 
+class TooEfficientError(ValueError):
+    """Even the least c gives more efficiency than was asked for."""
+
+
 def log_size(matrix: Array) -> float:
     """The log of the geometric mean of the eigenvalues."""
     return float(np.linalg.slogdet(matrix)[1] / len(matrix))
@@ -91,7 +95,7 @@ class ExpectedScore:
         ).efficiency
         if clipping.c < LEAST_MARGIN * self.bound or reached > efficiency + 0.01:
             least = self.efficiency(_SUGGESTED_MARGIN * self.bound)
-            raise ValueError(
+            raise TooEfficientError(
                 f"efficiency={efficiency:g} needs a tuning constant at or below its bound "
                 f"{self.bound:.3g} for this model. Use efficiency >= {least + 0.005:.2f}."
             )

@@ -19,7 +19,7 @@ from robusttsa.volatility._newton import observed_moments
 from robusttsa.volatility._reference import ReferenceModel
 from robusttsa.volatility._stationarity import PersistenceLimit
 
-_NEWTON_COST = 2  # so many times fewer of its steps are allowed
+_STALLED = 100  # scoring steps, of which a dozen usually suffice
 _MOST_TANGENTS = 10  # to a curved limit; each gains about two digits
 
 
@@ -127,15 +127,18 @@ class EstimatingEquations:
         tol: float,
         tangent: tuple[Array, float] | None = None,
     ) -> Root:
-        """By scoring and, if that stalls, on from there by Newton's far dearer steps."""
+        """By scoring, in turns with Newton's far dearer steps if it stalls."""
         theta = start.theta.copy()
         metric = start.metric.copy()
         ridge = self.dynamics.ridge(self.c)
-        observed = partial(observed_moments, self._score, bounds)
         attempts = [(self._compiled, maxiter)]
-        if not self.settings.gmm:  # each of whose evaluations is a simulation
+        if (
+            maxiter >= _STALLED and not self.settings.gmm
+        ):  # whose evaluations are simulations
+            observed = partial(observed_moments, self._score, bounds)
             newton = _kernels.PythonEquations(self.k, observed)
-            attempts.append((newton, maxiter // _NEWTON_COST))
+            attempts = [(self._compiled, _STALLED), (newton, _STALLED // 2)]
+            attempts *= maxiter // _STALLED
         for equations, allowed in attempts:
             iteration = score_iteration(equations, bounds, ridge)
             if tangent is not None:
@@ -153,7 +156,9 @@ class EstimatingEquations:
     def shape_rows(self) -> Array:
         if self._shape_rows is None:
             u, _, _ = self.filter.moments()
-            self._shape_rows = self.reference.shape_equations(u, robust=self.c < math.inf)
+            self._shape_rows = self.reference.shape_equations(
+                u, robust=self.c < math.inf
+            )
         return self._shape_rows
 
     def moments(self, metric: Array, thin: int = 1) -> tuple[Array, Array]:

@@ -13,6 +13,7 @@ from robusttsa.base._series_results import SeriesEstimate, crowding_notes
 from robusttsa.disturbances._kinds import Disturbances
 from robusttsa.inference._deletion import deletion_effects
 from robusttsa.volatility import _bootstrap
+from robusttsa.volatility._built_in import BuiltInDynamics
 from robusttsa.volatility._categories import category_masks, singleton_steps
 from robusttsa.volatility._efficiency import efficiency_of, reference_cov
 from robusttsa.volatility._estimator import classical_from_scratch, solve_classical
@@ -111,7 +112,13 @@ class ArchEstimate(SeriesEstimate):
 
     def fitted_with(self, exog: Array) -> Array:
         """The fitted values with other regressors, and the same past."""
-        series = self.fit.dynamics.series
+        dynamics = self.fit.dynamics
+        series = dynamics.series
+        if isinstance(dynamics, BuiltInDynamics) and dynamics.mean.is_linear:
+            places = dynamics.mean.places.exog
+            return np.asarray(
+                self.fitted + (exog - series.exog)[:, places] @ self.params[places]
+            )
         own, other = (
             _estimator_moments(self.fit.on_series(series._replace(exog=x)))[1]
             for x in (series.exog, exog)

@@ -14,6 +14,7 @@ from functools import partial
 import numpy as np
 
 from robusttsa._typing import Array
+from robusttsa.volatility._asymptotics import TooEfficientError
 from robusttsa.volatility._dynamics import Dynamics
 from robusttsa.volatility._efficiency import gmm_tuning, population_score, rough_tuning
 from robusttsa.volatility._equations import EstimatingEquations, Root, ScoreSettings
@@ -100,7 +101,15 @@ def estimate(
 ) -> Fit:
     """The estimate that a user's `tuning` or `efficiency` asks for, from a guess."""
     if tuning is None:
-        return solve_for_efficiency(guess, efficiency or DEFAULT_EFFICIENCY, maxiter)
+        try:
+            return solve_for_efficiency(
+                guess, efficiency or DEFAULT_EFFICIENCY, maxiter
+            )
+        except TooEfficientError:
+            if efficiency is not None:
+                raise
+        # Fat tails bound the score already, and the user has not asked for less.
+        return solve(guess, guess.tuning, maxiter)
     if tuning == math.inf:
         return solve_classical(guess, maxiter)
     return solve(guess, tuning, maxiter)

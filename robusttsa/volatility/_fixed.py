@@ -117,6 +117,7 @@ class PartlyFixedDynamics(BuiltInDynamics):
     def _slopes(self, function: Callable[[Array], Array], theta: Array) -> Array:
         # The mean's parameters are linear in theta, and long steps avoid cancellation.
         steps = np.where(np.arange(self.k) < self.mean.size, 1, _STEP)
+        steps *= np.maximum(np.abs(theta), 1)
         lower, upper = self._bounds[:2]
         # A parameter that is held for want of an effect may still have an error.
         upper = np.where((lower < upper) | self.is_fixed, upper, np.inf)

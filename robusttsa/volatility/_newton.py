@@ -44,10 +44,15 @@ def observed_moments(
     slope = np.array(score.expected_moments(metric, c)[0])
     slope += _RIDGE * np.diag(np.diag(metric))
     steps = _STEP / np.sqrt(np.diag(metric))
-    observed = -central_differences(mean_at, theta, steps, bounds.lower, bounds.upper)
+    with np.errstate(
+        invalid="ignore"
+    ):  # next to an invalid point, the expected slope serves
+        observed = -central_differences(
+            mean_at, theta, steps, bounds.lower, bounds.upper
+        )
     inside = (bounds.lower < theta) & (theta < bounds.upper)
     block = np.ix_(inside, inside)
-    if np.isfinite(observed).all() and np.linalg.eigvalsh(slope)[0] > 0:
+    if np.isfinite([observed, slope]).all() and np.linalg.eigvalsh(slope)[0] > 0:
         # A parameter at its bound keeps its expected slope, which decides if it leaves.
         slope, expected = np.diag(np.diag(slope)), slope
         slope[block] = _downhill(observed[block], expected[block])

@@ -11,6 +11,7 @@ from robusttsa.volatility._equations import EstimatingEquations, Root
 _TYPICAL_INFORMATION = 4.0
 # The other equations are solved only to their tolerance, and this one inherits that noise.
 _NOISE = 10
+_ROUGHEST = 0.005  # any further off, the shape would mislead the choice of c
 # The shape's entries are nearly orthogonal, so each sweep gains two digits or so.
 _MOST_SWEEPS = 30
 
@@ -26,7 +27,7 @@ def solve_with_shape(
 
     `solve_others` solves the other equations at the shape that ends its argument's theta.
     """
-    tol *= _NOISE
+    tol = min(_NOISE * tol, _ROUGHEST)
     entries = np.flatnonzero(equations.reference.shape_bounds().free).tolist()
     if not entries:
         return solve_others(start)

@@ -36,7 +36,7 @@ class PersistenceLimit(NamedTuple):
         return self.dynamics.variance_persistence(theta, self.distribution) - _LIMIT
 
     def gradient(self, theta: Array) -> Array:
-        steps = np.full(len(theta), _STEP)
+        steps = _STEP * np.maximum(np.abs(theta), 1)
         return central_differences(self.excess, theta, steps, *self.bounds[:2])
 
     def binds(self, theta: Array) -> bool:

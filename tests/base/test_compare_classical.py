@@ -91,11 +91,11 @@ def test_fat_tails_do_not_move_the_mean():
 def test_the_classical_garch_fit_is_the_higher_of_two_maxima():
     returns = 100 * np.log(rt.datasets.load_oil()).diff().loc["2010":].dropna()
     returns["2013-06-03"] *= 100
-    model = rt.RobustARCH(returns, q=1, efficiency=1)
+    model = rt.RobustARCH(returns, q=1, efficiency=1, stationary=False)
     with pytest.warns(EstimationWarning, match="persistence"):
         fit, at_bound = (
             model.fit(start_params=x) for x in (None, [0.56, 2.6, 4.47, 0])
         )
     assert fit.llf > at_bound.llf + 1
-    table = rt.RobustARCH(returns, q=1).fit().compare_classical()
+    table = rt.RobustARCH(returns, q=1, stationary=False).fit().compare_classical()
     assert_allclose(table["classical"], fit.params, atol=1e-4)

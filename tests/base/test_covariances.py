@@ -24,13 +24,13 @@ def classical(case):
     if case.cls is rt.MMRLM:
         errors = OLS.from_formula("y ~ x", data).fit(cov_type="HC0").bse
     elif case.cls is rt.RobustARCH:
+        if "ma" in case.settings:
+            pytest.skip("arch has no moving average")
         settings = {"lags": 0, "q": 0} | case.settings
         model = pytest.importorskip("arch").arch_model(
             data["y"], data[["x"]], "ARX", **settings
         )
-        names = ["x", "y[1]"][: 1 + settings["lags"]] + list(
-            fit.params.index[-2 - settings["q"] :]
-        )
+        names = ["x", "y[1]"][: 1 + settings["lags"]] + list(fit.params["omega":].index)
         errors = model.fit(disp="off", cov_type="classic").std_err[["Const", *names]]
     else:  # of the mean or the constant, the slope, phi = 1/2 and the variance
         level = 4 if case.cls is rt.RobustGMWM else 1

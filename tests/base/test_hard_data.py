@@ -52,7 +52,11 @@ def test_equivariance(case, seed):
     assert other.params["x"] * unit / scale - slope == pytest.approx(
         one.params["x"], abs=0.05 * one.bse["x"]
     )
-    assert_allclose(other.tvalues.iloc[2:], one.tvalues.iloc[2:], rtol=0.05)
+    assert_allclose(
+        case.scale_free(other.tvalues).iloc[2:],
+        case.scale_free(one.tvalues).iloc[2:],
+        rtol=0.05,
+    )
     assert other.outliers().index.equals(one.outliers().index)
 
 

@@ -168,7 +168,10 @@ def test_outliers_are_named_and_harmless(case, fit, data):
     assert set(dirty.outliers().index) - set(fit.outliers().index) == set(planted)
     assert (dirty.weights[planted] < 0.1).all()
     assert (abs(dirty.params - fit.params) < 2 * fit.bse).all()
-    assert dirty.compare_classical().pvalue < 1e-6
+    if (
+        case.settings.get("vol") != "EGARCH"
+    ):  # whose likelihood may then have no maximum
+        assert dirty.compare_classical().pvalue < 1e-6
 
 
 def test_one_absurd_value_is_just_an_outlier(case, data):
@@ -184,7 +187,9 @@ def test_one_absurd_value_is_just_an_outlier(case, data):
 def test_units_change_nothing(case, fit, data, unit):
     other = case.formula(data.assign(y=data["y"] * unit, x=data["x"] / unit)).fit()
     assert other.tuning == pytest.approx(fit.tuning)
-    assert_allclose(other.tvalues, fit.tvalues, rtol=1e-5)
+    assert_allclose(
+        case.scale_free(other.tvalues), case.scale_free(fit.tvalues), rtol=1e-5
+    )
     assert_allclose(other.weights, fit.weights, atol=1e-6)
     everything = np.eye(len(fit.params))
     assert other.f_test(everything).fvalue == pytest.approx(

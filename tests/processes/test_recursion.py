@@ -13,6 +13,7 @@ from robusttsa.processes._gjr_garch import GjrGarch
 from robusttsa.processes._mean import ArmaMean
 from robusttsa.processes._normal import Normal
 from robusttsa.processes._paths import Screen
+from robusttsa.processes._skew_t import SkewT
 from robusttsa.processes._student_t import StudentT
 
 SHOCKS = np.random.default_rng(0).standard_normal(700)
@@ -98,3 +99,31 @@ def test_distributions(ours, theirs):
     assert_allclose(ours.location_score(SHOCKS), -rise / 2e-6, atol=1e-7)
     assert_allclose(ours.cdf(-1.5), theirs.cdf(-1.5))
     assert_allclose(ours.partial_mean(-1.5), theirs.expect(ub=-1.5))
+
+
+@pytest.mark.parametrize("shape", [(5, -0.3), (30, 0.6)])
+def test_the_skewed_t_is_that_of_arch(shape):
+    theirs = pytest.importorskip("arch.univariate").SkewStudent()
+    ours = SkewT(1 / shape[0], shape[1])
+    shares = np.array([1e-4, 0.2, 0.5, 0.9])
+
+    def log_density(u, shape=shape):
+        return theirs.loglikelihood(shape, u, np.ones(len(u)), individual=True)
+
+    assert_allclose(ours.log_density(SHOCKS), log_density(SHOCKS))
+    assert_allclose(ours.cdf(SHOCKS), theirs.cdf(SHOCKS, shape))
+    assert_allclose(ours.ppf(shares), theirs.ppf(shares, shape))
+    assert_allclose(ours.mirrored().ppf(shares), -ours.ppf(1 - shares))
+    for u in (-1.5, 1.5):
+        assert_allclose(ours.partial_mean(u), theirs.partial_moment(1, u, shape))
+    assert ours.partial_moments(2)[1] == pytest.approx(
+        theirs.partial_moment(2, 0, shape), 1e-4
+    )
+    rise = log_density(SHOCKS + 1e-6) - log_density(SHOCKS - 1e-6)
+    assert_allclose(ours.location_score(SHOCKS), -rise / 2e-6, atol=1e-6)
+    size = ours.cutoff(0.01)
+    assert np.diff(theirs.cdf(np.array([-size, size]), shape))[0] == pytest.approx(0.99)
+    assert (
+        stats.kstest(ours.draw(np.random.default_rng(0), 20_000), ours.cdf).pvalue
+        > 0.01
+    )

@@ -131,6 +131,15 @@ CASES = {
     "arch-appended": appended,
     "arch-own": lambda: after_forecast(arch(dynamics=own_code.OwnARCH())),
     "arch-own-removed": lambda: without_data(arch(dynamics=own_code.OwnARCH())),
+    # Format 1 has none of these parts.
+    "arch-parts": lambda: arch(vol="EGARCH", o=1, q=1, ma=1, backcast=1.0),
+    "arch-parts-removed": lambda: without_data(
+        arch(vol="APARCH", q=1, ma=1, dist="skewt", fixed={"delta": 1.5, "eta": 9})
+    ),
+    "arch-parts-appended": lambda: arch(q=1, fixed={"const": 0}).append([0.3, -2.0]),
+    "rolling-levels": lambda: rt.RobustARCH(frame(returns(False))["y"]).fit_rolling(
+        140, 10, alpha=[0.05, 0.2], side="short"
+    ),
     "rolling-zoned": lambda: rt.RobustARCH(frame(returns(False))["y"]).fit_rolling(
         140, 10
     ),
@@ -159,6 +168,7 @@ CASES = {
     "indirect-own-estimator": lambda: indirect("AR(1)", auxiliary=own_code.estimator),
     "indirect-removed": lambda: without_data(indirect(own_process())),
 }
+WITH_TAILS = ("arch-parts-removed", "arch-parts-appended")
 # A filter's treatment of an outlier is no part of the saved format.
 CONTAMINATED = ("arch-outlier", "gmwm-gaps", "emm-gaps")
 
@@ -215,6 +225,10 @@ def estimates(fit):
 def forecast(name, fit):
     # The default view is no part of a saved file, so ask for that of format 1.
     future = {"outliers": "misprints"} if name != "gmwm-arma" else {}
+    # Nor are the default tails, but for those of results that no longer have their own data.
+    if name.startswith("arch") and name not in WITH_TAILS:
+        is_linear = not name.startswith(("arch-threshold", "arch-in-mean", "arch-own"))
+        future["method"] = "analytic" if is_linear else "simulation"
     if name == "arch-gaps":
         future["exog"] = pd.DataFrame({"x": [0.5, 1]})
     if name == "arch-regressors":

@@ -43,7 +43,8 @@ def test_a_crash_raises_the_risk_and_warns(fit):
 
 
 @UNDECIDED
-@pytest.mark.parametrize("method", ["model", "filtered"])
+@pytest.mark.filterwarnings("ignore:The residuals reject the tails of the normal")
+@pytest.mark.parametrize("method", [None, "model", "filtered"])
 def test_the_risk_never_falls_as_the_loss_grows(fit, method):
     losses = np.arange(0.25, 10.1, 0.25) * volatility(fit)
     risks = [risk(fit.append([-loss]), method=method) for loss in losses]

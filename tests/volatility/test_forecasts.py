@@ -7,6 +7,7 @@ from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal, assert_series_equal
 from samples import frame, garch
 from scipy import stats
+from statsmodels.tools.sm_exceptions import SpecificationWarning
 
 import robusttsa as rt
 
@@ -25,7 +26,7 @@ def student(returns):
 
 def test_simulated_forecasts_tend_to_the_analytic_ones(student):
     exact, drawn = (
-        student.forecast(5),
+        student.forecast(5, method="model"),
         student.forecast(5, method="simulation", reps=200_000),
     )
     assert_allclose(drawn, exact, rtol=0.02, atol=0.003)
@@ -63,19 +64,20 @@ def test_the_user_chooses_between_a_misprint_and_a_crash(student):
 
 
 def test_value_at_risk_is_the_tail_of_the_forecast(student):
-    row, nu = student.forecast().iloc[0], student.params["nu"]
+    row, nu = student.forecast(method="model").iloc[0], student.params["nu"]
     law = stats.t(nu, row["mean"], (row["variance"] * (1 - 2 / nu)) ** 0.5)
     expected = [-law.ppf(0.01), -law.expect(ub=law.ppf(0.01), conditional=True)]
-    assert_allclose(student.value_at_risk().iloc[0], expected)
+    assert_allclose(student.value_at_risk(method="model").iloc[0], expected)
 
 
 def test_cumulative_value_at_risk_grows_with_the_square_root(returns):
     fit = rt.RobustARCH(returns, p=0, trend="n").fit()
-    risk = fit.value_at_risk(0.05, 4, cumulative=True)
+    with pytest.warns(SpecificationWarning, match="reject the tails of the normal"):
+        risk = fit.value_at_risk(0.05, 4, cumulative=True, method="model")
     assert_allclose(risk, np.outer(np.sqrt([1, 2, 3, 4]), risk.iloc[0]), rtol=0.015)
 
 
-@pytest.mark.parametrize("method", ["model", "filtered"])
+@pytest.mark.parametrize("method", [None, "model", "filtered"])
 def test_in_sample_value_at_risk_is_exceeded_as_stated(student, returns, method):
     risk = student.value_at_risk(0.05, method=method, in_sample=True)["value_at_risk"]
     assert (
@@ -104,7 +106,7 @@ def test_append_filters_without_a_refit(student, returns):
         longer.conditional_volatility[:1400], student.conditional_volatility
     )
     assert longer.conditional_volatility.iloc[1400] ** 2 == pytest.approx(
-        student.forecast()["variance"].iloc[0]
+        student.forecast(method="model")["variance"].iloc[0]
     )
     assert student.nobs == 1400
     assert "other data" in str(longer.summary())
@@ -165,7 +167,7 @@ def test_refusals(student):
     with pytest.raises(ValueError, match="probability of a larger loss"):
         student.value_at_risk(0.99)
     with pytest.raises(ValueError, match="do not reach"):
-        student.value_at_risk(1e-4, method="filtered")
+        student.value_at_risk(1e-4, 2, reps=1000)
     with pytest.raises(ValueError, match="Lower reps"):
         student.forecast(10**5, method="simulation")
     with pytest.raises(ValueError, match="window must be"):

@@ -1,6 +1,7 @@
 """The centring and the bounded score against their NumPy twins."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pytest
@@ -9,11 +10,14 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 from robusttsa import _kernels
+from robusttsa.processes._aparch import Aparch
 from robusttsa.processes._composed import ComposedProcess
+from robusttsa.processes._egarch import Egarch
 from robusttsa.processes._gjr_garch import GjrGarch
 from robusttsa.processes._mean import IN_MEAN_FORMS, ArmaMean
 from robusttsa.processes._normal import Normal
 from robusttsa.processes._paths import Screen
+from robusttsa.processes._skew_t import SkewT
 from robusttsa.processes._student_t import StudentT
 from robusttsa.volatility._reference import ReferenceModel
 
@@ -122,7 +126,7 @@ def test_the_recursion_its_derivatives_and_its_paths(form, beta, first):
     variance = GjrGarch(p=1, o=1, q=1)
     part = variance.kernel(np.zeros(4), None)
     rows = _kernels.ArchFilter(
-        ones, ones, y, observed.view(np.uint8), ones[0], part, form, 0, first
+        ones, ones, y, observed.view(np.uint8), ones[0], part, form, 0, first, 0, 0
     )
     rows.set_screen(screen)
     assert rows.run(theta)
@@ -134,7 +138,7 @@ def test_the_recursion_its_derivatives_and_its_paths(form, beta, first):
     assert_allclose(rows.vectors(), twins.score_vectors(moments, theta), atol=1e-6)
     mean = ArmaMean(constant=True, in_mean=IN_MEAN_FORMS[form])
     process = ComposedProcess(
-        mean, variance, np.r_[theta[:2], variance.jacobian() @ theta[2:]]
+        mean, variance, np.r_[theta[:2], variance.to_params(theta[2:])]
     )
     path = process.run(
         process.at_rest(0, first),
@@ -145,12 +149,76 @@ def test_the_recursion_its_derivatives_and_its_paths(form, beta, first):
     assert_allclose([path.mean, path.variance], moments(theta), atol=1e-12)
 
 
+@pytest.mark.parametrize("screen", [Screen(4, 6, 4), Screen()], ids=["screened", "not"])
+@pytest.mark.parametrize("ma", [(), (0.3, -0.2)], ids=["plain", "ma-in-mean"])
+@pytest.mark.parametrize(
+    ("variance", "params", "twin"),
+    [
+        (Egarch(p=1, o=1, q=1), [0.02, 0.2, -0.1, 0.9], twins.egarch_step),
+        (Aparch(p=1, o=1, q=1), [0.1, 0.1, 0.4, 0.8, 1.3], twins.aparch_step),
+    ],
+    ids=["EGARCH", "APARCH"],
+)
+def test_the_transformed_variances(variance, params, twin, ma, screen):
+    y = np.random.default_rng(0).standard_normal(300)
+    y[[30, 60, 150, 255]] = 5.5, -40, 6, -5
+    observed, ones = ~np.isin(np.arange(300), [90, 91]), np.ones((1, 300))
+    mean = ArmaMean(constant=True, ma=len(ma), in_mean="vol" if ma else None)
+    theta = np.r_[0.1, ma, [0.1] if ma else [], variance.to_theta(np.array(params))]
+
+    def to_params(theta):
+        return np.r_[theta[: mean.size], variance.to_params(theta[mean.size :])]
+
+    def moments(theta):
+        of_mean, own = np.split(to_params(theta), [mean.size])
+        return twins.moments_of(partial(twin, own), of_mean, y, observed, screen, 1.3)
+
+    def filtered(rounding):
+        part = variance.kernel(variance.constant(), None)
+        form = IN_MEAN_FORMS.index(mean.in_mean)
+        rows = _kernels.ArchFilter(
+            ones,
+            ones,
+            y,
+            observed.view(np.uint8),
+            ones[0],
+            part,
+            form,
+            0,
+            1.3,
+            len(ma),
+            rounding,
+        )
+        rows.set_screen(screen)
+        return rows
+
+    rows = filtered(1e-9)
+    assert rows.run(theta)
+    assert_allclose(rows.moments()[1:], moments(theta), atol=1e-10)
+    assert_allclose(rows.vectors(), twins.score_vectors(moments, theta), atol=1e-5)
+    process = ComposedProcess(mean, variance, to_params(theta))
+    known = np.where(observed, y, np.nan)
+    path = process.run(process.at_rest(0, 1.3), ones.T, y=known, screen=screen)
+    assert_allclose([path.mean, path.variance], moments(theta), atol=1e-10)
+
+    rounded = filtered(0.2)
+
+    def rounded_moments(theta):
+        assert rounded.run(theta)
+        return np.array(rounded.moments()[1:])
+
+    expected = twins.score_vectors(rounded_moments, theta)
+    rounded.run(theta)
+    assert_allclose(rounded.vectors(), expected, atol=1e-5)
+
+
 @pytest.mark.parametrize(
     "reference",
     [
         ReferenceModel(Normal(), screened=True),
         ReferenceModel(StudentT(0.2), screened=True),
         ReferenceModel(StudentT(0.17), True, True),
+        ReferenceModel(SkewT(0.13, -0.34), True, True),
     ],
 )
 def test_the_screened_score_is_unbiased(reference):
@@ -162,6 +230,6 @@ def test_the_screened_score_is_unbiased(reference):
         np.eye(2), 3
     )
     assert_allclose(mean, 0, atol=5e-4)
-    if isinstance(reference.distribution, StudentT):
+    if len(reference.distribution.shape):
         shape = replace(reference, estimated=True).shape_equations(u, True)
-        assert shape.mean() == pytest.approx(0, abs=1e-4)
+        assert_allclose(shape.mean(axis=1), 0, atol=1e-4)

@@ -137,6 +137,8 @@ EXTENSIONS = [
     {"q": 1, "dist": "t"},
     {"lags": 1, "method": "gmm", "tuning": 5},
     {"dynamics": OwnARCH()},
+    {"q": 1, "o": 1, "vol": "EGARCH", "ma": 1},
+    {"q": 1, "o": 1, "vol": "APARCH", "dist": "skewt"},
 ]
 
 
@@ -240,7 +242,8 @@ def test_variance_regressors_come_by_name():
     )
     fit = rt.RobustARCH.from_formula("y ~ x", data, q=1, exog_variance="z").fit()
     low, high = (
-        fit.forecast(1, {"z": [z], "x": [0]})["variance"].iloc[0] for z in (0, 1)
+        fit.forecast(1, {"z": [z], "x": [0]}, method="model")["variance"].iloc[0]
+        for z in (0, 1)
     )
     assert high - low == pytest.approx(fit.params["variance.z"])
     with pytest.raises(ValueError, match=r"z.*exog_variance"):
@@ -261,6 +264,16 @@ def test_variance_regressors_come_by_name():
         ({"dynamics": OwnARCH(), "q": 1}, "replaces the built-in"),
         ({"exog_variance": np.ones(1000)}, "collinear"),
         ({"in_mean": "mean"}, "Unknown in_mean"),
+        ({"vol": "APARCH", "o": 2}, "Raise p"),
+        ({"dist": "skewt", "df": 5}, "fixed={'eta'"),
+        ({"lags": 1, "ma": 1, "threshold": True}, "threshold as a number"),
+        ({"backcast": 0}, "backcast, a variance"),
+        ({"fixed": {"alpha": 0.1}}, r"Did you mean 'alpha\[1\]'"),
+        ({"fixed": {"alpha[1]": -0.1}}, r"alpha\[1\] outside"),
+        ({"fixed": {"alpha[1]": 0.1, "gamma[1]": -0.2}, "o": 1}, "outside its bounds"),
+        ({"fixed": {"nu": 2}, "dist": "t"}, "nu outside"),
+        ({"fixed": {"ma.L1": 1.2}, "ma": 1}, "not invertible"),
+        ({"fixed": {"ar": 0}, "dynamics": OwnARCH()}, "replaces the built-in"),
     ],
 )
 def test_refusals(settings, message):
