@@ -83,14 +83,17 @@ def volatility():
             f"AR(1)-ARCH(1), `tuning=9`, n = {n:,}", "`arch`", 1, ours, theirs, repeats
         )
     y = 100 * sp500.load()["Adj Close"].pct_change().dropna()
-    report(
-        "GARCH(1,1), S&P 500",
-        "`arch`",
-        1.5,
-        partial(errors, rt.RobustARCH, y, q=1),
-        classical_arch(y),
-        21,
-    )
+    models = {
+        "GARCH(1,1)": {},
+        "EGARCH(1,1,1)": {"vol": "EGARCH", "o": 1},
+        "EGARCH(1,1,1), t": {"vol": "EGARCH", "o": 1, "dist": "t"},
+        "APARCH(1,1,1)": {"vol": "APARCH", "o": 1},
+    }
+    for name, settings in models.items():
+        ours = partial(errors, rt.RobustARCH, y, q=1, **settings)
+        report(
+            f"{name}, S&P 500", "`arch`", 1.5, ours, classical_arch(y, **settings), 21
+        )
 
 
 def wavelets():

@@ -67,6 +67,16 @@ def scaling():
     cases = [
         ("MMRLM, p = 20", 100_000, partial(regression, p=20), rt.MMRLM, {}),
         ("RobustARCH, GARCH(1,1)", 20_000, garch_series, rt.RobustARCH, {"q": 1}),
+        *(
+            (
+                f"RobustARCH, {vol}(1,1,1)",
+                20_000,
+                garch_series,
+                rt.RobustARCH,
+                {"vol": vol, "o": 1, "q": 1},
+            )
+            for vol in ("EGARCH", "APARCH")
+        ),
         (
             "RobustGMWM, `3*AR1`",
             900_000,

@@ -84,7 +84,7 @@ def one_stock(returns, dist):
     stops = np.linspace(WINDOW + 1, len(returns) - 10, DATES).astype(int)
     ratios = [accidents(fit.append(returns[WINDOW:t]), returns[t:]) for t in stops]
     later = fit.append(returns[WINDOW:])
-    risk = later.value_at_risk(method="filtered", in_sample=True).iloc[WINDOW:, 0]
+    risk = later.value_at_risk(in_sample=True).iloc[WINDOW:, 0]
     hits = np.mean(returns[WINDOW:] < -risk)
     return [*np.median(ratios, axis=0), largest_fall(fit), hits]
 

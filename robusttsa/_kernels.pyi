@@ -173,8 +173,8 @@ class ScoreIteration:
         gradual: _Mask,
         stride: Array,
         ridge: Array,
+        tangent: Callable[[Array], tuple[Array, float]] | None = None,
     ) -> None: ...
-    def limit(self, normal: Array, ceiling: float) -> None: ...
     def solve(
         self, theta: Array, metric: Array, c: float, maxiter: int, tol: float
     ) -> tuple[float, int]: ...

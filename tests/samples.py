@@ -123,9 +123,9 @@ class Case:
             return pytest.warns(EstimationWarning, match="far too small")
         return nullcontext()
 
-    def scale_free(self, tvalues):
+    def scale_free(self, values):
         """Without that of an omega which mixes with other parameters as the units change."""
-        return tvalues.drop("omega") if "vol" in self.settings else tvalues
+        return values.drop("omega") if "vol" in self.settings else values
 
     def arrays(self, data, **more):
         x = np.column_stack([np.ones(len(data)), data["x"]])

@@ -34,6 +34,7 @@ GREY = "#777777"
 
 _COLUMNS = 2000  # more than any plot has pixels across
 _Z_95 = 1.96
+_MOST_LABELS = 20
 _MARGIN = 0.05  # of an axis's range
 
 
@@ -130,13 +131,23 @@ def band(ax: Any, index: pd.Index, low: Array, high: Array, label: str) -> None:
     ax.legend(loc="upper left", fontsize="small")
 
 
-def within_view(ax: Any, values: Array, shown: Array) -> Array:
-    """Limit the axis to the `shown` heights, and return the values moved to its edges."""
+def within_view(ax: Any, index: pd.Index, values: Array, shown: Array) -> Array:
+    """Limit the axis to the `shown` heights, and return the values moved to its edges.
+
+    Those that moved are labelled with their true size, if they are few.
+    """
     margin = _MARGIN * (np.ptp(shown) or 1)
     low = shown.min() - margin
     high = shown.max() + margin
     ax.set_ylim(low - margin, high + 3 * margin)  # the legend lies above
-    return np.asarray(np.clip(values, low, high))
+    inside = np.clip(values, low, high)
+    moved = np.flatnonzero(inside != values)
+    time = _time_axis(ax, index)
+    for row in moved if len(moved) <= _MOST_LABELS else ():
+        ax.text(
+            time[row], inside[row], f"  {values[row]:.3g}", va="center", size="small"
+        )
+    return np.asarray(inside)
 
 
 def disturbances(

@@ -20,7 +20,7 @@ from robusttsa.volatility._reference import ReferenceModel
 from robusttsa.volatility._stationarity import PersistenceLimit
 
 _STALLED = 100  # scoring steps, of which a dozen usually suffice
-_MOST_TANGENTS = 10  # to a curved limit; each gains about two digits
+_Tangent = Callable[[Array], tuple[Array, float]]
 
 
 class ScoreSettings(NamedTuple):
@@ -99,25 +99,9 @@ class EstimatingEquations:
                 return root
             if root.converged:
                 start = root
-        return self._within(limit, run, start, tol)
-
-    def _within(
-        self, limit: PersistenceLimit, run: Callable[..., Root], root: Root, tol: float
-    ) -> Root:
-        """Iterate below a tangent of the limit, until that is true where the root lies."""
-        for _ in range(_MOST_TANGENTS):
-            gradient, ceiling = limit.tangent(root.theta[: self.k])
-            root = run(root, tangent=(gradient, ceiling))
-            theta = root.theta[: self.k]
-            on_tangent = float(gradient @ theta) - ceiling
-            excess = limit.excess(theta)
-            is_settled = (
-                max(excess, on_tangent) < -tol or abs(excess - on_tangent) < tol
-            )
-            if is_settled or not root.converged:
-                break
-        inside = np.r_[limit.inside(theta), root.theta[self.k :]]
-        return Root(inside, root.metric, root.converged and is_settled)
+        root = run(start, tangent=limit.tangent)
+        inside = limit.inside(root.theta[: self.k])
+        return root._replace(theta=np.r_[inside, root.theta[self.k :]])
 
     def _iterate(
         self,
@@ -125,7 +109,7 @@ class EstimatingEquations:
         bounds: Bounds,
         maxiter: int,
         tol: float,
-        tangent: tuple[Array, float] | None = None,
+        tangent: _Tangent | None = None,
     ) -> Root:
         """By scoring, in turns with Newton's far dearer steps if it stalls."""
         theta = start.theta.copy()
@@ -140,9 +124,7 @@ class EstimatingEquations:
             attempts = [(self._compiled, _STALLED), (newton, _STALLED // 2)]
             attempts *= maxiter // _STALLED
         for equations, allowed in attempts:
-            iteration = score_iteration(equations, bounds, ridge)
-            if tangent is not None:
-                iteration.limit(*tangent)
+            iteration = score_iteration(equations, bounds, ridge, tangent)
             error, _ = iteration.solve(theta[: self.k], metric, self.c, allowed, tol)
             if error < tol:
                 break
@@ -179,10 +161,13 @@ class EstimatingEquations:
 
 
 def score_iteration(
-    equations: _kernels.Equations, bounds: Bounds, ridge: Array
+    equations: _kernels.Equations,
+    bounds: Bounds,
+    ridge: Array,
+    tangent: _Tangent | None = None,
 ) -> _kernels.ScoreIteration:
     """The compiled iteration that alternates between theta and the metric."""
     positive = bounds.positive.view(np.uint8)
     return _kernels.ScoreIteration(
-        equations, bounds.lower, bounds.upper, positive, bounds.stride, ridge
+        equations, bounds.lower, bounds.upper, positive, bounds.stride, ridge, tangent
     )

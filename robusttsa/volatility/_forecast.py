@@ -153,6 +153,7 @@ class Forecaster(NamedTuple):
             high = np.r_[high, later_high]
         mean, variance = mixtures.mean, mixtures.variance
         mean_se, log_variance_se = self._errors(exog, shocks, cov)
+        log_variance_se = np.hypot(log_variance_se, innovations.relative_error)
         z = stats.norm.isf(alpha / 2)
         log_margin = np.minimum(z * log_variance_se, _LARGEST_LOG)
         return {

@@ -45,22 +45,33 @@ class Innovations(NamedTuple):
     distribution : Distribution or SmoothedSample
     mean_square : float
     news : FutureNews
+    relative_error : float
+        The standard error of `mean_square`, beyond what the parameters' errors allow for.
     """
 
     distribution: Distribution | SmoothedSample
     mean_square: float
     news: FutureNews
+    relative_error: float = 0.0
 
     @classmethod
     def of_model(cls, distribution: Distribution) -> "Innovations":
         return cls(distribution, 1.0, FutureNews(*distribution.partial_moments(2)))
 
     @classmethod
-    def of_residuals(cls, pool: Pool, power: float) -> "Innovations":
+    def of_residuals(
+        cls, pool: Pool, power: float, reference: Distribution
+    ) -> "Innovations":
         """For a variance whose recursion is linear in the volatility to this power."""
         mean_square = float(np.average(pool.u**2, weights=pool.probabilities))
         sample = SmoothedSample.of(pool.u / math.sqrt(mean_square))
-        return cls(sample, mean_square, _news(pool, power))
+        kurtosis = np.average(
+            (pool.u**2 / mean_square) ** 2, weights=pool.probabilities
+        )
+        excess = max(float(kurtosis) - sum(reference.partial_moments(4)), 0)
+        return cls(
+            sample, mean_square, _news(pool, power), math.sqrt(excess / len(pool.u))
+        )
 
     def draw(
         self, rng: np.random.Generator, reps: int, steps: int, rarest: float = 1.0
@@ -100,6 +111,6 @@ class Residuals(NamedTuple):
                 innovations = innovations._replace(distribution=SmoothedSample.of(u))
             else:
                 innovations = Innovations.of_residuals(
-                    pool._replace(u=u), joint.dynamics.process.power
+                    pool._replace(u=u), joint.dynamics.process.power, distribution
                 )
         return cls(innovations, Misfit.of(u, distribution))

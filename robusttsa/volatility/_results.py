@@ -392,7 +392,7 @@ class RobustARCHResults(ForecastResults):
         edges = self._plot_band(ax, alpha)
         endog = self.model.endog
         shown = np.r_[np.delete(endog, marks["additive"]), edges.ravel()]
-        values = _panels.within_view(ax, endog, shown)
+        values = _panels.within_view(ax, self._row_labels, endog, shown)
         what = "volatility" if alpha is None else "value at risk"
         title = f"Series, {what} and disturbances"
         none = np.zeros(self.nobs, bool)

@@ -9,7 +9,7 @@ from robusttsa.volatility._smoothed_sample import ParetoTail, SmoothedSample
 
 
 def encode_residuals(residuals: Residuals) -> Record:
-    sample, mean_square, news = residuals.innovations
+    sample, mean_square, news, relative_error = residuals.innovations
     tails = None
     if isinstance(sample, SmoothedSample):
         tails = sample._asdict() | {
@@ -20,6 +20,7 @@ def encode_residuals(residuals: Residuals) -> Record:
         "sample": tails,
         "mean_square": mean_square,
         "news": tuple(news),
+        "relative_error": relative_error,
         "misfit": residuals.misfit._asdict(),
     }
 
@@ -30,5 +31,7 @@ def decode_residuals(record: Record, reference: Distribution) -> Residuals:
         tails = {side: ParetoTail(*sample[side]) for side in ("lower", "upper")}
         distribution = SmoothedSample(**sample | tails)
     news = FutureNews(*record["news"])
-    innovations = Innovations(distribution, record["mean_square"], news)
+    innovations = Innovations(
+        distribution, record["mean_square"], news, record["relative_error"]
+    )
     return Residuals(innovations, Misfit(**record["misfit"]))

@@ -7,11 +7,11 @@ from scipy import optimize
 
 from robusttsa.volatility._equations import EstimatingEquations, Root
 
-# About the slope of the equation, which turns its value into a distance to its root.
-_TYPICAL_INFORMATION = 4.0
+# The first step is this many times the likely distance to the root, so as to bracket it.
+_OVERSHOOT = 1.5
 # The other equations are solved only to their tolerance, and this one inherits that noise.
 _NOISE = 10
-_ROUGHEST = 0.005  # any further off, the shape would mislead the choice of c
+_ROUGHEST = 0.002  # any further off, the shape would mislead the choice of c
 # The shape's entries are nearly orthogonal, so each sweep gains two digits or so.
 _MOST_SWEEPS = 30
 
@@ -79,15 +79,16 @@ def _solve_entry(
             roots = [root for root, _ in tried.values()]
             latest = solve_others(_start_at(shape, place, latest, roots))
             equations.move(latest.theta)
-            value = float(equations.shape_rows()[entry] @ equations.shares)
-            gap = value / _TYPICAL_INFORMATION
+            terms = equations.shape_rows()[entry]
+            # Their mean square is about the equation's slope.
+            gap = float(terms @ equations.shares / (terms**2 @ equations.shares))
             tried[shape] = latest, gap if abs(gap) > tol else 0.0
         return tried[shape][1]
 
     # Steps that double in length bracket the root, unless they reach a bound.
     lowest, highest = (x[entry] for x in equations.reference.distribution.shape_bounds)
     near = far = float(start.theta[place])
-    step = distance(near)
+    step = _OVERSHOOT * distance(near)
     while distance(far) * step > 0:
         near = far
         far = min(max(near + step, lowest), highest)

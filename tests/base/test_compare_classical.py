@@ -39,6 +39,8 @@ def test_pvalues_are_uniform_on_clean_data(case):
 
 
 def test_a_slope_that_outliers_move_is_tested(case, data):
+    if "dist" in case.settings:
+        pytest.skip("a likelihood with fat tails resists these outliers too")
     data.loc[data.index[::50], "x"] = 30
     row = case.formula(data).fit().compare_classical().loc["x"]
     assert row["robust"] > 0.85

@@ -191,7 +191,8 @@ def test_units_change_nothing(case, fit, data, unit):
         case.scale_free(other.tvalues), case.scale_free(fit.tvalues), rtol=1e-5
     )
     assert_allclose(other.weights, fit.weights, atol=1e-6)
-    everything = np.eye(len(fit.params))
+    names = fit.params.index
+    everything = np.eye(len(names))[names.isin(case.scale_free(fit.params).index)]
     assert other.f_test(everything).fvalue == pytest.approx(
         fit.f_test(everything).fvalue, rel=1e-5
     )

@@ -273,12 +273,14 @@ def test_nyblom_finds_a_break_and_not_a_patch():
 
 
 def test_nyblom_by_hand():
-    """For a constant alone it is the KPSS statistic, whose limit is Cramer and von Mises'."""
-    from statsmodels.tsa.stattools import kpss
-
+    """For a constant alone it is the statistic of Kwiatkowski et al. (1992)."""
     y = np.random.default_rng(0).standard_normal(500) + np.linspace(0, 0.45, 500)
     fit = rt.RobustARCH(y, p=0, fixed={"omega": 1}, efficiency=1).fit()
     test = fit.test_parameter_stability()
-    statistic, pvalue, *_ = kpss(y, nlags=0)
+    statistic = np.sum(np.cumsum(y - y.mean()) ** 2) / (500**2 * y.var())
+    pvalue = np.interp(
+        statistic, [0.347, 0.463, 0.574, 0.739], [0.1, 0.05, 0.025, 0.01]
+    )
+    assert 0.01 < pvalue < 0.1  # within their table
     assert test.statistic == pytest.approx(statistic)
     assert test.pvalue == pytest.approx(pvalue, abs=0.007)

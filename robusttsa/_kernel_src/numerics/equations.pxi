@@ -6,6 +6,7 @@ cdef class Equations:
 
     cdef Py_ssize_t k
     cdef double[::1] mean, second, slope
+    cdef bint keeps_slope  # whether `measure` may leave the last slope, to save time
 
     def __init__(self, Py_ssize_t k):
         self.k, self.mean = k, np.zeros(k)

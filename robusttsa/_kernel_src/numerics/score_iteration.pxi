@@ -6,6 +6,7 @@ cdef double LONGEST_STEP = 0.5  # in units of one observation's standard deviati
 # long a step is, and theta waits.
 cdef double METRIC_UNSETTLED = 2
 cdef double ACCELERATE_BELOW = 0.3
+cdef double SLOPE_SETTLED = 0.03  # below this error D hardly moves, and it only steers
 cdef int PATIENCE = 12  # iterations without progress before the gains are adapted
 cdef int ADAPTING = 40
 cdef int DOUBLINGS = 60  # of a Lagrange multiplier, and as many halvings of its bracket
@@ -17,8 +18,10 @@ cdef class ScoreIteration:
     At a bound, the equation of that parameter becomes an inequality. Parameters
     marked `gradual` are positive and fall by at most a factor of ten per step, and
     no parameter moves by more than its `stride`.
-    `ridge` is added to the second moment in the equation of the metric. `limit` adds one
-    linear inequality to the bounds.
+    `ridge` is added to the second moment in the equation of the metric.
+
+    A limit on a smooth function of theta may join the bounds. Then ``tangent(theta)``
+    gives it to first order, as a normal whose product with theta is at most a ceiling.
     """
 
     cdef Equations score
@@ -29,12 +32,13 @@ cdef class ScoreIteration:
     cdef double[::1] state, base, step, last_step, gain, whitened
     cdef double[::1] factor, frame, low, high, column, system
     cdef signed char[::1] held
-    cdef double[::1] normal  # of the limit
+    cdef object tangent
+    cdef double[::1] normal
     cdef double ceiling
     cdef double metric_error  # the squared length of its last step, which is below k if it shrinks
     cdef double[::1] pull  # the equations' mean, less what the limit takes up
 
-    def __init__(self, Equations score, lower, upper, gradual, stride, ridge):
+    def __init__(self, Equations score, lower, upper, gradual, stride, ridge, tangent=None):
         cdef Py_ssize_t k = score.k
         self.score, self.k, self.size = score, k, k + k * k
         self.lower, self.upper, self.gradual = lower, upper, gradual
@@ -45,13 +49,13 @@ cdef class ScoreIteration:
         self.low, self.high, self.column = np.zeros((3, k))
         self.factor, self.frame, self.system = np.zeros((3, k * k))
         self.held = np.zeros(k, dtype=np.int8)
-        self.pull = np.zeros(k)
-        self.limit(np.zeros(k), INFINITY)
+        self.pull, self.normal = np.zeros((2, k))
+        self.ceiling = INFINITY
+        self.tangent = tangent
 
-    def limit(self, normal, double ceiling):
-        """Keep ``normal @ theta`` at or below `ceiling`."""
-        self.normal = normal
-        self.ceiling = ceiling
+    cdef int place_limit(self) except -1:
+        self.normal, self.ceiling = self.tangent(to_array(&self.state[0], self.k))
+        return 0
 
     cdef void solve_free(self) noexcept nogil:
         """Put in `column` the scoring step with the held parameters where they are."""
@@ -163,6 +167,9 @@ cdef class ScoreIteration:
             return INFINITY
         if not self.score.measure(&self.state[0], &self.state[k], c):
             return INFINITY
+        if self.tangent is not None:
+            with gil:
+                self.place_limit()
         self.limited_step()
         for j in range(k * k):
             self.step[k + j] = self.score.second[j] + self.ridge[j] - self.state[k + j]
@@ -236,6 +243,7 @@ cdef class ScoreIteration:
             self.anderson.forget()
             while iteration < maxiter:
                 iteration += 1
+                self.score.keeps_slope = previous < SLOPE_SETTLED and not stalled
                 error = self.measure(c)
                 if error < best:
                     stalled = 0 if error < 0.9 * best else stalled + 1

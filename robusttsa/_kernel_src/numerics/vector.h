@@ -13,6 +13,14 @@
 #define WIDE static
 #endif
 
+#ifdef __GNUC__
+#define OUT_OF_LINE __attribute__((noinline)) static
+#define IN_LINE __attribute__((always_inline)) static inline
+#else
+#define OUT_OF_LINE static
+#define IN_LINE static inline
+#endif
+
 /* Unlike fmin and fmax, these compile to one vector instruction. */
 static inline double lesser(double a, double b) { return a < b ? a : b; }
 static inline double greater(double a, double b) { return a > b ? a : b; }

@@ -2,15 +2,7 @@
 #ifndef ROBUSTTSA_LAGS_H
 #define ROBUSTTSA_LAGS_H
 
-#include <stddef.h>
-
-#ifdef __GNUC__
-#define OUT_OF_LINE __attribute__((noinline)) static
-#define IN_LINE __attribute__((always_inline)) static inline
-#else
-#define OUT_OF_LINE static
-#define IN_LINE static inline
-#endif
+#include "numerics/vector.h"
 
 /* Two sums halve the wait for additions, and the latest entry is needed last. */
 OUT_OF_LINE double many_lags(ptrdiff_t count, const double *weights, const double *now) {

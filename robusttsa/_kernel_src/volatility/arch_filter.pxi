@@ -72,8 +72,12 @@ cdef class ArchFilter(Filter):
         if not observed or resid * resid > self.screen.low * self.screen.low * variance:
             self.remember_screened(t, resid, variance, observed)
             return
-        news = self.recursion.variance.news(resid, variance)
-        self.keep(t, resid, news, self.recursion.variance.slopes(news, resid, variance))
+        if self.recursion.variance.is_transformed:
+            news = self.recursion.variance.news(resid, variance)
+            self.keep(t, resid, news, self.recursion.variance.slopes(news, resid, variance))
+        else:  # the same, by calls that the compiler can inline
+            news = Variance.news(self.recursion.variance, resid, variance)
+            self.keep(t, resid, news, Variance.slopes(self.recursion.variance, news, resid, variance))
         self.slopes.by_mean.resids[t] = -1
         self.slopes.by_variance.resids[t] = 0
 

@@ -38,7 +38,7 @@ cdef class BoundedScore(Equations):
     ) except -1 nogil:
         if not (self.set_metric(metric, c) and self.filter.evaluate(theta)):
             return 0
-        self.accumulate(True, False, 1)
+        self.accumulate(not self.keeps_slope, False, 1)
         return 1
 
     cdef bint set_metric(self, const double* metric, double c) noexcept nogil:
@@ -55,7 +55,7 @@ cdef class BoundedScore(Equations):
                 self.whitener[i * k + j] = self.mean[i]
         return True
 
-    cdef void centre_block(self, Py_ssize_t start, Py_ssize_t m) noexcept nogil:
+    cdef void centre_block(self, Py_ssize_t start, Py_ssize_t m, bint moments) noexcept nogil:
         cdef double* v1 = &self.work[0, 0]
         cdef double* v2 = &self.work[1, 0]
         cdef const double* row
@@ -69,7 +69,9 @@ cdef class BoundedScore(Equations):
             add_product(m, v1, v1, &self.gram[0, 0])
             add_product(m, v1, v2, &self.gram[1, 0])
             add_product(m, v2, v2, &self.gram[2, 0])
-        self.centring.look_up(m, &self.gram[0, 0], &self.values[0, 0])
+        self.centring.look_up(
+            m, &self.gram[0, 0], N_VALUES if moments else N_CENTRES, &self.values[0, 0]
+        )
 
     cdef void score_block(self, Py_ssize_t start, Py_ssize_t m) noexcept nogil:
         """Fill psi, and leave the weights in the last row of the work space."""
@@ -116,11 +118,12 @@ cdef class BoundedScore(Equations):
         cdef double share, count = 0
         clear(&self.mean[0], k)
         clear(&self.second[0], k * k)
-        clear(&self.slope[0], k * k)
+        if slope:
+            clear(&self.slope[0], k * k)
         clear(&self.expected_second[0], k * k)
         while start < self.filter.n:
             m = min(BLOCK, self.filter.n - start)
-            self.centre_block(start, m)
+            self.centre_block(start, m, slope or expected_second)
             self.score_block(start, m)
             add_dots(m, &self.filter.used[start], &self.psi[0, 0], BLOCK, k, &self.mean[0])
             add_gram(m, &self.filter.used[start], &self.psi[0, 0], BLOCK, k,
@@ -136,7 +139,8 @@ cdef class BoundedScore(Equations):
         for j in range(k):
             self.mean[j] *= share
         mirror_lower(&self.second[0], k, share)
-        mirror_lower(&self.slope[0], k, share)
+        if slope:
+            mirror_lower(&self.slope[0], k, share)
         mirror_lower(&self.expected_second[0], k, share)
 
     cdef int require_metric(self, const double[:, ::1] metric, double c) except -1:
@@ -171,7 +175,7 @@ cdef class BoundedScore(Equations):
         with nogil:
             while start < self.filter.n:
                 m = min(BLOCK, self.filter.n - start)
-                self.centre_block(start, m)
+                self.centre_block(start, m, False)
                 self.score_block(start, m)
                 copy(&self.work[2, 0], &weight[start], m)
                 for j in range(self.k):

@@ -4,7 +4,7 @@
 
 #include "numerics/vector.h"
 
-enum { N_SIZE = 49, N_SHARE = 33, N_COSINE = 21, N_VALUES = 8 };
+enum { N_SIZE = 49, N_SHARE = 33, N_COSINE = 21, N_VALUES = 8, N_CENTRES = 2 };
 
 /* The size axis is R / (R + SIZE_KNEE), from zero to SIZE_END. The other two are
    stretched towards their ends, where the values change fastest. */
@@ -84,25 +84,33 @@ static inline int stencil(double x, int nodes, double *weights) {
     return first;
 }
 
-/* Tricubic interpolation of all values at one point; returns the first node used. */
-WIDE ptrdiff_t interpolate(const double *table, double size, double share,
+/* Tricubic interpolation of `count` values to a node; returns the first node used. */
+IN_LINE ptrdiff_t tricubic(const int count, const double *table, double size, double share,
                            double cosine, double *out) {
-    double ws[4], wt[4], wc[4], line[4 * N_VALUES] = {0};
+    double ws[4], wt[4], wc[4], line[4 * N_VALUES];
     ptrdiff_t corner = stencil(size, N_SIZE, ws);
     corner = corner * N_SHARE + stencil(share, N_SHARE, wt);
     corner = corner * N_COSINE + stencil(cosine, N_COSINE, wc);
+    for (int m = 0; m < 4 * count; m++) line[m] = 0;
     for (int i = 0; i < 4; i++)
         for (int j = 0; j < 4; j++) {
-            const double *v = table + (corner + (i * N_SHARE + j) * N_COSINE) * N_VALUES;
+            const double *v = table + (corner + (i * N_SHARE + j) * N_COSINE) * count;
             double weight = ws[i] * wt[j];
 #pragma omp simd
-            for (int m = 0; m < 4 * N_VALUES; m++) line[m] += weight * v[m];
+            for (int m = 0; m < 4 * count; m++) line[m] += weight * v[m];
         }
 #pragma omp simd
-    for (int m = 0; m < N_VALUES; m++)
-        out[m] = wc[0] * line[m] + wc[1] * line[m + N_VALUES] +
-                 wc[2] * line[m + 2 * N_VALUES] + wc[3] * line[m + 3 * N_VALUES];
+    for (int m = 0; m < count; m++)
+        out[m] = wc[0] * line[m] + wc[1] * line[m + count] + wc[2] * line[m + 2 * count] +
+                 wc[3] * line[m + 3 * count];
     return corner;
+}
+
+/* For a table of N_VALUES or of N_CENTRES; each count gets its own unrolled code. */
+WIDE ptrdiff_t interpolate(int count, const double *table, double size, double share,
+                           double cosine, double *out) {
+    if (count == N_VALUES) return tricubic(N_VALUES, table, size, share, cosine, out);
+    return tricubic(N_CENTRES, table, size, share, cosine, out);
 }
 
 #endif

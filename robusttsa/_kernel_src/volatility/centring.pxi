@@ -6,7 +6,7 @@
 # axes are the size R = r1 + r2 of the two lengths, the share r1 / R and their cosine.
 
 cdef extern from "volatility/centring.h" nogil:
-    enum: N_SIZE, N_SHARE, N_COSINE, N_VALUES
+    enum: N_SIZE, N_SHARE, N_COSINE, N_VALUES, N_CENTRES
     double SIZE_KNEE, SIZE_END
     void centring_sums(Py_ssize_t n, const double* f1, const double* f2,
                        const double* mass, double g11, double g12, double g22,
@@ -17,7 +17,7 @@ cdef extern from "volatility/centring.h" nogil:
     void table_coordinates(Py_ssize_t n, const double* g11, const double* g12,
                            const double* g22, double* size, double* share,
                            double* cosine, double* fade, double* decay)
-    Py_ssize_t interpolate(const double* table, double size, double share,
+    Py_ssize_t interpolate(int count, const double* table, double size, double share,
                            double cosine, double* out)
 
 
@@ -31,6 +31,7 @@ cdef class Centring:
     cdef const double[::1] f1, f2, mass, keep
     cdef bint laplace
     cdef double[::1] table
+    cdef double[::1] centres  # a and b alone, which fit the cache better
 
     def __init__(self, f1, f2, mass, keep, bint laplace):
         self.f1, self.f2, self.mass, self.keep = f1, f2, mass * keep, keep
@@ -38,6 +39,7 @@ cdef class Centring:
         # Each node fills one cache line, if the table starts on one.
         padded = np.full((N_SIZE * N_SHARE * N_COSINE + 1) * N_VALUES, np.nan)
         self.table = padded[-padded.ctypes.data % 64 // 8:]
+        self.centres = np.full(N_SIZE * N_SHARE * N_COSINE * N_CENTRES, np.nan)
 
     cdef void solve(self, Gram g, double* a, double* b) noexcept nogil:
         """Solve E[w e] = 0 by Newton's method, halving steps that do not help."""
@@ -92,17 +94,26 @@ cdef class Centring:
         for m in range(3):
             values[2 + m] *= 1 + size
             values[5 + m] *= (1 + size) * (1 + size)
+        copy(values, &self.centres[node * N_CENTRES], N_CENTRES)
         copy(values, &self.table[node * N_VALUES], N_VALUES)
 
     cdef void fill_around(self, Py_ssize_t corner) noexcept nogil:
         cdef Py_ssize_t i, node
         for i in range(64):
             node = corner + (i // 16 * N_SHARE + i // 4 % 4) * N_COSINE + i % 4
-            if has_nan(&self.table[node * N_VALUES]):
+            if has_nan(&self.table[node * N_VALUES], N_VALUES) or has_nan(
+                &self.centres[node * N_CENTRES], N_CENTRES
+            ):
                 self.fill(node)
 
-    cdef void look_up(self, Py_ssize_t m, const double* gram, double* out) noexcept nogil:
-        """Turn 3 rows of BLOCK Gram entries into N_VALUES rows and one of fades."""
+    cdef void look_up(
+        self, Py_ssize_t m, const double* gram, int count, double* out
+    ) noexcept nogil:
+        """Turn 3 rows of BLOCK Gram entries into N_VALUES rows and one of fades.
+
+        With a `count` of N_CENTRES, only that many of the values are written.
+        """
+        cdef const double* table = &self.table[0] if count == N_VALUES else &self.centres[0]
         cdef double size[BLOCK]
         cdef double share[BLOCK]
         cdef double cosine[BLOCK]
@@ -112,22 +123,22 @@ cdef class Centring:
         table_coordinates(m, gram, gram + BLOCK, gram + 2 * BLOCK, size, share, cosine,
                           out + N_VALUES * BLOCK, decay)
         for i in range(m):
-            corner = interpolate(&self.table[0], size[i], share[i], cosine[i], values)
-            if has_nan(values):
+            corner = interpolate(count, table, size[i], share[i], cosine[i], values)
+            if has_nan(values, count):
                 self.fill_around(corner)
-                interpolate(&self.table[0], size[i], share[i], cosine[i], values)
-            for j in range(N_VALUES):
+                interpolate(count, table, size[i], share[i], cosine[i], values)
+            for j in range(count):
                 out[j * BLOCK + i] = values[j]
-        for j in range(2, N_VALUES):
+        for j in range(2, count):
             multiply(m, out + j * BLOCK, decay, out + j * BLOCK)
-        for j in range(5, N_VALUES):
+        for j in range(5, count):
             multiply(m, out + j * BLOCK, decay, out + j * BLOCK)
 
     def at(self, double g11, double g12, double g22):
         """Return a, b and the entries 11, 12, 22 of E[w ee'] and of E[w^2 ee']."""
         cdef double[:, ::1] gram = np.repeat([[g11], [g12], [g22]], BLOCK, axis=1)
         cdef double[:, ::1] out = np.empty((N_VALUES + 1, BLOCK))
-        self.look_up(1, &gram[0, 0], &out[0, 0])
+        self.look_up(1, &gram[0, 0], N_VALUES, &out[0, 0])
         return np.array(out[:N_VALUES, 0])
 
 
@@ -142,15 +153,21 @@ cdef class BlendedCentring(Centring):
         self.second = second
         self.weight = weight
 
-    cdef void look_up(self, Py_ssize_t m, const double* gram, double* out) noexcept nogil:
+    cdef void look_up(
+        self, Py_ssize_t m, const double* gram, int count, double* out
+    ) noexcept nogil:
         cdef double other[(N_VALUES + 1) * BLOCK]
         cdef Py_ssize_t i, j
-        self.first.look_up(m, gram, out)
-        self.second.look_up(m, gram, other)
-        for j in range(N_VALUES):
+        self.first.look_up(m, gram, count, out)
+        self.second.look_up(m, gram, count, other)
+        for j in range(count):
             for i in range(j * BLOCK, j * BLOCK + m):
                 out[i] += self.weight * (other[i] - out[i])
 
 
-cdef inline bint has_nan(const double* v) noexcept nogil:
-    return isnan(((v[0] + v[1]) + (v[2] + v[3])) + ((v[4] + v[5]) + (v[6] + v[7])))
+cdef inline bint has_nan(const double* values, int count) noexcept nogil:
+    cdef double total = 0
+    cdef int j
+    for j in range(count):
+        total += values[j]
+    return isnan(total)
