@@ -25,10 +25,13 @@ from robusttsa.volatility._start import first_variance, start_mean, start_varian
 
 #: A persistence between this and its inverse is one, but for rounding.
 INTEGRATED = 1 - 1e-9
-# Without ARCH effects the equations are flat in kappa and beta, and with roots that cancel
-# in the moving average. Their metric gets this much added, and their steps are limited.
+# Without ARCH effects the equations are flat in kappa and beta. Their metric gets this
+# much added, and kappa moves by at most this much in one iteration.
 _FLAT_RIDGE = 1e-6
 _KAPPA_STRIDE = 1
+# They are also flat along ARMA roots that cancel, in a direction that turns with the roots.
+# The metric could not follow that, so it is as if they were at least 0.15 apart.
+_MA_RIDGE = 0.15**2
 _MA_STRIDE = 0.15
 _LARGEST_MA_ROOT = 0.999
 # The size at which the residuals of a rare category are clipped.
@@ -240,7 +243,7 @@ class BuiltInDynamics(Dynamics):
         shares = (self._variance_exog != 0).mean(axis=1)
         diagonal = np.zeros(self.k)
         diagonal[self.mean.places.kappa] = _FLAT_RIDGE
-        diagonal[self.mean.places.ma] = _FLAT_RIDGE
+        diagonal[self.mean.places.ma] = _MA_RIDGE if self.mean.lags else 0
         diagonal[self.in_theta(self.variance.dependants)] = _FLAT_RIDGE
         diagonal[self.in_theta(self.variance.places.exog)] = least_share - shares
         ridge = np.diag(np.maximum(diagonal, 0))

@@ -19,7 +19,7 @@ from robusttsa.volatility._newton import observed_moments
 from robusttsa.volatility._reference import ReferenceModel
 from robusttsa.volatility._stationarity import PersistenceLimit
 
-_STALLED = 100  # scoring steps, of which a dozen usually suffice
+_NEWTON_COST = 4  # so many times fewer of its steps are allowed
 _Tangent = Callable[[Array], tuple[Array, float]]
 
 
@@ -111,24 +111,27 @@ class EstimatingEquations:
         tol: float,
         tangent: _Tangent | None = None,
     ) -> Root:
-        """By scoring, in turns with Newton's far dearer steps if it stalls."""
-        theta = start.theta.copy()
-        metric = start.metric.copy()
-        ridge = self.dynamics.ridge(self.c)
-        attempts = [(self._compiled, maxiter)]
+        """By scoring and, if that fails, on from its best point by Newton's dearer steps."""
+
+        def run(equations: _kernels.Equations, start: Root, maxiter: int) -> Root:
+            theta = start.theta.copy()
+            metric = start.metric.copy()
+            iteration = score_iteration(
+                equations, bounds, self.dynamics.ridge(self.c), tangent
+            )
+            error, _ = iteration.solve(theta[: self.k], metric, self.c, maxiter, tol)
+            return Root(theta, metric, error < tol)
+
+        scored = run(self._compiled, start, maxiter)
         if (
-            maxiter >= _STALLED and not self.settings.gmm
-        ):  # whose evaluations are simulations
-            observed = partial(observed_moments, self._score, bounds)
-            newton = _kernels.PythonEquations(self.k, observed)
-            attempts = [(self._compiled, _STALLED), (newton, _STALLED // 2)]
-            attempts *= maxiter // _STALLED
-        for equations, allowed in attempts:
-            iteration = score_iteration(equations, bounds, ridge, tangent)
-            error, _ = iteration.solve(theta[: self.k], metric, self.c, allowed, tol)
-            if error < tol:
-                break
-        return Root(theta, metric, error < tol)
+            scored.converged or self.settings.gmm
+        ):  # each of whose evaluations is a simulation
+            return scored
+        observed = _kernels.PythonEquations(
+            self.k, partial(observed_moments, self._score, bounds)
+        )
+        newton = run(observed, scored, math.ceil(maxiter / _NEWTON_COST))
+        return newton if newton.converged else scored  # its long steps can end far off
 
     def move(self, theta: Array) -> bool:
         """Evaluate the model at theta, and say whether that is valid."""

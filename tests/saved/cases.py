@@ -168,7 +168,6 @@ CASES = {
     "indirect-own-estimator": lambda: indirect("AR(1)", auxiliary=own_code.estimator),
     "indirect-removed": lambda: without_data(indirect(own_process())),
 }
-WITH_TAILS = ("arch-parts-removed", "arch-parts-appended")
 # A filter's treatment of an outlier is no part of the saved format.
 CONTAMINATED = ("arch-outlier", "gmwm-gaps", "emm-gaps")
 
@@ -225,8 +224,8 @@ def estimates(fit):
 def forecast(name, fit):
     # The default view is no part of a saved file, so ask for that of format 1.
     future = {"outliers": "misprints"} if name != "gmwm-arma" else {}
-    # Nor are the default tails, but for those of results that no longer have their own data.
-    if name.startswith("arch") and name not in WITH_TAILS:
+    # Nor are the default tails, except in files that hold them.
+    if name.startswith("arch") and not name.startswith("arch-parts"):
         is_linear = not name.startswith(("arch-threshold", "arch-in-mean", "arch-own"))
         future["method"] = "analytic" if is_linear else "simulation"
     if name == "arch-gaps":

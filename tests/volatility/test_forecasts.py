@@ -39,12 +39,17 @@ def test_simulated_forecasts_tend_to_the_analytic_ones(student):
 
 def test_forecast_errors_by_the_delta_method(returns):
     fit = rt.RobustARCH(returns, p=0).fit()
-    row = fit.forecast().iloc[0]
+    row = fit.forecast(method="analytic").iloc[0]
     assert row["mean_se"] == pytest.approx(fit.bse["const"])
     relative = np.log(row["variance_ci_upper"] / row["variance"]) / stats.norm.isf(
         0.025
     )
     assert relative == pytest.approx(1 / fit.tvalues["omega"])
+    # The real variance is a mean square, whose error grows with the kurtosis.
+    default = fit.forecast().iloc[0]
+    relative = np.log(default["variance_ci_upper"] / default["variance"]) / 1.96
+    squares = (fit.cleaned - fit.params["const"]) ** 2
+    assert relative == pytest.approx(stats.sem(squares) / squares.mean(), rel=0.15)
 
 
 def test_the_user_chooses_between_a_misprint_and_a_crash(student):
