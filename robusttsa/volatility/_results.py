@@ -19,16 +19,12 @@ from robusttsa.inference._tests import HypothesisTest
 from robusttsa.processes._paths import NO_SCREEN, Screen
 from robusttsa.volatility import _diagnostics, _extend, _restricted
 from robusttsa.volatility._estimate import ArchEstimate
-from robusttsa.volatility._forecast_results import ForecastResults
 from robusttsa.volatility._orders import title
 from robusttsa.volatility._persistence import Persistence, half_life
+from robusttsa.volatility._plot_results import PlotResults
 from robusttsa.volatility._residuals import complete_observations, read_view
-from robusttsa.volatility._risk import read_level
 
 _BURN_IN = 500
-_PLOTTED_LAGS = 20
-_BAND_WIDTH = 2  # in standard deviations
-_WIDE = (9, 4)  # inches
 # Results on other data keep these from the fit.
 _INFERENCE = (
     "_covariance",
@@ -42,7 +38,7 @@ _INFERENCE = (
 )
 
 
-class RobustARCHResults(ForecastResults):
+class RobustARCHResults(PlotResults):
     """A fitted model of conditional mean and variance.
 
     Attributes
@@ -67,14 +63,14 @@ class RobustARCHResults(ForecastResults):
 
     _title = "Robust ARCH Results"
     _kept_scalars = (
-        *ForecastResults._kept_scalars,
+        *PlotResults._kept_scalars,
         "_priors",
         "_all_forecasters",
         "_all_residuals",
         "_persistence",
         "llf",
     )
-    _row_attrs = (*ForecastResults._row_attrs, "conditional_volatility")
+    _row_attrs = (*PlotResults._row_attrs, "conditional_volatility")
 
     def __init__(self, model: Any, estimate: ArchEstimate) -> None:
         super().__init__(model, estimate)
@@ -349,75 +345,6 @@ class RobustARCHResults(ForecastResults):
         if not np.isfinite(y).all():
             raise ValueError("The fitted model explodes over this length. Lower nobs.")
         return y
-
-    def _plot_band(self, ax: Any, alpha: float | None) -> Array:
-        """Draw the volatility or the value at risk, and return the band's edges."""
-        from robusttsa.graphics import _panels
-
-        if alpha is None:
-            width = _BAND_WIDTH * self._solution.volatility
-            edges = self._solution.fitted + np.array([-width, width])
-            label = f"\N{PLUS-MINUS SIGN}{_BAND_WIDTH} volatilities"
-        else:
-            long, short = (
-                self.value_at_risk(read_level(alpha), side=side, in_sample=True).iloc[
-                    :, 0
-                ]
-                for side in ("long", "short")
-            )
-            edges = np.array([-long, short])
-            label = f"{100 * alpha:g}% value at risk"
-        _panels.band(ax, self._row_labels, edges[0], edges[1], label)
-        return np.asarray(edges)
-
-    def plot_volatility(self, alpha: float | None = None, ax: Any = None) -> Any:
-        """Plot the series, the band in which each value was expected, and the disturbances.
-
-        Parameters
-        ----------
-        alpha : float, optional
-            Gives a band from the long to the short side's value at risk at this level. By
-            default it spans two conditional volatilities each way.
-        ax : matplotlib axes, optional
-
-        Returns
-        -------
-        Figure
-            An additive outlier that would flatten the rest is marked at its edge.
-        """
-        from robusttsa.graphics import _panels
-
-        marks = self._marks()
-        ax = _panels.axes(ax, _WIDE)
-        edges = self._plot_band(ax, alpha)
-        endog = self.model.endog
-        shown = np.r_[np.delete(endog, marks["additive"]), edges.ravel()]
-        values = _panels.within_view(ax, self._row_labels, endog, shown)
-        what = "volatility" if alpha is None else "value at risk"
-        title = f"Series, {what} and disturbances"
-        none = np.zeros(self.nobs, bool)
-        _panels.series(
-            ax, self._row_labels, values, none, title, self.model.endog_names
-        )
-        _panels.disturbances(ax, self._row_labels, values, marks)
-        return ax.figure
-
-    def _plot_series(self, ax: Any) -> None:
-        self._plot_band(ax, None)
-        super()._plot_series(ax)
-        ax.set_title("Series, volatility and outliers")
-
-    def _plot_checks(self, left: Any, right: Any) -> None:
-        from robusttsa.graphics import _panels
-
-        lags = min(_PLOTTED_LAGS, self.nobs // 4)
-        fit = self._solution.joint.without_disturbances
-        correlations = _diagnostics.autocorrelations(fit, lags, power=2)
-        _panels.correlogram(left, correlations, self.nobs, "Squared residuals")
-        distribution = self._reference.distribution
-        _panels.quantiles(
-            right, self._solution.std_resid, distribution, str(distribution)
-        )
 
     def _estimator_name(self) -> str:
         if self.tuning == math.inf:

@@ -136,7 +136,9 @@ CASES = {
     "arch-parts-removed": lambda: without_data(
         arch(vol="APARCH", q=1, ma=1, dist="skewt", fixed={"delta": 1.5, "eta": 9})
     ),
-    "arch-parts-appended": lambda: arch(q=1, fixed={"const": 0}).append([0.3, -2.0]),
+    "arch-parts-appended": lambda: arch(q=1, fixed={"beta[1]": 0.5}).append(
+        [0.3, -2.0]
+    ),
     "rolling-levels": lambda: rt.RobustARCH(frame(returns(False))["y"]).fit_rolling(
         140, 10, alpha=[0.05, 0.2], side="short"
     ),
