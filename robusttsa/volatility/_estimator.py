@@ -173,8 +173,17 @@ def _without_beta(
 
 
 def solve_roughly(guess: Fit) -> Fit:
-    """Near enough to the root, at the guess's own bound, to tell the disturbances."""
-    return solve(guess, guess.tuning, _ROUGH_MAXITER, _ROUGH_TOLERANCE)
+    """Near enough to the root, at the guess's own bound, to tell the disturbances.
+
+    The distribution keeps its shape, or its tails would swell until the outliers looked ordinary.
+    """
+    settings = guess.settings
+    entries = tuple(range(len(settings.reference.estimated_shape)))
+    held = settings._replace(reference=replace(settings.reference, fixed=entries))
+    fit = solve(
+        replace(guess, settings=held), guess.tuning, _ROUGH_MAXITER, _ROUGH_TOLERANCE
+    )
+    return replace(fit, settings=settings)
 
 
 def _find_root(

@@ -1,7 +1,7 @@
 """A sample's own distribution, with generalised Pareto tails beyond its reach.
 
 This is the method of McNeil and Frey (2000), with so few values in each tail that the usual
-levels of a long sample are its plain quantiles.
+levels of a long sample are close to its plain quantiles.
 """
 
 from typing import Any, NamedTuple
@@ -20,9 +20,11 @@ SHORTEST_SAMPLE = 25
 # No tail of returns is thinner than the exponential, and at one its mean would be infinite.
 _SHAPE_RANGE = (0.0, 0.9)
 _LEAST_SCALE = 1e-12  # for a tail of ties
-_KNOTS = (
-    120  # in each half of the body, which puts them a few percent apart in probability
-)
+_KNOTS = 201  # evenly spaced in log odds
+# Each averages the plain quantiles within a factor of e in the odds. Plain ones are jagged, and
+# a mixture of them could then lower the risk as the last loss grows.
+_OFFSETS = np.linspace(-1, 1, 41)
+_KERNEL = 1 - np.abs(_OFFSETS)
 
 
 class ParetoTail(NamedTuple):
@@ -76,12 +78,14 @@ class SmoothedSample(NamedTuple):
         values = np.sort(sample)
         nobs = len(values)
         count = min(_TAIL_COUNT, int(_TAIL_SHARE * nobs))
-        half = np.geomspace(count, (nobs - 1) // 2, _KNOTS).round().astype(int)
-        ranks = np.union1d(half, nobs - 1 - half)
         share = (count + 1) / (nobs + 1)
+        log_odds = np.linspace(1, -1, _KNOTS) * special.logit(share)
+        own_odds = special.logit(np.arange(1, nobs + 1) / (nobs + 1))
+        plain = np.interp(log_odds[:, None] + _OFFSETS, own_odds, values)
+        knots = np.average(plain, axis=1, weights=_KERNEL)
         lower = ParetoTail.fit(values[count] - values[:count][::-1], share)
         upper = ParetoTail.fit(values[-count:] - values[-count - 1], share)
-        return cls(values[ranks], (ranks + 1) / (nobs + 1), lower, upper, nobs)
+        return cls(knots, special.expit(log_odds), lower, upper, nobs)
 
     def mirrored(self) -> "SmoothedSample":
         """The distribution of the values with their signs changed."""

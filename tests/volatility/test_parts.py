@@ -284,3 +284,17 @@ def test_nyblom_by_hand():
     assert 0.01 < pvalue < 0.1  # within their table
     assert test.statistic == pytest.approx(statistic)
     assert test.pvalue == pytest.approx(pvalue, abs=0.007)
+
+
+def test_outliers_do_not_pass_for_fat_tails():
+    """They would if the pilot fit lowered nu to suit them."""
+    rng = np.random.default_rng(0)
+    changes = []
+    for seed in range(8):
+        y = garch(df=5, seed=seed)
+        clean = rt.RobustARCH(y, q=1, dist="t").fit()
+        rows = rng.choice(2000, 20, replace=False)
+        y[rows] += 8 * clean.conditional_volatility[rows] * rng.choice([-1, 1], 20)
+        dirty = rt.RobustARCH(y, q=1, dist="t").fit()
+        changes.append((dirty.params[2] - clean.params[2]) / clean.bse[2])
+    assert np.median(np.abs(changes)) < 0.7

@@ -32,9 +32,11 @@ def test_the_smoothed_sample_is_one_distribution():
     quantiles = sample.ppf(shares)
     assert_allclose(sample.cdf(quantiles), shares)
     assert_allclose(sample.mirrored().ppf(shares[1:]), -sample.ppf(1 - shares[1:]))
-    assert_allclose(
-        quantiles[2:5], np.quantile(values, shares[2:5], method="weibull"), atol=0.01
-    )
+    # Within a standard error of the plain quantiles, in probability.
+    below = (values[:, None] < quantiles[2:5]).mean(axis=0)
+    assert (
+        np.abs(below - shares[2:5]) < np.sqrt(shares * (1 - shares) / 2000)[2:5]
+    ).all()
     grid = np.linspace(quantiles[1], quantiles[-1], 200_001)
     areas = integrate.cumulative_trapezoid(sample.cdf(grid), grid, initial=0)
     assert_allclose(
@@ -83,6 +85,16 @@ def test_the_index_passes_its_backtest(index_fit, sp500):
     assert risk.iloc[0].tolist() == index_fit.value_at_risk().iloc[0].tolist()
     table = rt.backtest_value_at_risk(sp500[3000:], risk["value_at_risk"], 0.01)
     assert table.loc["coverage", "pvalue"] > 0.01
+
+
+@pytest.mark.filterwarnings("ignore:It is too early to tell")
+@pytest.mark.parametrize("name", ["PFE", "T"])
+def test_a_jagged_sample_does_not_lower_the_risk_of_a_larger_loss(name):
+    prices = pd.read_csv(reference_file("stocks.csv"), usecols=[name])[name]
+    fit = rt.RobustARCH(100 * np.log(prices).diff()[-4000:-2000], o=1, q=1).fit()
+    losses = np.arange(5, 9, 0.25) * fit.forecast()["variance"].iloc[0] ** 0.5
+    risks = [fit.append([-loss]).value_at_risk().iloc[0, 0] for loss in losses]
+    assert (np.diff(risks) > 0).all()
 
 
 def test_bitcoin_does_not_explode():
@@ -151,7 +163,8 @@ def test_paths_agree_with_the_forecast(fat):
     paths = fit.forecast_paths(10, reps=100_000)
     forecast = fit.forecast(10)
     assert paths.index.equals(forecast.index)
-    assert_allclose(paths.var(axis=1), forecast["variance"], rtol=0.07)
+    # The sample variance of one step is too noisy under such tails.
+    assert paths.var(axis=1).mean() == pytest.approx(forecast["variance"].mean(), 0.07)
     risk = fit.value_at_risk(0.01, 10, cumulative=True)["value_at_risk"]
     assert_allclose(-paths.cumsum().quantile(0.01, axis=1), risk, rtol=0.03)
 
