@@ -42,7 +42,9 @@ def test_a_repeated_fit_is_identical(fit):
 
 def test_tuning_reproduces_efficiency(case, fit, data):
     again = case.formula(data, tuning=fit.tuning).fit()
-    assert_allclose(again.params, fit.params, atol=1e-6)
+    # The estimator solves for the inverse of the degrees of freedom.
+    powers = np.where(fit.params.index == "eta", -1, 1)
+    assert_allclose(again.params**powers, fit.params**powers, atol=1e-6)
     assert again.efficiency == pytest.approx(case.efficiency, abs=0.002)
 
 
