@@ -7,7 +7,7 @@ import numpy as np
 
 from robusttsa import _kernels
 from robusttsa._typing import Array
-from robusttsa.numerics._differences import central_differences
+from robusttsa.numerics._differences import STEP, central_differences
 from robusttsa.processes._bounds import Bounds
 from robusttsa.processes._distribution import Distribution
 from robusttsa.processes._gjr_garch import GjrGarch
@@ -18,7 +18,6 @@ from robusttsa.processes._variance import Variance
 _DELTA_RANGE = (0.25, 4.0)
 _DELTA_START = 1.5  # most daily returns lie between one and two
 _DELTA_STRIDE = 0.5
-_STEP = 1e-5  # relative; about the cube root of the machine's precision
 # Alpha and gamma have infinite slopes in theta at |gamma| = 1 and at alpha = 0. Their errors
 # are those of a point no nearer than this.
 _STEEPEST_GAMMA = 0.95
@@ -90,7 +89,7 @@ class Aparch(GjrGarch):
         def in_units(theta: Array) -> Array:
             return self.rescaled(self.to_params(theta), unit)
 
-        steps = _STEP * np.where(near == 0, 1, np.abs(near))
+        steps = STEP * np.where(near == 0, 1, np.abs(near))
         return central_differences(in_units, near, steps, *Bounds.open(self.size)[:2]).T
 
     def bounds(self) -> Bounds:

@@ -10,7 +10,7 @@ from scipy import optimize
 
 from robusttsa import _kernels
 from robusttsa._typing import Array
-from robusttsa.numerics._differences import central_differences
+from robusttsa.numerics._differences import STEP, central_differences
 from robusttsa.processes._bounds import Bounds
 from robusttsa.processes._distribution import Distribution, between_nodes
 from robusttsa.processes._normal import Normal
@@ -18,7 +18,6 @@ from robusttsa.processes._student_t import INVERSE_DF_SPACING, StudentT
 
 _LARGEST_SKEW = 0.9
 _SKEW_SPACING = 0.04  # of the grid on which tables are made
-_STEP = 1e-5  # about the cube root of the machine's precision
 
 
 @dataclass(frozen=True)
@@ -142,7 +141,7 @@ class SkewT(Distribution):
         lower, upper = Bounds.open(2)[:2]
         log_density = partial(self._log_density_at, u)
         return central_differences(
-            log_density, self.shape, np.full(2, _STEP), lower, upper
+            log_density, self.shape, np.full(2, STEP), lower, upper
         )
 
     def _log_density_at(self, u: Array, shape: Array) -> Array:

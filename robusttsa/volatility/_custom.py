@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ import numpy as np
 from robusttsa import _kernels
 from robusttsa._checks import check_count
 from robusttsa._typing import Array, BoolArray
+from robusttsa.numerics._differences import STEP, central_differences
 from robusttsa.numerics._scatter import centre_and_spread
 from robusttsa.processes._bounds import Bounds
 from robusttsa.processes._conditional import (
@@ -22,7 +24,6 @@ from robusttsa.volatility._dynamics import Dynamics, check_size, without_shocks
 from robusttsa.volatility._series import GridSeries
 
 _LONGEST_MEMORY = 10_000
-_DIFFERENCE_STEP = 1e-5  # in theta; about the cube root of the machine's precision
 # A bounded score is the same for any value this far out, and squares stay finite.
 _FAR = 1e30
 # The long-run variance is the mean over these paths, after they have settled.
@@ -116,14 +117,9 @@ class CustomDynamics(Dynamics):
                     f"derivatives must return two arrays of shape {shape}."
                 )
             return np.asarray(np.transpose(given, (0, 2, 1)) * self.scales[:, None])
-        slopes = np.empty((2, self.k, len(past)))
-        for j, step in enumerate(np.diag(_DIFFERENCE_STEP * self.scales)):
-            low = np.clip(params - step, *self.limits)
-            high = np.clip(params + step, *self.limits)
-            below = call_moments(self.model, low, past, exog)
-            above = call_moments(self.model, high, past, exog)
-            slopes[:, j] = (above - below) * (self.scales[j] / (high[j] - low[j]))
-        return slopes
+        moments = partial(call_moments, self.model, past=past, exog=exog)
+        slopes = central_differences(moments, params, STEP * self.scales, *self.limits)
+        return np.asarray(np.swapaxes(slopes, 0, 1) * self.scales[:, None])
 
     def filter(self) -> _kernels.Filter:
         series = self.series

@@ -123,9 +123,8 @@ class EstimatingEquations:
             return Root(theta, metric, error < tol)
 
         scored = run(self._compiled, start, maxiter)
-        if (
-            scored.converged or self.settings.gmm
-        ):  # each of whose evaluations is a simulation
+        # Each evaluation of the unconditional score is a simulation, which is too dear.
+        if scored.converged or self.settings.gmm:
             return scored
         observed = _kernels.PythonEquations(
             self.k, partial(observed_moments, self._score, bounds)

@@ -8,11 +8,9 @@ import numpy as np
 
 from robusttsa import _kernels
 from robusttsa._typing import Array, BoolArray
-from robusttsa.numerics._differences import central_differences
+from robusttsa.numerics._differences import STEP, central_differences
 from robusttsa.processes._bounds import Bounds
 from robusttsa.volatility._built_in import BuiltInDynamics
-
-_STEP = 1e-5  # about the cube root of the machine's precision
 
 
 class _MappedFilter(_kernels.PythonFilter):
@@ -116,7 +114,7 @@ class PartlyFixedDynamics(BuiltInDynamics):
 
     def _slopes(self, function: Callable[[Array], Array], theta: Array) -> Array:
         # The mean's parameters are linear in theta, and long steps avoid cancellation.
-        steps = np.where(np.arange(self.k) < self.mean.size, 1, _STEP)
+        steps = np.where(np.arange(self.k) < self.mean.size, 1, STEP)
         steps *= np.maximum(np.abs(theta), 1)
         lower, upper = self._bounds[:2]
         # A parameter that is held for want of an effect may still have an error.

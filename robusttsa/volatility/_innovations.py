@@ -105,9 +105,8 @@ class Residuals(NamedTuple):
         distribution = joint.fit.distribution
         innovations = Innovations.of_model(distribution)
         if np.count_nonzero(u) >= SHORTEST_SAMPLE:
-            if (
-                joint.fit.tuning == math.inf
-            ):  # its variance is that of all values already
+            # A classical fit's variance is that of all values already.
+            if joint.fit.tuning == math.inf:
                 innovations = innovations._replace(distribution=SmoothedSample.of(u))
             else:
                 innovations = Innovations.of_residuals(

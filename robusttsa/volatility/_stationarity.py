@@ -5,14 +5,13 @@ from typing import NamedTuple
 import numpy as np
 
 from robusttsa._typing import Array
-from robusttsa.numerics._differences import central_differences
+from robusttsa.numerics._differences import STEP, central_differences
 from robusttsa.processes._bounds import Bounds
 from robusttsa.processes._distribution import Distribution
 from robusttsa.volatility._built_in import INTEGRATED, BuiltInDynamics
 from robusttsa.volatility._dynamics import Dynamics
 
 _LIMIT = 1 - 1e-12  # so that no way of summing the parameters gives more than one
-_STEP = 1e-5  # about the cube root of the machine's precision
 _NEWTON_STEPS = 5
 
 
@@ -36,7 +35,7 @@ class PersistenceLimit(NamedTuple):
         return self.dynamics.variance_persistence(theta, self.distribution) - _LIMIT
 
     def gradient(self, theta: Array) -> Array:
-        steps = _STEP * np.maximum(np.abs(theta), 1)
+        steps = STEP * np.maximum(np.abs(theta), 1)
         return central_differences(self.excess, theta, steps, *self.bounds[:2])
 
     def binds(self, theta: Array) -> bool:
