@@ -28,6 +28,7 @@ if TYPE_CHECKING:
     )
     from robusttsa.inference._tests import tuning_for_level_bias
     from robusttsa.regression import MMRLM, MMRLMResults
+    from robusttsa.sensors import IMUCalibration, calibrate_imu, write_kalibr
     from robusttsa.volatility import (
         ConditionalModel,
         RobustARCH,
@@ -44,7 +45,6 @@ if TYPE_CHECKING:
         WaveletVariance,
         rank_processes,
         wavelet_variance,
-        write_kalibr,
     )
 
 
@@ -61,6 +61,7 @@ _HOMES = {
     ),
     "inference._tests": ("tuning_for_level_bias",),
     "regression": ("MMRLM", "MMRLMResults"),
+    "sensors": ("IMUCalibration", "calibrate_imu", "write_kalibr"),
     "volatility": (
         "ConditionalModel",
         "RobustARCH",
@@ -77,7 +78,6 @@ _HOMES = {
         "WaveletVariance",
         "rank_processes",
         "wavelet_variance",
-        "write_kalibr",
     ),
 }
 
@@ -86,6 +86,7 @@ __all__ = [
     "SNP",
     "Auxiliary",
     "ConditionalModel",
+    "IMUCalibration",
     "MMRLMResults",
     "RobustARCH",
     "RobustARCHResults",
@@ -101,6 +102,7 @@ __all__ = [
     "arch_test",
     "backtest_expected_shortfall",
     "backtest_value_at_risk",
+    "calibrate_imu",
     "datasets",
     "fit_many",
     "processes",

@@ -24,9 +24,14 @@ def thread_count() -> int:
     return max(int(limit), 1) if limit.isdecimal() else int(cpu_count())
 
 
-def in_threads(jobs: Sequence[Callable[[], T]], work: float) -> list[T]:
-    """Each job's result, in order; `work` is a rough count of all their operations."""
-    if work < _SMALL or (count := min(thread_count(), len(jobs))) < 2:
+def in_threads(
+    jobs: Sequence[Callable[[], T]], work: float, most: int | None = None
+) -> list[T]:
+    """Each job's result, in order; `work` is a rough count of all their operations.
+
+    No more than `most` run at once.
+    """
+    if work < _SMALL or (count := min(thread_count(), most or len(jobs))) < 2:
         return [job() for job in jobs]
     pool = ThreadPoolExecutor(count)
     try:

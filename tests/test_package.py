@@ -24,10 +24,10 @@ LAYERS = {
     "inference": 5,
     "base": 6,
     "regression": 7,
-    "sensors": 7,
     "volatility": 8,
     "wavelets": 8,
     "indirect": 8,
+    "sensors": 9,
 }
 
 

@@ -232,6 +232,15 @@ class RobustModel(Model):
         estimate = self._estimate(start, generator, check_count("maxiter", maxiter, 1))
         if cov_type in ("wild", "bootstrap"):
             kwds.setdefault("rng", rng)
+        return self._results_of(estimate, cov_type, kwds, use_t)
+
+    def _results_of(
+        self,
+        estimate: Estimate,
+        cov_type: str,
+        kwds: dict[str, Any],
+        use_t: bool | None,
+    ) -> Any:
         results = self._results_class(self, estimate)
         for note in results._notes:
             if note.category is not None:

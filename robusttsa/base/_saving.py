@@ -31,6 +31,7 @@ _FAMILIES = {
     "RollingARCHResults": "volatility",
     "RobustGMWMResults": "wavelets",
     "WaveletVariance": "wavelets",
+    "IMUCalibration": "sensors",
     "RobustEMMResults": "indirect",
     "RobustIndirectResults": "indirect",
 }

@@ -12,6 +12,7 @@ from robusttsa._typing import Array, IntArray
 try:
     import matplotlib.dates
     import matplotlib.pyplot as plt
+    from matplotlib.collections import LineCollection
 except ImportError as error:
     raise ImportError(
         "Plots need matplotlib. Install robusttsa with its 'plot' extra, or run "
@@ -64,6 +65,13 @@ def _visible(x: Array, y: Array, cells: int = 250) -> IntArray:
 def axes(ax: Any, figsize: tuple[float, float] | None = None) -> Any:
     """The given axes, or new ones."""
     return plt.subplots(figsize=figsize, layout="constrained")[1] if ax is None else ax
+
+
+def side_by_side(fig: Any, count: int) -> tuple[Any, list]:
+    """Panels in one row, on the given figure or a new one."""
+    if fig is None:
+        fig = plt.figure(figsize=(5 * count, 4.2), layout="constrained")
+    return fig, list(fig.subplots(1, count))
 
 
 def diagnostic_axes(fig: Any, figsize: tuple[float, float] | None) -> tuple[Any, list]:
@@ -294,9 +302,15 @@ def scale_band(ax: Any, table: pd.DataFrame, label: str) -> None:
     ax.legend(loc="best", fontsize="small")
 
 
-def scale_shares(ax: Any, implied: pd.DataFrame) -> None:
-    """Each term's wavelet variance and their total, over `scale_band`."""
+def scale_shares(ax: Any, implied: pd.DataFrame, is_fitted: np.ndarray) -> None:
+    """Each term's curve and their total, over `scale_band`."""
     limits = ax.get_ylim()
+    fitted = implied.index[is_fitted]
+    half_step = np.sqrt(2)
+    if not is_fitted[0]:
+        ax.axvspan(implied.index[0], fitted[0] / half_step, color=GREY, alpha=0.12)
+    if not is_fitted[-1]:
+        ax.axvspan(fitted[-1] * half_step, implied.index[-1], color=GREY, alpha=0.12)
     styles = itertools.product(("--", ":", "-."), (GREEN, ORANGE, PINK, GREY))
     ax.plot(implied.index, implied["total"], color=RED, label="implied")
     terms = implied.columns[:-1] if implied.shape[1] > 2 else []
@@ -310,7 +324,29 @@ def scale_shares(ax: Any, implied: pd.DataFrame) -> None:
                 linewidth=1,
                 label=name,
             )
-    ax.set(
-        title="Wavelet variance", xlabel="scale (rows)", ylabel="variance", ylim=limits
-    )
+    ax.set_ylim(limits)
+    ax.legend(loc="best", fontsize="small")
+
+
+def fitted_curves(
+    ax: Any, curves: dict[Any, tuple[pd.DataFrame, pd.DataFrame, np.ndarray]]
+) -> None:
+    """Several estimates as points, each with its fit as a line; hollow if not fitted."""
+    colours = itertools.cycle((BLUE, ORANGE, GREEN, PINK, RED, GREY))
+    for colour, (name, (table, implied, is_fitted)) in zip(
+        colours, curves.items(), strict=False
+    ):
+        value, low, high = (table[column] for column in table)
+        ax.plot(implied["total"], color=colour, linewidth=1.2, label=_text(name))
+        ax.plot(value[is_fitted], "o", color=colour, markersize=4)
+        ax.plot(value[~is_fitted], "o", color=colour, markersize=4, fillstyle="none")
+        ax.set(xscale="log", yscale="log")
+        # The coarsest intervals are so wide that they must not set the limits.
+        bars = LineCollection(
+            [[(x, a), (x, b)] for x, a, b in zip(table.index, low, high, strict=True)],
+            color=colour,
+            alpha=0.3,
+        )
+        ax.add_collection(bars, autolim=False)
+    ax.grid(alpha=0.3)
     ax.legend(loc="best", fontsize="small")

@@ -97,7 +97,7 @@ class SimulationModel(RobustModel):
         if sim_length is not None:
             longest = _MOST_DRAWS // self.process._n_shocks
             check_count("sim_length", sim_length, _SHORTEST_SIMULATION, longest)
-        given, _ = as_series(read_sample(endog, exog, missing), missing)
+        given = as_series(read_sample(endog, exog, missing), missing).sample
         bare = without_constant(given)
 
         # The process' constant comes first, and stands for a leading column of ones.

@@ -4,7 +4,8 @@ from robusttsa.processes._arma_garch import ARCH, GARCH
 from robusttsa.processes._contamination import contaminate
 from robusttsa.processes._custom import Custom
 from robusttsa.processes._nonlinear import CIR, SV, AsMA, Vasicek
-from robusttsa.processes._terms import AR, AR1, ARMA, DR, FN, GM, MA, QN, RW, WN
+from robusttsa.processes._power_law import FN, PL
+from robusttsa.processes._terms import AR, AR1, ARMA, DR, GM, MA, QN, RW, WN
 
 __all__ = [
     "AR",
@@ -17,6 +18,7 @@ __all__ = [
     "GARCH",
     "GM",
     "MA",
+    "PL",
     "QN",
     "RW",
     "SV",

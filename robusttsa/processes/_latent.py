@@ -75,7 +75,8 @@ class Latent(Process):
             if (variance < 0 and term._power == 1) or not term._is_valid(shape):
                 raise ValueError(
                     f"The parameters of {term} are outside their bounds. No variance may "
-                    "be negative, and lag polynomials must be stationary and invertible."
+                    "be negative, lag polynomials must be stationary and invertible, and "
+                    "a spectral index must lie between -2 and 0."
                 )
 
     def _draw(self, params: Array, nobs: int, rng: np.random.Generator) -> Array:
@@ -132,6 +133,8 @@ class Term(Latent):
     _rank: ClassVar[int]
     _repeats: ClassVar[bool] = False
     _has_level: ClassVar[bool] = True
+    #: The range of a shape that is no lag polynomial.
+    _range: ClassVar[tuple[float, float] | None] = None
     #: The power of the last parameter in the wavelet variance.
     _power: ClassVar[int] = 1
 
@@ -145,6 +148,10 @@ class Term(Latent):
 
     def __str__(self) -> str:
         return self._prefix.upper()
+
+    def _lag_polynomials(self, shape: Array) -> tuple[Array, Array]:
+        """The autoregressive and the moving average coefficients; both may be empty."""
+        return shape[:0], shape[:0]
 
     def _is_valid(self, shape: Array) -> bool:
         return True

@@ -7,7 +7,7 @@ from operator import add
 from typing import Any
 
 from robusttsa._checks import check_choice
-from robusttsa.processes import _nonlinear, _terms
+from robusttsa.processes import _nonlinear, _power_law, _terms
 from robusttsa.processes._arma_garch import ARCH, GARCH, ArmaGarch
 from robusttsa.processes._latent import Latent
 from robusttsa.processes._process import Process
@@ -19,8 +19,9 @@ _NAMES: dict[str, tuple[Callable[..., Process], int]] = {
     "QN": (_terms.QN, 0),
     "RW": (_terms.RW, 0),
     "DR": (_terms.DR, 0),
-    "FN": (_terms.FN, 0),
-    "flicker": (_terms.FN, 0),
+    "FN": (_power_law.FN, 0),
+    "flicker": (_power_law.FN, 0),
+    "PL": (_power_law.PL, 0),
     "AR1": (_terms.AR1, 0),
     "GM": (_terms.AR1, 0),
     "MA1": (lambda: _terms.MA(1), 0),

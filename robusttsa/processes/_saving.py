@@ -8,7 +8,8 @@ from robusttsa.processes._arma_garch import ArmaGarch
 from robusttsa.processes._custom import Custom
 from robusttsa.processes._latent import Sum
 from robusttsa.processes._nonlinear import CIR, SV, AsMA, Vasicek
-from robusttsa.processes._terms import AR1, ARMA, DR, FN, QN, RW, WN
+from robusttsa.processes._power_law import FN, PL
+from robusttsa.processes._terms import AR1, ARMA, DR, QN, RW, WN
 
 # Each name's class, and the arguments that build it.
 _PROCESSES: dict[str, tuple[type, Keys]] = {
@@ -17,6 +18,7 @@ _PROCESSES: dict[str, tuple[type, Keys]] = {
     "QN": (QN, Keys()),
     "RW": (RW, Keys()),
     "FN": (FN, Keys()),
+    "PL": (PL, Keys()),
     "AR1": (AR1, Keys()),
     "ARMA": (ARMA, Keys("p", "q")),
     "ARMA-GARCH": (ArmaGarch, Keys("ar", "ma", "p", "q")),

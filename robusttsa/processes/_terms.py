@@ -1,10 +1,9 @@
 """The terms of a latent sum."""
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import fft, signal, special
+from scipy import signal
 
 from robusttsa import _kernels
 from robusttsa._checks import check_count
@@ -16,7 +15,7 @@ from robusttsa.processes._process import MOST_ORDER
 _NO_STATES = States(np.empty((0, 0)), np.empty(0), np.empty((0, 0)))
 
 
-def _scales(shapes: np.ndarray, levels: int) -> Array:
+def dyadic_scales(shapes: np.ndarray, levels: int) -> Array:
     return np.broadcast_to(2.0 ** np.arange(1, levels + 1), (len(shapes), levels))
 
 
@@ -28,7 +27,7 @@ class DR(Term):
     _names = ("omega",)
 
     def _wavelet(self, shapes: np.ndarray, levels: int) -> np.ndarray:
-        return _scales(shapes, levels) ** 2 / 16
+        return dyadic_scales(shapes, levels) ** 2 / 16
 
     def _density(self, shape: Array, frequencies: Array, gain: Array) -> float:
         return 0.0
@@ -47,7 +46,7 @@ class WN(Term):
     _prefix, _rank = "wn", 1
 
     def _wavelet(self, shapes: np.ndarray, levels: int) -> np.ndarray:
-        return 1 / _scales(shapes, levels)
+        return 1 / dyadic_scales(shapes, levels)
 
     def _density(self, shape: Array, frequencies: Array, gain: Array) -> float:
         return 1.0
@@ -67,7 +66,7 @@ class QN(Term):
     _names = ("q2",)
 
     def _wavelet(self, shapes: np.ndarray, levels: int) -> np.ndarray:
-        return 6 / _scales(shapes, levels) ** 2
+        return 6 / dyadic_scales(shapes, levels) ** 2
 
     def _density(self, shape: Array, frequencies: Array, gain: Array) -> Array:
         return gain
@@ -87,7 +86,7 @@ class RW(Term):
     _names = ("gamma2",)
 
     def _wavelet(self, shapes: np.ndarray, levels: int) -> np.ndarray:
-        scales = _scales(shapes, levels)
+        scales = dyadic_scales(shapes, levels)
         return (scales**2 + 2) / (12 * scales)
 
     def _density(self, shape: Array, frequencies: Array, gain: Array) -> Array:
@@ -100,51 +99,14 @@ class RW(Term):
         return _NO_STATES
 
 
-@dataclass(frozen=True)
-class FN(Term):
-    """Flicker noise: white noise of variance ``fn.sigma2``, integrated to order 1/2.
-
-    Its spectrum falls like 1 / f, and the root of that variance is the bias instability.
-    """
-
-    _prefix, _rank, _has_level = "fn", 4, False
-
-    def _wavelet(self, shapes: np.ndarray, levels: int) -> np.ndarray:
-        # The variogram is a sum of odd reciprocals, which digamma gives in closed form.
-        scales = _scales(shapes, levels)
-        half, whole = (
-            special.digamma(m + 0.5) - special.digamma(0.5)
-            for m in (scales / 2, scales)
-        )
-        return np.asarray((whole - half + (4 * half - whole) / (4 * scales**2)) / np.pi)
-
-    def _density(self, shape: Array, frequencies: Array, gain: Array) -> Array:
-        return gain**-0.5
-
-    def _path(self, shape: Array, nobs: int, rng: np.random.Generator) -> Array:
-        # The differences are stationary, and are drawn exactly by circulant embedding.
-        half = fft.next_fast_len(nobs, real=True)
-        eigenvalues = fft.dct(4 / np.pi / (1 - 4 * np.arange(half + 1.0) ** 2), 1)
-        white = fft.rfft(rng.standard_normal(2 * half))
-        return np.cumsum(fft.irfft(white * np.sqrt(np.maximum(eigenvalues, 0)))[:nobs])
-
-    def _states(self, shape: Array, nobs: int) -> States:
-        # gain^(-1/2) is the integral of (2 / pi) / (x^2 + gain) over x > 0, and each x
-        # is an AR1. The fast ones are white noise.
-        step = 1.2
-        x = 8 * np.exp(-step * np.arange(math.ceil(math.log(400 * nobs) / step)))
-        phi = 1 / (1 + x * x / 2 + x * np.sqrt(1 + x * x / 4))
-        white = 2 / np.pi * step / (8 * math.expm1(step))
-        return States(
-            np.diag(phi), np.ones(len(x)), np.diag(2 / np.pi * step * x * phi), white
-        )
-
-
 class _Rational(Term):
     """An ARMA term; its shape holds the p autoregressive coefficients, then the rest."""
 
     p: int
     q: int
+
+    def _lag_polynomials(self, shape: Array) -> tuple[Array, Array]:
+        return shape[: self.p], shape[self.p :]
 
     def _is_valid(self, shape: Array) -> bool:
         return all(map(_polynomials.is_stationary, (shape[: self.p], -shape[self.p :])))
@@ -224,7 +186,7 @@ class AR1(_Rational):
     Its parameters are ``ar1[i].phi`` and the innovations' variance ``ar1[i].sigma2``.
     """
 
-    _prefix, _rank, _repeats, p, q = "ar1", 5, True, 1, 0
+    _prefix, _rank, _repeats, p, q = "ar1", 6, True, 1, 0
     _names = ("phi", "sigma2")
 
 
@@ -235,7 +197,7 @@ GM = AR1
 class ARMA(_Rational):
     """An ARMA(p, q) process, with ``ar.L1``, ``ma.L1`` and ``sigma2`` as in statsmodels."""
 
-    _prefix, _rank = "arma", 6
+    _prefix, _rank = "arma", 7
 
     p: int
     q: int

@@ -83,7 +83,7 @@ class MMRLM(RobustModel):
         sample = read_sample(endog, exog, missing)
         self._disorder = ""
         try:
-            sample, _ = as_series(sample, missing)
+            sample = as_series(sample, missing).sample
         except ValueError as error:  # which matters only to some covariances
             self._disorder = str(error)
         n, p = sample.exog.shape

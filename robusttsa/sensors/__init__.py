@@ -1,5 +1,7 @@
-"""Latent processes in the terms of inertial sensors: data sheets and Kalibr files."""
+"""Inertial sensors: from a six-axis log to data-sheet figures and a Kalibr file."""
 
+from robusttsa.sensors._calibration import calibrate_imu
 from robusttsa.sensors._kalibr import write_kalibr
+from robusttsa.sensors._results import IMUCalibration
 
-__all__ = ["write_kalibr"]
+__all__ = ["IMUCalibration", "calibrate_imu", "write_kalibr"]

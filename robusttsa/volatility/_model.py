@@ -184,7 +184,7 @@ class RobustARCH(RobustModel):
         self._default_cov_type = "HAC" if self.method == "gmm" else "HC0"
 
         sample = read_sample(endog, exog, missing, ("exog_variance", exog_variance))
-        sample, _ = as_series(sample, missing)
+        sample = as_series(sample, missing).sample
         has_constant = bool(constant_direction(sample.exog).any())
         self._adds_constant = (
             "c" in self.trend and not has_constant and dynamics is None
@@ -330,7 +330,7 @@ class RobustARCH(RobustModel):
     def _with_sample(self, sample: Sample) -> "RobustARCH":
         """This model for other data, which need not suffice for a fit."""
         model = copy.copy(self)
-        model._set_sample(as_series(sample, self._missing)[0])
+        model._set_sample(as_series(sample, self._missing).sample)
         model._sample_dynamics = None  # type: ignore[assignment]
         return model
 

@@ -1,6 +1,8 @@
 """Robust wavelet variances, and the latent processes that they identify."""
 
-from robusttsa.sensors import write_kalibr
+from typing import Any
+
+import robusttsa
 from robusttsa.wavelets._model import RobustGMWM
 from robusttsa.wavelets._ranking import rank_processes
 from robusttsa.wavelets._results import RobustGMWMResults
@@ -14,3 +16,10 @@ __all__ = [
     "wavelet_variance",
     "write_kalibr",
 ]
+
+
+def __getattr__(name: str) -> Any:
+    # Its home is the sensors package, which is built on this one.
+    if name == "write_kalibr":
+        return robusttsa.write_kalibr
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

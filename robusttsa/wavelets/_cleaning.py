@@ -10,7 +10,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy import signal, special
+from scipy import signal
 
 from robusttsa._typing import Array, BoolArray, IntArray
 from robusttsa.disturbances._autoregression import (
@@ -30,18 +30,25 @@ from robusttsa.disturbances._kinds import (
 )
 from robusttsa.disturbances._priors import Priors
 from robusttsa.processes._latent import Latent
+from robusttsa.processes._terms import RW
+from robusttsa.wavelets._draws import normal_shocks
 from robusttsa.wavelets._layout import NOTHING, Layout
+from robusttsa.wavelets._phase import has_phase_noise, redraw_sums, restore_sums
 
 _NONE = np.empty(0)
 _LONGEST_RESPONSE = 10_000  # by then an impulse response has died out or levelled off
+# Level shifts recur if there are so many that are at least this share of one's size.
+# A sensor that was moved and put back makes two.
+_RECURRING = 4
+_LIKE_SIZE = 0.25
 
 
 class Cleaned(NamedTuple):
     """A series on the rows of its layout, with draws in the gaps.
 
-    The disturbances that were `found` are taken out. `ar` and `variance` are those of the
-    autoregression that found them. Results of release 0.1.0 bring their own
-    `interpolation_errors`.
+    The disturbances that were `found` are taken out, except for the level shifts at the
+    rows `hops`. `ar` and `variance` are those of the autoregression that found them.
+    Results of release 0.1.0 bring their own `interpolation_errors`.
     """
 
     series: Array
@@ -49,6 +56,7 @@ class Cleaned(NamedTuple):
     ar: Array = _NONE
     variance: float = math.nan
     interpolation_errors: Array | None = None
+    hops: IntArray = NOTHING
 
     @property
     def replaced(self) -> IntArray:
@@ -56,9 +64,13 @@ class Cleaned(NamedTuple):
         return self.found.of_kind(Kind.ADDITIVE, Kind.INNOVATION).times
 
     @property
+    def taken_out(self) -> Disturbances:
+        return self.found.where(~np.isin(self.found.times, self.hops))
+
+    @property
     def shifts(self) -> IntArray:
-        """The first row of each new level."""
-        return self.found.of_kind(Kind.LEVEL_SHIFT).times
+        """The first row after each shift that was taken out."""
+        return self.taken_out.of_kind(Kind.LEVEL_SHIFT).times
 
 
 def needs_differences(process: Latent) -> bool:
@@ -70,6 +82,11 @@ def needs_differences(process: Latent) -> bool:
     return bool(others) or not first._has_level
 
 
+def measures_hops(process: Latent) -> bool:
+    """Level shifts that recur add up to a random walk, so that term can stand for them."""
+    return RW() in process._summands
+
+
 def _given_kinds(layout: Layout, interventions: IntArray) -> Kinds:
     """A user's dummy explains its own date, and an outage may end at any level."""
     given = np.full(layout.length, Kind.UNDECIDED, np.int8)
@@ -78,17 +95,13 @@ def _given_kinds(layout: Layout, interventions: IntArray) -> Kinds:
     return given
 
 
-def _ordinary_outages(
-    joint: Joint[Autoregression], layout: Layout, spans: IntArray
-) -> IntArray:
-    """The outages over which the level moved no further than the process can.
-
-    `spans` are the periods that each one lasted; if they are not known, that is all.
-    """
+def _ordinary_outages(joint: Joint[Autoregression], layout: Layout) -> IntArray:
+    """The outages over which the level moved no further than the process can."""
     model, priors, found = joint
     at_outages = found.where(np.isin(found.times, layout.outages))
-    if not (len(spans) and len(at_outages)):
+    if not len(at_outages):
         return layout.outages
+    spans = layout.outage_lengths + 1
     impulse = signal.unit_impulse(min(spans.max(), _LONGEST_RESPONSE))
     squares = signal.lfilter([1], np.append(1, -model.coefficients.ar), impulse) ** 2
     steps = spans[np.searchsorted(layout.outages, at_outages.times)]
@@ -100,6 +113,15 @@ def _ordinary_outages(
     return np.setdiff1d(layout.outages, shifted)
 
 
+def recurring_shifts(found: Disturbances) -> IntArray:
+    """The times of the level shifts that have several of their like."""
+    shifts = found.of_kind(Kind.LEVEL_SHIFT)
+    sizes = np.abs(shifts.estimates)
+    if len(sizes) < _RECURRING:
+        return NOTHING
+    return shifts.times[_LIKE_SIZE * sizes <= np.sort(sizes)[-_RECURRING]]
+
+
 def _without(found: Disturbances, left_out: IntArray) -> Disturbances:
     rivals = []
     for probability, times, kinds in found.rivals:
@@ -109,40 +131,57 @@ def _without(found: Disturbances, left_out: IntArray) -> Disturbances:
     return replace(kept, rivals=tuple(rivals))
 
 
-def _shocks(times: IntArray, ordinary: Array) -> Array:
-    """Evenly spaced normal quantiles, in an order that is fixed for each time.
+class _Drawn(NamedTuple):
+    """The `rows` that hold draws, and their records less the draws; NaN if there is none."""
 
-    The result is then a function of the data, and one more time changes little for the
-    others. The sign follows that of the series' `ordinary` values.
-    """
-    if not len(times):
-        return _NONE
-    keys = np.random.default_rng(0).random(times[-1] + 1)[times]
-    ranks = np.argsort(np.argsort(keys))
-    half = len(ordinary) // 2
-    fall = ordinary[:half].sum() - ordinary[len(ordinary) - half :].sum()
-    return math.copysign(1, fall) * special.ndtri((ranks + 0.5) / len(times))
+    rows: IntArray
+    errors: Array
+
+
+def _open_gaps(y: Array, layout: Layout) -> Array:
+    """Put NaN into the gaps, and return what is known of their values."""
+    known = y[layout.gaps] if layout.keeps_sums else np.full(len(layout.gaps), np.nan)
+    y[layout.gaps] = np.nan
+    return known
 
 
 def _replace_by_draws(
-    y: Array, layout: Layout, model: Autoregression, found: Disturbances
-) -> None:
+    y: Array, in_gaps: Array, layout: Layout, model: Autoregression, found: Disturbances
+) -> _Drawn:
     """Overwrite the gaps and the additive outliers with joint draws, given the rest."""
     kinds = found.explanations()[0].on_grid(len(y))
-    kinds[layout.gaps] = Kind.ADDITIVE
     kinds[layout.outages] = Kind.LEVEL_SHIFT
+    kinds[layout.gaps] = Kind.ADDITIVE
     times = np.flatnonzero(kinds)
     is_drawn = kinds[times] == Kind.ADDITIVE
-    if is_drawn.any():
-        # Gaps and outliers draw apart, so that a new gap leaves the outliers' draws alone.
-        shocks = np.zeros(len(times))
-        ordinary = y[kinds == Kind.ORDINARY]
-        for rows in (layout.gaps, found.of_kind(Kind.ADDITIVE).times):
-            shocks[np.searchsorted(times, rows)] = _shocks(rows, ordinary)
-        draws = follow(
-            y, model.dynamics, kinds, predicts=False, shocks=shocks
-        ).estimates
-        y[times[is_drawn]] = draws[is_drawn]
+    drawn = times[is_drawn]
+    if not len(drawn):
+        return _Drawn(drawn, _NONE)
+    # Gaps and outliers draw apart, so that a new gap leaves the outliers' draws alone.
+    shocks = np.zeros(len(times))
+    ordinary = y[kinds == Kind.ORDINARY]
+    for rows in (layout.gaps, found.of_kind(Kind.ADDITIVE).times):
+        shocks[np.searchsorted(times, rows)] = normal_shocks(rows, ordinary)
+    draws = follow(y, model.dynamics, kinds, predicts=False, shocks=shocks).estimates
+    y[layout.gaps] = in_gaps
+    errors = y[drawn] - draws[is_drawn]
+    y[drawn] = draws[is_drawn]
+    return _Drawn(drawn, errors)
+
+
+def _keep_phase(y: Array, drawn: _Drawn, layout: Layout, variance: float) -> None:
+    """Mend what draws and outages do to the running sum, if that is a clock's phase."""
+    if not (len(drawn.rows) or len(layout.outages)):
+        return
+    is_clock = has_phase_noise(y)
+    loose = drawn.rows
+    if len(loose) and (is_clock or layout.keeps_sums):
+        is_outlier = ~np.isin(loose, layout.gaps)
+        loose = restore_sums(y, loose, drawn.errors, is_outlier, math.sqrt(variance))
+    if not layout.keeps_sums:  # the row after an outage takes up the step across it
+        loose = np.union1d(loose, layout.outages)
+    if is_clock and len(loose):
+        redraw_sums(y, loose)
 
 
 def _take_out_effects(y: Array, model: Autoregression, found: Disturbances) -> None:
@@ -150,7 +189,7 @@ def _take_out_effects(y: Array, model: Autoregression, found: Disturbances) -> N
     if found.moves_level:
         y -= found.level(len(y))
     if len(outlying := found.of_kind(Kind.INNOVATION)):
-        shocks = _shocks(outlying.times, y)
+        shocks = normal_shocks(outlying.times, y)
         excess = np.zeros(len(y))
         excess[outlying.times] = outlying.estimates - math.sqrt(model.variance) * shocks
         y -= signal.lfilter([1], np.append(1, -model.coefficients.ar), excess)
@@ -162,15 +201,16 @@ def clean_regression(
     layout: Layout,
     integrated: bool,
     interventions: IntArray = NOTHING,
-    outage_spans: IntArray = NOTHING,
+    keeps_hops: bool = False,
 ) -> tuple[Cleaned, Array]:
     """Fit the regressors x and the disturbances together, and take out both.
 
     `raw`, which this overwrites, is the residual of a robust start. The second result is
-    the change of the coefficients from there.
+    the change of the coefficients from there. With `keeps_hops`, level shifts that recur
+    stay in the series.
     """
     np.clip(raw, -FAR, FAR, out=raw)
-    raw[layout.gaps] = np.nan
+    in_gaps = _open_gaps(raw, layout)
     priors = Priors.for_levels(layout.length - len(layout.gaps))
     if integrated:  # a lasting shock is a level shift, and a sum has no one innovation
         priors = priors._replace(innovation=0.0)
@@ -181,12 +221,15 @@ def clean_regression(
         _given_kinds(layout, interventions),
     )
     model = joint.model
-    found = _without(joint.found, _ordinary_outages(joint, layout, outage_spans))
-    _replace_by_draws(raw, layout, model, found)
-    _take_out_effects(raw, model, found)
+    found = _without(joint.found, _ordinary_outages(joint, layout))
+    drawn = _replace_by_draws(raw, in_gaps, layout, model, found)
+    hops = recurring_shifts(found) if keeps_hops else NOTHING
+    cleaned = Cleaned(raw, found, model.coefficients.ar, model.variance, hops=hops)
+    _take_out_effects(raw, model, cleaned.taken_out)
     if x is not None:
         raw -= model.slopes @ x
-    return Cleaned(raw, found, model.coefficients.ar, model.variance), model.slopes
+    _keep_phase(raw, drawn, layout, model.variance)
+    return cleaned, model.slopes
 
 
 def clean(
@@ -194,11 +237,11 @@ def clean(
     layout: Layout,
     integrated: bool,
     interventions: IntArray = NOTHING,
-    outage_spans: IntArray = NOTHING,
+    keeps_hops: bool = False,
 ) -> Cleaned:
     """Take out the disturbances, of which `interventions` have none. This overwrites `raw`."""
     cleaned, _ = clean_regression(
-        raw, None, layout, integrated, interventions, outage_spans
+        raw, None, layout, integrated, interventions, keeps_hops
     )
     return cleaned
 
@@ -216,12 +259,16 @@ def trusting_autoregression(
 
 def bridge(raw: Array, layout: Layout, integrated: bool) -> Cleaned:
     """Fill the short gaps, trusting every value."""
-    if not len(layout.gaps):
+    if not (len(layout.gaps) or len(layout.outages)):
         return Cleaned(raw)
     y = raw.copy()
-    y[layout.gaps] = np.nan
+    if not len(layout.gaps):
+        _keep_phase(y, _Drawn(NOTHING, _NONE), layout, math.nan)
+        return Cleaned(y)
+    in_gaps = _open_gaps(y, layout)
     model = trusting_autoregression(y, layout, integrated)
-    _replace_by_draws(y, layout, model, NO_DISTURBANCES)
+    drawn = _replace_by_draws(y, in_gaps, layout, model, NO_DISTURBANCES)
+    _keep_phase(y, drawn, layout, model.variance)
     return Cleaned(y)
 
 
@@ -241,12 +288,15 @@ def without_gross(cleaned: Cleaned, raw: Array, is_gross: BoolArray) -> Cleaned:
     series = _with_shocks(cleaned, mild)
     additive = mild.of_kind(Kind.ADDITIVE)
     series[additive.times] += raw[additive.times] - additive.estimates
-    return Cleaned(series, cleaned.found.where(is_gross))
+    return Cleaned(series, cleaned.found.where(is_gross), hops=cleaned.hops)
 
 
 def with_disturbances(cleaned: Cleaned, raw: Array, layout: Layout) -> Cleaned:
     """The raw series, with draws in its gaps that no outlier has spoiled."""
-    series = _with_shocks(cleaned, cleaned.found) + cleaned.found.level(layout.length)
+    level = cleaned.taken_out.level(layout.length)
+    series = _with_shocks(cleaned, cleaned.found) + level
     bridged = raw.copy()
     bridged[layout.gaps] = series[layout.gaps]
+    mended = np.setdiff1d(layout.outages, cleaned.found.times)
+    bridged[mended] = series[mended]
     return Cleaned(bridged)

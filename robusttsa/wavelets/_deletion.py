@@ -9,7 +9,7 @@ import numpy as np
 
 from robusttsa._typing import Array
 from robusttsa.wavelets._psi import Psi
-from robusttsa.wavelets._transform import Level, Scales, pyramid
+from robusttsa.wavelets._transform import Level, Scales
 
 # Neighbouring coefficients are nearly equal, so those of a wide filter are averaged in so
 # many groups. That is exact for the classical estimator.
@@ -63,10 +63,12 @@ def _sample_slope(scales: Scales, j: int, level: Level) -> float:
 
 def variance_effects(scales: Scales, errors: Array) -> Iterator[Array]:
     """For each usable level, the fall in its variance if one row lost its entry in `errors`."""
-    levels = pyramid(scales.series, scales.order, scales.usable[-1] + 1)
-    for j, level in enumerate(levels):
-        if not (variance := scales.variance[j]) > 0:
+    usable = scales.usable
+    errors = scales.bridges.insert(errors, 0.0)
+    for j, level in enumerate(scales.levels(usable[-1] + 1)):
+        if j not in usable:
             continue
+        variance = scales.variance[j]
         sd = np.sqrt(variance)
         r = np.zeros(len(errors))
         counts = np.zeros(len(errors))
@@ -75,4 +77,5 @@ def variance_effects(scales: Scales, errors: Array) -> Iterator[Array]:
             counts[start:stop] = 1
         moves = errors / (level.width * sd)
         effects = _level_effects(r, counts, moves, level.width, scales.psi)
+        effects = scales.bridges.remove(effects)
         yield variance * effects / (counts.sum() * _sample_slope(scales, j, level))

@@ -13,56 +13,31 @@ from robusttsa.disturbances._kinds import Kind
 from robusttsa.processes._polynomials import to_partials
 from robusttsa.wavelets._cleaning import Cleaned
 from robusttsa.wavelets._layout import Layout
-from robusttsa.wavelets._moments import MomentFit, lag_polynomials
+from robusttsa.wavelets._moments import MomentFit
 from robusttsa.wavelets._search import UNIT_ROOT_MARGIN
+from robusttsa.wavelets._series import most_levels
 from robusttsa.wavelets._transform import Scales
 
-# Shares of the values that repeat the one before. Beyond half, the median change is zero.
-_MANY_TIES = 0.3
-_TOO_MANY_TIES = 0.5
-_STUCK_ROWS = 32  # chance does not give so many equal values in a row
 # Distances in atanh(phi). For two AR1, their correlation times are within about a third.
 _MERGED = 0.15
 _MERGED_WITH_WHITE_NOISE = 0.03
+_AT_END_OF_RANGE = 0.01  # for a spectral index
 _MANY_DRAWS = 0.25  # as a share of the rows
 _FEW_OBSERVATIONS = 100
-
-
-def tie_notes(y: Array, refuse: bool) -> list[Note]:
-    """What repeated values do to a robust estimate; with `refuse`, raise if it is void."""
-    repeats = y[1:] == y[:-1]
-    share = np.count_nonzero(repeats) / len(repeats)
-    if share > _MANY_TIES:
-        text = (
-            f"{share:.0%} of the values repeat the one before, as with coarse quantisation or "
-            "a stuck sensor, so the robust estimator takes ordinary changes for outliers. "
-            "Use efficiency=1, average over blocks, or mark stuck rows as missing."
-        )
-        if refuse and share > _TOO_MANY_TIES:
-            raise ValueError(text)
-        return [Note(text, EstimationWarning)]
-    whole_blocks = repeats[: len(repeats) // _STUCK_ROWS * _STUCK_ROWS]
-    stuck = whole_blocks.reshape(-1, _STUCK_ROWS).all(axis=1)
-    if not stuck.any():
-        return []
-    text = (
-        f"The series is stuck at one value around row {_STUCK_ROWS * np.argmax(stuck)}, and for "
-        f"at least {_STUCK_ROWS * stuck.sum()} rows in all, which lowers the estimates. Mark such "
-        "rows as missing and pass missing='drop'."
-    )
-    return [Note(text, EstimationWarning)]
+_LOST_LEVELS = 3  # one long outage costs at most two
 
 
 def unusable_scales(scales: Scales) -> str:
     """Name the scales without an estimate, and why; empty if there is none."""
     empty = scales.counts == 0
+    is_fitted = np.isin(np.arange(len(empty)), scales.fitted)
     reasons = {
         "the robust equation has no root": np.isnan(scales.variance) & ~empty,
-        "every coefficient spans a level shift": empty,
+        "every coefficient spans a level shift or an outage": empty,
     }
     sentences = []
-    for reason, applies in reasons.items():
-        if applies.any():
+    for reason, levels in reasons.items():
+        if (applies := levels & is_fitted).any():
             names = ", ".join(str(2 ** (j + 1)) for j in np.flatnonzero(applies))
             sentences.append(f"There is no estimate at scale {names}: {reason}.")
     return " ".join(sentences)
@@ -114,12 +89,24 @@ def _unit_roots(ar: Array, ma: Array, nobs: int) -> list[Note]:
     return []
 
 
+def _index_notes(index: float, limits: tuple[float, float]) -> list[Note]:
+    if min(abs(index - limit) for limit in limits) > _AT_END_OF_RANGE:
+        return []
+    text = (
+        f"The spectral index is at the end of its range, {round(index)}, so its error is "
+        "unreliable. Use RW for an index of -2, and WN for one of 0."
+    )
+    return [Note(text)]
+
+
 def fit_notes(fit: MomentFit, nobs: int) -> list[Note]:
     notes = _absent_terms(fit) + _merged_terms(fit)
     is_sum = len(fit.process._summands) > 1
     for term, shape, variance in fit.process._split(fit.params):
-        if len(shape) and variance:
-            for note in _unit_roots(*lag_polynomials(term, shape), nobs):
+        if term._range and variance:
+            notes += _index_notes(shape[0], term._range)
+        elif len(shape) and variance:
+            for note in _unit_roots(*term._lag_polynomials(shape), nobs):
                 # In a sum, a term as slow as the sample is common and harms no other.
                 notes.append(Note(note.text) if is_sum else note)
     if not fit.converged:
@@ -145,6 +132,19 @@ def cleaning_notes(cleaned: Cleaned, nobs: int) -> list[Note]:
         text += f" and {transients} transient(s)"
     category = EstimationWarning if replaced > _MANY_DRAWS * nobs else None
     return [Note(f"{text}.", category)]
+
+
+def outage_notes(layout: Layout, levels: int, order: int) -> list[Note]:
+    """If outages, and not the user's `levels`, cut off the coarse scales."""
+    unbroken = most_levels(Layout.of(layout.length, None), order, 2)
+    if levels > unbroken - _LOST_LEVELS or levels < most_levels(layout, order, 2):
+        return []
+    text = (
+        f"{len(layout.outages):,} outages are too long or too many to bridge, so the scales "
+        f"end at {2**levels:,} and not at {2**unbroken:,}. Slow terms may not show; record "
+        "without the outages to see them."
+    )
+    return [Note(text, EstimationWarning)]
 
 
 def sample_notes(layout: Layout, nobs: int) -> list[Note]:

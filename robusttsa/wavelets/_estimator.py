@@ -8,6 +8,7 @@ Beyond the paper, regressors and disturbances are taken out before the first ste
 """
 
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -25,6 +26,7 @@ from robusttsa.wavelets._cleaning import (
 from robusttsa.wavelets._layout import NOTHING
 from robusttsa.wavelets._moments import MomentFit, whitener_of
 from robusttsa.wavelets._psi import Psi
+from robusttsa.wavelets._range import fit_where_terms_hold
 from robusttsa.wavelets._regression import (
     CosineRegression,
     beyond_constant,
@@ -35,6 +37,7 @@ from robusttsa.wavelets._search import Objective
 from robusttsa.wavelets._series import WorkingSeries
 from robusttsa.wavelets._spectrum import rough_spectrum, smoothed_variances
 from robusttsa.wavelets._transform import Scales
+from robusttsa.wavelets._wander import with_wander
 
 MAXITER = 500
 _WEIGHTINGS = 3  # rough weights, and then twice those of the last fit
@@ -70,7 +73,7 @@ class Solution(NamedTuple):
 def _rough_whitener(scales: Scales) -> Array:
     """Diagonal weights, as if coefficients that do not overlap were independent."""
     usable = scales.usable
-    independent = np.maximum(scales.counts[usable] / 2.0 ** (usable + 1), 1)
+    independent = np.maximum(scales.independent[usable], 1)
     relative_cov = np.diag(2 / (scales.psi.efficiency * independent))
     # Weights from the estimates alone would favour the scales that happen to be low.
     sizes = np.maximum(scales.variance[usable], smoothed_variances(scales))
@@ -83,28 +86,27 @@ def _interventions(data: WorkingSeries) -> IntArray:
     return dates if data.layout.rows is None else data.layout.rows[dates]
 
 
-def _outage_spans(data: WorkingSeries) -> IntArray:
-    """The periods from the last observation before each outage to the first after it."""
-    if not len(data.layout.outages):
-        return NOTHING
-    after = data.layout.observed(data.layout.outages)
-    return np.asarray(data.times[after] - data.times[after - 1])
-
-
 @dataclass(frozen=True)
 class GMWM:
     """The estimator's settings. `noise` is the process without its drift, a regressor.
 
-    `integrated` says that disturbances are sought in the differences.
+    `integrated` says that disturbances are sought in the differences, and `keeps_hops`
+    that level shifts stay in if they recur. The `fitted` levels are all, unless they are
+    given, or a known `rate` lets the fit find the first. A `stepped` series repeats its
+    values too often for the robust equation.
     """
 
     noise: Latent
     has_level: bool
     integrated: bool
+    keeps_hops: bool
     psi: Psi
     screen: bool
     efficient: bool
     levels: int
+    fitted: range | None = None
+    rate: float | None = None
+    stepped: bool = False
 
     def solve(
         self,
@@ -116,7 +118,15 @@ class GMWM:
     ) -> Solution:
         """Estimate. Without `search`, this only descends from the free coordinates `start`."""
         residuals = self.residuals(data, rng)
-        fit = self.match(residuals.scales, start, maxiter, search)
+        return self.with_regression(
+            data, residuals, self.fit(residuals.scales, start, maxiter, search)
+        )
+
+    def with_regression(
+        self, data: WorkingSeries, residuals: Residuals, fit: MomentFit
+    ) -> Solution:
+        """The last step: the coefficients under the noise that was fitted."""
+        residuals = residuals._replace(scales=fit.scales)
         if residuals.regression is None:
             return Solution(residuals, fit, residuals.beta, np.empty((0, 0)))
         change, cov = residuals.regression.update(fit.spectrum)
@@ -127,9 +137,9 @@ class GMWM:
         """The first step: the wavelet variances of what the regression leaves."""
         has_regressors = data.design is not None
         beta = self._first_coefficients(data, rng) if has_regressors else np.empty(0)
-        if not (self.screen or has_regressors or len(data.layout.gaps)):
+        if not (self.screen or has_regressors or data.positions is not None):
             raw = Cleaned(self.resid(data, beta))
-            return Residuals(beta, self._scales(data, raw), None, None)
+            return Residuals(beta, self.scales(data, raw), None, None)
 
         if self.psi.is_robust:
             cleaned = self.clean(data, beta)
@@ -141,15 +151,31 @@ class GMWM:
                 data.x, cleaned, data.layout, self.has_level
             )
         if not self.psi.is_robust:
-            return Residuals(beta, self._scales(data, cleaned), None, regression)
+            return Residuals(beta, self.scales(data, cleaned), None, regression)
         transformed = cleaned
         if not self.screen:
             # The paper's estimator meets the outliers. The regression and the gaps must not.
             transformed = with_disturbances(
                 cleaned, self.resid(data, beta), data.layout
             )
-        scales = self._scales(data, transformed)
+        scales = self.scales(data, transformed)
+        if self.screen and (self.integrated or self.stepped):
+            scales = with_wander(scales, always=self.stepped or len(cleaned.hops) > 0)
         return Residuals(beta, scales, cleaned, regression, transformed.replaced)
+
+    def fit(
+        self,
+        scales: Scales,
+        start: Array | None = None,
+        maxiter: int = MAXITER,
+        search: bool = True,
+    ) -> MomentFit:
+        """The second step, on the range of scales that was given or is found."""
+        match = partial(self.match, start=start, maxiter=maxiter, search=search)
+        scales = replace(scales, fitted=self.fitted or range(self.levels))
+        if self.fitted or not self.rate:
+            return match(scales)
+        return fit_where_terms_hold(match, scales, self.rate)
 
     def match(
         self,
@@ -158,7 +184,7 @@ class GMWM:
         maxiter: int = MAXITER,
         search: bool = True,
     ) -> MomentFit:
-        """The second step: minimise (3.2), with weights that each fit improves."""
+        """Minimise (3.2), with weights that each fit improves."""
         needed = len(self.noise.param_names)
         if len(scales.usable) < needed:
             raise ValueError(
@@ -197,7 +223,7 @@ class GMWM:
         """The residuals at `beta`, without their disturbances."""
         raw = self.resid(data, beta)
         return clean(
-            raw, data.layout, self.integrated, _interventions(data), _outage_spans(data)
+            raw, data.layout, self.integrated, _interventions(data), self.keeps_hops
         )
 
     def _clean_and_refit(
@@ -215,14 +241,15 @@ class GMWM:
             data.layout,
             self.integrated,
             _interventions(data),
-            _outage_spans(data),
+            self.keeps_hops,
         )
         refitted = beta.copy()
         refitted[is_free] += change
         return cleaned, refitted
 
-    def _scales(self, data: WorkingSeries, cleaned: Cleaned) -> Scales:
-        needed = len(self.noise.param_names) + 1
+    def scales(self, data: WorkingSeries, cleaned: Cleaned) -> Scales:
+        first = self.fitted.start if self.fitted else 0
+        needed = first + len(self.noise.param_names) + 1
         return Scales.of(cleaned, data.layout, self.psi, self.levels, needed=needed)
 
     def _first_coefficients(
@@ -241,7 +268,7 @@ class GMWM:
         regression = CosineRegression.of(data.x, cleaned, layout, self.has_level)
         series = cleaned.series
         for _ in range(_REGRESSION_ROUNDS):
-            scales = self._scales(data, cleaned._replace(series=series))
+            scales = self.scales(data, cleaned._replace(series=series))
             if not len(scales.usable):
                 break
             change, cov = regression.update(rough_spectrum(scales))

@@ -15,7 +15,7 @@ from robusttsa.base._series_results import SeriesEstimate
 from robusttsa.disturbances._kinds import NO_DISTURBANCES, Disturbances, Kind
 from robusttsa.inference._bootstrap import block_rows
 from robusttsa.inference._hac import cosine_sum
-from robusttsa.wavelets import _diagnostics
+from robusttsa.wavelets import _curve_notes, _diagnostics
 from robusttsa.wavelets._bootstrap import BlockBootstrap
 from robusttsa.wavelets._cleaning import (
     Cleaned,
@@ -25,6 +25,7 @@ from robusttsa.wavelets._cleaning import (
 from robusttsa.wavelets._deletion import variance_effects
 from robusttsa.wavelets._difference import noise_difference, regression_difference
 from robusttsa.wavelets._estimator import GMWM, Residuals
+from robusttsa.wavelets._filters import HAAR
 from robusttsa.wavelets._fine_scales import FineScales, block_and_terms
 from robusttsa.wavelets._interpolation import InterpolationErrors, interpolation_errors
 from robusttsa.wavelets._moments import Expansion, MomentFit, is_variance
@@ -58,6 +59,8 @@ class WaveletEstimate(SeriesEstimate):
         self.theta = np.r_[self.beta[self.data.nuisance :], self.fit.params]
         self.tuning = self.estimator.psi.c
         self.converged = self.fit.converged
+        # Refits and comparisons keep to the scales of this fit.
+        self.estimator = replace(self.estimator, fitted=self.fit.scales.fitted)
 
     @property
     def _noise_units(self) -> Array:
@@ -349,9 +352,10 @@ class WaveletEstimate(SeriesEstimate):
     def refit(
         self, scheme: str, rng: np.random.Generator, block_length: int = 1
     ) -> "WaveletEstimate":
-        times = self.data.times
-        noise = self.estimator.noise._draw(self.fit.params, int(times[-1]) + 1, rng)
-        data = replace(self.data, endog=self.data.endog_from(noise[times], self.beta))
+        length = int(self.data.times[-1]) + 1
+        noise = self.estimator.noise._draw(self.fit.params, length, rng)
+        endog = self.data.endog_from(self.data.as_observed(noise), self.beta)
+        data = replace(self.data, endog=endog)
         try:
             solution = self.estimator.solve(
                 data, rng, self.fit.free, _REFIT_MAXITER, search=False
@@ -370,4 +374,24 @@ class WaveletEstimate(SeriesEstimate):
         notes = _diagnostics.fit_notes(self.fit, nobs)
         if self.estimator.screen:
             notes += _diagnostics.cleaning_notes(self.cleaned, nobs)
-        return notes + _diagnostics.sample_notes(self.data.layout, nobs)
+        layout = self.data.layout
+        notes += _diagnostics.outage_notes(layout, self.estimator.levels, HAAR)
+        return notes + self._curve_notes() + _diagnostics.sample_notes(layout, nobs)
+
+    def _curve_notes(self) -> list[Note]:
+        estimator = self.estimator
+        scales = self.fit.scales
+        rate = estimator.rate
+        notes = []
+        if estimator.screen:
+            hops = len(self.cleaned.hops)
+            notes += _curve_notes.wander_notes(scales, hops, estimator.stepped)
+            notes += _curve_notes.parting_notes(scales, rate)
+        elif estimator.psi.is_robust:
+            notes += _curve_notes.unscreened_notes(
+                scales, lambda: estimator.scales(self.data, self.cleaned), rate
+            )
+        if rate:
+            measured = scales.mean_squares if estimator.screen else scales.variance
+            notes += _curve_notes.misfit_notes(self.fit, measured, rate)
+        return notes

@@ -7,7 +7,6 @@ from scipy import special
 
 from robusttsa._typing import Array
 from robusttsa.processes._latent import Latent
-from robusttsa.wavelets._moments import lag_polynomials
 
 _SIDES = np.array([-1, 1])
 _LARGEST_ROOT = 1 - 1e-15  # the last that rounding keeps stationary
@@ -35,7 +34,10 @@ def move_inside(limits: Array, process: Latent, params: Array) -> None:
     half_widths = (limits[:, 1] - limits[:, 0]) / 2
     row = 0
     for term, shape, variance in process._split(params):
-        for polynomial in lag_polynomials(term, shape):
+        if term._range:
+            limits[row] = limits[row].clip(*term._range)
+            row += 1
+        for polynomial in term._lag_polynomials(shape):
             for lag, value in enumerate(polynomial, 1):
                 if len(polynomial) == 1:
                     limits[row] = _root_interval(value, half_widths[row])

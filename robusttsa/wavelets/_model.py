@@ -15,13 +15,13 @@ from robusttsa.data._design import (
 from robusttsa.processes._latent import Latent, Sum
 from robusttsa.processes._parse import read_process
 from robusttsa.processes._terms import ARMA, DR, QN, WN
-from robusttsa.wavelets._cleaning import needs_differences
-from robusttsa.wavelets._diagnostics import tie_notes
+from robusttsa.wavelets._cleaning import measures_hops, needs_differences
 from robusttsa.wavelets._estimator import GMWM
 from robusttsa.wavelets._filters import HAAR
 from robusttsa.wavelets._inference import WaveletEstimate
 from robusttsa.wavelets._layout import Layout
 from robusttsa.wavelets._psi import read_psi
+from robusttsa.wavelets._range import read_scales
 from robusttsa.wavelets._results import RobustGMWMResults
 from robusttsa.wavelets._series import (
     WorkingSeries,
@@ -29,6 +29,7 @@ from robusttsa.wavelets._series import (
     read_levels,
     read_series,
 )
+from robusttsa.wavelets._ties import Ties, read_ties
 
 _FEWEST_OBSERVATIONS = 16
 
@@ -69,8 +70,8 @@ def _check_length(noise: Latent, levels: int, nobs: int, k_exog: int) -> None:
         raise ValueError(
             f"Too few rows or levels: {noise} has {k} parameters, which need as many "
             f"scales and so over {max(2**k, _FEWEST_OBSERVATIONS):,} consecutive "
-            f"observations, but there are {levels} scales. Supply more data, or simplify "
-            "the process."
+            f"observations, but there are {levels} scales. Supply more data, fit more "
+            "scales, or simplify the process."
         )
 
 
@@ -83,10 +84,10 @@ class RobustGMWM(RobustModel):
         The series, such as a static sensor's readings.
     exog : array_like, optional
         Regressors in the mean. No constant is added, since wavelets ignore the level,
-        and one is dropped if the process has no level (RW, FN or DR).
+        and one is dropped if the process has no level (RW, FN, PL or DR).
     process : str or object from robusttsa.processes
-        A sum of WN, QN, RW, DR, FN (flicker noise), any number of AR1 (or GM), and one
-        of AR(p), MA(q) and ARMA(p,q), such as "3*AR1 + WN".
+        A sum of WN, QN, RW, DR, FN (flicker noise), PL (a power law), any number of AR1
+        (or GM), and one of AR(p), MA(q) and ARMA(p,q), such as "3*AR1 + WN".
     screen : bool
         Whether the disturbances are taken out before the transform. False gives the
         paper's estimator.
@@ -103,7 +104,13 @@ class RobustGMWM(RobustModel):
     levels : int, optional
         The number of scales. By default, as many as the length allows.
     missing : {"none", "drop", "raise"}
-        With "drop", gaps of up to 8 rows are bridged, and no coefficient spans a longer one.
+        With "drop", gaps of up to 8 rows are bridged, and longer ones at the scales that
+        are 32 times as long.
+    scales : (first, last), optional
+        The scales to fit, in rows; None leaves an end open. By default all, except that
+        with a known rate the fit begins where the process starts to hold.
+    data_type : {"freq", "phase"}
+        With "phase", `endog` is a clock's time error, and its change per second is fitted.
 
     Notes
     -----
@@ -135,6 +142,8 @@ class RobustGMWM(RobustModel):
         weighting: str = "efficient",
         levels: int | None = None,
         missing: str = "none",
+        scales: tuple[float | None, float | None] | None = None,
+        data_type: str = "freq",
         **kwargs: Any,
     ) -> None:
         reject_extra(kwargs, RobustGMWM.__init__, "RobustGMWM")
@@ -143,28 +152,39 @@ class RobustGMWM(RobustModel):
         self.screen = check_flag("screen", screen) and psi.is_robust
         self.weighting = check_choice("weighting", weighting, ("efficient", "diagonal"))
 
-        sample, self.sample_rate = read_series(endog, exog, missing, sample_rate)
+        sample, layout, self.sample_rate, notes = read_series(
+            endog, exog, missing, sample_rate, data_type
+        )
         has_level = all(term._has_level for term in self.process._summands)
         if not has_level:
             sample = without_constant(sample)
-        layout = Layout.of(len(sample.endog), sample.positions)
         levels = read_levels(levels, layout, HAAR)
         noise = without_drift(self.process)
-        _check_length(noise, levels, len(sample.endog), len(sample.exog_names))
+        fitted = None if scales is None else read_scales(scales, levels)
+        count = len(fitted) if fitted else levels
+        _check_length(noise, count, len(sample.endog), len(sample.exog_names))
 
         names = sample.exog_names + self.process.param_names
         k_constant = int(has_level and constant_direction(sample.exog).any())
         super().__init__(sample, names, k_constant, efficiency, tuning)
-        self._tie_notes = tie_notes(self.endog, refuse=True) if psi.is_robust else []
+        ties = Ties([])
+        if psi.is_robust:
+            is_sensor = self.screen and bool(self.sample_rate or fitted)
+            ties = read_ties(self.endog, refuse=True, is_screened_sensor=is_sensor)
+        self._data_notes = notes + ties.notes
         self._series = self._working_series(layout)
         self._estimator = GMWM(
             noise=noise,
             has_level=has_level,
             integrated=needs_differences(self.process),
+            keeps_hops=measures_hops(self.process),
             psi=psi,
             screen=self.screen,
             efficient=self.weighting == "efficient",
             levels=levels,
+            fitted=fitted,
+            rate=self.sample_rate,
+            stepped=ties.stepped,
         )
 
     @property
@@ -208,6 +228,15 @@ class RobustGMWM(RobustModel):
             )
         solution = self._estimator.solve(self._series, rng, free, maxiter)
         return WaveletEstimate(self._estimator, self._series, *solution)
+
+    def _fit_to_scales_of(self, other: Any) -> Any:
+        """``fit()``, with the wavelet variances of a fit that screened these data alike."""
+        estimator = self._estimator
+        residuals = other._results._solution.residuals
+        fit = estimator.fit(residuals.scales)
+        solution = estimator.with_regression(self._series, residuals, fit)
+        estimate = WaveletEstimate(estimator, self._series, *solution)
+        return self._results_of(estimate, self._default_cov_type, {}, None)
 
     def predict(self, params: Any, exog: Any = None) -> Array:
         """Return the mean at `params`: the regression, and any drift from the first row."""

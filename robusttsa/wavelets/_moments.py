@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -29,12 +29,6 @@ def is_variance(process: Latent) -> BoolArray:
     mask = np.zeros(ends[-1], bool)
     mask[ends - 1] = True
     return mask
-
-
-def lag_polynomials(term: Any, shape: Array) -> tuple[Array, Array]:
-    """A term's autoregressive and moving average coefficients; both may be empty."""
-    ar_order = term.p if len(shape) else 0
-    return shape[:ar_order], shape[ar_order:]
 
 
 class Expansion(NamedTuple):

@@ -1,16 +1,75 @@
 """Choosing among latent sums."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
-from typing import Any
+from functools import partial
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
 from scipy import stats
+from statsmodels.tools.sm_exceptions import EstimationWarning
 
-from robusttsa.wavelets._cleaning import needs_differences
+from robusttsa._checks import warn
+from robusttsa.processes._latent import Latent
+from robusttsa.processes._parse import read_process
+from robusttsa.processes._terms import DR, RW, WN
+from robusttsa.wavelets._cleaning import measures_hops, needs_differences
 from robusttsa.wavelets._model import RobustGMWM, read_latent, without_drift
+from robusttsa.wavelets._moments import MomentFit
+from robusttsa.wavelets._transform import Scales
+
+T = TypeVar("T")
+
+_COLUMNS = ["parameters", "statistic", "df", "pvalue", "criterion", "converged"]
+
+
+def _size(process: Latent) -> int:
+    return len(without_drift(process).param_names)
+
+
+def _each(
+    step: Callable[[Any], T], processes: Iterable[Any], unfit: dict[Any, ValueError]
+) -> dict[Any, T]:
+    """The step's result for each process that has one. The others are noted as `unfit`."""
+    results = {}
+    for process in processes:
+        try:
+            results[process] = step(process)
+        except ValueError as error:
+            unfit[process] = error
+    if not results:
+        raise next(iter(unfit.values()))
+    return results
+
+
+def _shared_scales(
+    processes: list[Latent], build: Callable[..., RobustGMWM]
+) -> tuple[RobustGMWM, Scales]:
+    """A model that stands for all, and the variances of a screening that suits them all."""
+    has_level = all(term._has_level for x in processes for term in x._summands)
+    stand_in: Latent = WN() if has_level else RW()
+    if any(process != without_drift(process) for process in processes):
+        stand_in += DR()
+    model = build(process=stand_in)
+    estimator = replace(
+        model._estimator,
+        noise=without_drift(max(processes, key=_size)),
+        integrated=any(map(needs_differences, processes)),
+        keeps_hops=any(map(measures_hops, processes)),
+    )
+    return model, estimator.residuals(model._series, np.random.default_rng(0)).scales
+
+
+def _row(process: Any, fit: MomentFit | None, nobs: int) -> list[Any]:
+    parameters = len(process.param_names)
+    if fit is None:
+        return [parameters, math.nan, 0, math.nan, math.nan, False]
+    statistic, _ = fit.misfit()
+    pvalue = stats.chi2.sf(statistic, fit.df) if fit.df else 1.0
+    criterion = statistic + len(fit.params) * math.log(nobs)
+    return [parameters, statistic, fit.df, pvalue, criterion, fit.converged]
 
 
 def rank_processes(
@@ -19,7 +78,9 @@ def rank_processes(
     """Fit several processes to the same wavelet variances, and rank them.
 
     The criterion is the J statistic plus log(n) per parameter (Andrews 1999). If any
-    candidate has a drift, it is taken out for all.
+    candidate has a drift, it is taken out for all. With a known rate, the scales begin
+    where the earliest of them starts to hold. One that cannot be fitted comes last, with NaN
+    and a warning.
 
     Parameters
     ----------
@@ -33,33 +94,29 @@ def rank_processes(
         The best process first, with the columns ``parameters``, ``statistic``, ``df``,
         ``pvalue``, ``criterion`` and ``converged``.
     """
-    processes = (
-        [] if isinstance(candidates, str) else list(map(read_latent, candidates))
-    )
-    if not processes:
+    given = [] if isinstance(candidates, str) else list(map(read_process, candidates))
+    if not given:
         raise ValueError(
             "candidates must be a list of processes, such as ['WN + RW', 'WN + AR1']."
         )
-    largest = max(map(without_drift, processes), key=lambda x: len(x.param_names))
-    drifting = [process for process in processes if process != without_drift(process)]
-    model = RobustGMWM(
-        endog, exog, process=drifting[0] if drifting else largest, **kwargs
+    unfit: dict[Any, ValueError] = {}
+    processes = list(_each(read_latent, given, unfit))
+    model, scales = _shared_scales(
+        processes, partial(RobustGMWM, endog, exog, **kwargs)
     )
-    integrated = any(map(needs_differences, processes))
-    estimator = replace(model._estimator, noise=largest, integrated=integrated)
-    scales = estimator.residuals(model._series, np.random.default_rng(0)).scales
 
-    rows = {}
-    for process in processes:
-        fit = replace(estimator, noise=without_drift(process)).match(scales)
-        statistic, _ = fit.misfit()
-        rows[str(process)] = {
-            "parameters": len(process.param_names),
-            "statistic": statistic,
-            "df": fit.df,
-            "pvalue": stats.chi2.sf(statistic, fit.df) if fit.df else 1.0,
-            "criterion": statistic + len(fit.params) * math.log(len(model.endog)),
-            "converged": fit.converged,
-        }
-    table = pd.DataFrame.from_dict(rows, "index").rename_axis("process")
-    return table.sort_values("criterion", kind="stable")
+    def fit(process: Latent, fitted: range | None) -> MomentFit:
+        noise = without_drift(process)
+        return replace(model._estimator, noise=noise, fitted=fitted).fit(scales)
+
+    fits = _each(partial(fit, fitted=model._estimator.fitted), processes, unfit)
+    widest = max((x.scales.fitted for x in fits.values()), key=len)
+    fits = {
+        process: own if own.scales.fitted == widest else fit(process, widest)
+        for process, own in fits.items()
+    }
+    for process, error in unfit.items():
+        warn(f"{process} is not ranked. {error}", EstimationWarning)
+    rows = {str(x): _row(x, fits.get(x), len(model.endog)) for x in given}
+    table = pd.DataFrame.from_dict(rows, "index", columns=_COLUMNS)
+    return table.rename_axis("process").sort_values("criterion", kind="stable")

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from robusttsa._checks import check_choice, check_count
-from robusttsa._typing import Array, Labelled, Seed
+from robusttsa._checks import check_choice, check_count, check_flag
+from robusttsa._typing import Array, BoolArray, Labelled, Seed
 from robusttsa.base._bootstraps import report_failures
 from robusttsa.base._estimate import Note
 from robusttsa.base._prediction import forecast_frame
@@ -20,14 +20,15 @@ from robusttsa.disturbances._kinds import Kind
 from robusttsa.disturbances._undecided import VIEWS, undecided_time, under_view
 from robusttsa.inference._bootstrap import replicate
 from robusttsa.inference._tests import JTest
+from robusttsa.processes._continuous_time import sensor_parameters
 from robusttsa.processes._latent import scale_index
-from robusttsa.sensors._data_sheet import sensor_parameters
 from robusttsa.wavelets import _state_space
+from robusttsa.wavelets._curve_notes import range_notes
 from robusttsa.wavelets._forecast import DisturbedFilter, forecast_paths
 from robusttsa.wavelets._inference import WaveletEstimate
 from robusttsa.wavelets._intervals import move_inside
 from robusttsa.wavelets._series import read_rate
-from robusttsa.wavelets._variance import WaveletVariance
+from robusttsa.wavelets._variance import WaveletVariance, as_allan, label_axes
 
 
 def _refitted_j(estimate: WaveletEstimate, rng: np.random.Generator) -> Array | None:
@@ -49,6 +50,8 @@ class RobustGMWMResults(SeriesResults):
     ----------
     wavelet_variance : WaveletVariance
         The estimates that were fitted: after screening, regression and any drift.
+    scales : tuple of int
+        The first and the last scale that were fitted, in rows.
     implied_variance : DataFrame
         The wavelet variance of each term, and their ``total``, by scale.
     level_shifts : Series
@@ -65,7 +68,11 @@ class RobustGMWMResults(SeriesResults):
 
     def __init__(self, model: Any, estimate: WaveletEstimate) -> None:
         super().__init__(model, estimate)
-        self._notes = model._tie_notes + self._notes
+        fitted = estimate.fit.scales.fitted
+        self.scales = 2 ** (fitted.start + 1), 2**fitted.stop
+        self._notes = model._data_notes + self._notes
+        if model._estimator.fitted is None:
+            self._notes += range_notes(estimate.fit.scales, model.sample_rate)
         self._process_params = self.params[len(model._exog_names) :]
         self._levels = estimate.estimator.levels
         self._df = estimate.fit.df
@@ -124,6 +131,7 @@ class RobustGMWMResults(SeriesResults):
             estimate.data.unit,
             self._row_labels,
             self.model.sample_rate,
+            estimate.estimator.psi,
         )
 
     def remove_data(self) -> None:
@@ -169,9 +177,11 @@ class RobustGMWMResults(SeriesResults):
         Returns
         -------
         DataFrame
-            The rows ``noise_density`` (WN), ``random_walk`` (RW), ``quantisation`` (QN),
-            ``bias_instability`` (FN) and ``drift`` (DR), and for each AR1 its
-            ``correlation_time``, stationary ``std`` and ``driving_density``.
+            The rows ``noise_density``, ``random_walk`` (RW), ``quantisation`` (QN),
+            ``bias_instability`` (FN), ``spectral_index`` and ``power_law`` (PL) and
+            ``drift`` (DR), and for each AR1 its ``correlation_time``, stationary ``std``
+            and ``driving_density``. The noise density is that of WN together with every
+            term that forgets within 0.1 s.
         """
         rate = read_rate(sample_rate) or self.model.sample_rate
         if rate is None:
@@ -288,16 +298,35 @@ class RobustGMWMResults(SeriesResults):
             mean + self.model.process._draw(self._process_params, nobs, rng)
         )
 
-    def plot(self, ax: Any = None) -> Any:
-        """Plot the empirical and implied wavelet variance and each term; returns the figure."""
-        from robusttsa.graphics import _panels
-
-        ax = _panels.axes(ax)
+    def _curves(self, allan: bool) -> tuple[pd.DataFrame, pd.DataFrame, BoolArray]:
+        """The estimates with their limits, the implied terms, and the scales fitted."""
         implied = self.implied_variance
         empirical = self.wavelet_variance
         table = pd.concat([empirical.variance, empirical.conf_int()], axis=1)
-        _panels.scale_band(ax, table.add(implied.get("dr", 0), axis=0), "empirical")
-        _panels.scale_shares(ax, implied)
+        table = table.add(implied.get("dr", 0), axis=0)
+        first, last = self.scales
+        is_fitted = (first <= table.index) & (table.index <= last)
+        if allan:
+            rate = self.model.sample_rate
+            return as_allan(table, rate), as_allan(implied, rate), is_fitted
+        return table, implied, is_fitted
+
+    def plot(self, ax: Any = None, *, allan: bool | None = None) -> Any:
+        """Plot the empirical and the implied curve, and each term; returns the figure.
+
+        With `allan`, which is the default if the rate is known, that is the Allan deviation
+        by averaging time. Else it is the wavelet variance by scale. Scales that were not
+        fitted are shaded.
+        """
+        from robusttsa.graphics import _panels
+
+        has_rate = bool(self.model.sample_rate)
+        allan = has_rate if allan is None else check_flag("allan", allan)
+        table, implied, is_fitted = self._curves(allan)
+        ax = _panels.axes(ax)
+        _panels.scale_band(ax, table, "empirical")
+        _panels.scale_shares(ax, implied, is_fitted)
+        label_axes(ax, table, allan)
         return ax.figure
 
     def _plot_checks(self, left: Any, right: Any) -> None:
@@ -319,7 +348,7 @@ class RobustGMWMResults(SeriesResults):
             ("Estimator:", kind),
             ("Weighting:", model.weighting),
         ]
-        right = [("Scales:", f"2 to {2**self._levels}")]
+        right = [("Scales:", "{} to {}".format(*self.scales))]
         if model.sample_rate:
             right.append(("Rate:", f"{model.sample_rate:.6g} Hz"))
         if self._df:

@@ -1,5 +1,7 @@
 """The results of RobustGMWM and wavelet variances as records."""
 
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 from robusttsa._records import Keys, Record, unless_none
@@ -14,6 +16,7 @@ from robusttsa.wavelets._inference import WaveletEstimate
 from robusttsa.wavelets._layout import Layout
 from robusttsa.wavelets._model import RobustGMWM, without_drift
 from robusttsa.wavelets._moments import MomentFit
+from robusttsa.wavelets._outages import Bridges
 from robusttsa.wavelets._psi import Psi
 from robusttsa.wavelets._regression import CosineRegression
 from robusttsa.wavelets._series import WorkingSeries
@@ -21,28 +24,56 @@ from robusttsa.wavelets._transform import Scales
 from robusttsa.wavelets._variance import WaveletVariance
 
 _MODEL = Keys("screen", "weighting", "sample_rate")
-_LAYOUT = Keys("length", "rows", "gaps", "outages")
+_LAYOUT = Keys("length", "rows", "gaps", "outages", "outage_lengths", "keeps_sums")
+_BRIDGES = Keys("at", "lengths", "values")
 _PSI = Keys("norm", tuning="c")
 _SCALES = Keys(
-    "series", "runs", "variance", "slopes", wavelet_order="order", filled_share="filled"
+    "series",
+    "runs",
+    "variance",
+    "slopes",
+    "mean_squares",
+    "hop_errors",
+    wavelet_order="order",
+    filled_share="filled",
 )
-_SCREENING = Keys("series", "ar", "variance", "interpolation_errors")
+_SCREENING = Keys("series", "ar", "variance", "interpolation_errors", "hops")
 _COSINE_TRANSFORM = Keys("resid", "frequencies", "kept", "pieces", regressors="x")
-_ESTIMATOR = Keys("has_level", "levels")
+_ESTIMATOR = Keys("has_level", "levels", "keeps_hops", "stepped")
 _SERIES = Keys("centre", scale="unit", k_nuisance="nuisance")
 _FIT = Keys("whitener", "converged", noise_params="params", free_params="free")
 _REGRESSION = Keys(coefficients="beta", coefficients_cov="beta_cov")
 _RESULTS = Keys(
-    process_params="_process_params", levels="_levels", j_statistic="_j", j_df="_df"
+    "scales",
+    process_params="_process_params",
+    levels="_levels",
+    j_statistic="_j",
+    j_df="_df",
 )
 
 
+def _encode_range(levels: range) -> tuple[int, int]:
+    return levels.start, levels.stop
+
+
 def _encode_scales(scales: Scales) -> Record:
-    return _SCALES.encode(scales) | _PSI.encode(scales.psi)
+    return (
+        _SCALES.encode(scales)
+        | _PSI.encode(scales.psi)
+        | {
+            "bridges": _BRIDGES.encode(scales.bridges),
+            "fitted": _encode_range(scales.fitted),
+        }
+    )
 
 
 def _decode_scales(record: Record) -> Scales:
-    return Scales(psi=Psi(**_PSI.decode(record)), **_SCALES.decode(record))
+    return Scales(
+        psi=Psi(**_PSI.decode(record)),
+        bridges=Bridges(**_BRIDGES.decode(record["bridges"])),
+        fitted=range(*record["fitted"]),
+        **_SCALES.decode(record),
+    )
 
 
 def _encode_cleaned(cleaned: Cleaned) -> Record:
@@ -61,7 +92,7 @@ def _encode_model(model: RobustGMWM) -> Record:
         | _MODEL.encode(model)
         | {
             "process": encode_process(model.process),
-            "notes": shared.encode_notes(model._tie_notes),
+            "notes": shared.encode_notes(model._data_notes),
         }
     )
 
@@ -70,22 +101,24 @@ def _decode_model(record: Record) -> Any:
     model = shared.decode_model(RobustGMWM, record)
     _MODEL.assign(model, record)
     model.process = decode_process(record["process"])
-    model._tie_notes = shared.decode_notes(record["notes"])
+    model._data_notes = shared.decode_notes(record["notes"])
     model._estimator = None
     model._series = None
     return model
 
 
-def _encode_solution(estimate: WaveletEstimate) -> Record:
+def _encode_solution(model: RobustGMWM, estimate: WaveletEstimate) -> Record:
     data = estimate.data
     residuals = estimate.residuals
     return (
         _ESTIMATOR.encode(estimate.estimator)
+        | _PSI.encode(estimate.estimator.psi)
         | _SERIES.encode(data)
         | _FIT.encode(estimate.fit)
         | _REGRESSION.encode(estimate)
         | {
             "layout": _LAYOUT.encode(data.layout),
+            "finds_scales": model._estimator.fitted is None,
             "design": unless_none(encode_design, data.design),
             "scales": _encode_scales(residuals.scales),
             "first_coefficients": residuals.beta,
@@ -103,7 +136,9 @@ def _decode_solution(model: RobustGMWM, record: Record) -> WaveletEstimate:
     estimator = GMWM(
         noise=without_drift(model.process),
         integrated=needs_differences(model.process),
-        psi=scales.psi,
+        psi=Psi(**_PSI.decode(record)),
+        fitted=scales.fitted,
+        rate=model.sample_rate,
         screen=model.screen,
         efficient=model.weighting == "efficient",
         **_ESTIMATOR.decode(record),
@@ -136,6 +171,7 @@ def _encode_variance(variance: WaveletVariance) -> Record:
         "scale": variance._unit,
         "index": unless_none(tables.encode_index, variance._labels),
         "sample_rate": variance.sample_rate,
+        "norm": variance._psi.norm,
         "tuning": variance.tuning,
         "efficiency": variance.efficiency,
         "variance": variance.variance.to_numpy(),
@@ -151,6 +187,7 @@ def _decode_variance(record: Record) -> WaveletVariance:
         record["scale"],
         unless_none(tables.decode_index, record["index"]),
         record["sample_rate"],
+        Psi(record["norm"], record["tuning"]),
     )
 
 
@@ -162,7 +199,9 @@ def encode(results: Any) -> Record:
         | _RESULTS.encode(results)
         | {
             "model": _encode_model(results.model),
-            "solution": unless_none(_encode_solution, results._estimate),
+            "solution": unless_none(
+                partial(_encode_solution, results.model), results._estimate
+            ),
             "t_ratios": tables.encode_series(results._ratios),
         }
     )
@@ -176,6 +215,8 @@ def decode(record: Record) -> Any:
     if record["solution"] is not None:
         estimate = _decode_solution(model, record["solution"])
         model._estimator = estimate.estimator
+        if record["solution"]["finds_scales"]:
+            model._estimator = replace(estimate.estimator, fitted=None)
         model._series = estimate.data
     results = shared.decode_results(model, estimate, record)
     _RESULTS.assign(results, record)

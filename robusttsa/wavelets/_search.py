@@ -168,7 +168,8 @@ class Objective:
     def _trials(self, i: int, cube: Array) -> Array:
         """Term i's coordinates from points in the unit cube."""
         free = _TRIAL_RANGE * (2 * cube - 1)
-        if cube.shape[1] and self.terms[i]._names[0] != "ma.L1":
+        ar, _ = self.terms[i]._lag_polynomials(cube[0])
+        if len(ar):
             span = self.bound - 1 - _LOWEST_FIRST_ROOT
             free[:, 0] = _LOWEST_FIRST_ROOT + cube[:, 0] * span
         return free

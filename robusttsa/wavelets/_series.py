@@ -2,12 +2,14 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+from statsmodels.tools.sm_exceptions import EstimationWarning
 
-from robusttsa._checks import check_count, check_number
+from robusttsa._checks import check_choice, check_count, check_number
 from robusttsa._typing import Array, IntArray
+from robusttsa.base._estimate import Note
 from robusttsa.data._design import FAR, Design
 from robusttsa.data._sample import Sample, read_sample
 from robusttsa.data._time import as_series
@@ -17,6 +19,10 @@ from robusttsa.wavelets._layout import Layout
 
 _SAMPLE_ROWS = 20_000  # enough to choose units
 _MOST_LEVELS = 60  # the scales must fit into 64-bit integers
+IRREGULAR = (
+    "The time stamps keep no rhythm, so the rows count as evenly spaced at the given rate, "
+    "and lost readings go unnoticed. Use the sensor's own stamps or counter if it has one."
+)
 
 
 def read_rate(sample_rate: Any) -> float | None:
@@ -25,26 +31,77 @@ def read_rate(sample_rate: Any) -> float | None:
     return check_number("sample_rate", sample_rate, 0, math.inf)
 
 
+class Recording(NamedTuple):
+    """A sample with its `layout`, its `rate` in hertz if known, and notes on its stamps."""
+
+    sample: Sample
+    layout: Layout
+    rate: float | None
+    notes: list[Note]
+
+
+def _frequency(phase: Sample, rate: float | None) -> Sample:
+    """The change of the phase to the next observation, per second or else per row."""
+    if phase.exog_names:
+        raise ValueError(
+            "A phase takes no regressors. Give its differences as the frequency, or model "
+            "a drift of the frequency with DR."
+        )
+    kept = phase.kept.copy()
+    kept[np.flatnonzero(kept)[-1]] = False
+    positions = phase.positions
+    steps = 1 if positions is None else np.diff(positions)
+    frequency = np.diff(phase.endog) / steps * (rate or 1)
+    if not np.ptp(frequency):
+        raise ValueError(
+            "The phase lies on a straight line, so there is no noise to estimate. Check "
+            "that the right column was passed."
+        )
+    return phase._replace(
+        endog=frequency,
+        exog=phase.exog[:-1],
+        extra=phase.extra[:-1],
+        labels=None if phase.labels is None else phase.labels[:-1],
+        kept=kept,
+        positions=None if positions is None else positions[:-1],
+    )
+
+
 def read_series(
-    endog: Any, exog: Any, missing: str, sample_rate: Any
-) -> tuple[Sample, float | None]:
-    """The sample, with dropped readings as gaps, and its rate in hertz if that is known."""
-    rate = read_rate(sample_rate)
-    sample, inferred = as_series(read_sample(endog, exog, missing), missing)
-    return sample, rate or inferred
+    endog: Any, exog: Any, missing: str, sample_rate: Any, data_type: Any
+) -> Recording:
+    """The sample, with dropped readings as gaps."""
+    given = read_rate(sample_rate)
+    is_phase = check_choice("data_type", data_type, ("freq", "phase")) == "phase"
+    timed = as_series(read_sample(endog, exog, missing), missing, given)
+    rate = given or timed.rate
+    sample = _frequency(timed.sample, rate) if is_phase else timed.sample
+    layout = Layout.of(len(sample.endog), sample.positions, keeps_sums=is_phase)
+    notes = []
+    if given and timed.is_irregular:
+        notes.append(Note(IRREGULAR, EstimationWarning))
+    return Recording(sample, layout, rate, notes)
+
+
+def most_levels(layout: Layout, order: int, coefficients: int) -> int:
+    """The last level that has so many coefficients; zero if none has."""
+    periods = layout.length + int(layout.outage_lengths.sum())
+    for level in range(periods.bit_length(), 0, -1):
+        width = filter_width(order, level)
+        if layout.longest_stretch(width) - width + 1 >= coefficients:
+            return level
+    return 0
 
 
 def read_levels(levels: Any, layout: Layout, order: int) -> int:
     """By default, all that have more than one coefficient."""
-    longest = np.diff(layout.segments()).max()
-    most = int(math.log2((longest - 1) / (2 * order - 1) + 1))  # inverts filter_width
     if levels is None:
-        levels = most if filter_width(order, most) < longest else most - 1
-        levels = max(levels, 1)
-    if check_count("levels", levels, 1, _MOST_LEVELS) > most:
+        levels = max(most_levels(layout, order, 2), 1)
+    if check_count("levels", levels, 1, _MOST_LEVELS) > most_levels(layout, order, 1):
+        width = filter_width(order, levels)
         raise ValueError(
-            f"Too few rows: {levels} level(s) need {filter_width(order, levels):,} consecutive "
-            f"observations, but there are {longest:,}. Lower levels, or supply more data."
+            f"Too few rows: {levels} level(s) need {width:,} consecutive observations, but "
+            f"there are {layout.longest_stretch(width):,}. Lower levels, or supply more data."
         )
     return int(levels)
 
@@ -97,6 +154,15 @@ class WorkingSeries:
         if len(beta):
             resid -= beta @ self.x
         return self.layout.spread(resid)
+
+    def as_observed(self, series: Array) -> Array:
+        """What would have been recorded of a series on the whole time grid."""
+        times = self.times
+        if not self.layout.keeps_sums:
+            return series[times]
+        return np.asarray(
+            np.add.reduceat(series, times) / np.diff(times, append=len(series))
+        )
 
     def endog_from(self, resid: Array, beta: Array) -> Array:
         """The observations, in the data's units, that have these residuals."""

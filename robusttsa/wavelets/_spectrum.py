@@ -9,7 +9,6 @@ from collections.abc import Callable
 import numpy as np
 
 from robusttsa._typing import Array
-from robusttsa.wavelets._filters import filter_width
 from robusttsa.wavelets._transform import Scales
 
 Spectrum = Callable[[Array], Array]
@@ -27,7 +26,7 @@ def smoothed_variances(scales: Scales) -> Array:
     """The usable estimates, with each noisy slope on log axes shrunk to the one before."""
     usable = scales.usable
     logs = np.log2(scales.variance[usable])
-    independent = scales.counts[usable] / filter_width(scales.order, usable + 1)
+    independent = scales.independent[usable]
     trust = independent / (independent + _PRIOR_COEFFICIENTS)
     highest_slope = 2 * scales.order - _SLOPE_MARGIN
 

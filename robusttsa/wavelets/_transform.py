@@ -15,10 +15,12 @@ from robusttsa._typing import Array, IntArray
 from robusttsa.wavelets._cleaning import Cleaned
 from robusttsa.wavelets._filters import HAAR, filter_pair, filter_width
 from robusttsa.wavelets._layout import Layout
-from robusttsa.wavelets._psi import Psi
+from robusttsa.wavelets._outages import Bridges
+from robusttsa.wavelets._psi import CLASSICAL, Psi
+from robusttsa.wavelets._rough import median_variance
 
-_MEDIAN_SQUARE = 0.4549364  # of a standard normal variable
 _START_ROWS = 2048
+_KURTOSIS_ROWS = 2**16  # several to each filter of up to 10,000 rows in a million
 # The equation's slope in the sample replaces that at the normal model only if this many
 # coefficients do not overlap, and if it is at least this share of it. Else it is too noisy.
 _STABLE_COEFFICIENTS = 32
@@ -45,24 +47,18 @@ class Level(NamedTuple):
             self.earlier, self.later, runs, is_huber, psi.c, psi.consistency
         )
 
-    def _rough_variance(self, runs: IntArray) -> float:
-        """From the median of a sample of the squares that are not zero."""
+    def sample(self, runs: IntArray, size: int) -> Array:
+        """About so many coefficients, evenly spaced."""
         ends = np.cumsum(runs[:, 1] - runs[:, 0])
-        odd_stride = ends[-1] // _START_ROWS | 1
+        odd_stride = ends[-1] // size | 1
         ranks = np.arange(0, ends[-1], odd_stride)
         skipped = runs[:, 1] - ends
-        rows = ranks + skipped[np.searchsorted(ends, ranks, "right")]
-        squares = self.coefficients(rows) ** 2
-        squares = squares[squares > 0]
-        if not len(squares):
-            return 1.0
-        middle = len(squares) // 2
-        return float(np.partition(squares, middle)[middle] / _MEDIAN_SQUARE)
+        return self.coefficients(ranks + skipped[np.searchsorted(ends, ranks, "right")])
 
     def variance(self, runs: IntArray, psi: Psi) -> tuple[float, float]:
         """The root of the M-estimator's equation, and the equation's slope there."""
         kernel = self.kernel(runs, psi)
-        start = self._rough_variance(runs)
+        start = median_variance(self.sample(runs, _START_ROWS))
         count = int(np.diff(runs).sum())
         if not psi.is_robust:  # the mean of square / start - 1 gives the root at once
             mean_score = np.zeros(1)
@@ -106,20 +102,32 @@ def _classical_haar_variances(series: Array, levels: int) -> Array:
     return variances
 
 
-def _variances_and_slopes(
-    series: Array, order: int, psi: Psi, runs: list[IntArray]
-) -> tuple[Array, Array]:
-    variance = np.full(len(runs), np.nan)
-    slopes = np.ones(len(runs))
-    for j, level in enumerate(pyramid(series, order, len(runs))):
-        if len(runs[j]):
-            variance[j], slopes[j] = level.variance(runs[j], psi)
-    return variance, slopes
+class _Estimates(NamedTuple):
+    variance: Array
+    slopes: Array
+    mean_squares: Array
 
 
-def _runs_within(segments: IntArray, width: int) -> IntArray:
-    """The (start, stop) of the coefficients that lie inside one segment."""
-    runs = segments - [0, width - 1]
+def _estimate(series: Array, order: int, psi: Psi, runs: list[IntArray]) -> _Estimates:
+    levels = len(runs)
+    variance, mean_squares = np.full((2, levels), np.nan)
+    slopes = np.ones(levels)
+    is_plain = order == HAAR and np.diff(runs[0]).sum() == len(series) - 1
+    if is_plain:
+        mean_squares = _classical_haar_variances(series, levels)
+    if psi.is_robust or not is_plain:
+        for j, level in enumerate(pyramid(series, order, levels)):
+            if len(runs[j]) and psi.is_robust:
+                variance[j], slopes[j] = level.variance(runs[j], psi)
+            if len(runs[j]) and not is_plain:
+                mean_squares[j], _ = level.variance(runs[j], CLASSICAL)
+    return _Estimates(variance if psi.is_robust else mean_squares, slopes, mean_squares)
+
+
+def _runs_within(segments: IntArray, bridges: Bridges, width: int) -> IntArray:
+    """The (start, stop) of the bridged series' coefficients that lie inside one segment."""
+    ends = bridges.places(segments - np.array([0, 1], np.intp))
+    runs = ends - [0, width - 2]
     return np.ascontiguousarray(runs[runs[:, 1] > runs[:, 0]])
 
 
@@ -127,17 +135,35 @@ def _runs_within(segments: IntArray, width: int) -> IntArray:
 class Scales:
     """The wavelet variances of `series`; NaN where a level has no root or no coefficient.
 
-    `filled` is the share of the rows that hold draws. For each level, `runs` has the
-    (start, stop) of the coefficients that count, and `slopes` the slope of its equation.
+    Attributes
+    ----------
+    filled : float
+        The share of the rows that hold draws.
+    bridges : Bridges
+        What stands in the outages that some level spans.
+    runs : list of ndarray
+        For each level, the (start, stop) of the bridged series' coefficients that count.
+    slopes : ndarray
+        That of each level's equation.
+    mean_squares : ndarray
+        The classical variances of the same coefficients.
+    fitted : range
+        The levels, from zero, to which a model is fitted.
+    hop_errors : ndarray
+        A relative error that all levels share, beyond those of a Gaussian process.
     """
 
     series: Array
     order: int
     psi: Psi
     filled: float
+    bridges: Bridges
     runs: list[IntArray]
     variance: Array
     slopes: Array
+    mean_squares: Array
+    fitted: range
+    hop_errors: Array
 
     @classmethod
     def of(
@@ -149,69 +175,99 @@ class Scales:
         order: int = HAAR,
         needed: int = 0,
     ) -> "Scales":
-        """Estimate. No coefficient spans an outage, nor a shift that was taken out.
+        """Estimate. No coefficient spans a shift that was taken out, nor a long outage.
 
         The size of a shift is known only roughly, and what is left of it would swamp the
         coarse scales. The first `needed` levels span shifts if they would else be empty.
         """
         series = cleaned.series
-        pieces = layout.segments(cleaned.shifts)
         widths = filter_width(order, np.arange(1, levels + 1)).tolist()
-        runs = [_runs_within(pieces, width) for width in widths]
-        if len(cleaned.shifts):
-            for j, width in enumerate(widths[:needed]):
-                if np.diff(runs[j]).sum() < width:
-                    runs[j] = _runs_within(layout.segments(), width)
+        bridges = Bridges.of(series, layout, widths[-1])
+        runs = []
+        for j, width in enumerate(widths):
+            run = _runs_within(layout.segments(cleaned.shifts, width), bridges, width)
+            if j < needed and np.diff(run).sum() < width:
+                run = _runs_within(layout.segments(width=width), bridges, width)
+            runs.append(run)
 
-        if not psi.is_robust and order == HAAR and len(pieces) == 1:
-            estimates = _classical_haar_variances(series, levels), np.ones(levels)
-        else:
-            estimates = _variances_and_slopes(series, order, psi, runs)
+        estimates = _estimate(bridges.insert(series), order, psi, runs)
         filled = (len(cleaned.replaced) + len(layout.gaps)) / layout.length
-        return cls(series, order, psi, filled, runs, *estimates)
+        fitted, hop_errors = range(levels), np.zeros(levels)
+        return cls(
+            series, order, psi, filled, bridges, runs, *estimates, fitted, hop_errors
+        )
 
     def like(self, series: Array) -> "Scales":
         """Those of another series, from the coefficients in the same places."""
-        variance, slopes = _variances_and_slopes(
-            series, self.order, self.psi, self.runs
-        )
-        return replace(self, series=series, variance=variance, slopes=slopes)
+        bridges = self.bridges.like(series)
+        estimates = _estimate(bridges.insert(series), self.order, self.psi, self.runs)
+        return replace(self, series=series, bridges=bridges, **estimates._asdict())
+
+    def levels(self, count: int) -> Iterator[Level]:
+        """The first so many, of the bridged series."""
+        return pyramid(self.bridges.insert(self.series), self.order, count)
+
+    @property
+    def widths(self) -> IntArray:
+        return np.asarray(filter_width(self.order, np.arange(1, len(self.runs) + 1)))
 
     @property
     def counts(self) -> IntArray:
         return np.array([np.diff(runs).sum() for runs in self.runs], np.intp)
 
     @property
+    def independent(self) -> Array:
+        """The number of each level's coefficients that do not overlap."""
+        return self.counts / self.widths
+
+    @property
     def usable(self) -> IntArray:
-        """The levels, from zero, with a positive estimate."""
-        return np.flatnonzero(self.variance > 0)
+        """The fitted levels, from zero, with a positive estimate."""
+        fitted = np.array(self.fitted, np.intp)
+        return np.asarray(fitted[self.variance[fitted] > 0])
 
     @property
     def observed_share(self) -> float:
         """The share of the rows that inform; a draw only adds noise."""
         return 1 - min(self.filled, _MOST_FILLED)
 
+    def kurtoses(self) -> Array:
+        """The excess kurtosis of each level's coefficients; zero where it has none."""
+        kurtoses = np.zeros(len(self.runs))
+        for j, level in enumerate(self.levels(len(self.runs))):
+            if len(self.runs[j]):
+                squares = level.sample(self.runs[j], _KURTOSIS_ROWS) ** 2
+                if squares.any():
+                    kurtoses[j] = np.mean((squares / squares.mean()) ** 2) - 3
+        return kurtoses
+
     def influences(self, chosen: IntArray, block: int = 1) -> Iterator[Array]:
         """For each chosen level, sums over blocks of rows that add up to its relative error."""
         counts = self.counts
-        levels = chosen.max(initial=-1) + 1
-        for j, level in enumerate(pyramid(self.series, self.order, levels)):
+        length = len(self.series)
+        # Bridges make the blocks unequal, so then the kernel leaves the summing to NumPy.
+        inserted = int(self.bridges.lengths.sum())
+        step = 1 if inserted else block
+        for j, level in enumerate(self.levels(chosen.max(initial=-1) + 1)):
             if j in chosen:
-                sums = np.zeros(math.ceil(len(self.series) / block))
+                sums = np.zeros(math.ceil((length + inserted) / step))
                 factor = 1 / (counts[j] * self.slopes[j])
                 centre = level.width // 2
                 kernel = level.kernel(self.runs[j], self.psi)
-                kernel.add_scores(self.variance[j], factor, centre, block, sums)
+                kernel.add_scores(self.variance[j], factor, centre, step, sums)
+                if inserted:
+                    starts = self.bridges.places(np.arange(0, length, block))
+                    sums = np.add.reduceat(sums, starts)
                 yield sums
 
     def weights(self, levels: int) -> Iterator[Array]:
         """Each level's weights, at the last row of each coefficient; NaN where there is none."""
-        for j, level in enumerate(pyramid(self.series, self.order, levels)):
-            weights = np.full(len(self.series), np.nan)
+        for j, level in enumerate(self.levels(levels)):
+            weights = np.full(len(level.earlier) + level.width - 1, np.nan)
             if self.variance[j] > 0:
                 by_first_row = weights[level.width - 1 :]
                 sd = math.sqrt(self.variance[j])
                 for start, stop in self.runs[j]:
                     run = slice(start, stop)
                     by_first_row[run] = self.psi.weight(level.coefficients(run) / sd)
-            yield weights
+            yield self.bridges.remove(weights)

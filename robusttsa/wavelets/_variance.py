@@ -1,6 +1,7 @@
 """The wavelet variance of a series."""
 
-from functools import cached_property
+from dataclasses import replace
+from functools import cache, cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -10,15 +11,17 @@ from statsmodels.tools.sm_exceptions import EstimationWarning
 
 from robusttsa._checks import check_flag, check_number, reject_extra, warn
 from robusttsa._typing import Array
+from robusttsa.base._estimate import Note
 from robusttsa.base._saving import Saved
 from robusttsa.processes._latent import scale_index
-from robusttsa.wavelets._cleaning import bridge, clean, with_disturbances
+from robusttsa.wavelets._cleaning import Cleaned, bridge, clean, with_disturbances
 from robusttsa.wavelets._covariance import gaussian_cov
-from robusttsa.wavelets._diagnostics import tie_notes, unusable_scales
+from robusttsa.wavelets._curve_notes import parting_notes, unscreened_notes
+from robusttsa.wavelets._diagnostics import outage_notes, unusable_scales
 from robusttsa.wavelets._filters import HAAR, read_wavelet
 from robusttsa.wavelets._fine_scales import FineScales
 from robusttsa.wavelets._layout import Layout
-from robusttsa.wavelets._psi import CLASSICAL, read_psi
+from robusttsa.wavelets._psi import CLASSICAL, Psi, read_psi
 from robusttsa.wavelets._series import (
     WorkingSeries,
     centre_and_unit,
@@ -26,7 +29,23 @@ from robusttsa.wavelets._series import (
     read_series,
 )
 from robusttsa.wavelets._spectrum import rough_spectrum
+from robusttsa.wavelets._ties import Ties, read_ties
 from robusttsa.wavelets._transform import Scales
+from robusttsa.wavelets._wander import with_wander
+
+
+def as_allan(variances: pd.DataFrame, rate: float | None) -> pd.DataFrame:
+    """Haar variances by scale, as Allan deviations by averaging time."""
+    name = "tau (s)" if rate else "tau (rows)"
+    times = pd.Index(variances.index / 2 / (rate or 1), name=name)
+    return np.sqrt(2 * variances).set_axis(times)
+
+
+def label_axes(ax: Any, table: pd.DataFrame, allan: bool) -> None:
+    if allan:
+        ax.set(title="Allan deviation", xlabel=table.index.name, ylabel="deviation")
+    else:
+        ax.set(title="Wavelet variance", xlabel="scale (rows)", ylabel="variance")
 
 
 class WaveletVariance(Saved):
@@ -54,15 +73,17 @@ class WaveletVariance(Saved):
         unit: float,
         labels: Any,
         rate: float | None,
+        psi: Psi,
     ) -> None:
-        self._scales = scales
+        self._scales = replace(scales, fitted=range(len(scales.variance)))
+        self._psi = psi
         self._raw = raw
         self._layout = layout
         self._unit = unit
         self._labels = labels
         self.sample_rate = rate
-        self.tuning = scales.psi.c
-        self.efficiency = scales.psi.efficiency
+        self.tuning = psi.c
+        self.efficiency = psi.efficiency
         index = scale_index(len(scales.variance))
         self.variance = pd.Series(scales.variance * unit**2, index, name="variance")
         self.counts = pd.Series(scales.counts, index, name="coefficients")
@@ -111,12 +132,9 @@ class WaveletVariance(Saved):
             raise ValueError(
                 "The Allan deviation belongs to the Haar filter. Omit wavelet."
             )
-        table = np.sqrt(2 * self.conf_int(alpha))
-        table.insert(0, "deviation", np.sqrt(2 * self.variance))
-        name = "tau (s)" if self.sample_rate else "tau (rows)"
-        return table.set_axis(
-            pd.Index(table.index / 2 / (self.sample_rate or 1), name=name)
-        )
+        table = self.conf_int(alpha)
+        table.insert(0, "deviation", self.variance)
+        return as_allan(table, self.sample_rate)
 
     def summary_frame(self, alpha: float = 0.05) -> pd.DataFrame:
         """Return the estimates with their errors, intervals and counts."""
@@ -128,6 +146,8 @@ class WaveletVariance(Saved):
         kind = "Classical"
         if self._scales.psi.is_robust:
             kind = f"Robust ({self.efficiency:.0%} efficient)"
+        elif self._psi.is_robust:
+            kind = "Screened"
         table = self.summary_frame().to_string(float_format="{:.4g}".format)
         return (
             f"{kind} wavelet variance\n{table}\n{unusable_scales(self._scales)}".strip()
@@ -140,7 +160,7 @@ class WaveletVariance(Saved):
             bridged, layout, CLASSICAL, len(self.variance), self._scales.order
         )
         return WaveletVariance(
-            scales, self._raw, layout, self._unit, None, self.sample_rate
+            scales, self._raw, layout, self._unit, None, self.sample_rate, CLASSICAL
         )
 
     def plot(self, ax: Any = None, *, allan: bool = False) -> Any:
@@ -150,7 +170,7 @@ class WaveletVariance(Saved):
         """
         from robusttsa.graphics import _panels
 
-        if self._scales.psi.is_robust:
+        if self._psi.is_robust:
             fits = {"robust": self, "classical": self._classical()}
         else:
             fits = {"classical": self}
@@ -161,11 +181,38 @@ class WaveletVariance(Saved):
             else:
                 table = pd.concat([fit.variance, fit.conf_int()], axis=1)
             _panels.scale_band(ax, table, label)
-        if allan:
-            ax.set(title="Allan deviation", xlabel=table.index.name, ylabel="deviation")
-        else:
-            ax.set(title="Wavelet variance", xlabel="scale (rows)", ylabel="variance")
+        label_axes(ax, table, allan)
         return ax.figure
+
+
+def _estimate(
+    raw: Array,
+    layout: Layout,
+    psi: Psi,
+    levels: int,
+    order: int,
+    screen: bool,
+    ties: Ties,
+    rate: float | None,
+) -> tuple[Scales, list[Note]]:
+    """With no process given, the level may wander and hop."""
+    transform = partial(Scales.of, layout=layout, psi=psi, levels=levels, order=order)
+
+    @cache
+    def cleaned() -> Cleaned:
+        return clean(raw.copy(), layout, integrated=True, keeps_hops=True)
+
+    if screen:
+        counts_all = ties.stepped or len(cleaned().hops) > 0
+        scales = with_wander(transform(cleaned()), always=counts_all)
+        return scales, parting_notes(scales, rate)
+    if psi.is_robust and len(layout.gaps):
+        scales = transform(with_disturbances(cleaned(), raw, layout))
+    else:
+        scales = transform(bridge(raw, layout, integrated=True))
+    if ties.notes:  # they explain any parting, and screening may fail on them
+        return scales, []
+    return scales, unscreened_notes(scales, lambda: transform(cleaned()), rate)
 
 
 def wavelet_variance(
@@ -179,6 +226,7 @@ def wavelet_variance(
     wavelet: str = "haar",
     sample_rate: float | None = None,
     missing: str = "none",
+    data_type: str = "freq",
     **kwargs: Any,
 ) -> WaveletVariance:
     """Estimate the variance of a series' wavelet coefficients at each dyadic scale.
@@ -191,6 +239,7 @@ def wavelet_variance(
     screen : bool
         Whether outliers, level shifts and transients are taken out before the transform.
         Without that, one outlier contaminates as many coefficients as the scale is long.
+        Hops of the level stay in, and count in full.
     efficiency : float, optional
         The default is 0.6; 1 gives the classical estimator, with nothing screened.
     tuning : float, optional
@@ -201,7 +250,10 @@ def wavelet_variance(
     sample_rate : float, optional
         In hertz. By default it is inferred from time stamps less than a day apart.
     missing : {"none", "drop", "raise"}
-        With "drop", gaps of up to 8 rows are bridged, and no coefficient spans a longer one.
+        With "drop", gaps of up to 8 rows are bridged, and longer ones at the scales that
+        are 32 times as long.
+    data_type : {"freq", "phase"}
+        With "phase", `endog` is a clock's time error, and its change per second is used.
 
     Returns
     -------
@@ -216,25 +268,20 @@ def wavelet_variance(
     psi = read_psi(norm, efficiency, tuning)
     order = read_wavelet(wavelet)
     screen = check_flag("screen", screen) and psi.is_robust
-    sample, rate = read_series(endog, None, missing, sample_rate)
-    layout = Layout.of(len(sample.endog), sample.positions)
+    sample, layout, rate, notes = read_series(
+        endog, None, missing, sample_rate, data_type
+    )
     levels = read_levels(levels, layout, order)
-    notes = tie_notes(sample.endog, refuse=screen) if psi.is_robust else []
+    ties = Ties([])
+    if psi.is_robust:
+        ties = read_ties(sample.endog, screen, is_screened_sensor=screen and bool(rate))
 
     centre, unit = centre_and_unit(sample.endog)
     data = WorkingSeries(sample.endog, sample.positions, layout, centre, unit)
     raw = data.resid(np.empty(0), psi.is_robust)
-    # With no process given, the level may wander.
-    if screen:
-        cleaned = clean(raw.copy(), layout, integrated=True)
-    elif psi.is_robust and len(layout.gaps):
-        cleaned = clean(raw.copy(), layout, integrated=True)
-        cleaned = with_disturbances(cleaned, raw, layout)
-    else:
-        cleaned = bridge(raw, layout, integrated=True)
-    scales = Scales.of(cleaned, layout, psi, levels, order)
+    scales, on_curve = _estimate(raw, layout, psi, levels, order, screen, ties, rate)
 
-    for note in notes:
+    for note in notes + ties.notes + outage_notes(layout, levels, order) + on_curve:
         warn(note.text, EstimationWarning)
     if lacking := unusable_scales(scales):
         warn(
@@ -244,4 +291,4 @@ def wavelet_variance(
     labels = sample.labels
     if labels is None and not sample.kept.all():
         labels = pd.Index(np.flatnonzero(sample.kept))
-    return WaveletVariance(scales, raw, layout, unit, labels, rate)
+    return WaveletVariance(scales, raw, layout, unit, labels, rate, psi)

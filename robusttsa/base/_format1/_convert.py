@@ -232,28 +232,52 @@ def _scales(old: Any) -> Record:
     record = _pick(
         old, "series runs variance slopes", wavelet_order="order", filled_share="filled"
     )
-    return record | _pick(old.psi, "norm", tuning="c")
+    levels = len(old.variance)
+    none = np.empty(0, np.intp)
+    return (
+        record
+        | _pick(old.psi, "norm", tuning="c")
+        | {
+            "mean_squares": np.full(levels, np.nan),
+            "hop_errors": np.zeros(levels),
+            "bridges": {"at": none, "lengths": none, "values": np.empty(0)},
+            "fitted": (0, levels),
+        }
+    )
+
+
+def _layout(old: Any, positions: Any = None) -> Record:
+    """Without the `positions`, an outage counts as too long to bridge."""
+    lengths = np.full(len(old.outages), old.length)
+    if len(old.outages) and positions is not None:
+        after = np.searchsorted(old.rows, old.outages)
+        lengths = positions[after] - positions[after - 1] - 1
+    return _fields(old) | {"outage_lengths": lengths, "keeps_sums": False}
 
 
 def _replaced(old: Any, is_screened: bool) -> Any:
     return old.prepared.screening.replaced if is_screened else np.empty(0, np.intp)
 
 
-def _gmwm_solution(old: Any, is_screened: bool) -> Record:
+def _gmwm_solution(old: Any, model: Any) -> Record:
     problem = old.problem
     record = _pick(old, coefficients="beta", coefficients_cov="beta_cov")
     record |= _pick(
         problem, "centre has_level levels", scale="unit", k_nuisance="nuisance"
     )
+    record |= _pick(old.prepared.scales.psi, "norm", tuning="c")
     record |= _pick(
         old.fit, "whitener converged", noise_params="params", free_params="free"
     )
     return record | {
-        "layout": _fields(problem.layout),
+        "keeps_hops": False,
+        "stepped": False,
+        "finds_scales": True,
+        "layout": _layout(problem.layout, model._positions),
         "design": _design(problem.design),
         "scales": _scales(old.prepared.scales),
         "first_coefficients": old.prepared.first_coefficients,
-        "replaced": _replaced(old, is_screened),
+        "replaced": _replaced(old, model.screen),
         "screening": unless_none(screening, old.prepared.screening),
         "cosine_transform": _fields(old.prepared.rotated),
     }
@@ -271,9 +295,10 @@ def _gmwm(old: Any) -> Record:
     record["model"]["process"] = _process(old.model.process)
     record["model"]["notes"] = _notes(old.model._tie_notes)
     record["solution"] = unless_none(
-        lambda estimate: _gmwm_solution(estimate, old.model.screen), old._estimate
+        lambda estimate: _gmwm_solution(estimate, old.model), old._estimate
     )
     record["t_ratios"] = encode_series(old._ratios)
+    record["scales"] = (2, 2**old._levels)
     return record
 
 
@@ -281,7 +306,8 @@ def _wavelet_variance(old: Any) -> Record:
     record = _pick(old, "sample_rate tuning efficiency", series="_raw", scale="_unit")
     return record | {
         "scales": _scales(old._scales),
-        "layout": _fields(old._layout),
+        "norm": old._scales.psi.norm,
+        "layout": _layout(old._layout),
         "index": unless_none(encode_index, old._labels),
         "variance": old.variance.to_numpy(),
         "counts": old.counts.to_numpy(),

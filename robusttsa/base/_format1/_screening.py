@@ -65,4 +65,5 @@ def screening(old: Any) -> Record:
         "ar": -np.convolve(weights / weights[0], [1, -1])[1:],
         "variance": float(weights[0] ** -2),
         "interpolation_errors": errors,
+        "hops": np.empty(0, np.intp),
     }

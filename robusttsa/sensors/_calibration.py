@@ -1,0 +1,141 @@
+"""Fitting every axis of an inertial sensor's log."""
+
+from collections import defaultdict
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from robusttsa._checks import check_choice, collected_warnings, warn
+from robusttsa._threads import in_threads
+from robusttsa.base._estimate import Note
+from robusttsa.data._table import as_frame, read_table
+from robusttsa.sensors._at_rest import Rest, gravity_notes, judge_rest, rest_notes
+from robusttsa.sensors._log import Clock, read_clock
+from robusttsa.sensors._results import IMUCalibration
+from robusttsa.sensors._units import READINGS
+from robusttsa.wavelets._model import RobustGMWM
+from robusttsa.wavelets._series import read_rate
+
+# Flicker noise makes the flat floor of the Allan deviation. Where it is under so many
+# standard errors, it would only take from the random walk.
+_WITH_FLOOR = "WN + FN + RW"
+_WITHOUT_FLOOR = "WN + RW"
+_SHOWN = 2.0
+_FEWEST_ROWS = 32
+_WORK_PER_VALUE = 100  # operations, roughly
+_MOST_THREADS = 3  # each holds several copies of its axis
+
+
+def _read_columns(frame: pd.DataFrame, sensor: str, given: Any) -> list[Any]:
+    if isinstance(given, str) or np.ndim(given) < 1 or not len(given):
+        raise TypeError(
+            f"{sensor} must list its columns, as in ['x', 'y', 'z'], not {given!r}."
+        )
+    for column in given:
+        if (count := list(frame).count(column)) != 1:
+            raise ValueError(
+                f"The log has {count or 'no'} columns {column!r} for the {sensor}. Its "
+                f"columns are {list(frame)}."
+            )
+    return list(given)
+
+
+def _fit_axis(
+    column: pd.Series, sensor: str, size: float, clock: Clock
+) -> tuple[Any, Rest]:
+    """The fit and the state of rest of one axis, in SI units."""
+    try:
+        readings = clock.on_grid(size * read_table(column, "log").values[:, 0])
+        model = partial(RobustGMWM, readings, sample_rate=clock.rate, missing="drop")
+        with collected_warnings():  # they are in the notes
+            fit = model(process=_WITH_FLOOR).fit()
+            floor = fit.model.process.param_names.index("fn.sigma2")
+            if not fit.params[floor] > _SHOWN * fit.bse[floor]:
+                fit = model(process=_WITHOUT_FLOOR)._fit_to_scales_of(fit)
+    except ValueError as error:
+        raise ValueError(f"The column {column.name!r} has no fit. {error}") from error
+    return fit, judge_rest(readings, sensor, clock.rate)
+
+
+def _fit_notes(fits: dict[Any, Any]) -> list[Note]:
+    """The fits' warnings, each once, after the axes that it concerns."""
+    axes = defaultdict(list)
+    for column, fit in fits.items():
+        for note in fit._results._notes:
+            if note.category is not None:
+                axes[note].append(str(column))
+    return [
+        note._replace(text=f"{', '.join(names)}: {note.text}")
+        for note, names in axes.items()
+    ]
+
+
+def calibrate_imu(
+    log: Any,
+    *,
+    gyroscope: Any,
+    accelerometer: Any,
+    time: Any = None,
+    sample_rate: float | None = None,
+    gyroscope_unit: str = "rad/s",
+    accelerometer_unit: str = "m/s^2",
+) -> IMUCalibration:
+    """Measure the noise of an inertial sensor that lay at rest.
+
+    Each axis gets a `RobustGMWM` fit of white noise, a random walk and, where it shows,
+    flicker noise. Lost readings and NaN are bridged. A warning says if the sensor moved or
+    was still warming up.
+
+    Parameters
+    ----------
+    log : DataFrame
+        One row per reading.
+    gyroscope, accelerometer : list
+        The columns of each sensor's axes.
+    time : label, optional
+        The column of the stamps: dates, seconds, or Unix times in s, ms, us or ns. By
+        default an index of dates or of floats is used.
+    sample_rate : float, optional
+        In hertz. It governs; the stamps then only show lost readings.
+    gyroscope_unit : {"rad/s", "deg/s", "deg/h"}
+    accelerometer_unit : {"m/s^2", "g", "mg"}
+
+    Returns
+    -------
+    IMUCalibration
+    """
+    frame = as_frame(log)
+    given = {"gyroscope": gyroscope, "accelerometer": accelerometer}
+    columns = {name: _read_columns(frame, name, x) for name, x in given.items()}
+    sensor_of = {x: sensor for sensor, names in columns.items() for x in names}
+    if len(sensor_of) < sum(map(len, columns.values())):
+        raise ValueError("A column is listed twice. Give each axis its own.")
+    units = {"gyroscope": gyroscope_unit, "accelerometer": accelerometer_unit}
+    sizes = {
+        sensor: READINGS[sensor][check_choice(f"{sensor}_unit", unit, READINGS[sensor])]
+        for sensor, unit in units.items()
+    }
+    if len(frame) < _FEWEST_ROWS:
+        raise ValueError(
+            f"Too few rows: the log has {len(frame)}. Record the sensor for some hours."
+        )
+    clock = read_clock(frame, time, read_rate(sample_rate))
+
+    jobs = [
+        partial(_fit_axis, frame[column], sensor, sizes[sensor], clock)
+        for column, sensor in sensor_of.items()
+    ]
+    work = _WORK_PER_VALUE * len(frame) * len(jobs)
+    axes = dict(zip(sensor_of, in_threads(jobs, work, most=_MOST_THREADS), strict=True))
+    fits = {column: fit for column, (fit, _) in axes.items()}
+    rests = {str(column): rest for column, (_, rest) in axes.items()}
+
+    gravity = [rests[str(column)].level for column in columns["accelerometer"]]
+    notes = clock.notes + gravity_notes(gravity, accelerometer_unit)
+    notes += rest_notes(rests) + _fit_notes(fits)
+    for note in notes:
+        if note.category is not None:
+            warn(note.text, note.category)
+    return IMUCalibration(fits, sensor_of, notes)

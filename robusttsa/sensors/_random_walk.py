@@ -1,0 +1,67 @@
+"""Whether a recording is long enough to show the random walk of its bias."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from robusttsa._typing import Array
+from robusttsa.processes._latent import Latent
+from robusttsa.sensors._units import duration
+
+# Lengths of a recording, in averaging times at which the walk passes the other terms.
+# White noise alone seldom feigns a walk that passes it within the first. The second
+# measures the walk to about a quarter.
+_SHOWS = 16
+_MEASURES = 40
+_LEVELS = 60  # far beyond any recording
+
+
+class RandomWalk(NamedTuple):
+    """Its estimate and `upper` 95% limit, and the seconds `recorded` and `needed`."""
+
+    estimate: float
+    upper: float
+    is_determined: bool
+    recorded: float
+    needed: float
+
+    def advice(self) -> str:
+        return (
+            f"The recording of {duration(self.recorded)} is too short to show it. A random "
+            f"walk of that size needs {duration(self.needed)}, and a smaller one longer: "
+            "record the sensor at rest for three hours or more."
+        )
+
+
+def _passing_time(process: Latent, params: Array) -> float:
+    """In rows: the averaging time from which the walk exceeds the other random terms."""
+    shares = dict(zip(process._labels(), process._shares(params, _LEVELS), strict=True))
+    shares.pop("dr", None)
+    walk = shares.pop("rw")
+    others = sum(shares.values(), np.zeros(_LEVELS))
+    if not len(below := np.flatnonzero(walk < others)):
+        return 1.0
+    if (last := below[-1]) == _LEVELS - 1:
+        return math.inf
+    ends = slice(last, last + 2)
+    return float(2 ** np.interp(0, np.log(walk[ends] / others[ends]), [last, last + 1]))
+
+
+def random_walk(fit: Any) -> RandomWalk:
+    """That of RobustGMWM results with an RW term and a known rate."""
+    process = fit.model.process
+    rate = fit.model.sample_rate
+    params = np.array(fit._results._process_params)
+    place = process.param_names.index("rw.gamma2")
+    estimate = params[place]
+    upper = np.asarray(fit.conf_int())[place - len(params), 1]
+    is_determined = _SHOWS * _passing_time(process, params) <= fit.nobs
+    params[place] = estimate or upper
+    return RandomWalk(
+        estimate=math.sqrt(estimate * rate),
+        upper=math.sqrt(upper * rate),
+        is_determined=bool(is_determined),
+        recorded=fit.nobs / rate,
+        needed=_MEASURES * _passing_time(process, params) / rate,
+    )

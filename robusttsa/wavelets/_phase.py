@@ -1,0 +1,208 @@
+"""Draws that keep a clock's phase, which is the running sum of its frequency.
+
+Phase noise cancels in that sum, so the spectrum of the frequency falls towards zero. An
+autoregression follows the fall only as far as its lags reach. Each of its draws then
+leaves a step in the phase, and the steps add up to white noise that the clock never had.
+
+So the sum over each run of draws is drawn again, given the whole series, by kriging in
+the cosine transform. The spectrum for that is estimated in turns with the draws. Where
+the gaps hide it, it keeps the slope of the last octaves that they leave to be seen.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from scipy import fft
+
+from robusttsa._typing import Array, BoolArray, IntArray
+from robusttsa.wavelets._draws import sign_of
+from robusttsa.wavelets._rough import rough_variances
+
+_REACH_LEVEL = 4  # scale 32, twice the most lags of the autoregression
+# Under white noise, scale times variance is constant. The noise of the rough variances
+# does not bring it down to this share, while so many coefficients remain.
+_FALL = 0.5
+_NOISY_LEVELS = 2
+# Outliers cancel if their sum is within so many of its standard deviations.
+_CANCELS = 3.0
+
+_ROUNDS = 4  # each takes the error of the spectrum to about its square
+_LOWEST_BAND = 16  # terms of the transform; each other band is an octave
+_SLOPE_BANDS = 3
+_STEEPEST_FALL = 4.0  # per octave: that of white phase noise
+# The relative error of carrying a slope on for one octave.
+_CARRYING_ERROR = 0.3
+_SIGNIFICANT = 3.0  # standard errors
+_MOST_ITERATIONS = 200
+_SETTLED = 0.1  # the squared error of a solution, in variances of a draw
+_HIGHEST_CORRELATION = 1 - 1e-10
+
+
+class Runs(NamedTuple):
+    """Runs of consecutive `rows`; `starts` are places among those."""
+
+    rows: IntArray
+    starts: IntArray
+
+    @classmethod
+    def of(cls, rows: IntArray) -> "Runs":
+        return cls(rows, np.flatnonzero(np.diff(rows, prepend=-2) > 1))
+
+    @property
+    def lengths(self) -> IntArray:
+        return np.diff(self.starts, append=len(self.rows))
+
+    def sums(self, values: Array) -> Array:
+        """Of values with an entry for each of `rows`."""
+        return np.asarray(np.add.reduceat(values, self.starts))
+
+    def shared(self, sums: Array) -> Array:
+        """Each run's sum in equal parts on its rows."""
+        return np.repeat(sums / self.lengths, self.lengths)
+
+
+def has_phase_noise(series: Array) -> bool:
+    """Whether the spectrum still falls beyond the reach of the autoregression."""
+    variances = rough_variances(series)[_REACH_LEVEL:-_NOISY_LEVELS]
+    densities = variances * 2.0 ** np.arange(len(variances))
+    return bool(len(densities) and densities.min() < _FALL * densities[0])
+
+
+def restore_sums(
+    series: Array, drawn: IntArray, errors: Array, is_outlier: BoolArray, sd: float
+) -> IntArray:
+    """Give runs of draws their recorded sums, and return the rows of the other runs.
+
+    `errors` are the records less the draws, and NaN where there is no record. Outliers keep
+    their sum if they cancel, as the pair does that a spike in the phase makes.
+    """
+    runs = Runs.of(drawn)
+    sums = runs.sums(errors)
+    outliers = runs.sums(is_outlier.astype(float))
+    cancels = np.abs(sums) < _CANCELS * sd * np.sqrt(runs.lengths)
+    is_kept = np.isfinite(sums) & (cancels | (outliers == 0))
+    series[drawn] += runs.shared(np.where(is_kept, sums, 0))
+    return drawn[np.repeat(~is_kept, runs.lengths)]
+
+
+def _conjugate_gradients(
+    product: Callable[[Array], Array], inverse: Callable[[Array], Array], right: Array
+) -> Array:
+    """Solve ``product(x) = right``, with a rough `inverse` as the preconditioner."""
+    solution = np.zeros(len(right))
+    resid = right
+    direction = inverse(resid)
+    error = resid @ direction
+    for _ in range(_MOST_ITERATIONS):
+        if error < _SETTLED:
+            break
+        image = product(direction)
+        step = error / (direction @ image)
+        solution += step * direction
+        resid = resid - step * image
+        descent = inverse(resid)
+        error, previous = resid @ descent, error
+        direction = descent + error / previous * direction
+    return solution
+
+
+class _Kriging:
+    """The likeliest sums over `runs`, for a series with this spectrum on its cosines."""
+
+    def __init__(self, runs: Runs, spectrum: Array) -> None:
+        self.runs = runs
+        self.precision = np.r_[0, 1 / spectrum[1:]]  # the level is free
+        by_lag = fft.irfft(np.append(self.precision, self.precision[-1]))
+        self.own_precision = by_lag[0]
+        correlations = by_lag[np.diff(runs.rows[runs.starts])] / by_lag[0]
+        self.correlations = correlations.clip(0, _HIGHEST_CORRELATION)
+
+    def _terms(self, sums: Array) -> Array:
+        series = np.zeros(len(self.precision))
+        series[self.runs.rows] = self.runs.shared(sums)
+        return np.asarray(fft.dct(series, norm="ortho"))
+
+    def _scores(self, terms: Array) -> Array:
+        weighted = fft.idct(terms * self.precision, norm="ortho")
+        return self.runs.sums(weighted[self.runs.rows]) / self.runs.lengths
+
+    def _markov_inverse(self, scores: Array) -> Array:
+        """As if each run depended on the others only through its neighbours."""
+        rho = self.correlations
+        innovations = np.r_[scores[0], (scores[1:] - rho * scores[:-1]) / (1 - rho**2)]
+        innovations[:-1] -= rho * innovations[1:]
+        return np.asarray(innovations / self.own_precision)
+
+    def fit(self, terms: Array) -> tuple[Array, Array]:
+        """What each run holds beyond its likeliest sum, and the terms without that."""
+        excess = _conjugate_gradients(
+            lambda sums: self._scores(self._terms(sums)),
+            self._markov_inverse,
+            self._scores(terms),
+        )
+        return excess, terms - self._terms(excess)
+
+
+class _Bands:
+    """Octaves of the cosine transform's terms, with a spectrum that is straight between."""
+
+    def __init__(self, length: int) -> None:
+        count = max(int(np.log2(length / _LOWEST_BAND)), 1)
+        edges = length // 2 ** np.arange(count, -1, -1)
+        self.starts = np.r_[1, edges[:-1]]
+        self.sizes = np.diff(self.starts, append=length)
+        self.log_terms = np.log(np.arange(length).clip(1))
+        self.log_centres = np.log(edges * np.sqrt(0.5))
+
+    def means(self, values: Array) -> Array:
+        return np.asarray(np.add.reduceat(values, self.starts) / self.sizes)
+
+    def spectrum(self, heights: Array) -> Array:
+        return np.exp(np.interp(self.log_terms, self.log_centres, np.log(heights)))
+
+
+def _carried_on(estimates: Array, errors: Array) -> Array:
+    """From high to low frequencies, weigh each estimate against the slope so far."""
+    heights = estimates.clip(errors)
+    for band in reversed(range(len(heights) - _SLOPE_BANDS)):
+        above = heights[band + 1 : band + 1 + _SLOPE_BANDS]
+        fall = (above[-1] / above[0]) ** (1 / (_SLOPE_BANDS - 1))
+        carried = above[0] / np.clip(fall, 1, _STEEPEST_FALL)
+        shown = estimates[band] - _SIGNIFICANT * errors[band]
+        doubt = _CARRYING_ERROR * max(carried, shown)
+        trust = doubt**2 / (doubt**2 + errors[band] ** 2)
+        weighed = carried + trust * (estimates[band] - carried)
+        heights[band] = max(weighed, shown, above[0] / _STEEPEST_FALL)
+    return heights
+
+
+def redraw_sums(series: Array, rows: IntArray) -> None:
+    """Move each run of these `rows` to a sum that is drawn given the rest of the series."""
+    length = len(series)
+    is_free = np.zeros(length, bool)
+    is_free[rows] = True
+    is_free[-1] = True
+    padding = (0, fft.next_fast_len(length, real=True) - length)
+    is_free = np.pad(is_free, padding, "symmetric")
+    is_free[[0, -1]] = True  # the transform takes the phase for zero at both ends
+    runs = Runs.of(np.flatnonzero(is_free))
+    terms = fft.dct(np.pad(series, padding, "symmetric"), norm="ortho")
+
+    bands = _Bands(len(terms))
+    heights = bands.means(terms**2)
+    signs = sign_of(series) * np.random.default_rng(0).choice([-1, 1], len(terms))
+    for _ in range(_ROUNDS):
+        spectrum = bands.spectrum(heights)
+        kriging = _Kriging(runs, spectrum)
+        excess, left = kriging.fit(terms)
+        draws, simulated = kriging.fit(signs * np.sqrt(spectrum))
+        # A step of Fisher scoring. Kriging leaves a share `seen` of each band's power.
+        power = bands.means(left**2 / spectrum)
+        seen = bands.means(simulated**2 / spectrum)
+        estimates = heights * (1 + (power / seen - 1) / seen)
+        errors = heights * np.maximum(power / seen, 1 - seen) / seen
+        heights = _carried_on(estimates, errors * np.sqrt(4 / bands.sizes))
+
+    change = runs.shared(draws - excess)
+    series[rows] += change[np.searchsorted(runs.rows, rows)]

@@ -1,0 +1,31 @@
+"""A quick look at a series' Haar variances, which no outlier can spoil."""
+
+import numpy as np
+
+from robusttsa._typing import Array
+
+_MEDIAN_SQUARE = 0.4549364  # of a standard normal variable
+_FEWEST_COEFFICIENTS = 16
+_MOST_COEFFICIENTS = 2048
+
+
+def median_variance(coefficients: Array) -> float:
+    """From the median of the squares that are not zero; one if there is none."""
+    squares = coefficients**2
+    squares = squares[squares > 0]
+    if not len(squares):
+        return 1.0
+    middle = len(squares) // 2
+    return float(np.partition(squares, middle)[middle] / _MEDIAN_SQUARE)
+
+
+def rough_variances(series: Array) -> Array:
+    """At the scales 2, 4, ..., from the means of blocks that do not overlap."""
+    means = series
+    variances: list[float] = []
+    while len(means) > _FEWEST_COEFFICIENTS or not variances:
+        odd_stride = len(means) // _MOST_COEFFICIENTS | 1
+        changes = means[1::odd_stride] - means[:-1:odd_stride]
+        variances.append(median_variance(changes / 2))
+        means = (means[1::2] + means[:-1:2]) / 2
+    return np.array(variances)

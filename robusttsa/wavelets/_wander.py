@@ -1,0 +1,79 @@
+"""Spikes go and wander stays: a bias that hops is noise to be measured.
+
+Hops are rare at most scales, so the robust equation rejects the coefficients that hold
+one. Yet their wavelet variance is that of a random walk, and a filter must allow for it.
+"""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from robusttsa._typing import Array, BoolArray, IntArray
+from robusttsa.disturbances._priors import longest_patch
+from robusttsa.wavelets._psi import CLASSICAL
+from robusttsa.wavelets._transform import Scales
+
+# Fewer coefficients that do not overlap say little about a scale's distribution.
+_FEWEST_INDEPENDENT = 16
+# Two curves part if their variances differ by this factor, and by so many standard errors.
+_PARTING = 1.25
+_SIGNIFICANT = 4.0
+# The excess kurtosis of a scale's coefficients is this times the relative variance of the
+# hops' sum of squares, for each coefficient that does not overlap. It is the ratio of the
+# fourth to the squared second moment of Haar's triangular response to a step.
+_TRIANGLE_KURTOSIS = 9 / 5
+
+
+def _log_ratios(robust: Scales) -> tuple[Array, Array]:
+    """Those of the classical to the robust variances, and the least that is a parting.
+
+    A scale without a root has an infinite ratio. One that cannot be judged has none.
+    """
+    classical = robust.mean_squares
+    independent = robust.independent
+    is_judged = (independent >= _FEWEST_INDEPENDENT) & (classical > 0)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        logs = np.log(classical / np.nan_to_num(robust.variance))
+    # What a robust variance adds to the classical one's error is uncorrelated with that.
+    errors = np.sqrt((1 / robust.psi.efficiency - 1) / independent.clip(1))
+    limits = np.maximum(_SIGNIFICANT * errors, math.log(_PARTING))
+    return np.where(is_judged, logs, 0), limits
+
+
+def _outlasts_patches(scales: Scales) -> BoolArray:
+    return np.asarray(scales.widths > 2 * longest_patch(len(scales.series)))
+
+
+def parting_levels(robust: Scales) -> IntArray:
+    """Where the robust variances lie far lower, at scales that average any spike."""
+    logs, limits = _log_ratios(robust)
+    return np.flatnonzero((logs > limits) & _outlasts_patches(robust))
+
+
+def shows_hops(robust: Scales) -> bool:
+    """Whether the curves part further as the scale grows.
+
+    Spikes and loud spells part them most at the fine scales.
+    """
+    logs, limits = _log_ratios(robust)
+    least_so_far = np.minimum.accumulate(logs.clip(0))
+    return bool(((logs > least_so_far + limits) & _outlasts_patches(robust)).any())
+
+
+def with_wander(robust: Scales, always: bool = False) -> Scales:
+    """For a screened series that hops, the classical variances in place of the `robust`.
+
+    They come with the error that is due to the hops' small number.
+    """
+    if not (always or shows_hops(robust)):
+        return robust
+    classical = robust.mean_squares
+    scales = replace(
+        robust, psi=CLASSICAL, variance=classical, slopes=np.ones(len(classical))
+    )
+    independent = scales.independent
+    squares = scales.kurtoses() / (_TRIANGLE_KURTOSIS * independent.clip(1))
+    squares[(independent < _FEWEST_INDEPENDENT) | ~_outlasts_patches(scales)] = 0
+    # The same hops make all the coarser scales, which are too short to show it.
+    return replace(scales, hop_errors=np.sqrt(np.maximum.accumulate(squares.clip(0))))
