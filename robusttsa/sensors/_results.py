@@ -102,7 +102,7 @@ class IMUCalibration(Saved):
             needed = duration(min(walk.needed for walk in unseen.values()))
             yield (
                 f"The random walk of {', '.join(unseen)} is not determined. That takes a "
-                f"recording of at least {needed}, and usually of three hours or more."
+                f"recording of at least {needed}; the smaller it is, the longer."
             )
 
     def summary(self, alpha: float = 0.05) -> CalibrationSummary:

@@ -1,4 +1,4 @@
-"""Reading and rewriting a text file without changing how it is encoded."""
+"""Reading and rewriting a UTF-8 file, with its line ends and its byte order mark."""
 
 import codecs
 import os
@@ -8,13 +8,6 @@ from pathlib import Path
 
 from robusttsa.base._saving import replacing
 
-_BYTE_ORDER_MARKS = {
-    codecs.BOM_UTF8: "utf-8",
-    codecs.BOM_UTF16_LE: "utf-16-le",
-    codecs.BOM_UTF16_BE: "utf-16-be",
-}
-# Carries bytes that are not UTF-8 through unchanged, so no code page has to be guessed.
-_KEEP_BYTES = "surrogateescape"
 _WRITE_BITS = stat.S_IWUSR | stat.S_IWGRP | stat.S_IWOTH
 
 
@@ -24,12 +17,11 @@ class TextFile:
 
     path: Path
     text: str = ""
-    encoding: str = "utf-8"
     byte_order_mark: bytes = b""
 
     def rewrite(self, text: str) -> None:
         """Replace the file's text in one step."""
-        content = self.byte_order_mark + text.encode(self.encoding, _KEEP_BYTES)
+        content = self.byte_order_mark + text.encode()
         with replacing(self.path) as stream:
             stream.write(content)
 
@@ -44,10 +36,10 @@ def read_for_editing(path: Path) -> TextFile:
     if not (path.stat().st_mode & _WRITE_BITS and os.access(path, os.W_OK)):
         raise ValueError("It is read-only. Make it writable, or write to a new file.")
     content = path.read_bytes()
-    mark = next((mark for mark in _BYTE_ORDER_MARKS if content.startswith(mark)), b"")
-    encoding = _BYTE_ORDER_MARKS.get(mark, "utf-8")
+    mark = codecs.BOM_UTF8 if content.startswith(codecs.BOM_UTF8) else b""
     try:
-        text = content.removeprefix(mark).decode(encoding, _KEEP_BYTES)
+        return TextFile(path, content.removeprefix(mark).decode(), mark)
     except UnicodeDecodeError as error:
-        raise ValueError(f"It is not valid {encoding}. Save it as UTF-8.") from error
-    return TextFile(path, text, encoding, mark)
+        raise ValueError(
+            "Its encoding is not UTF-8, the only one that Kalibr reads. Save it as UTF-8."
+        ) from error

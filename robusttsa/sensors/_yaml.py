@@ -26,9 +26,8 @@ _FLOAT = "tag:yaml.org,2002:float"
 _NULL = "tag:yaml.org,2002:null"
 _MERGE_KEY = ("tag:yaml.org,2002:merge", "<<")
 
-# The parser rejects OpenCV's header, "%YAML:1.0", and bytes that were not decoded.
+# The parser rejects OpenCV's header, "%YAML:1.0".
 _HEADER = re.compile(r"^%(?=YAML)", re.MULTILINE)
-_UNDECODED_BYTE = re.compile("[\udc80-\udcff]")
 # Characters that mean nothing special, in block style or in flow style.
 _PLAIN_WORD = re.compile(r"[\w/~][\w/.-]*", re.ASCII)
 _COLON = re.compile(r"[ \t]*:")
@@ -57,7 +56,6 @@ class _AliasComposer(Composer):
 def _compose(text: str) -> Any:
     """The node tree, or None for no document. Its marks are positions in `text`."""
     readable = _HEADER.sub("#", text)
-    readable = _UNDECODED_BYTE.sub("\N{REPLACEMENT CHARACTER}", readable)
     yaml = YAML(typ="safe", pure=True)
     yaml.Composer = _AliasComposer
     return yaml.compose(readable)

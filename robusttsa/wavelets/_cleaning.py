@@ -32,15 +32,12 @@ from robusttsa.disturbances._priors import Priors
 from robusttsa.processes._latent import Latent
 from robusttsa.processes._terms import RW
 from robusttsa.wavelets._draws import normal_shocks
+from robusttsa.wavelets._episodes import bursts, mirror_into, recurring_shifts
 from robusttsa.wavelets._layout import NOTHING, Layout
 from robusttsa.wavelets._phase import has_phase_noise, redraw_sums, restore_sums
 
 _NONE = np.empty(0)
 _LONGEST_RESPONSE = 10_000  # by then an impulse response has died out or levelled off
-# Level shifts recur if there are so many that are at least this share of one's size.
-# A sensor that was moved and put back makes two.
-_RECURRING = 4
-_LIKE_SIZE = 0.25
 
 
 class Cleaned(NamedTuple):
@@ -48,7 +45,8 @@ class Cleaned(NamedTuple):
 
     The disturbances that were `found` are taken out, except for the level shifts at the
     rows `hops`. `ar` and `variance` are those of the autoregression that found them.
-    Results of release 0.1.0 bring their own `interpolation_errors`.
+    Results of release 0.1.0 bring their own `interpolation_errors`. In a
+    clock's frequency, the draws may have `hidden` a white noise of about that variance.
     """
 
     series: Array
@@ -57,6 +55,7 @@ class Cleaned(NamedTuple):
     variance: float = math.nan
     interpolation_errors: Array | None = None
     hops: IntArray = NOTHING
+    hidden: float = 0.0
 
     @property
     def replaced(self) -> IntArray:
@@ -113,15 +112,6 @@ def _ordinary_outages(joint: Joint[Autoregression], layout: Layout) -> IntArray:
     return np.setdiff1d(layout.outages, shifted)
 
 
-def recurring_shifts(found: Disturbances) -> IntArray:
-    """The times of the level shifts that have several of their like."""
-    shifts = found.of_kind(Kind.LEVEL_SHIFT)
-    sizes = np.abs(shifts.estimates)
-    if len(sizes) < _RECURRING:
-        return NOTHING
-    return shifts.times[_LIKE_SIZE * sizes <= np.sort(sizes)[-_RECURRING]]
-
-
 def _without(found: Disturbances, left_out: IntArray) -> Disturbances:
     rivals = []
     for probability, times, kinds in found.rivals:
@@ -169,10 +159,13 @@ def _replace_by_draws(
     return _Drawn(drawn, errors)
 
 
-def _keep_phase(y: Array, drawn: _Drawn, layout: Layout, variance: float) -> None:
-    """Mend what draws and outages do to the running sum, if that is a clock's phase."""
+def _keep_phase(y: Array, drawn: _Drawn, layout: Layout, variance: float) -> float:
+    """Mend what draws and outages do to the running sum, if that is a clock's phase.
+
+    Returns the variance of the white noise that may be hidden by them.
+    """
     if not (len(drawn.rows) or len(layout.outages)):
-        return
+        return 0.0
     is_clock = has_phase_noise(y)
     loose = drawn.rows
     if len(loose) and (is_clock or layout.keeps_sums):
@@ -180,8 +173,7 @@ def _keep_phase(y: Array, drawn: _Drawn, layout: Layout, variance: float) -> Non
         loose = restore_sums(y, loose, drawn.errors, is_outlier, math.sqrt(variance))
     if not layout.keeps_sums:  # the row after an outage takes up the step across it
         loose = np.union1d(loose, layout.outages)
-    if is_clock and len(loose):
-        redraw_sums(y, loose)
+    return redraw_sums(y, loose) if is_clock and len(loose) else 0.0
 
 
 def _take_out_effects(y: Array, model: Autoregression, found: Disturbances) -> None:
@@ -223,13 +215,15 @@ def clean_regression(
     model = joint.model
     found = _without(joint.found, _ordinary_outages(joint, layout))
     drawn = _replace_by_draws(raw, in_gaps, layout, model, found)
-    hops = recurring_shifts(found) if keeps_hops else NOTHING
+    hops = recurring_shifts(found, len(raw)) if keeps_hops else NOTHING
     cleaned = Cleaned(raw, found, model.coefficients.ar, model.variance, hops=hops)
     _take_out_effects(raw, model, cleaned.taken_out)
     if x is not None:
         raw -= model.slopes @ x
-    _keep_phase(raw, drawn, layout, model.variance)
-    return cleaned, model.slopes
+    if integrated:
+        mirror_into(raw, bursts(found, len(raw)))
+    hidden = _keep_phase(raw, drawn, layout, model.variance)
+    return cleaned._replace(hidden=hidden), model.slopes
 
 
 def clean(
@@ -263,13 +257,13 @@ def bridge(raw: Array, layout: Layout, integrated: bool) -> Cleaned:
         return Cleaned(raw)
     y = raw.copy()
     if not len(layout.gaps):
-        _keep_phase(y, _Drawn(NOTHING, _NONE), layout, math.nan)
-        return Cleaned(y)
+        hidden = _keep_phase(y, _Drawn(NOTHING, _NONE), layout, math.nan)
+        return Cleaned(y, hidden=hidden)
     in_gaps = _open_gaps(y, layout)
     model = trusting_autoregression(y, layout, integrated)
     drawn = _replace_by_draws(y, in_gaps, layout, model, NO_DISTURBANCES)
-    _keep_phase(y, drawn, layout, model.variance)
-    return Cleaned(y)
+    hidden = _keep_phase(y, drawn, layout, model.variance)
+    return Cleaned(y, hidden=hidden)
 
 
 def _with_shocks(cleaned: Cleaned, found: Disturbances) -> Array:
@@ -299,4 +293,4 @@ def with_disturbances(cleaned: Cleaned, raw: Array, layout: Layout) -> Cleaned:
     bridged[layout.gaps] = series[layout.gaps]
     mended = np.setdiff1d(layout.outages, cleaned.found.times)
     bridged[mended] = series[mended]
-    return Cleaned(bridged)
+    return Cleaned(bridged, hidden=cleaned.hidden)

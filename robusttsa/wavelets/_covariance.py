@@ -153,7 +153,7 @@ def _positive_definite(cov: Array) -> Array:
 def gaussian_cov(scales: Scales, spectrum: Spectrum, psi: Psi) -> Array:
     """The covariance on the usable levels, for a Gaussian process with this spectrum.
 
-    Any hops add their shared error to it.
+    The scales' shared error is added.
     """
     usable = scales.usable
     all_counts = scales.counts
@@ -185,5 +185,5 @@ def gaussian_cov(scales: Scales, spectrum: Spectrum, psi: Psi) -> Array:
         # A mean of influences varies no more than a single one does.
         cov[k, : k + 1] = cov[: k + 1, k] = np.minimum(row, 2 / psi.efficiency)
 
-    hops = scales.hop_errors[usable]
-    return _positive_definite(cov) / scales.observed_share**2 + np.outer(hops, hops)
+    shared = scales.shared_errors[usable]
+    return _positive_definite(cov) / scales.observed_share**2 + np.outer(shared, shared)

@@ -10,7 +10,7 @@ from robusttsa.base._estimate import Note
 from robusttsa.wavelets._moments import MomentFit
 from robusttsa.wavelets._range import READING_TIME, level_at
 from robusttsa.wavelets._transform import Scales
-from robusttsa.wavelets._wander import parting_levels, shows_hops
+from robusttsa.wavelets._wander import has_few_hops, parting_levels, shows_hops
 
 # A fitted Allan deviation should be within this factor of the measured one, wherever the
 # recording is so many averaging times long. There chance gives 7% at most.
@@ -72,8 +72,8 @@ def parting_notes(screened: Scales, rate: float | None) -> list[Note]:
         return []
     text = (
         f"The robust curve lies far below the classical one {_where(levels, rate)}, and "
-        "the listed outliers do not explain that. The level hops, or the noise is louder at "
-        "times. If that belongs to the noise, use efficiency=1 on the cleaned series."
+        "the listed outliers do not explain that. The level moved, or the noise was louder "
+        "for a time. Leave those rows out or, if they belong to the noise, use efficiency=1."
     )
     return [Note(text, EstimationWarning)]
 
@@ -101,4 +101,11 @@ def wander_notes(scales: Scales, hops: int, stepped: bool) -> list[Note]:
         reason = f"{hops} level shifts recur, and stay in the series"
     elif stepped:
         reason = "Many values repeat the one before"
-    return [Note(f"{reason}, so all that screening has left counts in full as noise.")]
+    text = f"{reason}, so all that screening has left counts in full as noise."
+    if not has_few_hops(scales.shared_errors):
+        return [Note(text)]
+    text += (
+        " One or two events make most of the wander, so its size is rough. If the sensor "
+        "was moved or had just started, leave those rows out."
+    )
+    return [Note(text, EstimationWarning)]

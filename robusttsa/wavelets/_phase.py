@@ -9,6 +9,7 @@ the cosine transform. The spectrum for that is estimated in turns with the draws
 the gaps hide it, it keeps the slope of the last octaves that they leave to be seen.
 """
 
+import math
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -27,12 +28,14 @@ _NOISY_LEVELS = 2
 # Outliers cancel if their sum is within so many of its standard deviations.
 _CANCELS = 3.0
 
-_ROUNDS = 4  # each takes the error of the spectrum to about its square
+_ROUNDS = 5
+_FLOORS = 200
 _LOWEST_BAND = 16  # terms of the transform; each other band is an octave
 _SLOPE_BANDS = 3
 _STEEPEST_FALL = 4.0  # per octave: that of white phase noise
 # The relative error of carrying a slope on for one octave.
 _CARRYING_ERROR = 0.3
+_LEAST_NOISE = 1e-3  # that gaps add to a band, as a share of its power
 _SIGNIFICANT = 3.0  # standard errors
 _MOST_ITERATIONS = 200
 _SETTLED = 0.1  # the squared error of a solution, in variances of a draw
@@ -162,23 +165,47 @@ class _Bands:
         return np.exp(np.interp(self.log_terms, self.log_centres, np.log(heights)))
 
 
-def _carried_on(estimates: Array, errors: Array) -> Array:
-    """From high to low frequencies, weigh each estimate against the slope so far."""
-    heights = estimates.clip(errors)
+def _carried_on(estimates: Array, errors: Array) -> tuple[Array, Array]:
+    """From high to low frequencies, weigh each estimate against the slope so far.
+
+    Each column of `estimates` is a spectrum, and gets its heights and its deviance.
+    """
+    heights = np.maximum(estimates, errors[:, None])
+    deviance = np.zeros(estimates.shape[1])
     for band in reversed(range(len(heights) - _SLOPE_BANDS)):
         above = heights[band + 1 : band + 1 + _SLOPE_BANDS]
         fall = (above[-1] / above[0]) ** (1 / (_SLOPE_BANDS - 1))
-        carried = above[0] / np.clip(fall, 1, _STEEPEST_FALL)
+        carried = above[0] / fall.clip(1, _STEEPEST_FALL)
+        surprise = estimates[band] - carried
         shown = estimates[band] - _SIGNIFICANT * errors[band]
-        doubt = _CARRYING_ERROR * max(carried, shown)
-        trust = doubt**2 / (doubt**2 + errors[band] ** 2)
-        weighed = carried + trust * (estimates[band] - carried)
-        heights[band] = max(weighed, shown, above[0] / _STEEPEST_FALL)
-    return heights
+        doubt = (_CARRYING_ERROR * np.maximum(carried, shown)) ** 2
+        variance = doubt + errors[band] ** 2
+        least = np.maximum(shown, above[0] / _STEEPEST_FALL)
+        heights[band] = np.maximum(carried + doubt / variance * surprise, least)
+        deviance += surprise**2 / variance + np.log(variance)
+    return heights, deviance
 
 
-def redraw_sums(series: Array, rows: IntArray) -> None:
-    """Move each run of these `rows` to a sum that is drawn given the rest of the series."""
+def _smoothed(estimates: Array, errors: Array) -> tuple[Array, float]:
+    """The heights, as a slope that carries on above the likeliest floor of white noise.
+
+    Hidden bands may show that floor together where none does alone. Its standard error
+    is the second result.
+    """
+    highest = (estimates + _SIGNIFICANT * errors).clip(errors).min()
+    floors = np.linspace(0, highest, _FLOORS)
+    heights, deviance = _carried_on(estimates[:, None] - floors, errors)
+    best = np.argmin(deviance)
+    likelihoods = np.exp((deviance[best] - deviance) / 2)
+    spread = np.average((floors - floors[best]) ** 2, weights=likelihoods)
+    return heights[:, best] + floors[best], math.sqrt(spread)
+
+
+def redraw_sums(series: Array, rows: IntArray) -> float:
+    """Move each run of these `rows` to a sum that is drawn given the rest of the series.
+
+    Returns the standard error of a white noise's variance in the bands that the gaps hide.
+    """
     length = len(series)
     is_free = np.zeros(length, bool)
     is_free[rows] = True
@@ -192,7 +219,7 @@ def redraw_sums(series: Array, rows: IntArray) -> None:
     bands = _Bands(len(terms))
     heights = bands.means(terms**2)
     signs = sign_of(series) * np.random.default_rng(0).choice([-1, 1], len(terms))
-    for _ in range(_ROUNDS):
+    for round_ in range(_ROUNDS):
         spectrum = bands.spectrum(heights)
         kriging = _Kriging(runs, spectrum)
         excess, left = kriging.fit(terms)
@@ -201,8 +228,12 @@ def redraw_sums(series: Array, rows: IntArray) -> None:
         power = bands.means(left**2 / spectrum)
         seen = bands.means(simulated**2 / spectrum)
         estimates = heights * (1 + (power / seen - 1) / seen)
-        errors = heights * np.maximum(power / seen, 1 - seen) / seen
-        heights = _carried_on(estimates, errors * np.sqrt(4 / bands.sizes))
+        noise = heights * (1 / seen - 1).clip(_LEAST_NOISE)
+        errors = np.sqrt(4 * noise * (noise + 2 * estimates.clip(0)) / bands.sizes)
+        smoothed, floor_error = _smoothed(estimates, errors)
+        # Each band's step also moves its neighbours, so near the end a whole one overshoots.
+        heights = (heights + smoothed) / 2 if round_ else smoothed
 
     change = runs.shared(draws - excess)
     series[rows] += change[np.searchsorted(runs.rows, rows)]
+    return floor_error

@@ -5,8 +5,10 @@ the most precise, so they would rule the fit.
 """
 
 import math
+from bisect import bisect_left
 from collections.abc import Callable
 from dataclasses import replace
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -74,19 +76,26 @@ def fit_where_terms_hold(
     the coarse scales does not count.
     """
 
+    @cache
     def fit_from(level: int) -> MomentFit:
         return match(replace(scales, fitted=range(level, scales.fitted.stop)))
 
-    fit = match(scales)
-    latest = _latest_start(scales, rate, len(fit.params))
-    if not (latest and _is_rejected(fit.misfit()[0], fit.df)):
-        return fit
-    coarse = fit_from(latest)
-    coarse_misfit, _ = coarse.misfit()
-    for level in range(latest - 1):
-        fit = fit_from(level) if level else fit
-        if not _is_rejected(fit.misfit()[0] - coarse_misfit, fit.df - coarse.df):
-            # A bias that just passes is still a few standard errors. A scale further on,
-            # it is a third of that.
-            return fit_from(level + 1) if level else fit
-    return coarse
+    @cache
+    def misfit_from(level: int) -> float:
+        return fit_from(level).misfit()[0]
+
+    whole = fit_from(0)
+    latest = _latest_start(scales, rate, len(whole.params))
+    if not (latest and _is_rejected(misfit_from(0), whole.df)):
+        return whole
+
+    def agrees(level: int) -> bool:
+        rise = misfit_from(level) - misfit_from(latest)
+        return not _is_rejected(rise, fit_from(level).df - fit_from(latest).df)
+
+    if agrees(0):
+        return whole
+    finest = bisect_left(range(latest - 1), True, lo=1, key=agrees)
+    # A bias that just passes is still a few standard errors. A scale further on, it is a
+    # third of that.
+    return fit_from(min(finest + 1, latest))

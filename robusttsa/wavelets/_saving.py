@@ -33,11 +33,11 @@ _SCALES = Keys(
     "variance",
     "slopes",
     "mean_squares",
-    "hop_errors",
+    "shared_errors",
     wavelet_order="order",
     filled_share="filled",
 )
-_SCREENING = Keys("series", "ar", "variance", "interpolation_errors", "hops")
+_SCREENING = Keys("series", "ar", "variance", "interpolation_errors", "hops", "hidden")
 _COSINE_TRANSFORM = Keys("resid", "frequencies", "kept", "pieces", regressors="x")
 _ESTIMATOR = Keys("has_level", "levels", "keeps_hops", "stepped")
 _SERIES = Keys("centre", scale="unit", k_nuisance="nuisance")

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from robusttsa import _kernels
-from robusttsa._typing import Array, IntArray
+from robusttsa._typing import Array, BoolArray, IntArray
 from robusttsa.wavelets._cleaning import Cleaned
 from robusttsa.wavelets._filters import HAAR, filter_pair, filter_width
 from robusttsa.wavelets._layout import Layout
@@ -20,7 +20,7 @@ from robusttsa.wavelets._psi import CLASSICAL, Psi
 from robusttsa.wavelets._rough import median_variance
 
 _START_ROWS = 2048
-_KURTOSIS_ROWS = 2**16  # several to each filter of up to 10,000 rows in a million
+_SAMPLES_PER_WIDTH = 4  # so that a kurtosis meets every rare event
 # The equation's slope in the sample replaces that at the normal model only if this many
 # coefficients do not overlap, and if it is at least this share of it. Else it is too noisy.
 _STABLE_COEFFICIENTS = 32
@@ -149,8 +149,8 @@ class Scales:
         The classical variances of the same coefficients.
     fitted : range
         The levels, from zero, to which a model is fitted.
-    hop_errors : ndarray
-        A relative error that all levels share, beyond those of a Gaussian process.
+    shared_errors : ndarray
+        One further error of all levels, relative to each: from hops, or a clock's gaps.
     """
 
     series: Array
@@ -163,7 +163,7 @@ class Scales:
     slopes: Array
     mean_squares: Array
     fitted: range
-    hop_errors: Array
+    shared_errors: Array
 
     @classmethod
     def of(
@@ -192,9 +192,11 @@ class Scales:
 
         estimates = _estimate(bridges.insert(series), order, psi, runs)
         filled = (len(cleaned.replaced) + len(layout.gaps)) / layout.length
-        fitted, hop_errors = range(levels), np.zeros(levels)
+        fitted = range(levels)
+        sizes = np.where(estimates.variance > 0, estimates.variance, np.inf)
+        shared_errors = cleaned.hidden / (2.0 ** np.arange(1, levels + 1) * sizes)
         return cls(
-            series, order, psi, filled, bridges, runs, *estimates, fitted, hop_errors
+            series, order, psi, filled, bridges, runs, *estimates, fitted, shared_errors
         )
 
     def like(self, series: Array) -> "Scales":
@@ -231,12 +233,13 @@ class Scales:
         """The share of the rows that inform; a draw only adds noise."""
         return 1 - min(self.filled, _MOST_FILLED)
 
-    def kurtoses(self) -> Array:
-        """The excess kurtosis of each level's coefficients; zero where it has none."""
+    def kurtoses(self, is_wanted: BoolArray) -> Array:
+        """The excess kurtosis of each wanted level's coefficients; zero for the others."""
         kurtoses = np.zeros(len(self.runs))
+        sizes = _SAMPLES_PER_WIDTH * self.independent
         for j, level in enumerate(self.levels(len(self.runs))):
-            if len(self.runs[j]):
-                squares = level.sample(self.runs[j], _KURTOSIS_ROWS) ** 2
+            if is_wanted[j]:
+                squares = level.sample(self.runs[j], int(sizes[j])) ** 2
                 if squares.any():
                     kurtoses[j] = np.mean((squares / squares.mean()) ** 2) - 3
         return kurtoses

@@ -23,6 +23,8 @@ _SIGNIFICANT = 4.0
 # hops' sum of squares, for each coefficient that does not overlap. It is the ratio of the
 # fourth to the squared second moment of Haar's triangular response to a step.
 _TRIANGLE_KURTOSIS = 9 / 5
+_FEW_HOPS = 2.5
+_LARGEST_HOP = 6.0  # standard deviations of the white noise; the screening finds those
 
 
 def _log_ratios(robust: Scales) -> tuple[Array, Array]:
@@ -61,19 +63,46 @@ def shows_hops(robust: Scales) -> bool:
     return bool(((logs > least_so_far + limits) & _outlasts_patches(robust)).any())
 
 
+def _hop_errors(scales: Scales) -> Array:
+    """The relative error that comes from the hops' number: one over its root."""
+    independent = scales.independent
+    is_judged = (independent >= _FEWEST_INDEPENDENT) & _outlasts_patches(scales)
+    squares = scales.kurtoses(is_judged) / (_TRIANGLE_KURTOSIS * independent.clip(1))
+    # The same hops make all the coarser scales, which are too short to show it.
+    return np.sqrt(np.maximum.accumulate(squares.clip(0)))
+
+
+def has_few_hops(errors: Array) -> bool:
+    """Whether these errors of the hops' number say that one or two make the wander."""
+    return bool(errors.max() ** 2 > 1 / _FEW_HOPS)
+
+
+def _outgrows_hops(robust: Scales) -> bool:
+    """Whether the level moved further than it can in one unnoticed hop."""
+    levels = parting_levels(robust)
+    excess = (robust.mean_squares - np.nan_to_num(robust.variance))[levels]
+    # A step of size d adds d^2 width / 12 to the sum of the squared coefficients.
+    squared_move = (12 * excess * robust.independent[levels]).max(initial=0)
+    white_noise = (robust.variance * robust.widths)[~_outlasts_patches(robust)]
+    return bool(
+        squared_move > _LARGEST_HOP**2 * np.nan_to_num(white_noise).max(initial=0)
+    )
+
+
 def with_wander(robust: Scales, always: bool = False) -> Scales:
     """For a screened series that hops, the classical variances in place of the `robust`.
 
-    They come with the error that is due to the hops' small number.
+    A lone large move is no noise, although it was too gradual for the screening.
     """
     if not (always or shows_hops(robust)):
         return robust
-    classical = robust.mean_squares
-    scales = replace(
-        robust, psi=CLASSICAL, variance=classical, slopes=np.ones(len(classical))
+    errors = _hop_errors(robust)
+    if not always and has_few_hops(errors) and _outgrows_hops(robust):
+        return robust
+    return replace(
+        robust,
+        psi=CLASSICAL,
+        variance=robust.mean_squares,
+        slopes=np.ones(len(errors)),
+        shared_errors=np.hypot(robust.shared_errors, errors),
     )
-    independent = scales.independent
-    squares = scales.kurtoses() / (_TRIANGLE_KURTOSIS * independent.clip(1))
-    squares[(independent < _FEWEST_INDEPENDENT) | ~_outlasts_patches(scales)] = 0
-    # The same hops make all the coarser scales, which are too short to show it.
-    return replace(scales, hop_errors=np.sqrt(np.maximum.accumulate(squares.clip(0))))

@@ -239,7 +239,7 @@ def _scales(old: Any) -> Record:
         | _pick(old.psi, "norm", tuning="c")
         | {
             "mean_squares": np.full(levels, np.nan),
-            "hop_errors": np.zeros(levels),
+            "shared_errors": np.zeros(levels),
             "bridges": {"at": none, "lengths": none, "values": np.empty(0)},
             "fitted": (0, levels),
         }

@@ -65,5 +65,6 @@ def screening(old: Any) -> Record:
         "ar": -np.convolve(weights / weights[0], [1, -1])[1:],
         "variance": float(weights[0] ** -2),
         "interpolation_errors": errors,
+        "hidden": 0.0,
         "hops": np.empty(0, np.intp),
     }
