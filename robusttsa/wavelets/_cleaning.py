@@ -221,7 +221,7 @@ def clean_regression(
     if x is not None:
         raw -= model.slopes @ x
     if integrated:
-        mirror_into(raw, bursts(found, len(raw)))
+        mirror_into(raw, bursts(found, len(raw)), cleaned.shifts)
     hidden = _keep_phase(raw, drawn, layout, model.variance)
     return cleaned._replace(hidden=hidden), model.slopes
 

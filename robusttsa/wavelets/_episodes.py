@@ -62,10 +62,11 @@ def bursts(found: Disturbances, length: int) -> IntArray:
     return stretches[inside > _DENSER * elsewhere * lengths]
 
 
-def mirror_into(series: Array, stretches: IntArray) -> None:
+def mirror_into(series: Array, stretches: IntArray, shifts: IntArray) -> None:
     """Overwrite each stretch with the mirror images of its two sides.
 
     Over so many rows, draws from an autoregression would wander as the series does not.
+    The images meet at one of the `shifts` if they can, since no coefficient spans that.
     """
     limits = np.r_[0, stretches.ravel(), len(series)]
     for i, (start, stop) in enumerate(stretches):
@@ -74,6 +75,9 @@ def mirror_into(series: Array, stretches: IntArray) -> None:
         if not (sides := len(before) + len(after)):
             continue
         middle = start + (stop - start) * len(before) // sides
+        inside = shifts[(start <= shifts) & (shifts < stop)]
+        if len(inside) and len(before) and len(after):
+            middle = inside[np.argmin(np.abs(inside - middle))]
         if middle > start:
             near = before[start - middle :]
             mirrored = np.pad(near, (0, middle - start), "symmetric")

@@ -132,22 +132,12 @@ def test_the_imu_is_found_and_other_data_stay(path, text, location, topic):
     assert yaml.safe_load(update(path, text)) == expected
 
 
-@pytest.mark.parametrize(
-    ("mark", "encoding"),
-    [
-        (codecs.BOM_UTF8, "utf-8"),
-        (codecs.BOM_UTF16_LE, "utf-16-le"),
-        (codecs.BOM_UTF16_BE, "utf-16-be"),
-        (b"", "cp1252"),
-    ],
-)
-def test_the_encoding_is_kept(path, mark, encoding):
+@pytest.mark.parametrize("mark", [codecs.BOM_UTF8, b""])
+def test_the_encoding_is_kept(path, mark):
     head = "%YAML:1.0\n# µg, “typical” … 20 °C\n"
-    path.write_bytes(
-        mark + (head + "accelerometer_noise_density: 1\n").encode(encoding)
-    )
+    path.write_bytes(mark + (head + "accelerometer_noise_density: 1\n").encode())
     update_imu_file(path, NUMBERS, None)
-    assert path.read_bytes() == mark + (head + ALL_KEYS).encode(encoding)
+    assert path.read_bytes() == mark + (head + ALL_KEYS).encode()
 
 
 @pytest.mark.parametrize("topic", ["/rig/imu_raw", "imu/data", "~imu"])
@@ -182,8 +172,8 @@ def test_a_bad_topic_is_refused(path, topic, error):
         (b"gyroscope_random_walk: 1\nimu0: {}\n", "several sensors"),
         (b"a: 1\n---\nb: 2\n", "not one valid YAML document"),
         (b"a: [1\n", "not one valid YAML document"),
-        (b"\x89PNG\x00\x01", "not one valid YAML document"),
-        (codecs.BOM_UTF16_LE + b"a", "not valid utf-16"),
+        ("# 20 °C\n".encode("cp1252"), "not UTF-8"),
+        ("a: 1\n".encode("utf-16"), "not UTF-8"),
         (b"- 1\n", "not a mapping"),
         (b"time,x,y\n0,1,2\n", "not a mapping"),
         (b"update_rate: 1\n'update_rate': 2\n", "update_rate occurs twice"),
