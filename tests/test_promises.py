@@ -39,7 +39,10 @@ def public_api():
     ):
         for name in module.__all__:
             value = getattr(module, name)
-            is_result = name.endswith("Results") or name == "WaveletVariance"
+            is_result = name.endswith("Results") or name in (
+                "WaveletVariance",
+                "IMUCalibration",
+            )
             yield prefix + name if is_result else describe(prefix + name, value)
             bases = [
                 base

@@ -155,17 +155,15 @@ def find_rhythm(
     slow one. A nominal `rate` decides.
     """
     spans = np.diff(seconds) / known
-    step = _usual_step(spans)
-    nominal = step or (rate and _common_step(seconds, 1 / rate))
-    if nominal and _is_near(nominal, rate):
-        return _by_steps(seconds, known, nominal)
     lag = max(min(_LONG_RUN, len(known) // 4), 1)
     long_run = float(np.median(_mean_steps(seconds, np.r_[0, np.cumsum(known)], lag)))
-    if 0 < long_run < _SLOWEST_DEVICE:
-        may_bunch = step is None or long_run > _BUNCHED * step
-        may_bunch |= _is_near(long_run, rate)
-        if may_bunch and (batched := _by_batches(seconds, known, long_run)):
-            return batched
-        shortest = float(np.quantile(spans, _SINGLE_SHARE))
-        step = step or _common_step(seconds, shortest)
-    return None if step is None else _by_steps(seconds, known, step)
+    is_device = 0 < long_run < _SLOWEST_DEVICE
+    step = _usual_step(spans)
+    if (step or is_device or rate) and not (step and _is_near(step, rate)):
+        step = _common_step(seconds, float(np.quantile(spans, _SINGLE_SHARE))) or step
+    if step and _is_near(step, rate):
+        return _by_steps(seconds, known, step)
+    may_bunch = not step or long_run > _BUNCHED * step or _is_near(long_run, rate)
+    if is_device and may_bunch and (batched := _by_batches(seconds, known, long_run)):
+        return batched
+    return _by_steps(seconds, known, step) if step else None

@@ -151,10 +151,7 @@ def _positive_definite(cov: Array) -> Array:
 
 
 def gaussian_cov(scales: Scales, spectrum: Spectrum, psi: Psi) -> Array:
-    """The covariance on the usable levels, for a Gaussian process with this spectrum.
-
-    The scales' shared error is added.
-    """
+    """The covariance on the usable levels, for a Gaussian process with this spectrum."""
     usable = scales.usable
     all_counts = scales.counts
     grids = [_grid(scales.order, int(level) + 1) for level in usable]
@@ -185,5 +182,4 @@ def gaussian_cov(scales: Scales, spectrum: Spectrum, psi: Psi) -> Array:
         # A mean of influences varies no more than a single one does.
         cov[k, : k + 1] = cov[: k + 1, k] = np.minimum(row, 2 / psi.efficiency)
 
-    shared = scales.shared_errors[usable]
-    return _positive_definite(cov) / scales.observed_share**2 + np.outer(shared, shared)
+    return _positive_definite(cov) / scales.observed_share**2

@@ -28,6 +28,7 @@ class FineScales(NamedTuple):
     """The scales' errors, as their `regression` on those at the fine `levels`.
 
     The regression, and the covariance of its `remainder`, keep their Gaussian values.
+    The remainder also gets what the fine levels do not show of the scales' shared error.
     """
 
     scales: Scales
@@ -46,7 +47,12 @@ class FineScales(NamedTuple):
         regression: np.ndarray = np.linalg.solve(
             with_fine[: len(levels)], with_fine.T
         ).T
-        return cls(scales, levels, regression, gaussian - regression @ with_fine.T)
+        shared = scales.shared_errors[scales.usable]
+        unmeasured = shared - regression @ shared[: len(levels)]
+        remainder = gaussian - regression @ with_fine.T
+        return cls(
+            scales, levels, regression, remainder + np.outer(unmeasured, unmeasured)
+        )
 
     @property
     def widest(self) -> int:

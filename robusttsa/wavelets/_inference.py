@@ -222,7 +222,7 @@ class WaveletEstimate(SeriesEstimate):
         return np.asarray(loadings @ relative_cov @ loadings.T)
 
     def model_cov(self, cov_type: str) -> Array:
-        return _block_diagonal(self.beta_cov, self._noise_cov(self.fit.relative_cov))
+        return _block_diagonal(self.beta_cov, self._noise_cov(self.fit.cov_with_shared))
 
     @cached_property
     def _fine(self) -> FineScales:

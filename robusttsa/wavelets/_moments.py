@@ -81,6 +81,12 @@ class MomentFit:
     def relative_cov(self) -> Array:
         return gaussian_cov(self.scales, self.spectrum, self.scales.psi)
 
+    @property
+    def cov_with_shared(self) -> Array:
+        """With the scales' shared error, which is known too roughly to set weights."""
+        shared = self.scales.shared_errors[self.scales.usable]
+        return self.relative_cov + np.outer(shared, shared)
+
     @cached_property
     def sizes(self) -> Array:
         """The implied variances, rising to the estimates where those lie far above them.
@@ -104,4 +110,6 @@ class MomentFit:
         They use centred cube roots, which are nearly normal (Wilson and Hilferty 1931).
         """
         errors = 3 * (np.cbrt(self._ratios) - 1) + np.diag(self.relative_cov) / 3
-        return misfit(errors, self._slopes / self.implied[:, None], self.relative_cov)
+        return misfit(
+            errors, self._slopes / self.implied[:, None], self.cov_with_shared
+        )

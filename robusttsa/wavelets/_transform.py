@@ -21,6 +21,7 @@ from robusttsa.wavelets._rough import median_variance
 
 _START_ROWS = 2048
 _SAMPLES_PER_WIDTH = 4  # so that a kurtosis meets every rare event
+_MOST_SAMPLES = 2**18
 # The equation's slope in the sample replaces that at the normal model only if this many
 # coefficients do not overlap, and if it is at least this share of it. Else it is too noisy.
 _STABLE_COEFFICIENTS = 32
@@ -239,7 +240,9 @@ class Scales:
         sizes = _SAMPLES_PER_WIDTH * self.independent
         for j, level in enumerate(self.levels(len(self.runs))):
             if is_wanted[j]:
-                squares = level.sample(self.runs[j], int(sizes[j])) ** 2
+                squares = (
+                    level.sample(self.runs[j], int(min(sizes[j], _MOST_SAMPLES))) ** 2
+                )
                 if squares.any():
                     kurtoses[j] = np.mean((squares / squares.mean()) ** 2) - 3
         return kurtoses

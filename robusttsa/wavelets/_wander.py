@@ -66,7 +66,7 @@ def shows_hops(robust: Scales) -> bool:
 def _hop_errors(scales: Scales) -> Array:
     """The relative error that comes from the hops' number: one over its root."""
     independent = scales.independent
-    is_judged = (independent >= _FEWEST_INDEPENDENT) & _outlasts_patches(scales)
+    is_judged = independent >= _FEWEST_INDEPENDENT
     squares = scales.kurtoses(is_judged) / (_TRIANGLE_KURTOSIS * independent.clip(1))
     # The same hops make all the coarser scales, which are too short to show it.
     return np.sqrt(np.maximum.accumulate(squares.clip(0)))

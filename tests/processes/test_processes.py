@@ -6,9 +6,10 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy import linalg, special
 
 import robusttsa as rt
-from robusttsa.processes import AR1, ARMA, DR, FN, GM, MA, QN, RW, WN, contaminate
+from robusttsa.processes import AR1, ARMA, DR, FN, GM, MA, PL, QN, RW, WN, contaminate
 from robusttsa.processes._parse import read_process
 from robusttsa.wavelets._state_space import state_space
 
@@ -19,6 +20,7 @@ SPECTRA = [
     (QN(), [2], 2 * abs(1 - Z) ** 2),
     (RW(), [2], 2 / abs(1 - Z) ** 2),
     (FN(), [2], 2 / abs(1 - Z)),
+    (PL(), [-0.6, 2], 2 / abs(1 - Z) ** 0.6),
     (AR1(), [-0.8, 2], 2 / abs(1 + 0.8 * Z) ** 2),
     (AR1(), [0.99, 2], 2 / abs(1 - 0.99 * Z) ** 2),
     (MA(1), [0.5, 2], 2 * abs(1 + 0.5 * Z) ** 2),
@@ -62,6 +64,24 @@ def test_each_term_in_all_its_forms(process, params, spectrum):
     response = (system.design @ response)[:, 0]
     implied = np.einsum("fi,ij,fj->f", response, system.state_cov, response.conj()).real
     assert_allclose((implied + system.obs_cov[0])[1:], spectrum[::97][1:], rtol=5e-3)
+
+
+@pytest.mark.parametrize("index", [-1.99, -1.7, -1, -0.01])
+def test_a_power_law_from_the_covariances_of_its_differences(index):
+    d, lags = -index / 2 - 1, np.arange(1, 64)
+    first = special.gamma(1 - 2 * d) / special.gamma(1 - d) ** 2
+    cov = linalg.toeplitz(first * np.cumprod(np.r_[1, (lags - 1 + d) / (lags - d)]))
+    triangles = [
+        (m - abs(np.arange(64) - m)).clip(0) / (2 * m) for m in 2 ** np.arange(6)
+    ]
+    expected = [triangle @ cov @ triangle for triangle in triangles]
+    assert_allclose(PL().wavelet_variance([index, 1], 6), expected, rtol=1e-9)
+    drawn = rt.wavelet_variance(PL().simulate([index, 1], 50_000, 1), levels=6)
+    assert (abs(drawn.variance - expected) < 4 * drawn.bse).all()
+    system = state_space(PL(), np.array([index, 1]), 10_000)
+    responses = abs(1 - np.diag(system.transition)[1:] * Z[200::997, None]) ** -2
+    implied = responses @ np.diag(system.state_cov)[1:] + system.obs_cov[0]
+    assert_allclose(implied, abs(1 - Z[200::997]) ** index, rtol=0.01)
 
 
 def test_drift():

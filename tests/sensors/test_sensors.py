@@ -2,9 +2,11 @@
 
 import numpy as np
 import pytest
+from recordings import readings
+from statsmodels.tools.sm_exceptions import EstimationWarning
 
 import robusttsa as rt
-from robusttsa.processes import AR1, RW, WN
+from robusttsa.processes import AR1, PL, RW, WN
 
 
 def test_sensor_parameters_do_not_depend_on_the_rate():
@@ -39,3 +41,46 @@ def test_kalibr_keys_replace_only_their_own_lines(tmp_path):
     assert written == pytest.approx(keys)
     assert keys["gyroscope_noise_density"] == pytest.approx(1e-4, rel=0.05)
     assert keys["accelerometer_random_walk"] == pytest.approx(1e-3, rel=0.25)
+
+
+@pytest.mark.parametrize(
+    ("process", "phi"), [("WN + RW + GM", 0.5), ("RW + AR(1)", 0.5), ("RW + GM", -0.5)]
+)
+def test_fast_terms_count_as_white_noise(process, phi):
+    y = (RW() + AR1()).simulate([1e-5, phi, (1 - phi) ** 2], 50_000, 0)
+    table = rt.RobustGMWM(y, process=process, sample_rate=100).fit().sensor_parameters()
+    estimate, error, _ = table.loc["noise_density"]
+    assert abs(estimate - 0.1) < 3 * error < 0.005
+    if phi < 0:
+        estimate, _, unit = table.loc["ar1[1].correlation_time"]
+        assert np.isnan(estimate) and "negative" in unit
+
+
+def test_a_power_law_is_found_with_its_index():
+    truth = [1, -1.4, 0.05]
+    y = (WN() + PL()).simulate(truth, 30_000, 0)
+    fit = rt.RobustGMWM(y, process="WN + PL", sample_rate=10).fit()
+    assert (abs(fit.params - truth) < 3 * fit.bse).all()
+    assert fit.bse[1] < 0.05
+    table = fit.sensor_parameters().loc[["spectral_index", "power_law"]]
+    expected = [-1.4, (0.05 * 10**0.4) ** 0.5]
+    assert (abs(table["estimate"] - expected) < 3 * table["std err"]).all()
+
+
+def test_a_random_walk_from_seconds_is_never_written_in_silence(tmp_path):
+    for seed in range(10):
+        fits = [
+            rt.RobustGMWM(readings(600, 3 * seed + i, 1e-5), sample_rate=100).fit()
+            for i in range(3)
+        ]
+        # The tests turn a warning into an error.
+        with pytest.raises(
+            (EstimationWarning, ValueError), match=r"random walk.*needs"
+        ):
+            rt.write_kalibr(tmp_path / "imu.yaml", gyroscope=fits, accelerometer=fits)
+
+
+def test_write_kalibr_is_still_among_the_wavelets():
+    from robusttsa.wavelets import write_kalibr
+
+    assert write_kalibr is rt.write_kalibr

@@ -1,0 +1,96 @@
+"""Outages, and the gaps and spikes of clocks."""
+
+import pickle
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from recordings import RATE, readings
+from samples import reference_file
+from statsmodels.tools.sm_exceptions import EstimationWarning
+
+import robusttsa as rt
+from robusttsa.processes import QN, RW, WN
+
+ROWS = 50_000
+
+
+def classical(y, **settings):
+    return rt.wavelet_variance(y, efficiency=1, missing="drop", **settings)
+
+
+def lose(y, share, seed=0):
+    return np.where(np.random.default_rng(seed).random(len(y)) < share, np.nan, y)
+
+
+@pytest.mark.parametrize("lost", [9, 60])
+def test_outages_are_bridged_at_the_coarse_scales(lost):
+    y = readings()
+    holed = np.where(np.arange(len(y)) % 3000 >= 3000 - lost, np.nan, y)
+    bridged = classical(holed)
+    assert (abs(bridged.variance - classical(y).variance) < bridged.bse).all()
+    whole, fit = (
+        rt.RobustGMWM(x, sample_rate=RATE, missing="drop").fit() for x in (y, holed)
+    )
+    assert (abs(fit.params - whole.params) < whole.bse).all()
+    assert_allclose(fit.bse, whole.bse, rtol=0.15)
+    loaded = pickle.loads(pickle.dumps(fit))
+    assert_allclose(loaded.wavelet_variance.bse, fit.wavelet_variance.bse)
+    assert len(fit.wavelet_variance.weights) == fit.nobs
+
+
+def test_outages_that_cost_the_coarse_scales_are_named():
+    holed = np.where(np.arange(ROWS) % 300 < 100, np.nan, readings(ROWS))
+    with pytest.warns(EstimationWarning, match="166 outages .* end at 128"):
+        classical(holed)
+
+
+@pytest.mark.parametrize(
+    ("process", "params"),
+    [(QN(), [1]), (WN() + QN(), [0.01, 1]), (QN() + RW(), [1, 1e-7])],
+    ids=str,
+)
+def test_gaps_keep_the_cancellation_of_phase_noise(process, params):
+    y = process.simulate(params, ROWS, 0)
+    whole, bridged = (classical(x, levels=11).variance for x in (y, lose(y, 0.01)))
+    assert_allclose(np.sqrt(bridged / whole), 1, atol=0.15)
+
+
+def test_the_errors_allow_for_the_white_noise_that_gaps_hide():
+    y = (WN() + QN()).simulate([1e-5, 1], ROWS, 0)
+    whole, fit = (
+        rt.RobustGMWM(x, process="WN + QN", missing="drop").fit()
+        for x in (y, lose(y, 0.01))
+    )
+    assert fit.bse[0] > 3 * whole.bse[0]
+    assert abs(fit.params[0] - 1e-5) < 3 * fit.bse[0]
+
+
+def test_a_spike_in_the_phase_is_a_pair_in_the_frequency():
+    phase = np.random.default_rng(0).standard_normal(ROWS)
+    spiked = phase + 30 * (np.arange(ROWS) % 200 == 50)
+    found = rt.wavelet_variance(np.diff(spiked), screen=True).variance
+    assert_allclose(found, classical(np.diff(phase)).variance, rtol=0.05)
+
+
+def test_a_phase_is_its_frequency_and_keeps_its_sums_over_gaps():
+    frequency = (WN() + QN()).simulate([1e-4, 1], ROWS, 0)
+    phase = np.r_[0, np.cumsum(frequency)] / 4
+    settings = {"sample_rate": 4, "data_type": "phase"}
+    whole = classical(phase, **settings).variance
+    assert_allclose(whole, classical(frequency).variance)
+    holed = lose(phase, 0.05)
+    holed[20_000:20_100] = np.nan
+    assert_allclose(classical(holed, **settings).variance, whole, rtol=0.04)
+    fit = rt.RobustGMWM(holed, process="WN + QN", missing="drop", **settings).fit()
+    assert (abs(fit.params - [1e-4, 1]) < 3 * fit.bse).all()
+    with pytest.raises(ValueError, match="phase takes no regressors"):
+        rt.RobustGMWM(phase, np.arange(len(phase)), data_type="phase")
+
+
+@pytest.mark.parametrize("clock", ["gps_phase", "ocxo_frequency"])
+def test_real_clocks_with_gaps(clock):
+    y = np.load(reference_file("clocks.npz"))[clock]
+    y = np.diff(y) if clock == "gps_phase" else y
+    ratios = np.sqrt(classical(lose(y, 0.01)).variance / classical(y).variance)
+    assert_allclose(ratios.loc[: len(y) // 50], 1, atol=0.15)
