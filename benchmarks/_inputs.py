@@ -1,6 +1,8 @@
 """The benchmarks' data."""
 
 import numpy as np
+import pandas as pd
+from scipy import signal
 
 from robusttsa.processes import AR, AR1, ARCH, ARMA, GARCH, contaminate
 
@@ -29,3 +31,11 @@ def emm_series(n):
 def sensor_series(n):
     clean = (3 * AR1()).simulate([0.3, 1, 0.95, 0.02, 0.9995, 1e-4], n, rng=0)
     return contaminate(clean, share=0.004, rng=1).series
+
+
+def imu_log(n, columns):
+    """A sensor at 100 Hz behind a low-pass filter, so that each fit must find its range."""
+    white, steps = np.random.default_rng(0).standard_normal((2, len(columns), n))
+    noise = 1e-2 * white + np.cumsum(1e-5 * steps, axis=1)
+    readings = signal.lfilter(*signal.butter(2, 20, fs=100), noise)
+    return pd.DataFrame(dict(zip(columns, readings, strict=True)))

@@ -12,7 +12,7 @@ from pathlib import Path
 
 import allantools
 import numpy as np
-from _inputs import arch_series, emm_series, regression, sensor_series
+from _inputs import arch_series, emm_series, imu_log, regression, sensor_series
 from _timing import interleaved, seconds
 from arch import arch_model
 from arch.data import sp500
@@ -113,6 +113,19 @@ def wavelets():
         report(f"{job}, n = 900,000", "`oadev`", target, ours, theirs, 9)
 
 
+def calibration():
+    axes = {"gyroscope": ["gx", "gy", "gz"], "accelerometer": ["ax", "ay", "az"]}
+    log = imu_log(1_000_000, axes["gyroscope"] + axes["accelerometer"])
+
+    def six_curves():
+        for _, readings in log.items():
+            allantools.oadev(readings.to_numpy(), data_type="freq", taus="octave")
+
+    ours = partial(rt.calibrate_imu, log, **axes, sample_rate=100)
+    job = "`calibrate_imu`, six filtered axes, n = 1,000,000"
+    report(job, "Six `oadev`", 5, ours, partial(seconds, six_curves), 5)
+
+
 def simulation():
     y = emm_series(800)
     for variant, target in ((1, 3), (2, 30)):
@@ -164,6 +177,7 @@ def main():
         regressions(r, Path(folder) / "data")
         volatility()
         wavelets()
+        calibration()
         simulation()
         imports(folder)
 

@@ -15,6 +15,8 @@ _REGULAR_SHARE = 0.6  # stamps keep a rhythm if so many steps are near the usual
 # A delay lasts if it shows in the medians of so many stamps on either side. The few
 # keep clear of other gaps, and the many average the jitter.
 _NEIGHBOURS = (5, 41)
+# A host that stalled has delivered its backlog after so many times as many rows.
+_CATCHING_UP = 3
 _OUTAGE = 50  # periods; across a longer gap, their count is a guess
 # With many readings lost, the rhythm shows in steps that are whole numbers of periods.
 # Stamps without one come within a quarter of a period half of the time.
@@ -87,10 +89,11 @@ def _by_steps(seconds: Array, known: IntArray, step: float) -> Rhythm:
     periods = np.maximum(np.rint(np.diff(seconds) / step).astype(np.intp), known)
     rows = np.flatnonzero(periods > known)
     delays = seconds / step - np.r_[0, np.cumsum(known)]
-    for count in _NEIGHBOURS:
+    few, many = _NEIGHBOURS
+    for count, later in ((few, 1), (many, 1), (few, _CATCHING_UP * periods[rows])):
         offsets = np.arange(count)
         before = delays[np.maximum(rows[:, None] - offsets, 0)]
-        after = delays[np.minimum(rows[:, None] + 1 + offsets, len(known))]
+        after = delays[np.minimum((rows + later)[:, None] + offsets, len(known))]
         lasting = np.rint(np.median(after, axis=1) - np.median(before, axis=1))
         periods[rows] = np.minimum(periods[rows], known[rows] + lasting.clip(0))
     return Rhythm(periods, _rate(seconds, periods, known))
@@ -139,7 +142,10 @@ def _by_batches(seconds: Array, known: IntArray, long_run: float) -> Rhythm | No
     periods = known.copy()
     periods[ends[:-1]] += lost
     between = np.diff(counts)
-    return Rhythm(periods, _rate(seconds[ends], between + lost, between), True)
+    rate = _rate(seconds[ends], between + lost, between)
+    # Batches in one part of a log alone, as after a change of the rate, do not explain it.
+    is_whole = _is_near(seconds[-1] / periods.sum(), rate)
+    return Rhythm(periods, rate, is_batched=True) if is_whole else None
 
 
 def _is_near(step: float, rate: float | None) -> bool:

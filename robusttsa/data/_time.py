@@ -47,8 +47,8 @@ def as_dates(index: pd.Index | None) -> pd.Index | None:
 def _repeated(index: pd.Index) -> ValueError:
     return ValueError(
         f"The time stamp {index[index.duplicated()][0]} is repeated, so the rows are not "
-        "one series. Keep one row per stamp. If a host stamped a sensor's readings in "
-        "batches, give the sample_rate."
+        "one series. Keep one row per stamp. Only a sensor's batches may share stamps, if "
+        "they never fall and sample_rate is given."
     )
 
 
@@ -63,7 +63,8 @@ def check_order(index: pd.Index) -> None:
     row = int(np.argmax(index[1:] < index[:-1]))
     raise ValueError(
         f"The dates are not in rising order: {index[row + 1]} follows "
-        f"{index[row]}. Sort the data with sort_index()."
+        f"{index[row]}. Sort the data with sort_index(), or cut them there if a clock "
+        "was set back."
     )
 
 

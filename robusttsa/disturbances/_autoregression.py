@@ -24,6 +24,7 @@ _MOST_LAGS = 16
 # More windows than this add nothing to decisions at four standard deviations.
 _MOST_WINDOWS = 8000
 _WINDOWS_PER_LAG = 8
+_GOLDEN = (math.sqrt(5) - 1) / 2
 # Cochrane and Orcutt's rounds; each leaves a small share of the last one's error.
 _REGRESSION_ROUNDS = 3
 _ROUNDING = 1e-10  # of a standardised regressor
@@ -57,9 +58,11 @@ class Setting(NamedTuple):
     def windows(self) -> IntArray:
         """A sample of runs of consecutive times, one to a row and the latest first."""
         lags = self.most_lags
-        # An odd stride does not fall in step with a signal that alternates.
         stride = max((len(self.y) - lags) // _MOST_WINDOWS, 1) | 1
-        return np.arange(lags, len(self.y), stride)[:, None] - np.arange(lags + 1)
+        latest = np.arange(lags, len(self.y) - stride + 1, stride)
+        # Irrational offsets do not fall in step with a signal that alternates or repeats.
+        latest += (stride * (np.arange(len(latest)) * _GOLDEN % 1)).astype(np.intp)
+        return latest[:, None] - np.arange(lags + 1)
 
 
 def _without_jumps(windows: Array) -> BoolArray:

@@ -98,7 +98,7 @@ def _is_white(term: Term, shape: Array, rate: float) -> bool:
         return term == WN()
     if term._repeats and ar[0] < 0:
         return True
-    memory = _FAST * rate  # in rows
+    memory = max(_FAST * rate, 1)  # in rows; no scale resolves less than one
     return bool(len(ma) <= memory and largest_root(ar) <= math.exp(-1 / memory))
 
 

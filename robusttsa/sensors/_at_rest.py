@@ -30,6 +30,7 @@ _PARTS = 64
 _WARMING = 5.0
 # A reading of gravity is taken for one in the wrong unit within this factor.
 _LIKE_GRAVITY = 1.25
+_LARGEST_BIAS = 30 * DEGREE  # of a gyroscope, in rad/s
 
 
 class Rest(NamedTuple):
@@ -109,3 +110,14 @@ def gravity_notes(levels: list[float], unit: str) -> list[Note]:
             )
             return [Note(text, EstimationWarning)]
     return []
+
+
+def rotation_notes(levels: list[float], unit: str) -> list[Note]:
+    """For a gyroscope that reads more at rest than a bias explains."""
+    if (size := math.hypot(*levels)) < _LARGEST_BIAS:
+        return []
+    text = (
+        f"Read in {unit}, the gyroscope turns at {size / DEGREE:.0f} degrees a second while "
+        "at rest. Check gyroscope_unit."
+    )
+    return [Note(text, EstimationWarning)]

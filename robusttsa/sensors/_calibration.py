@@ -11,7 +11,13 @@ from robusttsa._checks import check_choice, collected_warnings, warn
 from robusttsa._threads import in_threads
 from robusttsa.base._estimate import Note
 from robusttsa.data._table import as_frame, read_table
-from robusttsa.sensors._at_rest import Rest, gravity_notes, judge_rest, rest_notes
+from robusttsa.sensors._at_rest import (
+    Rest,
+    gravity_notes,
+    judge_rest,
+    rest_notes,
+    rotation_notes,
+)
 from robusttsa.sensors._log import Clock, read_clock
 from robusttsa.sensors._results import IMUCalibration
 from robusttsa.sensors._units import READINGS
@@ -132,8 +138,9 @@ def calibrate_imu(
     fits = {column: fit for column, (fit, _) in axes.items()}
     rests = {str(column): rest for column, (_, rest) in axes.items()}
 
-    gravity = [rests[str(column)].level for column in columns["accelerometer"]]
-    notes = clock.notes + gravity_notes(gravity, accelerometer_unit)
+    rotation, gravity = ([rests[str(x)].level for x in columns[name]] for name in given)
+    notes = clock.notes + rotation_notes(rotation, gyroscope_unit)
+    notes += gravity_notes(gravity, accelerometer_unit)
     notes += rest_notes(rests) + _fit_notes(fits)
     for note in notes:
         if note.category is not None:

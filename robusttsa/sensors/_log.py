@@ -14,7 +14,9 @@ from robusttsa.wavelets._series import IRREGULAR
 
 _TICKS = np.array([1, 1e3, 1e6, 1e9])  # to the second: s, ms, us and ns
 _EPOCH = (9e8, 4e9)  # Unix times, from 1998 to 2096
-_SLOWEST = 1.0  # hertz; an inertial sensor is faster
+# An inertial sensor's rate lies between these, in hertz.
+_SLOWEST = 4.0
+_FASTEST = 1e5
 _MANY_LOST = 0.05  # as a share of the periods
 
 
@@ -45,7 +47,7 @@ def _numeric_seconds(stamps: np.ndarray, rate: float | None) -> Array:
             elapsed / _TICKS[np.argmin(abs(np.log(step * rate / _TICKS)))]
         )
     ticks = _TICKS[np.argmax(is_unix)]
-    if not 0 < step * _SLOWEST < ticks:
+    if not _SLOWEST * step < ticks < _FASTEST * step:
         raise ValueError(
             f"The time stamps are {step:.4g} apart on average, which cannot be seconds. "
             "Convert them to seconds, or give sample_rate so that their unit shows."
@@ -62,6 +64,11 @@ def _seconds(frame: pd.DataFrame, time: Any, rate: float | None) -> Array | None
     else:
         raise ValueError(
             f"The log has no column {time!r} for time. Its columns are {list(frame)}."
+        )
+    if time is not None and isinstance(stamps[0], str):
+        raise ValueError(
+            f"The stamps in {time!r} are text, such as {stamps[0]!r}. Parse them with "
+            "pandas.to_datetime or pandas.to_timedelta."
         )
     if (dates := as_dates(stamps)) is not None:
         check_order(dates)

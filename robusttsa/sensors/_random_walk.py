@@ -14,6 +14,9 @@ from robusttsa.sensors._units import duration
 # measures the walk to about a quarter.
 _SHOWS = 16
 _MEASURES = 40
+# In a shorter recording, in seconds, the rising curve of a low-pass filter passes for a
+# walk, and the white noise beyond it does not show.
+_SHORTEST = 30
 _LEVELS = 60  # far beyond any recording
 
 
@@ -27,8 +30,9 @@ class RandomWalk(NamedTuple):
     needed: float
 
     def advice(self) -> str:
+        also = ", and a filter may hide the noise density" * (self.recorded < _SHORTEST)
         return (
-            f"The recording of {duration(self.recorded)} is too short to show it. A random "
+            f"The recording of {duration(self.recorded)} is too short to show it{also}. A random "
             f"walk of that size needs {duration(self.needed)}, and a smaller one longer: "
             "record the sensor at rest for three hours or more."
         )
@@ -56,12 +60,12 @@ def random_walk(fit: Any) -> RandomWalk:
     place = process.param_names.index("rw.gamma2")
     estimate = params[place]
     upper = np.asarray(fit.conf_int())[place - len(params), 1]
-    is_determined = _SHOWS * _passing_time(process, params) <= fit.nobs
+    shows_after = max(_SHOWS * _passing_time(process, params), _SHORTEST * rate)
     params[place] = estimate or upper
     return RandomWalk(
         estimate=math.sqrt(estimate * rate),
         upper=math.sqrt(upper * rate),
-        is_determined=bool(is_determined),
+        is_determined=bool(fit.nobs >= shows_after),
         recorded=fit.nobs / rate,
-        needed=_MEASURES * _passing_time(process, params) / rate,
+        needed=max(_MEASURES * _passing_time(process, params) / rate, _SHORTEST),
     )

@@ -64,7 +64,8 @@ class IMUCalibration(Saved):
     def _rows(self, alpha: float) -> Iterator[dict[str, Any]]:
         for column, fit in self.fits.items():
             sensor = self._sensor_of[column]
-            figures = _figures(fit, alpha).assign(determined=True)
+            figures = _figures(fit, alpha)
+            figures["determined"] = figures["lower"] > 0
             figures.loc["random_walk", "determined"] = random_walk(fit).is_determined
             if "bias_instability" not in figures.index:
                 figures.loc["bias_instability"] = [
@@ -83,7 +84,13 @@ class IMUCalibration(Saved):
         The columns are ``estimate``, its limits ``lower`` and ``upper``, ``determined`` and
         ``unit``. Of a figure that is not determined, only the upper limit tells anything.
         """
-        return pd.DataFrame(self._rows(alpha)).set_index(["sensor", "axis", "figure"])
+        table = pd.DataFrame(self._rows(alpha))
+        names = ["sensor", "axis", "figure"]
+        # Levels in the order of the rows count as sorted, which pandas' look-ups want.
+        codes, levels = zip(
+            *(table.pop(name).factorize() for name in names), strict=True
+        )
+        return table.set_axis(pd.MultiIndex(levels, codes, names=names))
 
     def _remarks(self) -> Iterator[str]:
         yield from (note.text for note in self._notes)

@@ -34,7 +34,7 @@ from robusttsa.processes._terms import RW
 from robusttsa.wavelets._draws import normal_shocks
 from robusttsa.wavelets._episodes import bursts, mirror_into, recurring_shifts
 from robusttsa.wavelets._layout import NOTHING, Layout
-from robusttsa.wavelets._phase import has_phase_noise, redraw_sums, restore_sums
+from robusttsa.wavelets._sums import Drawn, mend_sums
 
 _NONE = np.empty(0)
 _LONGEST_RESPONSE = 10_000  # by then an impulse response has died out or levelled off
@@ -121,13 +121,6 @@ def _without(found: Disturbances, left_out: IntArray) -> Disturbances:
     return replace(kept, rivals=tuple(rivals))
 
 
-class _Drawn(NamedTuple):
-    """The `rows` that hold draws, and their records less the draws; NaN if there is none."""
-
-    rows: IntArray
-    errors: Array
-
-
 def _open_gaps(y: Array, layout: Layout) -> Array:
     """Put NaN into the gaps, and return what is known of their values."""
     known = y[layout.gaps] if layout.keeps_sums else np.full(len(layout.gaps), np.nan)
@@ -137,7 +130,7 @@ def _open_gaps(y: Array, layout: Layout) -> Array:
 
 def _replace_by_draws(
     y: Array, in_gaps: Array, layout: Layout, model: Autoregression, found: Disturbances
-) -> _Drawn:
+) -> Drawn:
     """Overwrite the gaps and the additive outliers with joint draws, given the rest."""
     kinds = found.explanations()[0].on_grid(len(y))
     kinds[layout.outages] = Kind.LEVEL_SHIFT
@@ -146,7 +139,7 @@ def _replace_by_draws(
     is_drawn = kinds[times] == Kind.ADDITIVE
     drawn = times[is_drawn]
     if not len(drawn):
-        return _Drawn(drawn, _NONE)
+        return Drawn()
     # Gaps and outliers draw apart, so that a new gap leaves the outliers' draws alone.
     shocks = np.zeros(len(times))
     ordinary = y[kinds == Kind.ORDINARY]
@@ -156,24 +149,7 @@ def _replace_by_draws(
     y[layout.gaps] = in_gaps
     errors = y[drawn] - draws[is_drawn]
     y[drawn] = draws[is_drawn]
-    return _Drawn(drawn, errors)
-
-
-def _keep_phase(y: Array, drawn: _Drawn, layout: Layout, variance: float) -> float:
-    """Mend what draws and outages do to the running sum, if that is a clock's phase.
-
-    Returns the variance of the white noise that may be hidden by them.
-    """
-    if not (len(drawn.rows) or len(layout.outages)):
-        return 0.0
-    is_clock = has_phase_noise(y)
-    loose = drawn.rows
-    if len(loose) and (is_clock or layout.keeps_sums):
-        is_outlier = ~np.isin(loose, layout.gaps)
-        loose = restore_sums(y, loose, drawn.errors, is_outlier, math.sqrt(variance))
-    if not layout.keeps_sums:  # the row after an outage takes up the step across it
-        loose = np.union1d(loose, layout.outages)
-    return redraw_sums(y, loose) if is_clock and len(loose) else 0.0
+    return Drawn.of(drawn, errors, model)
 
 
 def _take_out_effects(y: Array, model: Autoregression, found: Disturbances) -> None:
@@ -221,8 +197,10 @@ def clean_regression(
     if x is not None:
         raw -= model.slopes @ x
     if integrated:
-        mirror_into(raw, bursts(found, len(raw)), cleaned.shifts)
-    hidden = _keep_phase(raw, drawn, layout, model.variance)
+        stretches = bursts(found, len(raw))
+        mirror_into(raw, stretches, cleaned.shifts)
+        drawn = drawn.outside(stretches)
+    hidden = mend_sums(raw, drawn, layout, integrated)
     return cleaned._replace(hidden=hidden), model.slopes
 
 
@@ -256,14 +234,12 @@ def bridge(raw: Array, layout: Layout, integrated: bool) -> Cleaned:
     if not (len(layout.gaps) or len(layout.outages)):
         return Cleaned(raw)
     y = raw.copy()
-    if not len(layout.gaps):
-        hidden = _keep_phase(y, _Drawn(NOTHING, _NONE), layout, math.nan)
-        return Cleaned(y, hidden=hidden)
-    in_gaps = _open_gaps(y, layout)
-    model = trusting_autoregression(y, layout, integrated)
-    drawn = _replace_by_draws(y, in_gaps, layout, model, NO_DISTURBANCES)
-    hidden = _keep_phase(y, drawn, layout, model.variance)
-    return Cleaned(y, hidden=hidden)
+    drawn = Drawn()
+    if len(layout.gaps):
+        in_gaps = _open_gaps(y, layout)
+        model = trusting_autoregression(y, layout, integrated)
+        drawn = _replace_by_draws(y, in_gaps, layout, model, NO_DISTURBANCES)
+    return Cleaned(y, hidden=mend_sums(y, drawn, layout, integrated))
 
 
 def _with_shocks(cleaned: Cleaned, found: Disturbances) -> Array:

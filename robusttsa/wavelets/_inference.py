@@ -262,9 +262,15 @@ class WaveletEstimate(SeriesEstimate):
         unseen = self.unseen_cov() if self._measures_regression else 0.0
         return self.modelled_cov() + unseen
 
+    @property
+    def _dependent_rows(self) -> int:
+        """Below its first scale the fit does not whiten the series, so blocks must span that."""
+        first = self.fit.scales.fitted.start
+        return max(self._fine.widest, 2 ** (first + 1) if first else 1)
+
     def measurable(self, **_: Any) -> Measurable:
         rows = self.data.layout.by_observation(self._measurable_rows(block=1))
-        return Measurable(rows, self._rest(), self._fine.widest)
+        return Measurable(rows, self._rest(), self._dependent_rows)
 
     def own_hac(self) -> Covariance:
         """The cosine estimator of what is `measurable`, on sums over blocks for speed."""
@@ -315,7 +321,7 @@ class WaveletEstimate(SeriesEstimate):
             first = self.data.nuisance
             rows = np.vstack([mean_rows[first:], rows])
             rest = _block_diagonal(mean_rest[first:, first:], rest)
-        return Measurable(layout.by_observation(rows), rest, self._fine.widest)
+        return Measurable(layout.by_observation(rows), rest, self._dependent_rows)
 
     def null_scheme(self, cov_type: str, **_: Any) -> str | None:
         return None if cov_type == "HC0" else "parametric"

@@ -41,17 +41,22 @@ class Recording(NamedTuple):
 
 
 def _frequency(phase: Sample, rate: float | None) -> Sample:
-    """The change of the phase to the next observation, per second or else per row."""
+    """The change of the phase to the next observation, per second."""
     if phase.exog_names:
         raise ValueError(
             "A phase takes no regressors. Give its differences as the frequency, or model "
             "a drift of the frequency with DR."
         )
+    if rate is None:
+        raise ValueError(
+            "A phase needs its rate to become a frequency. Give sample_rate in hertz, such "
+            "as 1 / 86400 for daily values."
+        )
     kept = phase.kept.copy()
     kept[np.flatnonzero(kept)[-1]] = False
     positions = phase.positions
     steps = 1 if positions is None else np.diff(positions)
-    frequency = np.diff(phase.endog) / steps * (rate or 1)
+    frequency = np.diff(phase.endog) / steps * rate
     if not np.ptp(frequency):
         raise ValueError(
             "The phase lies on a straight line, so there is no noise to estimate. Check "

@@ -17,6 +17,7 @@ _TOO_MANY = 0.5
 _STUCK_ROWS = 32
 _FALSE_ALARM = 0.001
 _CLUSTERING = 0.25
+_LONGEST_REPEAT = 256  # rows; no reading is taken again for so long
 
 
 class Ties(NamedTuple):
@@ -42,6 +43,17 @@ def _stuck_notes(repeats: Array, share: float) -> list[Note]:
     return [Note(text, EstimationWarning)]
 
 
+def _refuse_dead_zone(y: Array) -> None:
+    """Noise of under half a step does not show in the readings, nor does most wander."""
+    lag = min(_LONGEST_REPEAT, len(y) // 2)
+    if (share := np.mean(y[lag:] == y[:-lag])) > _TOO_MANY:
+        raise ValueError(
+            f"{share:.0%} of the values equal the one {lag} rows before, so the sensor is "
+            "stuck or its quantisation hides the noise. Record with a finer range, or mark "
+            "stuck rows as missing."
+        )
+
+
 def read_ties(y: Array, refuse: bool, is_screened_sensor: bool) -> Ties:
     """What repeated values do to a robust estimate; with `refuse`, raise if it is void.
 
@@ -50,8 +62,11 @@ def read_ties(y: Array, refuse: bool, is_screened_sensor: bool) -> Ties:
     """
     repeats = y[1:] == y[:-1]
     share = float(repeats.mean())
-    if share <= _MANY or is_screened_sensor:
-        return Ties(_stuck_notes(repeats, share), stepped=share > _MANY)
+    if share <= _MANY:
+        return Ties(_stuck_notes(repeats, share))
+    if is_screened_sensor:
+        _refuse_dead_zone(y)
+        return Ties(_stuck_notes(repeats, share), stepped=True)
     text = (
         f"{share:.0%} of the values repeat the one before, as with coarse quantisation or "
         "a stuck sensor, so the robust estimator takes ordinary changes for outliers. "

@@ -56,6 +56,21 @@ def test_a_rhythm_shows_with_half_of_the_readings_lost(rate):
     assert_array_equal(model._positions, rows - rows[0])
 
 
+def test_a_host_that_stalls_and_catches_up_loses_nothing():
+    seconds = np.arange(ROWS) / RATE
+    for start in range(500, ROWS - 1000, 2000):
+        backlog = slice(start, start + 200)
+        seconds[backlog] = seconds[start + 199] - 1e-4 * np.arange(200)[::-1]
+    model = rt.RobustGMWM(stamped(seconds))
+    assert (periods(model), model.sample_rate) == (ROWS, pytest.approx(RATE))
+
+
+def test_a_change_of_the_rate_is_noticed():
+    steps = np.repeat([1, 2], [ROWS // 4, 3 * ROWS // 4]) / RATE
+    with pytest.raises(ValueError, match="skip"):
+        rt.RobustGMWM(stamped(np.cumsum(steps)))
+
+
 def test_heavy_jitter_is_no_loss():
     jitter = np.random.default_rng(0).normal(0, 0.3, ROWS)
     seconds = np.sort(np.arange(ROWS) + jitter) / RATE

@@ -110,6 +110,18 @@ def wavelet_variance(**settings):
     return rt.wavelet_variance(y, levels=3, missing="drop", **settings)
 
 
+def clock():
+    phase = (processes.WN() + processes.RW()).simulate([1, 0.01], 600, 0)
+    phase[[*range(100, 110), 300]] = np.nan
+    settings = {"sample_rate": 2, "data_type": "phase", "scales": (4, None)}
+    return rt.RobustGMWM(phase, process="QN + PL", missing="drop", **settings).fit()
+
+
+def calibration():
+    log = pd.DataFrame({"w": 0.01 * autoregression(False), 2: returns(False)})
+    return rt.calibrate_imu(log, gyroscope=["w"], accelerometer=[2], sample_rate=10)
+
+
 CASES = {
     "regression-zoned": regression,
     "regression-arrays": lambda: rt.MMRLM(
@@ -149,6 +161,8 @@ CASES = {
     "gmwm-terms": lambda: gmwm("DR + WN + QN + RW + FN"),
     "gmwm-arma": lambda: gmwm("ARMA(1,1)", screen=False),
     "gmwm-removed": lambda: without_data(gmwm("WN + AR1", sample_rate=10)),
+    "gmwm-clock": clock,
+    "calibration": calibration,
     "variance-screened": lambda: wavelet_variance(screen=True),
     "variance-classical": lambda: wavelet_variance(efficiency=1, wavelet="db2"),
     "emm-gaps": lambda: with_gaps(
@@ -243,6 +257,9 @@ def forecast(name, fit):
 
 def evidence(name, result):
     """Named numbers and texts that draw on every stored part of a result."""
+    if name == "calibration":
+        table = result.summary_frame().drop(columns="unit")
+        return {"table": numbers(table), "axes": str(list(result.fits))}
     if isinstance(result, rt.WaveletVariance):
         return {
             "table": numbers(result.summary_frame()),

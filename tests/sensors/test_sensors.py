@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from recordings import readings
+from recordings import low_pass, readings
 from statsmodels.tools.sm_exceptions import EstimationWarning
 
 import robusttsa as rt
@@ -70,8 +70,8 @@ def test_a_power_law_is_found_with_its_index():
 def test_a_random_walk_from_seconds_is_never_written_in_silence(tmp_path):
     for seed in range(10):
         fits = [
-            rt.RobustGMWM(readings(600, 3 * seed + i, 1e-5), sample_rate=100).fit()
-            for i in range(3)
+            rt.RobustGMWM(y, sample_rate=100).fit()
+            for y in low_pass(readings(1500, seed, 1e-5), 5 + 4 * seed).reshape(3, -1)
         ]
         # The tests turn a warning into an error.
         with pytest.raises(

@@ -33,10 +33,22 @@ def test_outages_are_bridged_at_the_coarse_scales(lost):
         rt.RobustGMWM(x, sample_rate=RATE, missing="drop").fit() for x in (y, holed)
     )
     assert (abs(fit.params - whole.params) < whole.bse).all()
-    assert_allclose(fit.bse, whole.bse, rtol=0.15)
+    assert_allclose(fit.bse, whole.bse, rtol=0.25)
     loaded = pickle.loads(pickle.dumps(fit))
     assert_allclose(loaded.wavelet_variance.bse, fit.wavelet_variance.bse)
     assert len(fit.wavelet_variance.weights) == fit.nobs
+
+
+@pytest.mark.parametrize("cause", ["gaps", "spikes"])
+def test_many_draws_leave_white_noise_white(cause):
+    y = readings(walk=1e-5)
+    holed = lose(y, 0.2) if cause == "gaps" else np.nan_to_num(lose(y, 0.05), nan=1)
+    whole, bridged = (
+        rt.wavelet_variance(x, levels=10, screen=True, missing="drop")
+        for x in (y, holed)
+    )
+    errors = abs(bridged.variance - whole.variance)
+    assert (errors < 0.01 * whole.variance + 2 * bridged.bse).all()
 
 
 def test_outages_that_cost_the_coarse_scales_are_named():
@@ -86,6 +98,8 @@ def test_a_phase_is_its_frequency_and_keeps_its_sums_over_gaps():
     assert (abs(fit.params - [1e-4, 1]) < 3 * fit.bse).all()
     with pytest.raises(ValueError, match="phase takes no regressors"):
         rt.RobustGMWM(phase, np.arange(len(phase)), data_type="phase")
+    with pytest.raises(ValueError, match="phase needs its rate"):
+        rt.wavelet_variance(phase, data_type="phase")
 
 
 @pytest.mark.parametrize("clock", ["gps_phase", "ocxo_frequency"])

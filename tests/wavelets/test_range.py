@@ -17,6 +17,7 @@ FAULTS = {
     "low-pass at 40 Hz": lambda: low_pass(readings(), 40),
     "read twice": lambda: np.repeat(readings(50_000, rate=50), 2),
     "read five times": lambda: np.repeat(readings(20_000, rate=20), 5),
+    "read ten times": lambda: np.repeat(readings(12_001, rate=10), 10),
     "rounded": lambda: np.round(low_pass(readings(), 10) / 0.004) * 0.004,
     "a fan": lambda: readings() + 3 * SD * np.sin(2 * np.pi * 0.295 * ROWS),
 }
@@ -85,6 +86,12 @@ def test_repeats_do_not_hide_a_stuck_sensor():
     y[50_000:52_000] = y[50_000]
     with pytest.warns(EstimationWarning, match="stuck at one value around row 50"):
         rt.RobustGMWM(y, sample_rate=RATE).fit()
+
+
+def test_steps_that_hide_the_noise_are_refused():
+    y = np.round(readings(walk=1e-5) / (6 * SD))
+    with pytest.raises(ValueError, match="quantisation hides the noise"):
+        rt.RobustGMWM(y, sample_rate=RATE)
 
 
 def test_one_unfit_candidate_does_not_end_a_ranking():

@@ -1,12 +1,8 @@
-"""Draws that keep a clock's phase, which is the running sum of its frequency.
+"""Drawing the sum over each run of unknown rows, given the whole series.
 
-Phase noise cancels in that sum, so the spectrum of the frequency falls towards zero. An
-autoregression follows the fall only as far as its lags reach. Each of its draws then
-leaves a step in the phase, and the steps add up to white noise that the clock never had.
-
-So the sum over each run of draws is drawn again, given the whole series, by kriging in
-the cosine transform. The spectrum for that is estimated in turns with the draws. Where
-the gaps hide it, it keeps the slope of the last octaves that they leave to be seen.
+That is kriging, done in the cosine transform. Its spectrum is estimated in turns with the
+draws. Where the gaps hide the spectrum, as they do a clock's at low frequencies, it keeps
+the slope of the last octaves that they leave to be seen.
 """
 
 import math
@@ -16,20 +12,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft
 
-from robusttsa._typing import Array, BoolArray, IntArray
+from robusttsa._typing import Array, IntArray
 from robusttsa.wavelets._draws import sign_of
-from robusttsa.wavelets._rough import rough_variances
 
-_REACH_LEVEL = 4  # scale 32, twice the most lags of the autoregression
-# Under white noise, scale times variance is constant. The noise of the rough variances
-# does not bring it down to this share, while so many coefficients remain.
-_FALL = 0.5
-_NOISY_LEVELS = 2
-# Outliers cancel if their sum is within so many of its standard deviations.
-_CANCELS = 3.0
-
-_ROUNDS = 5
-_FLOORS = 200
+_MOST_ROUNDS = 5
+_SAME_SPECTRUM = 0.1  # a smaller relative change moves no draw to speak of
+_FLOORS = 200  # the trial values of a white noise
 _LOWEST_BAND = 16  # terms of the transform; each other band is an octave
 _SLOPE_BANDS = 3
 _STEEPEST_FALL = 4.0  # per octave: that of white phase noise
@@ -63,30 +51,6 @@ class Runs(NamedTuple):
     def shared(self, sums: Array) -> Array:
         """Each run's sum in equal parts on its rows."""
         return np.repeat(sums / self.lengths, self.lengths)
-
-
-def has_phase_noise(series: Array) -> bool:
-    """Whether the spectrum still falls beyond the reach of the autoregression."""
-    variances = rough_variances(series)[_REACH_LEVEL:-_NOISY_LEVELS]
-    densities = variances * 2.0 ** np.arange(len(variances))
-    return bool(len(densities) and densities.min() < _FALL * densities[0])
-
-
-def restore_sums(
-    series: Array, drawn: IntArray, errors: Array, is_outlier: BoolArray, sd: float
-) -> IntArray:
-    """Give runs of draws their recorded sums, and return the rows of the other runs.
-
-    `errors` are the records less the draws, and NaN where there is no record. Outliers keep
-    their sum if they cancel, as the pair does that a spike in the phase makes.
-    """
-    runs = Runs.of(drawn)
-    sums = runs.sums(errors)
-    outliers = runs.sums(is_outlier.astype(float))
-    cancels = np.abs(sums) < _CANCELS * sd * np.sqrt(runs.lengths)
-    is_kept = np.isfinite(sums) & (cancels | (outliers == 0))
-    series[drawn] += runs.shared(np.where(is_kept, sums, 0))
-    return drawn[np.repeat(~is_kept, runs.lengths)]
 
 
 def _conjugate_gradients(
@@ -219,7 +183,7 @@ def redraw_sums(series: Array, rows: IntArray) -> float:
     bands = _Bands(len(terms))
     heights = bands.means(terms**2)
     signs = sign_of(series) * np.random.default_rng(0).choice([-1, 1], len(terms))
-    for round_ in range(_ROUNDS):
+    for round_ in range(_MOST_ROUNDS):
         spectrum = bands.spectrum(heights)
         kriging = _Kriging(runs, spectrum)
         excess, left = kriging.fit(terms)
@@ -231,9 +195,11 @@ def redraw_sums(series: Array, rows: IntArray) -> float:
         noise = heights * (1 / seen - 1).clip(_LEAST_NOISE)
         errors = np.sqrt(4 * noise * (noise + 2 * estimates.clip(0)) / bands.sizes)
         smoothed, floor_error = _smoothed(estimates, errors)
+        if np.allclose(smoothed, heights, rtol=_SAME_SPECTRUM, atol=0):
+            break
         # Each band's step also moves its neighbours, so near the end a whole one overshoots.
         heights = (heights + smoothed) / 2 if round_ else smoothed
 
     change = runs.shared(draws - excess)
     series[rows] += change[np.searchsorted(runs.rows, rows)]
-    return floor_error
+    return floor_error if (noise > smoothed).any() else 0.0
