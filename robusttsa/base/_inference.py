@@ -1,17 +1,18 @@
 """The covariances and tests of a fit."""
 
 import copy
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from statsmodels.base.model import LikelihoodModelResults
 from statsmodels.stats.contrast import ContrastResults
 from statsmodels.tools.sm_exceptions import EstimationWarning, ValueWarning
 
-from robusttsa._checks import check_flag, check_number, warn
+from robusttsa._checks import check_flag, check_keywords, check_number, warn
 from robusttsa._typing import Array, Seed
-from robusttsa.base import _comparisons, _covariance, _variance_equality
+from robusttsa.base import _comparisons, _covariance, _terms, _variance_equality
 from robusttsa.base._estimate import Estimate
 from robusttsa.base._long_run import Covariance
 from robusttsa.base._model import RobustModel
@@ -27,10 +28,21 @@ class InferenceResults(LikelihoodModelResults):
     params: Array
 
     def __init__(self, model: RobustModel, estimate: Estimate) -> None:
-        super().__init__(model, estimate.params)
+        self._initialise(model, estimate.params)
         self._cache: dict[str, Any] = {}
         self._estimate: Estimate | None = estimate
         self._jacobian = estimate.jacobian
+
+    def _initialise(self, model: RobustModel, params: Array) -> None:
+        LikelihoodModelResults.__init__(self, model, params)
+        self.__dict__.pop("scale")  # statsmodels' placeholder of one
+
+    @property
+    def llf(self) -> float:
+        raise AttributeError(
+            f"{type(self.model).__name__} maximises no likelihood, so it has no llf, aic or "
+            "bic. Compare models with wald_test or, where there is one, j_test."
+        )
 
     def _wrapped(self) -> Any:
         raise NotImplementedError
@@ -134,12 +146,24 @@ class InferenceResults(LikelihoodModelResults):
         """Turn symmetric intervals into ones that respect the parameters' bounds."""
         return limits
 
+    def _places(self, given: Any) -> Any:
+        """Those of parameters that are given by number or by name."""
+        if np.asarray(given).dtype.kind not in "UO":
+            return np.asarray(given)
+        names = self.model.data.param_names
+        check_keywords(np.ravel(given).tolist(), names, "the parameters", ValueError)
+        return np.vectorize(names.index)(given)
+
+    def _names(self, given: Any) -> Any:
+        names = pd.Index(self.model.data.param_names)
+        return names if given is None else names[self._places(given).tolist()]
+
     def conf_int(self, alpha: float = 0.05, cols: Any = None) -> Any:
         """Return the ``1 - alpha`` confidence intervals of the parameters."""
         limits = self._inside_space(
             np.array(super().conf_int(check_number("alpha", alpha, 0, 1)))
         )
-        return limits if cols is None else limits[np.asarray(cols)]
+        return limits if cols is None else limits[self._places(cols)]
 
     def cov_params(
         self,
@@ -149,11 +173,44 @@ class InferenceResults(LikelihoodModelResults):
         cov_p: Any = None,
         other: Any = None,
     ) -> Any:
-        """Return the covariance of the parameters, as in statsmodels."""
+        """Return the covariance of the parameters, as in statsmodels, times any `scale`."""
+        column = None if column is None else self._places(column)
         if r_matrix is not None and cov_p is None and other is None:
             # In the data's units, large offsets would cancel to rounding noise.
             r_matrix, cov_p = np.dot(r_matrix, self._jacobian), self._covariance.matrix
-        return super().cov_params(r_matrix, column, scale, cov_p, other)
+        cov = super().cov_params(r_matrix, column, None, cov_p, other)
+        factor = 1 if scale is None else check_number("scale", scale, 0, np.inf)
+        return factor * cov
+
+    def t_test(
+        self, r_matrix: Any, cov_p: Array | None = None, use_t: bool | None = None
+    ) -> ContrastResults:
+        """Test linear restrictions one by one; the arguments are those of statsmodels."""
+        return super().t_test(self._restriction(r_matrix).linear(), cov_p, use_t)
+
+    def wald_test_terms(
+        self,
+        skip_single: bool = False,
+        extra_constraints: Sequence[tuple[str, Any]] | None = None,
+        combine_terms: Sequence[str] | None = None,
+        scalar: bool = True,
+    ) -> Any:
+        """Test each of the formula's terms, or else each parameter, as in statsmodels."""
+        return _terms.wald_test_terms(
+            self, skip_single, extra_constraints or [], combine_terms or [], scalar
+        )
+
+    def t_test_pairwise(
+        self,
+        term_name: str,
+        method: str | list[str] = "hs",
+        alpha: float = 0.05,
+        factor_labels: list[str] | None = None,
+    ) -> Any:
+        """Compare every pair of a categorical term's levels, as in statsmodels."""
+        return _terms.pairwise_tests(
+            self, term_name, method=method, alpha=alpha, factor_labels=factor_labels
+        )
 
     def wald_test(
         self,
@@ -170,11 +227,16 @@ class InferenceResults(LikelihoodModelResults):
         under the null hypothesis. The F form allows for the noise in a HAC estimate,
         and the result does not depend on the units of the parameters.
         """
+        restriction = self._restriction(r_matrix)
         if cov_p is not None or invcov is not None:
             return super().wald_test(
-                r_matrix, cov_p, invcov, use_f, df_constraints, scalar=scalar
+                restriction.linear(),
+                cov_p,
+                invcov,
+                use_f,
+                df_constraints,
+                scalar=scalar,
             )
-        restriction = self._restriction(r_matrix)
         gap, gradient = restriction.gap(self.params), restriction.gradient(self.params)
         return self._wald(gap, gradient, use_f, df_constraints, scalar)
 

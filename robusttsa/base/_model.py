@@ -15,7 +15,7 @@ from robusttsa.base._estimate import Estimate
 from robusttsa.base._format1._lending import StandIn
 from robusttsa.data._formula import SPEC_ATTRIBUTE, Formula, select_columns
 from robusttsa.data._sample import Sample
-from robusttsa.data._table import read_columns
+from robusttsa.data._table import as_frame, read_columns
 from robusttsa.processes._process import read_params
 
 # Set by statsmodels, whose versions differ in them; rebuilt on loading.
@@ -32,6 +32,9 @@ class RobustModel(Model):
     _row_data: ClassVar[tuple[str, ...]]
     #: Arguments that hold data, which ``from_formula`` takes as names of columns.
     _column_arguments: ClassVar[tuple[str, ...]] = ()
+
+    #: Each row's weight, which statsmodels' plots ask for. A fit has the robustness weights.
+    weights = 1.0
 
     endog: Array
     exog: Array
@@ -65,7 +68,7 @@ class RobustModel(Model):
         self.endog, self.exog = sample.endog, sample.exog
         self._endog_name, self._exog_names = sample.endog_name, sample.exog_names
         self._index, self._kept = sample.labels, sample.kept
-        self._positions = sample.positions
+        self._positions, self._cut = sample.positions, sample.cut
         self._is_pandas = sample.labels is not None
         self._attach_data()
 
@@ -98,11 +101,11 @@ class RobustModel(Model):
         if self._formula is not None:
             self.formula = self.data.formula = self._formula.text
             self.data.frame = self._formula.frame
-            if self._formula.terms_match(self._exog_names):
+            if self._formula.leads(self._param_names):
                 setattr(self.data, SPEC_ATTRIBUTE, self._formula.spec)
 
     def _remove_data(self) -> None:
-        shared = ("endog", "exog", "_index", "_kept", "_positions")
+        shared = ("endog", "exog", "_index", "_kept", "_positions", "_cut")
         self.__dict__.update(dict.fromkeys(shared + self._row_data))
         self._attach_data()
 
@@ -148,7 +151,9 @@ class RobustModel(Model):
         if eval_env is None or (isinstance(eval_env, int) and eval_env >= 0):
             eval_env = patsy.EvalEnvironment.capture(eval_env or 1)
         scope: Any = getattr(eval_env, "namespace", {} if eval_env == -1 else eval_env)
-        rows = data if subset is None else data.loc[subset]
+        if subset is not None and not isinstance(subset, pd.Series | pd.Index | slice):
+            subset = np.asarray(subset)
+        rows = data if subset is None else as_frame(data).loc[subset]
         parsed = Formula(formula, rows, drop_cols, scope)
         for name in set(cls._column_arguments) & set(kwargs):
             kwargs[name] = select_columns(kwargs[name], rows, subset, name)

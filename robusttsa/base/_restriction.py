@@ -21,6 +21,14 @@ class Restriction:
         if self._function is None:
             self._linear = patsy.DesignInfo(names).linear_constraint(given)
 
+    def linear(self) -> tuple[Array, Array]:
+        """The matrix and the constants, which statsmodels takes under any formula engine."""
+        if self._function is not None:
+            raise ValueError(
+                "A restriction that is a function needs wald_test, without cov_p and invcov."
+            )
+        return self._linear.coefs, self._linear.constants[:, 0]
+
     def gap(self, params: Array) -> Array:
         """The values that are zero under the null hypothesis."""
         if self._function is None:

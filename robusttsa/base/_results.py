@@ -4,15 +4,14 @@ import copy
 import math
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, wraps
 from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
 from statsmodels.base import wrapper
-from statsmodels.base.model import LikelihoodResultsWrapper
 
-from robusttsa._checks import check_count, check_number
+from robusttsa._checks import check_count, check_flag, check_number
 from robusttsa._typing import Array, IntArray, Labelled, Seed
 from robusttsa.base import _saving, _summary
 from robusttsa.base._estimate import Estimate
@@ -22,6 +21,15 @@ from robusttsa.base._model import RobustModel
 from robusttsa.processes._process import LONGEST_SIMULATION
 
 OUTLIER_ALPHA = 0.001
+_SLIM_ROWS = (
+    "Dep. Variable:",
+    "Model:",
+    "Process:",
+    "Covariance Type:",
+    "Converged:",
+    "No. Observations:",
+    "Outliers:",
+)
 
 
 class RobustResults(_saving.Versioned, InferenceResults):
@@ -102,16 +110,27 @@ class RobustResults(_saving.Versioned, InferenceResults):
     def std_resid(self) -> Array | None:
         return self._rows("std_resid")
 
-    def _sample_rows(self, count: int, index: pd.Index | None) -> np.ndarray:
-        """The sample's row for each of `count` rows of other regressors; -1 if it has none."""
+    def _sample_rows(self, x: Array, index: pd.Index | None) -> np.ndarray:
+        """The sample's row for each row of other regressors; -1 if it has none."""
+        model = self.model
         rows = np.arange(self.nobs)
-        if index is not None and self.model._is_pandas:
-            rows = self.model._index.get_indexer(index)
-        if len(rows) != count or (rows < 0).all():
+        if index is not None and model._is_pandas:
+            rows = model._index.get_indexer(index)
+        if len(rows) != len(x) or (rows < 0).all():
             raise ValueError(
                 "The mean depends on earlier values, so predict serves only rows of "
                 "the sample. Use forecast(steps, exog=...) for later dates."
             )
+        # Any new frame is labelled 0, 1, 2, so there the values must show what it is.
+        is_unlabelled = index is not None and index.equals(pd.RangeIndex(len(x)))
+        if is_unlabelled and len(x) not in (self.nobs, len(model._kept)):
+            own = (rows >= 0) & np.isfinite(x).all(axis=1)
+            if rows[-1] < 0 or not np.allclose(x[own], model.exog[rows[own]], atol=0):
+                raise ValueError(
+                    "These rows are labelled 0, 1, 2, ... but are not the sample's first, "
+                    "and the mean depends on earlier values. Use forecast(steps, exog=...) "
+                    "for later dates, or pass all the sample's rows to vary the regressors."
+                )
         return rows
 
     def _flagged(self, alpha: float = OUTLIER_ALPHA) -> np.ndarray:
@@ -276,9 +295,12 @@ class RobustResults(_saving.Versioned, InferenceResults):
         xname: Sequence[str] | None,
         title: str | None,
         alpha: float,
+        slim: bool = False,
     ) -> _summary.Content:
         (left, right), notes = self._summary_parts(yname)
-        rows = (left, right + self._disturbance_rows())
+        rows: Any = (left, right + self._disturbance_rows())
+        if check_flag("slim", slim):
+            rows = tuple([x for x in side if x[0] in _SLIM_ROWS] for side in rows)
         return _summary.Content.of(
             self, rows, notes, title or self._title, xname, alpha
         )
@@ -289,10 +311,11 @@ class RobustResults(_saving.Versioned, InferenceResults):
         xname: Sequence[str] | None = None,
         title: str | None = None,
         alpha: float = 0.05,
+        slim: bool = False,
     ) -> Any:
-        """Summarise the fit in statsmodels' classic layout."""
+        """Summarise the fit in statsmodels' classic layout; `slim` keeps the main facts."""
         return _summary.ClassicSummary(
-            self._summary_content(yname, xname, title, alpha)
+            self._summary_content(yname, xname, title, alpha, slim)
         )
 
     def summary2(
@@ -352,7 +375,24 @@ class RobustResultsWrapper(_saving.Versioned, wrapper.ResultsWrapper):
         "tvalues": "columns",
         "pvalues": "columns",
     }
-    _wrap_methods = LikelihoodResultsWrapper._wrap_methods
+
+    @wraps(RobustResults.conf_int)
+    def conf_int(self, alpha: float = 0.05, cols: Any = None) -> Any:
+        results = self._results
+        limits = results.conf_int(alpha, cols)
+        if not results.model._is_pandas:
+            return limits
+        return pd.DataFrame(np.atleast_2d(limits), np.atleast_1d(results._names(cols)))
+
+    @wraps(RobustResults.cov_params)
+    def cov_params(
+        self, r_matrix: Any = None, column: Any = None, *args: Any, **kwargs: Any
+    ) -> Any:
+        results = self._results
+        cov = results.cov_params(r_matrix, column, *args, **kwargs)
+        if r_matrix is not None or np.ndim(cov) < 2 or not results.model._is_pandas:
+            return cov
+        return pd.DataFrame(cov, results._names(column), results._names(column))
 
     def __getattribute__(self, name: str) -> Any:
         value = super().__getattribute__(name)
@@ -371,6 +411,3 @@ class RobustResultsWrapper(_saving.Versioned, wrapper.ResultsWrapper):
         return str(self._results._repr_html_())
 
     save = RobustResults.save
-
-
-wrapper.populate_wrapper(RobustResultsWrapper, RobustResults)

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import stats
 from statsmodels.tools.sm_exceptions import EstimationWarning, SpecificationWarning
 
 from robusttsa._checks import warn
@@ -13,6 +14,7 @@ from robusttsa._typing import Array, BoolArray, IntArray
 from robusttsa.base._estimate import Estimate, Note
 from robusttsa.base._results import OUTLIER_ALPHA, RobustResults
 from robusttsa.base._summary import Rows
+from robusttsa.data._calendar import Calendar
 from robusttsa.data._grid import on_grid
 from robusttsa.disturbances._kinds import DISTURBANCE_KINDS, Disturbances, Kind
 from robusttsa.disturbances._priors import gross_cutoff
@@ -43,8 +45,23 @@ class SeriesEstimate(Estimate):
 class SeriesResults(RobustResults):
     """Adds ``disturbances()`` and ``cleaned``, and shows them wherever outliers are shown."""
 
-    _kept_scalars = (*RobustResults._kept_scalars, "_disturbance_counts")
+    _kept_scalars = (*RobustResults._kept_scalars, "_disturbance_counts", "scale")
     _row_attrs = (*RobustResults._row_attrs, "cleaned")
+
+    @cached_property
+    def scale(self) -> float | None:
+        """The robust standard deviation of ``resid``; None if 0.1.0 saved no data."""
+        if self._estimate is None:
+            return None
+        resid = self.model.endog - self._solution.fitted
+        return float(stats.median_abs_deviation(resid, scale="normal"))
+
+    @property
+    def mse_resid(self) -> float:
+        raise AttributeError(
+            "A time-series model has no one residual variance, which statsmodels' "
+            "regression plots need. Use scale, or plot_diagnostics()."
+        )
 
     def _rows_at(self, times: IntArray) -> IntArray:
         """The observations at these places of the time grid."""
@@ -109,6 +126,11 @@ class SeriesResults(RobustResults):
             return []
         by_kind = [(f"  {label}:", str(count)) for label, count in counts.items()]
         return [("Disturbances:", str(sum(counts.values()))), *by_kind]
+
+    def _future_labels(self, steps: int) -> pd.Index:
+        calendar = Calendar.of(self.model._index, self.model._kept)
+        calendar.warn_of_origin()
+        return calendar.future(steps)
 
     def _undecided_label(self, time: int | None) -> Any:
         """The label of the observation at that place of the time grid."""

@@ -2,7 +2,6 @@
 
 from typing import Any
 
-from statsmodels.base.model import LikelihoodModelResults
 from statsmodels.tools import sm_exceptions
 
 from robusttsa._portable import Portable
@@ -24,6 +23,7 @@ _SAMPLE = Keys(
     labelled="_is_pandas",
     kept="_kept",
     positions="_positions",
+    cut="_cut",
 )
 _RESULTS = Keys(
     "params",
@@ -41,6 +41,7 @@ _RESULTS = Keys(
 _COVARIANCE = Keys("matrix", "description", "settings", "df", "hotelling")
 _STATISTICS = Keys(
     "efficiency",
+    "scale",
     outlier_count="_outlier_count",
     disturbance_counts="_disturbance_counts",
     span="_span",
@@ -112,7 +113,7 @@ def encode_results(results: Any) -> Record:
 def decode_results(model: Any, estimate: Any, record: Record) -> Any:
     """The results of `model`; `estimate` is None if the data were removed."""
     results = object.__new__(model._results_class)
-    LikelihoodModelResults.__init__(results, model, record["params"])
+    results._initialise(model, record["params"])
     _RESULTS.assign(results, record)
     _STATISTICS.assign_cached(results, record)
     covariance = Covariance(**_COVARIANCE.decode(record["covariance"]))

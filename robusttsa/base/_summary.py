@@ -1,11 +1,8 @@
 """The two summary layouts of statsmodels, filled from any results object.
 
-Names come from users' data, so each format writes them as text and never as markup.
+Every format is written from a summary's tables and notes as they stand, so edits reach all.
 """
 
-import csv
-import html
-import io
 import textwrap
 from collections.abc import Sequence
 from itertools import zip_longest
@@ -17,22 +14,15 @@ from statsmodels.iolib import summary2 as sm_summary2
 from statsmodels.iolib.summary import Summary
 from statsmodels.iolib.table import SimpleTable
 
+from robusttsa.base._markup import Grid, Page, centred
+
 Rows = list[tuple[str, str]]
 _WIDTH = 78
 _LEFT_WIDTH = 38
 _RIGHT_WIDTH = 37
+_FACT_COLUMNS = 4  # two pairs of a key and a value
 _COLUMNS = (11, 11, 10, 7, 11, 11)
 _NAME_WIDTH = _WIDTH - sum(_COLUMNS)
-_LATEX = {char: f"\\{char}" for char in "&%$#_{}"} | {
-    "\\": r"\textbackslash{}",
-    "~": r"\textasciitilde{}",
-    "^": r"\textasciicircum{}",
-    "<": r"\textless{}",
-    ">": r"\textgreater{}",
-    "|": r"\textbar{}",
-    "[": "{[}",
-    "]": "{]}",
-}
 
 
 def number(value: float) -> str:
@@ -41,15 +31,6 @@ def number(value: float) -> str:
         digits = 7 if 0 < abs(1 - abs(value)) < 0.001 else 4  # a root next to one
         return f"{value:.{digits}f}"
     return f"{value:.5f}" if 0.001 <= abs(value) < 0.01 else f"{value:.3e}"
-
-
-def _latex(text: str) -> str:
-    return "".join(_LATEX.get(char, char) for char in text)
-
-
-def _inert(text: str) -> str:
-    """A cell that a spreadsheet will not run as a formula."""
-    return f"'{text}" if text.lstrip()[:1] in tuple("=+-@") else text
 
 
 def _fact_lines(facts: Rows, width: int) -> list[str]:
@@ -71,18 +52,6 @@ def _text_row(row: Sequence[str]) -> list[str]:
     if len(name) > _NAME_WIDTH:
         return [*textwrap.wrap(name, _WIDTH), " " * _NAME_WIDTH + numbers]
     return [name.ljust(_NAME_WIDTH) + numbers]
-
-
-def _html_row(cells: Sequence[str], heads: Sequence[int]) -> str:
-    text = ""
-    for i, cell in enumerate(cells):
-        tag = "th" if i in heads else "td"
-        text += f"<{tag}>{html.escape(cell)}</{tag}>"
-    return f"<tr>{text}</tr>"
-
-
-def _latex_row(cells: Sequence[str]) -> str:
-    return " & ".join(map(_latex, cells)) + r" \\"
 
 
 class Content(NamedTuple):
@@ -150,91 +119,60 @@ class Content(NamedTuple):
         ]
         return [["", *self.coefficients.columns], *rows]
 
-    def text(self) -> str:
-        left = _fact_lines(self.left, _LEFT_WIDTH)
-        right = _fact_lines(self.right, _RIGHT_WIDTH)
-        facts = zip_longest(left, right, fillvalue="")
-        header, *body = self.cells()
-        lines = [
-            *(line.center(_WIDTH) for line in textwrap.wrap(self.title, _WIDTH)),
-            "=" * _WIDTH,
-            *(f"{a:{_LEFT_WIDTH}}   {b}" for a, b in facts),
-            "=" * _WIDTH,
-            *_text_row(header),
-            "-" * _WIDTH,
-            *(line for row in body for line in _text_row(row)),
-            "=" * _WIDTH,
-            "",
-            "Notes:",
-        ]
-        for note in self.notes:
-            lines += textwrap.wrap(note, _WIDTH, subsequent_indent="    ")
-        return "\n".join(line.rstrip() for line in lines)
 
-    def html(self) -> str:
-        header, *body = self.cells()
-        # Notebooks would typeset the text between two dollar signs.
-        start = '<table class="simpletable tex2jax_ignore mathjax_ignore">'
-        lines = [
-            start,
-            f"<caption>{html.escape(self.title)}</caption>",
-            *(_html_row(row, heads=(0, 2)) for row in self.facts()),
-            "</table>",
-            start,
-            _html_row(header, heads=range(len(header))),
-            *(_html_row(row, heads=(0,)) for row in body),
-            "</table>",
-            f"<p>{'<br>'.join(map(html.escape, self.notes))}</p>",
-        ]
-        return "\n".join(lines)
+def _grid(table: SimpleTable) -> Grid:
+    rows = [[str(cell.data) for cell in row] for row in table]
+    headers = sum(row.datatype == "header" for row in table)
+    kinds = [cell.datatype for cell in table[-1]] if rows else []
+    stubs = [j for j, kind in enumerate(kinds) if kind == "stub"]
+    return Grid(rows, headers, stubs, table.title or "")
 
-    def latex(self) -> str:
-        header, *body = self.cells()
-        lines = [
-            r"\begin{center}",
-            rf"\textbf{{{_latex(self.title)}}}",
-            "",
-            r"\begin{tabular}{lrlr}",
-            r"\toprule",
-            *map(_latex_row, self.facts()),
-            r"\bottomrule",
-            r"\end{tabular}",
-            "",
-            r"\begin{tabular}{lrrrrrr}",
-            r"\toprule",
-            _latex_row(header),
-            r"\midrule",
-            *map(_latex_row, body),
-            r"\bottomrule",
-            r"\end{tabular}",
-            r"\end{center}",
-            "",
-            "\\newline\n".join(map(_latex, self.notes)),
-        ]
-        return "\n".join(lines)
 
-    def csv(self) -> str:
-        stream = io.StringIO()
-        writer = csv.writer(stream, lineterminator="\n")
-        writer.writerow([_inert(self.title)])
-        writer.writerows(map(_inert, row) for row in self.facts())
-        writer.writerows([_inert(name), *cells] for name, *cells in self.cells())
-        writer.writerows([note] for note in self.notes)
-        return stream.getvalue()
+class _Table(SimpleTable):
+    """One of statsmodels' tables that writes its cells as text in every format."""
+
+    def as_html(self, **_: Any) -> str:
+        return _grid(self).html()
+
+    def as_latex_tabular(self, center: bool = True, **_: Any) -> str:
+        return centred(_grid(self).latex()) if center else _grid(self).latex()
+
+    def as_csv(self, **_: Any) -> str:
+        return _grid(self).csv()
+
+
+def _text_lines(table: SimpleTable) -> list[str]:
+    """Facts and coefficients are wrapped to the page; another table prints itself."""
+    rows, headers, _, title = _grid(table)
+    widths = set(map(len, rows)) if isinstance(table, _Table) else set()
+    if widths == {_FACT_COLUMNS}:
+        left = _fact_lines([(row[0], row[1]) for row in rows if row[0]], _LEFT_WIDTH)
+        right = _fact_lines([(row[2], row[3]) for row in rows if row[2]], _RIGHT_WIDTH)
+        pairs = zip_longest(left, right, fillvalue="")
+        body = [f"{a:{_LEFT_WIDTH}}   {b}" for a, b in pairs]
+    elif widths == {1 + len(_COLUMNS)}:
+        body = [line for row in rows[:headers] for line in _text_row(row)]
+        body.append("-" * _WIDTH)
+        body += [line for row in rows[headers:] for line in _text_row(row)]
+    else:
+        return str(table.as_text()).splitlines()
+    heading = [line.center(_WIDTH) for line in textwrap.wrap(title, _WIDTH)]
+    return [*heading, "=" * _WIDTH, *body]
 
 
 class _Markup:
-    _content: Content
+    def _page(self) -> Page:
+        raise NotImplementedError
 
     def as_html(self) -> str:
-        return self._content.html()
+        return self._page().html()
 
     def as_latex(self, label: str = "") -> str:
-        text = self._content.latex()
+        text = self._page().latex()
         return f"{text}\n\\label{{{label}}}" if label else text
 
     def as_csv(self) -> str:
-        return self._content.csv()
+        return self._page().csv()
 
 
 class ClassicSummary(_Markup, Summary):
@@ -242,18 +180,44 @@ class ClassicSummary(_Markup, Summary):
 
     def __init__(self, content: Content) -> None:
         super().__init__()
-        self._content = content
+        facts = _Table(content.facts(), title=content.title)
+        for row in facts:
+            row[0].datatype = row[2].datatype = "stub"
         header, *body = content.cells()
-        coefficients = SimpleTable(
-            [row[1:] for row in body], header[1:], [row[0] for row in body]
-        )
-        self.tables = [SimpleTable(content.facts(), title=content.title), coefficients]
+        names = [row[0] for row in body]
+        self.tables = [facts, _Table([row[1:] for row in body], header[1:], names)]
+        self.extra_txt = "\n".join(content.notes)
+
+    @property
+    def _notes(self) -> list[str]:
+        return (self.extra_txt or "").splitlines()
 
     def add_extra_txt(self, etext: Sequence[str]) -> None:
-        self._content.notes.extend(etext)
+        self.extra_txt = "\n".join([*self._notes, *etext])
+
+    def _page(self) -> Page:
+        return Page(list(map(_grid, self.tables)), self._notes)
 
     def as_text(self) -> str:
-        return self._content.text()
+        lines = [line for table in self.tables for line in _text_lines(table)]
+        lines.append("=" * _WIDTH)
+        if self._notes:
+            lines += ["", "Notes:"]
+        for note in self._notes:
+            lines += textwrap.wrap(note, _WIDTH, subsequent_indent="    ")
+        return "\n".join(line.rstrip() for line in lines)
+
+
+def _frame_grid(frame: pd.DataFrame, settings: dict[str, Any]) -> Grid:
+    def text(cell: Any) -> str:
+        is_float = isinstance(cell, float | np.floating)
+        return str(settings["float_format"] % cell if is_float else cell).strip()
+
+    has_index = bool(settings["index"])
+    rows = [list(map(text, row)) for row in frame.itertuples(index=has_index)]
+    if settings["header"]:
+        rows.insert(0, [""] * has_index + list(map(str, frame.columns)))
+    return Grid(rows, int(bool(settings["header"])), [0])
 
 
 class FrameSummary(_Markup, sm_summary2.Summary):
@@ -261,8 +225,7 @@ class FrameSummary(_Markup, sm_summary2.Summary):
 
     def __init__(self, content: Content, float_format: str) -> None:
         super().__init__()
-        self._content = content
-        self.add_dict(dict(content.left + content.right))
+        self.add_dict(dict(content.left + content.right), float_format=float_format)
         table = content.coefficients.rename(
             columns={"coef": "Coef.", "std err": "Std.Err."}
         )
@@ -270,3 +233,9 @@ class FrameSummary(_Markup, sm_summary2.Summary):
         self.add_title(content.title)
         for note in content.notes:
             self.add_text(note)
+
+    def _page(self) -> Page:
+        grids = list(map(_frame_grid, self.tables, self.settings))
+        if grids:
+            grids[0] = grids[0]._replace(title=self.title or "")
+        return Page(grids, list(self.extra_txt))

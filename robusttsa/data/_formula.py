@@ -1,10 +1,8 @@
 """Formulas: evaluated by statsmodels' engine, with missing rows left in place."""
 
-import importlib
-import pickle
 import re
-from collections.abc import Mapping, Sequence
-from types import ModuleType, SimpleNamespace
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
@@ -14,11 +12,14 @@ import statsmodels
 from statsmodels.base.model import Model
 
 from robusttsa._checks import check_keywords
+from robusttsa._typing import Array
+from robusttsa.data._scope import check_same_code, digests, freeze, snapshot, thaw
 from robusttsa.data._table import as_frame, plain_columns
 
 _BEFORE_0_15 = statsmodels.__version__.startswith("0.14.")
 # Where statsmodels' term-wise tests look for the design.
 SPEC_ATTRIBUTE = "design_info" if _BEFORE_0_15 else "model_spec"
+_SAME_DESIGN = 1e-7  # far above the rounding of another machine
 
 
 class _Matrices(Model):
@@ -33,8 +34,55 @@ def names_in(text: str) -> set[str]:
     return set(re.findall(r"[^\W\d]\w*", text))
 
 
-def _categorical(text: str) -> set[str]:
-    return names_in(" ".join(re.findall(r"\bC\(([^)]*)", text)))
+def _mentioned(text: str, columns: pd.Index) -> list[Any]:
+    """The columns that a piece of a formula names, plainly or in quotes."""
+    words = names_in(text)
+    return [
+        name
+        for name in columns
+        if (str(name) in words if str(name).isidentifier() else str(name) in text)
+    ]
+
+
+def _inside_c(text: str) -> str:
+    """The arguments of each call of C(), which makes a column a category."""
+    inside = []
+    for call in re.finditer(r"\bC\(", text):
+        rest = text[call.end() :]
+        depths = np.cumsum([(char == "(") - (char == ")") for char in rest + ")"])
+        inside.append(rest[: np.argmax(depths < 0)])
+    return " ".join(inside)
+
+
+def _on_all_rows(
+    build: Callable[[pd.DataFrame], Sequence[Any]], frame: pd.DataFrame
+) -> list[pd.DataFrame]:
+    """The matrices built from a frame, with NaN in the rows that the engine leaves out."""
+    matrices = list(map(pd.DataFrame, build(frame)))
+    is_kept = np.ones(len(frame), bool)
+    if len(matrices[0]) < len(frame) and frame.index.is_unique:
+        is_kept = frame.index.isin(matrices[0].index)
+    elif len(matrices[0]) < len(frame):
+        is_kept = frame.notna().all(axis=1).to_numpy()
+    if is_kept.sum() != len(matrices[0]):  # repeated labels hide which rows are left
+        matrices = _on_all_rows(build, frame.reset_index(drop=True))
+        return [matrix.set_axis(frame.index) for matrix in matrices]
+    rows = np.flatnonzero(is_kept)
+    return [
+        matrix.set_axis(rows).reindex(range(len(frame))).set_axis(frame.index)
+        for matrix in matrices
+    ]
+
+
+def checksums(
+    names: Iterable[Any], columns: Iterable[Array]
+) -> list[tuple[str, float]]:
+    """A number for each column of complete rows, to tell whether a design is still the same."""
+    sums = []
+    for name, x in zip(names, columns, strict=True):
+        weights = np.linspace(1, 2, len(x)) / (4 * max(len(x), 1))
+        sums.append((str(name), float(weights @ np.where(x < 0, -x / 2, x))))
+    return sums
 
 
 def select_columns(value: Any, data: Any, subset: Any, role: str) -> Any:
@@ -47,31 +95,12 @@ def select_columns(value: Any, data: Any, subset: Any, role: str) -> Any:
     return value.loc[subset] if subset is not None and hasattr(value, "loc") else value
 
 
-def _freeze(value: Any) -> str | bytes | pd.Series | None:
-    """A module by its name, a column of data as it is, and anything else as bytes."""
-    if isinstance(value, pd.Series):
-        return value
-    if isinstance(value, ModuleType):
-        return value.__name__
-    try:
-        return pickle.dumps(value, protocol=4)
-    except Exception:  # a lambda or a local function; only predict needs it
-        return None
-
-
-def _thaw(frozen: str | bytes | pd.Series) -> Any:
-    if isinstance(frozen, pd.Series):
-        return frozen
-    if isinstance(frozen, str):
-        return importlib.import_module(frozen)
-    return pickle.loads(frozen)
-
-
 class Formula:
     """A formula with the columns and outside names that it uses.
 
     Those are all that is saved. The design is rebuilt from them on loading, and if
-    that fails the results still open: only predictions from new data are lost.
+    that fails or gives other columns, the results still open: only predictions from new
+    data are lost.
     """
 
     def __init__(
@@ -80,26 +109,26 @@ class Formula:
         if not isinstance(text, str) or "~" not in text:
             raise ValueError(f"formula must be a string like 'y ~ x', not {text!r}.")
         frame = as_frame(data)
-        words = names_in(text)
-        used = [
-            str(name) in words or (not str(name).isidentifier() and str(name) in text)
-            for name in frame.columns
-        ]
+        used = frame.loc[:, frame.columns.isin(_mentioned(text, frame.columns))]
         self.text, self.drop_cols = text, drop_cols
-        self.frame = plain_columns(frame.loc[:, used], _categorical(text))
+        self.frame = plain_columns(
+            used, _mentioned(_inside_c(text), used.columns)
+        ).copy()
         self.scope = {
-            word: scope[word] for word in words if word in scope and word not in frame
+            word: snapshot(scope[word])
+            for word in names_in(text)
+            if word in scope and word not in frame
         }
+        self.digests = digests(self.scope)
+        self.checksums: list[tuple[str, float]] = []
         self.spec: Any = None
+        self.left_spec: Any = None
         self.failure = ""
 
-    def evaluate(self) -> tuple[pd.DataFrame, pd.DataFrame]:
-        """Return endog and exog on the data's index, with NaN in incomplete rows."""
+    def _build(self, frame: pd.DataFrame) -> tuple[Any, Any]:
         built = _Matrices.from_formula(
             self.text,
-            self.frame.reset_index(drop=True)
-            if self.frame.index.has_duplicates
-            else self.frame,
+            frame,
             drop_cols=self.drop_cols,
             eval_env=patsy.EvalEnvironment([self.scope])
             if _BEFORE_0_15
@@ -107,41 +136,59 @@ class Formula:
             missing="drop",
         )
         self.spec = built.spec
-        index = self.frame.index
-        labels = pd.RangeIndex(len(index)) if index.has_duplicates else index
-        endog, exog = (
-            pd.DataFrame(matrix).reindex(labels).set_axis(index)
-            for matrix in (built.endog, built.exog)
-        )
-        if len(built.endog) < len(index):
+        is_patsy = isinstance(self.spec, patsy.DesignInfo)
+        self.left_spec = built.endog.design_info if is_patsy else built.endog.model_spec
+        return built.endog, built.exog
+
+    def evaluate(self) -> tuple[pd.DataFrame, pd.DataFrame]:
+        """Return endog and exog on the data's index, with NaN in incomplete rows."""
+        endog, exog = _on_all_rows(self._build, self.frame)
+        is_complete = (endog.notna().all(axis=1) & exog.notna().all(axis=1)).to_numpy()
+        columns = (x.to_numpy(float)[is_complete] for _, x in exog.items())
+        self.checksums = checksums(exog.columns, columns)
+        if not is_complete.all():
             self._blame_regressors(endog, exog)
         return endog, exog
 
     def _blame_regressors(self, endog: pd.DataFrame, exog: pd.DataFrame) -> None:
         """Where a regressor's source is missing, leave NaN in its columns alone."""
         for source in self.frame:
-            columns = [str(source) in names_in(name) for name in exog]
+            columns = [bool(_mentioned(name, pd.Index([source]))) for name in exog]
             rows = (self.frame[source].isna() & endog.iloc[:, 0].isna()).to_numpy()
             if any(columns) and rows.any():
                 endog.loc[rows] = 0.0
                 exog.loc[rows] = np.where(columns, np.nan, 0.0)
 
-    def left_side(self, data: Any) -> pd.DataFrame:
-        """endog for new data, with NaN where it is missing."""
-        text = self.text.partition("~")[0] + "~ 1"
-        return Formula(text, data, None, self.scope).evaluate()[0]
+    def terms(self) -> dict[str, list[str]]:
+        """The names of each term's columns."""
+        self._check_rebuilt("Name the parameters in wald_test or t_test.")
+        columns = list(self.spec.column_names)
+        if isinstance(self.spec, patsy.DesignInfo):
+            slices = self.spec.term_name_slices
+        else:
+            slices = {str(term): x for term, x in self.spec.term_slices.items()}
+        return {term: columns[place] for term, place in slices.items()}
 
-    def terms_match(self, names: list[str]) -> bool:
-        """Whether the terms describe these columns; not if some levels were dropped."""
-        return self.spec is not None and list(self.spec.column_names) == names
+    def is_categorical(self, term: str) -> bool:
+        """Whether the term's columns are named for the levels of one factor."""
+        return all(column.startswith(f"{term}[") for column in self.terms()[term])
 
-    def design(self, data: Any) -> pd.DataFrame:
-        """The right side for new data, with NaN in incomplete rows."""
+    def leads(self, names: list[str]) -> bool:
+        """Whether these names begin with the design's columns, as statsmodels assumes."""
+        if self.spec is None:
+            return False
+        columns = list(self.spec.column_names)
+        return names[: len(columns)] == columns
+
+    def _check_rebuilt(self, remedy: str) -> None:
         if self.spec is None:
             raise ValueError(
                 f"The formula {self.text!r} could not be rebuilt on loading "
-                f"({self.failure}). Pass the design matrix with transform=False."
+                f"({self.failure}). {remedy}"
             )
+
+    def _like_sample(self, data: Any) -> pd.DataFrame:
+        """New rows as the formula saw the sample's: on their index, with text left as text."""
         if isinstance(data, pd.Series):
             is_column = data.name in self.frame.columns
             data = data.to_frame() if is_column else data.to_frame().T.infer_objects()
@@ -149,23 +196,51 @@ class Formula:
             data = pd.DataFrame([data])
         frame = as_frame(data)
         used = frame.loc[:, frame.columns.isin(self.frame.columns)]
-        rows = plain_columns(used, _categorical(self.text)).reset_index(drop=True)
-        if isinstance(self.spec, patsy.DesignInfo):
-            matrix = patsy.dmatrix(self.spec, rows, return_type="dataframe")
-        else:
-            matrix = self.spec.get_model_matrix(rows, context=self.scope)
-        return pd.DataFrame(matrix).reindex(rows.index).set_axis(frame.index)
+        categorical = [x for x, dtype in self.frame.dtypes.items() if dtype.kind == "O"]
+        return plain_columns(used, categorical)
+
+    def _side(self, spec: Any, data: Any) -> pd.DataFrame:
+        def build(rows: pd.DataFrame) -> list[Any]:
+            if isinstance(spec, patsy.DesignInfo):
+                return [patsy.dmatrix(spec, rows, return_type="dataframe")]
+            return [spec.get_model_matrix(rows, context=self.scope)]
+
+        return _on_all_rows(build, self._like_sample(data))[0]
+
+    def left_side(self, data: Any) -> pd.DataFrame:
+        """endog for new data, with NaN where it is missing."""
+        self._check_rebuilt("Fit the model again.")
+        return self._side(self.left_spec, data)
+
+    def design(self, data: Any) -> pd.DataFrame:
+        """The right side for new data, with NaN in incomplete rows."""
+        self._check_rebuilt("Pass the design matrix with transform=False.")
+        return self._side(self.spec, data)
 
     def __getstate__(self) -> dict[str, Any]:
-        scope = {name: _freeze(value) for name, value in self.scope.items()}
-        return {**self.__dict__, "scope": scope, "spec": None}
+        scope = {name: freeze(value) for name, value in self.scope.items()}
+        if self.spec is None:  # what could not be restored here may yet be elsewhere
+            scope = self._frozen
+        return {**self.__dict__, "scope": scope, "spec": None, "left_spec": None}
+
+    def _rebuild(self) -> None:
+        self.scope = {
+            name: thaw(frozen)
+            for name, frozen in self._frozen.items()
+            if frozen is not None
+        }
+        check_same_code(self.scope, self.digests)
+        saved = dict(self.checksums)
+        self.evaluate()
+        for name, value in self.checksums:
+            if not np.isclose(value, saved.get(name, value), _SAME_DESIGN, 0):
+                raise ValueError(f"the column {name} is no longer that of the fit")
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         self.__dict__.update(state, scope={})
+        self._frozen: dict[str, Any] = state["scope"]
         try:
-            for name, frozen in state["scope"].items():
-                if frozen is not None:
-                    self.scope[name] = _thaw(frozen)
-            self.evaluate()
+            self._rebuild()
         except Exception as error:  # user code runs here, and may raise anything
+            self.__dict__.update(spec=None, checksums=state["checksums"])
             self.failure = str(error).partition("\n")[0]

@@ -1,5 +1,6 @@
 """Pairing the tables of endog and exog into one sample of complete observations."""
 
+import mmap
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -20,7 +21,8 @@ class Sample(NamedTuple):
 
     `kept` marks them among the rows given. `positions` holds their places in time,
     from zero, and is None if there is no gap between them. `extra` holds a model's
-    second set of regressors.
+    second set of regressors. If long gaps were shortened, `cut` has the periods that are
+    left out before each row.
     """
 
     endog: Array
@@ -32,6 +34,14 @@ class Sample(NamedTuple):
     positions: IntArray | None
     extra: Array
     extra_names: list[str]
+    cut: IntArray | None = None
+
+    @property
+    def times(self) -> IntArray:
+        """The periods from the first row, for a trend."""
+        if self.positions is None:
+            return np.arange(len(self.endog))
+        return self.positions if self.cut is None else self.positions + self.cut
 
 
 def _default_names(exog: Array) -> list[str]:
@@ -109,6 +119,16 @@ def _positions(kept: np.ndarray) -> IntArray | None:
     return rows - rows[0] if has_gaps else None
 
 
+def _own_rows(values: Array, kept: np.ndarray) -> Array:
+    """A copy, which the caller's later edits cannot reach; a mapped file stays where it is."""
+    if not kept.all():
+        return np.asarray(values[kept])
+    source: Any = values
+    while isinstance(source, np.ndarray):
+        source = source.base
+    return values if isinstance(source, mmap.mmap) else values.copy(order="K")
+
+
 def read_rows(
     endog: Any, exog: Any, missing: str, extra: tuple[str, Any] = ("", None)
 ) -> Sample:
@@ -135,16 +155,16 @@ def read_rows(
             "check for a column that is entirely missing."
         )
     _, x, z = tables.values()
-    rows: Any = slice(None) if kept.all() else kept
+    regressors = _own_rows(x.values, kept)
     return Sample(
-        endog=y.values[:, 0][kept],
-        exog=x.values[rows],
+        endog=np.ascontiguousarray(_own_rows(y.values[:, 0], kept)),
+        exog=regressors,
         endog_name=y.names[0] if y.names else "y",
-        exog_names=x.names or _default_names(x.values[rows]),
+        exog_names=x.names or _default_names(regressors),
         labels=index if index is None or kept.all() else index[kept],
         kept=kept,
         positions=_positions(kept),
-        extra=z.values[rows],
+        extra=_own_rows(z.values, kept),
         extra_names=z.names or [f"z{j + 1}" for j in range(z.values.shape[1])],
     )
 
@@ -181,6 +201,7 @@ def join_samples(first: Sample, second: Sample, missing: str) -> Sample:
         labels=None if first.labels is None else first.labels.append(second.labels),
         kept=kept,
         positions=_positions(kept),
+        cut=None,
     )
 
 

@@ -32,15 +32,17 @@ def encode_calendar(calendar: Calendar) -> Record:
     return {
         "last_labels": tables.encode_index(calendar.tail),
         "strides": calendar.strides,
+        "trailing": calendar.trailing,
     }
 
 
 def decode_calendar(record: Record) -> Calendar:
-    return Calendar(tables.decode_index(record["last_labels"]), record["strides"])
+    tail = tables.decode_index(record["last_labels"])
+    return Calendar(tail, record["strides"], record["trailing"])
 
 
 def encode_formula(formula: Formula) -> Record:
-    scope = formula.__getstate__()["scope"]
+    scope = dict(formula.__getstate__()["scope"])
     for name, value in scope.items():
         if isinstance(value, pd.Series):
             scope[name] = tables.encode_series(value)
@@ -49,6 +51,8 @@ def encode_formula(formula: Formula) -> Record:
         "drop_cols": unless_none(list, formula.drop_cols),
         "frame": tables.encode_frame(formula.frame),
         "scope": scope,
+        "digests": formula.digests,
+        "checksums": formula.checksums,
     }
 
 
@@ -64,7 +68,10 @@ def decode_formula(record: Record) -> Formula:
             "drop_cols": record["drop_cols"],
             "frame": tables.decode_frame(record["frame"]),
             "scope": scope,
+            "digests": record["digests"],
+            "checksums": record["checksums"],
             "spec": None,
+            "left_spec": None,
             "failure": "",
         }
     )

@@ -1,6 +1,6 @@
 """Reading anything array-like into columns of floats with their labels."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -55,7 +55,7 @@ def _mostly_numbers(column: pd.Series) -> bool:
     return bool(pd.to_numeric(cells.map(str), errors="coerce").notna().mean() > 0.5)
 
 
-def plain_columns(frame: pd.DataFrame, categorical: set[str]) -> pd.DataFrame:
+def plain_columns(frame: pd.DataFrame, categorical: Collection[Any]) -> pd.DataFrame:
     """Numbers as float64, whatever held them, so that a formula takes none for categories.
 
     A column of mostly numbers with some text is refused, unless it is named `categorical`.
@@ -66,12 +66,28 @@ def plain_columns(frame: pd.DataFrame, categorical: set[str]) -> pd.DataFrame:
             continue
         if column.dtype.kind == "b" and len(column) and column.notna().all():
             frame.isetitem(j, column.astype(bool))
-        elif str(name) not in categorical and _mostly_numbers(column):
+        elif name not in categorical and _mostly_numbers(column):
             frame.isetitem(j, _numbers(column, f"The column {name!r}"))
         else:
             values = column.astype(object)
             frame.isetitem(j, values.where(values.notna(), None).astype(object))
     return frame
+
+
+def _foreign_column(column: Any) -> Any:
+    """One of Polars or Arrow, with the order of its categories and any nested values."""
+    if not hasattr(column, "dtype"):  # Arrow's
+        return column.to_pandas()
+    if type(column.dtype).__name__ == "Enum":
+        levels = column.dtype.categories.to_list()
+        return pd.Categorical(column.to_list(), levels, ordered=True)
+    if column.dtype.is_nested():
+        return pd.Series(column.to_list(), dtype=object)
+    return np.asarray(column)
+
+
+def _is_foreign(data: Any) -> bool:
+    return type(data).__module__.startswith(("polars", "pyarrow"))
 
 
 def as_frame(data: Any) -> pd.DataFrame:
@@ -82,7 +98,7 @@ def as_frame(data: Any) -> pd.DataFrame:
         return pd.DataFrame({key: data[key] for key in data})
     if hasattr(data, "schema"):
         names = getattr(data, "column_names", data.columns)
-        return pd.DataFrame({name: np.asarray(data[name]) for name in names})
+        return pd.DataFrame({name: _foreign_column(data[name]) for name in names})
     return pd.DataFrame(data)
 
 
@@ -118,7 +134,7 @@ def _read_array(data: Any, role: str) -> Table:
 
 def read_table(data: Any, role: str) -> Table:
     """Convert anything array-like to two dimensions of float64; masked means NaN."""
-    if type(data).__module__.startswith(("polars", "pyarrow")):
+    if _is_foreign(data):
         if hasattr(data, "schema"):
             data = as_frame(data)
         else:
@@ -136,6 +152,8 @@ def read_columns(
     data: Any, names: list[str], role: str
 ) -> tuple[Array, pd.Index | None]:
     """The named columns of new rows, matched by name if they have any, and the index."""
+    if _is_foreign(data) and hasattr(data, "schema"):
+        return read_columns(as_frame(data), names, role)[0], None
     if isinstance(data, Mapping):
         data = pd.DataFrame({key: np.atleast_1d(data[key]) for key in data})
     elif isinstance(data, pd.Series) and len(names) > 1:

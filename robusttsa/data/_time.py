@@ -1,13 +1,19 @@
-"""A sample's time index: its order, its calendar, and the gaps in it."""
+"""The gaps in a sample's dates, and its place on the time grid."""
 
-import datetime
-import re
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from robusttsa._typing import Array, IntArray
+from robusttsa.data._calendar import open_days
+from robusttsa.data._dates import (
+    as_dates,
+    check_order,
+    check_other_labels,
+    repeated,
+    seconds_from_first,
+)
 from robusttsa.data._rhythm import Rhythm, find_rhythm
 from robusttsa.data._sample import BadValueError, Sample
 
@@ -19,58 +25,12 @@ _FIRST_STEPS = 1000  # enough to tell daily stamps from others
 _LONGEST_HOLIDAY = 14  # days
 _WEEKDAYS = 5 / 7
 _DAYS_PER_TRADING_DAY = 1.5  # 7 / 5, and some holidays
-# Beyond this length, or the sample's, a gap separates no better and only costs memory.
-_LONGEST_GAP = 100_000
-_DATE = re.compile(
-    r"\s*(\d{4}[-/.]\d{1,2}|\d{1,2}[-/.]\d{1,2}[-/.]\d{2}|\d{4}-?[QM]\d|"
-    r"(\d+[ -])?[A-Za-z]{3,9}\.?[ -](\d+, )?(19|20)\d\d\b)"
-)
-
-
-def as_dates(index: pd.Index | None) -> pd.Index | None:
-    """An index of times, from one of date objects too; None for any other index."""
-    if isinstance(index, pd.DatetimeIndex | pd.PeriodIndex | pd.TimedeltaIndex):
-        return index
-    if index is None or index.dtype.kind in "iufb" or isinstance(index, pd.MultiIndex):
-        return None
-    if isinstance(index[0], datetime.date):
-        return pd.DatetimeIndex(pd.to_datetime(list(index), utc=True))
-    if all(isinstance(label, str) and _DATE.match(label) for label in index[:5]):
-        raise ValueError(
-            f"The index holds dates as strings, such as {index[0]!r}, so their order cannot be "
-            "checked. Parse them with data.index = pandas.to_datetime(data.index), or read "
-            "the file with parse_dates=True."
-        )
-    return None
-
-
-def _repeated(index: pd.Index) -> ValueError:
-    return ValueError(
-        f"The time stamp {index[index.duplicated()][0]} is repeated, so the rows are not "
-        "one series. Keep one row per stamp. Only a sensor's batches may share stamps, if "
-        "they never fall and sample_rate is given."
-    )
-
-
-def check_order(index: pd.Index) -> None:
-    """Refuse stamps that are missing or that fall."""
-    if index.hasnans:
-        raise ValueError("The time index has missing stamps. Fill them in.")
-    if index.is_monotonic_increasing:
-        return
-    if not index.is_unique:
-        raise _repeated(index)
-    row = int(np.argmax(index[1:] < index[:-1]))
-    raise ValueError(
-        f"The dates are not in rising order: {index[row + 1]} follows "
-        f"{index[row]}. Sort the data with sort_index(), or cut them there if a clock "
-        "was set back."
-    )
-
-
-def seconds_from_first(index: pd.Index) -> Array:
-    stamps = index.to_timestamp() if isinstance(index, pd.PeriodIndex) else index
-    return np.asarray((stamps - stamps[0]) / pd.Timedelta(seconds=1))
+# The time grid has a place for every absent period, unless those are more than so many to
+# each row and so many in all. The longest gaps are then shortened, which leaves their two
+# sides as good as independent.
+_PERIODS_PER_ROW = 10
+_MOST_ABSENT = 100_000
+_SHORTENED_GAP = 32  # the least that is left of one
 
 
 def _trading_periods(days: Array, known: IntArray) -> IntArray:
@@ -80,10 +40,20 @@ def _trading_periods(days: Array, known: IntArray) -> IntArray:
     return np.where(is_stop, np.rint(spans * _WEEKDAYS).astype(np.intp), known)
 
 
-def positions_of(periods: IntArray, known: IntArray) -> IntArray:
-    """Each row's place on the time grid."""
-    longest = np.maximum(known, max(len(known) + 1, _LONGEST_GAP))
-    return np.r_[0, np.cumsum(np.minimum(periods, longest))]
+def positions_of(
+    periods: IntArray, known: IntArray
+) -> tuple[IntArray, IntArray | None]:
+    """Each row's place on the time grid, and the periods that are cut out before it."""
+    absent = periods - known
+    budget = _PERIODS_PER_ROW * len(known)
+    if absent.sum() <= budget + _MOST_ABSENT:
+        return np.r_[0, np.cumsum(periods)], None
+    # Shorter gaps stay whole, and the others share what they leave of the budget.
+    lengths = np.sort(absent)
+    shares = (budget - np.cumsum(lengths) + lengths) // np.arange(len(lengths), 0, -1)
+    longest = max(shares[np.argmax(shares < lengths)], _SHORTENED_GAP)
+    cut = (absent - longest).clip(0)
+    return np.r_[0, np.cumsum(periods - cut)], np.r_[0, np.cumsum(cut)]
 
 
 class Timed(NamedTuple):
@@ -103,7 +73,10 @@ def as_series(sample: Sample, missing: str, rate: float | None = None) -> Timed:
 
     `rate` is the nominal one of a sensor.
     """
-    if (index := as_dates(sample.labels)) is None or len(index) < 2:
+    if sample.labels is None or len(sample.labels) < 2:
+        return Timed(sample)
+    if (index := as_dates(sample.labels)) is None:
+        check_other_labels(sample.labels)
         return Timed(sample)
     check_order(index)
     seconds = seconds_from_first(index)
@@ -114,13 +87,13 @@ def as_series(sample: Sample, missing: str, rate: float | None = None) -> Timed:
         isinstance(index, pd.DatetimeIndex) and _SHORTEST_DAILY < days < _LONGEST_DAILY
     )
     rhythm: Rhythm | None
-    if is_daily and index.day_of_week.nunique() < 7:
+    if is_daily and not open_days(index).all():
         rhythm = Rhythm(_trading_periods(seconds / _DAY, known), 1 / _DAY)
     else:
         rhythm = find_rhythm(seconds, known, rate)
     # Without a rate, batches under one stamp cannot be told from stacked series.
     if not (index.is_unique or (rate and rhythm and rhythm.is_batched)):
-        raise _repeated(index)
+        raise repeated(index)
     if rhythm is None:
         return Timed(sample, is_irregular=True)
     if (skipped := rhythm.periods - known).any():
@@ -131,5 +104,6 @@ def as_series(sample: Sample, missing: str, rate: float | None = None) -> Timed:
                 "to respect the gaps, or pass the values without their index to close them. "
                 "If a sensor lost nothing, give its sample_rate."
             )
-        sample = sample._replace(positions=positions_of(rhythm.periods, known))
+        positions, cut = positions_of(rhythm.periods, known)
+        sample = sample._replace(positions=positions, cut=cut)
     return Timed(sample, rhythm.rate if days < _SHORTEST_DAILY else None)

@@ -14,7 +14,6 @@ from robusttsa._typing import Array, Labelled
 from robusttsa.base._prediction import forecast_frame
 from robusttsa.base._series_results import SeriesResults, warn_undecided
 from robusttsa.base._summary import Rows
-from robusttsa.data._calendar import Calendar
 from robusttsa.disturbances._mixture import Mixtures
 from robusttsa.disturbances._undecided import VIEWS, undecided_time, under_view
 from robusttsa.indirect._estimate import SimulationEstimate
@@ -84,7 +83,7 @@ class SimulationResults(SeriesResults):
         if exog is None:
             return self._label(fitted)
         x, index = model._new_exog(exog, transform)
-        rows = self._sample_rows(len(x), index)
+        rows = self._sample_rows(x, index)
         change = model._regression(self.params, x - model.exog[rows])
         mean = np.where(rows < 0, np.nan, fitted[rows] + change)
         return mean if index is None else pd.Series(mean, index=index)
@@ -139,7 +138,7 @@ class SimulationResults(SeriesResults):
             [path.variance[-steps:] for path in paths],
         )
         centre, unit = data.units()
-        index = Calendar.of(model._index, model._kept).future(steps)
+        index = self._future_labels(steps)
         frame = forecast_frame(forecasts.moved(level + centre, unit), alpha, index)
         warn_undecided(self._undecided_label(undecided_time(explanations, forecasts)))
         if view == "auto":

@@ -39,6 +39,11 @@ class MMRLMResults(RobustResults):
         super().__init__(model, estimate)
         self.scale = 0.0 if estimate.exact else estimate.scale * estimate.design.y_scale
 
+    @property
+    def mse_resid(self) -> float:
+        """The square of `scale`, which statsmodels' plots ask for."""
+        return float(self.scale**2)
+
     @cached_property
     def rsquared(self) -> float:
         estimate = self._solution

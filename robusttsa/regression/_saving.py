@@ -51,7 +51,6 @@ def encode(results: Any) -> Record:
         | {
             "model": _encode_model(results.model),
             "solution": unless_none(_encode_solution, results._estimate),
-            "scale": results.scale,
         }
     )
 
@@ -66,5 +65,4 @@ def decode(record: Record) -> Any:
         )
     results = shared.decode_results(model, estimate, record)
     _STATISTICS.assign_cached(results, record)
-    results.scale = record["scale"]
     return results

@@ -8,8 +8,9 @@ from statsmodels.tools.sm_exceptions import EstimationWarning
 
 from robusttsa._typing import Array, IntArray
 from robusttsa.base._estimate import Note
+from robusttsa.data._dates import as_dates, check_order, seconds_from_first
 from robusttsa.data._rhythm import CLOCK_ERROR, Rhythm, find_rhythm
-from robusttsa.data._time import as_dates, check_order, positions_of, seconds_from_first
+from robusttsa.data._time import positions_of
 from robusttsa.wavelets._series import IRREGULAR
 
 _TICKS = np.array([1, 1e3, 1e6, 1e9])  # to the second: s, ms, us and ns
@@ -113,7 +114,7 @@ def read_clock(frame: pd.DataFrame, time: Any, rate: float | None) -> Clock:
     rhythm = None if seconds is None else find_rhythm(seconds, known, rate)
     if rhythm is not None:
         has_gaps = (rhythm.periods > known).any()
-        positions = positions_of(rhythm.periods, known) if has_gaps else None
+        positions = positions_of(rhythm.periods, known)[0] if has_gaps else None
         return Clock(rate or rhythm.rate, positions, _rhythm_notes(rhythm, rate))
     if rate is not None:
         notes = [] if seconds is None else [Note(IRREGULAR, EstimationWarning)]

@@ -80,7 +80,17 @@ class RobustARCHResults(PlotResults):
         self._screened = estimate.joint.removed is not None or fit.reference.screened
         self.df_model = max(self._k_free - model.k_constant, 0)
         self.df_resid = self.nobs_effective - self._k_free
+        if model._cut is not None:  # a trend goes on from the true time
+            self._periods += int(model._cut[-1])
         self._process, self._first = fit.dynamics.process(fit.coefficients)
+
+    def _set_covariance(
+        self, cov_type: str, kwds: dict[str, Any], use_t: bool | None
+    ) -> None:
+        super()._set_covariance(cov_type, kwds, use_t)
+        # These take their numerical steps from the covariance.
+        self._forecasters = {}
+        self.__dict__.pop("_persistence", None)
 
     @property
     def conditional_volatility(self) -> Array | None:
@@ -254,7 +264,7 @@ class RobustARCHResults(PlotResults):
         return mean if index is None else pd.Series(mean, index=index)
 
     def _means_with(self, x: Array, index: pd.Index | None) -> Array:
-        places = self._sample_rows(len(x), index)
+        places = self._sample_rows(x, index)
         known = (places >= 0) & np.isfinite(x).all(axis=1)
         estimate = self._solution
         exog = self.model.exog.copy()

@@ -192,10 +192,10 @@ class RobustGMWM(RobustModel):
         return DR() in self.process._summands
 
     def _trend(self) -> Array:
-        times = (
-            np.arange(len(self.endog)) if self._positions is None else self._positions
-        )
-        return np.asarray(1.0 + times)
+        times = self._positions
+        if times is None:
+            return np.arange(1.0, len(self.endog) + 1)
+        return np.asarray(1.0 + times + (0 if self._cut is None else self._cut))
 
     def _working_series(self, layout: Layout) -> WorkingSeries:
         centre, unit = centre_and_unit(self.endog)

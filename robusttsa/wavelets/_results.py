@@ -15,7 +15,7 @@ from robusttsa.base._estimate import Note
 from robusttsa.base._prediction import forecast_frame
 from robusttsa.base._series_results import SeriesResults, warn_undecided
 from robusttsa.base._summary import Rows
-from robusttsa.data._calendar import Calendar, on_every_period
+from robusttsa.data._calendar import on_every_period
 from robusttsa.disturbances._kinds import Kind
 from robusttsa.disturbances._undecided import VIEWS, undecided_time, under_view
 from robusttsa.inference._bootstrap import replicate
@@ -204,10 +204,13 @@ class RobustGMWMResults(SeriesResults):
         )
 
     def _without_regression(self) -> Array:
+        """The drift over periods that were cut from long gaps goes too, but for its total."""
         model = self.model
-        return np.asarray(
-            model.endog - model.exog @ self.params[: len(model._exog_names)]
-        )
+        k = len(model._exog_names)
+        y = model.endog - model.exog @ self.params[:k]
+        if model._has_drift and model._cut is not None:
+            y += self.params[k] * (model._cut[-1] - model._cut)
+        return np.asarray(y)
 
     def _filter_input(self) -> Array:
         """The series without its regression, misprints, transients and earlier levels."""
@@ -284,7 +287,7 @@ class RobustGMWMResults(SeriesResults):
             regression, unit
         )
 
-        dates = Calendar.of(model._index, model._kept).future(steps)
+        dates = self._future_labels(steps)
         table = forecast_frame(forecasts, alpha, dates)
         warn_undecided(self._undecided_label(undecided_time(explanations, forecasts)))
         if view == "auto":

@@ -7,6 +7,7 @@ import numpy as np
 from robusttsa._portable import Portable
 from robusttsa._records import Keys, Record, unless_none
 from robusttsa.base._format1._screening import screening
+from robusttsa.data._formula import checksums
 from robusttsa.data._saving_pandas import encode_frame, encode_index, encode_series
 from robusttsa.numerics._norms import Norm, efficiency_of
 
@@ -50,8 +51,15 @@ def _design(old: Any) -> Any:
     )
 
 
-def _formula(old: Any) -> Record:
-    return _pick(old, "text drop_cols scope") | {"frame": encode_frame(old.frame)}
+def _formula(model: Any) -> Record | None:
+    if (old := model._formula) is None:
+        return None
+    has_data = model.exog is not None
+    return _pick(old, "text drop_cols scope") | {
+        "frame": encode_frame(old.frame),
+        "digests": [],
+        "checksums": checksums(model._exog_names, model.exog.T) if has_data else [],
+    }
 
 
 def _process(old: Any) -> Record:
@@ -87,8 +95,11 @@ def _model(old: Any) -> Record:
         efficiency="_efficiency",
         tuning="_tuning",
     )
-    record["sample"] = sample | {"index": unless_none(encode_index, old._index)}
-    record["formula"] = unless_none(_formula, old._formula)
+    record["sample"] = sample | {
+        "index": unless_none(encode_index, old._index),
+        "cut": None,
+    }
+    record["formula"] = _formula(old)
     record["subclass"] = None
     return record
 
@@ -203,6 +214,7 @@ def _arch(old: Any) -> Record:
         old._estimate is None
     ):  # so nothing can be filtered anew, and the old default stays
         forecasters = old._forecasters | {"auto": old._forecasters["misprints"]}
+    kept = old.model._kept
     return record | {
         "screened": _distribution(old._law)["screened"],
         "priors": None,
@@ -212,6 +224,7 @@ def _arch(old: Any) -> Record:
         "calendar": {
             "last_labels": encode_index(old._calendar.tail),
             "strides": old._calendar.strides,
+            "trailing": 0 if kept is None else int(np.argmax(kept[::-1])),
         },
         "persistence": _fields(vars(old).get("_persistence")),
         "forecast_origins": {

@@ -1,0 +1,175 @@
+"""The dates in an index, in whatever form it holds them, and their order."""
+
+import datetime
+import re
+
+import numpy as np
+import pandas as pd
+
+from robusttsa._typing import Array
+
+_DATE = re.compile(
+    r"\s*(\d{4}[-/.]\d{1,2}|\d{1,2}[-/.]\d{1,2}[-/.]\d{2}|\d{4}-?[QM]\d|"
+    r"(\d+[ -])?[A-Za-z]{3,9}\.?[ -](\d+, )?(19|20)\d\d\b)"
+)
+_QUARTER_FIRST = re.compile(r"^(Q[1-4])\W?(\d{4})$", re.IGNORECASE)
+_INSPECTED_LABELS = 40
+# A label of digits alone is a date only in these years; else it is a serial number.
+_YEARS = range(1600, 2200)
+_TICKS = {"s": 1, "ms": 1e3, "us": 1e6, "ns": 1e9}
+
+
+def _from_objects(index: pd.Index) -> pd.Index:
+    """In microseconds, which reach to any year."""
+    zone = getattr(index[0], "tzinfo", None)
+    if zone is None:
+        days = np.array(index.to_numpy(object, na_value=None), "datetime64[us]")
+        return pd.DatetimeIndex(days, name=index.name)
+    dates = pd.DatetimeIndex(pd.to_datetime(list(index), utc=True), name=index.name)
+    return dates.tz_convert(zone)
+
+
+def _plain_dates(index: pd.Index) -> pd.Index | None:
+    if isinstance(index, pd.DatetimeIndex | pd.PeriodIndex | pd.TimedeltaIndex):
+        return index
+    if index.dtype.kind in "iufb":
+        return None
+    if index.dtype.kind == "m":
+        return pd.TimedeltaIndex(index)
+    if index.dtype.kind == "M" and isinstance(index[0], pd.Timestamp):
+        return pd.DatetimeIndex(index)
+    return _from_objects(index) if isinstance(index[0], datetime.date) else None
+
+
+def date_level(index: pd.MultiIndex) -> int | None:
+    """The last level that holds dates."""
+    for level in reversed(range(index.nlevels)):
+        if _plain_dates(index[:1].get_level_values(level)) is not None:
+            return level
+    return None
+
+
+def _series_codes(index: pd.MultiIndex, level: int) -> np.ndarray:
+    """A number for each combination of the other levels."""
+    others = [codes for i, codes in enumerate(index.codes) if i != level]
+    if not others:
+        return np.zeros(len(index), int)
+    return np.unique(np.column_stack(others), axis=0, return_inverse=True)[1].ravel()
+
+
+def as_dates(index: pd.Index | None) -> pd.Index | None:
+    """The index as one of pandas' times; None if it holds no dates of a single series."""
+    if index is None:
+        return None
+    if not isinstance(index, pd.MultiIndex):
+        return _plain_dates(index)
+    if (level := date_level(index)) is None or _series_codes(index, level).any():
+        return None
+    return _plain_dates(index.get_level_values(level))
+
+
+def in_form_of(index: pd.Index, dates: pd.Index) -> pd.Index:
+    """Other `dates`, held as this index holds its own."""
+    if isinstance(index, pd.MultiIndex):
+        level = date_level(index)
+        arrays = [np.repeat(label, len(dates)) for label in index[-1]]
+        arrays[level or 0] = in_form_of(index.get_level_values(level), dates)
+        return pd.MultiIndex.from_arrays(arrays, names=index.names)
+    if isinstance(index, pd.DatetimeIndex | pd.PeriodIndex | pd.TimedeltaIndex):
+        return dates.rename(index.name)
+    is_plain_date = type(index[0]) is datetime.date
+    values = dates.date if is_plain_date else dates.astype(object)
+    dtype = object if isinstance(index, pd.CategoricalIndex) else index.dtype
+    return pd.Index(values, dtype=dtype, name=index.name)
+
+
+def _as_period(label: str) -> pd.Period | None:
+    try:
+        period = pd.Period(_QUARTER_FIRST.sub(r"\2\1", label))
+    except (ValueError, OverflowError):
+        return None
+    is_date = period is not pd.NaT and (period.year in _YEARS or not label.isdigit())
+    return period if is_date else None
+
+
+def _runs_backwards(labels: list[str]) -> bool:
+    """Most steps decide, since a year of two digits may be read in the wrong century."""
+    fields = []
+    for label in labels:
+        if (period := _as_period(label)) is None:
+            return False
+        fields.append((period.year, period.day_of_year, period.hour, period.minute))
+    return sum(map(tuple.__gt__, fields, fields[1:])) > len(fields) / 2
+
+
+def _check_strings(index: pd.Index, is_series: bool) -> None:
+    labels = list(index[:_INSPECTED_LABELS])
+    if not all(isinstance(label, str) for label in labels):
+        return
+    remedy = (
+        "Parse them with data.index = pandas.to_datetime(data.index), or read the file "
+        "with parse_dates=True"
+    )
+    if is_series and all(map(_DATE.match, labels[:5])):
+        raise ValueError(
+            f"The index holds dates as strings, such as {index[0]!r}, so their order cannot "
+            f"be checked. {remedy}."
+        )
+    if _runs_backwards(list(dict.fromkeys(labels))):
+        raise ValueError(
+            f"The index holds dates as strings, from {index[0]!r}, that are not in rising "
+            f"order. {remedy}, and then sort with sort_index()."
+        )
+
+
+def _falling(index: pd.Index, row: int) -> ValueError:
+    return ValueError(
+        f"The dates are not in rising order: {index[row + 1]} follows {index[row]}. Sort "
+        "the data with sort_index(), or cut them there if a clock was set back."
+    )
+
+
+def check_other_labels(index: pd.Index) -> None:
+    """Refuse dates that `as_dates` does not read, if they are or may be out of order."""
+    if not isinstance(index, pd.MultiIndex):
+        _check_strings(index, is_series=True)
+    elif (level := date_level(index)) is None:
+        for each in range(index.nlevels):
+            _check_strings(index.get_level_values(each), is_series=False)
+    elif (dates := _plain_dates(index.get_level_values(level))) is not None:
+        codes = _series_codes(index, level)
+        order = np.argsort(codes, kind="stable")
+        falls = (dates[order[1:]] < dates[order[:-1]]) & (np.diff(codes[order]) == 0)
+        if falls.any():
+            raise _falling(index[order], int(np.argmax(falls)))
+
+
+def repeated(index: pd.Index) -> ValueError:
+    return ValueError(
+        f"The time stamp {index[index.duplicated()][0]} is repeated, so the rows are not "
+        "one series. Keep one row per stamp. Only a sensor's batches may share stamps, if "
+        "they never fall and sample_rate is given."
+    )
+
+
+def check_order(index: pd.Index) -> None:
+    """Refuse stamps that are missing or that fall."""
+    if index.hasnans:
+        raise ValueError("The time index has missing stamps. Fill them in.")
+    if index.is_monotonic_increasing:
+        return
+    if not index.is_unique:
+        raise repeated(index)
+    raise _falling(index, int(np.argmax(index[1:] < index[:-1])))
+
+
+def seconds_from_first(index: pd.Index) -> Array:
+    """For rising times of any span. Periods count as equally long."""
+    counts = index.asi8
+    elapsed = (counts - counts[0]).view(
+        np.uint64
+    )  # a long span overflows into the sign
+    if not isinstance(index, pd.PeriodIndex):
+        return np.asarray(elapsed / _TICKS[index.unit])
+    first, second = pd.PeriodIndex.from_ordinals([0, 1], freq=index.freq).to_timestamp()
+    return np.asarray(elapsed * (second - first).total_seconds())
