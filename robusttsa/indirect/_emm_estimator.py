@@ -74,6 +74,8 @@ class EMM(SimulationEstimator):
     ) -> StructuralFit:
         score = self._choose_score(data, simulator)
         self.check(len(score.names), len(simulator.process.param_names))
+        # The scores and their bounded copy, with the residuals and the weights.
+        simulator.check_room(2 * len(score.names) + 2)
         c = self.tuning
         second_variant = self.variant == 2 and c != math.inf
 

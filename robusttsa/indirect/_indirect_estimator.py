@@ -31,6 +31,7 @@ from robusttsa.processes._structural import Structural
 # Without a simulation's error, and its cost, the search can go further.
 _ANALYTIC_TOLERANCE = 1e-9
 _TINY = 1e-300
+_WORKING_SIZE = 4  # arrays of a simulation's length that its autoregressions hold
 
 
 @dataclass(frozen=True)
@@ -55,6 +56,9 @@ class IndirectInference(SimulationEstimator):
     def fit(
         self, data: Series, simulator: Simulator, starts: list[Array], maxiter: int
     ) -> StructuralFit:
+        analytic = self._is_analytic(simulator.process)
+        if not analytic:
+            simulator.check_room(_WORKING_SIZE)
         auxiliary = self._fit_auxiliary(data, simulator)
         count = len(auxiliary.moments)
         parameters = len(simulator.process.param_names)
@@ -63,7 +67,6 @@ class IndirectInference(SimulationEstimator):
             nobs = data.usable(0).sum()
             auxiliary.whitener = math.sqrt(nobs) * np.eye(count)
 
-        analytic = self._is_analytic(simulator.process)
         tol = _ANALYTIC_TOLERANCE if analytic else TOLERANCE
         match = self.distance(auxiliary, simulator).minimise(starts, maxiter, tol)
         converged = auxiliary.converged and match.converged

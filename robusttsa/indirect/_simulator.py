@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from robusttsa._memory import check_memory
 from robusttsa._typing import Array
 from robusttsa.indirect._gm import hint
 from robusttsa.indirect._series import Series, Units
@@ -58,6 +59,14 @@ class Simulator:
     def _shocks(self) -> Array:
         shape = (BURN_IN + self.length, self.process._n_shocks)
         return np.random.default_rng(self.seed).standard_normal(shape)
+
+    def check_room(self, working_size: int) -> None:
+        """Refuse a length whose moments cannot hold so many more numbers for each value."""
+        check_memory(
+            self.length * (self.process._draw_size + working_size),
+            f"A fit with sim_length={self.length:,}",
+            "Lower sim_length, or the size of the auxiliary model.",
+        )
 
     def _working(self, path: Array) -> Series:
         centre, unit = self._working_to_process

@@ -1,12 +1,18 @@
 """Resampling: multipliers on influence rows, blocks, and the loop over refits."""
 
 import math
-from collections.abc import Callable, Iterable, Sequence
+import sys
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from functools import partial
 from typing import Any, TypeVar
 
 import numpy as np
+from joblib import Parallel, delayed, effective_n_jobs, wrap_non_picklable_objects
+from joblib.parallel import LokyBackend, get_active_backend
 
 from robusttsa._checks import check_count
+from robusttsa._memory import check_memory
 from robusttsa._typing import Array, IntArray, Seed
 from robusttsa.inference._hac import andrews_bandwidth, mean_lag, window_for
 
@@ -14,11 +20,34 @@ T = TypeVar("T")
 
 MULTIPLIERS = ("rademacher", "mammen", "normal")
 MOST_REPS = 10_000_000
-_MOST_CHUNKS = 64  # enough to balance the workers, and few enough to dispatch cheaply
+_USUAL_CHUNKS = 64  # enough to balance the workers, and few enough to dispatch cheaply
+_LONGEST_CHUNK = 256  # so that the bar moves, however many items there are
+_CHUNKS_PER_WORKER = 4  # in a round, at whose end the workers wait for each other
+_BAR_DELAY = 2  # seconds
+_BRIEF_BATCHES = 100  # of multipliers, which take under a second
+_PROBE_SPACING = 10_000  # one replicate in so many costs nothing to run twice
+_MOST_PROBES = 5  # enough for one to succeed
+# A replicate is kept as an array, whose header is as large as this many numbers. It is
+# then stacked, and the statistics of the stack copy it again.
+_ARRAY_HEADER = 24
+_COPIES = 3
 _MOST_MULTIPLIERS = 2**20  # in memory at once
 # Blocks may miss this share of a variance, which leaves 95% intervals covering 93.7%.
 _MOST_MISSED = 0.1
 _FEWEST_BLOCKS = 4
+
+
+@contextmanager
+def _progress_bar(total: int, progress: bool | None) -> Iterator[Callable[[int], Any]]:
+    """A function that counts finished items."""
+    if (progress is not None and not progress) or sys.stderr is None:
+        yield lambda count: None
+        return
+    from tqdm.auto import tqdm
+
+    hidden, delay = (False, 0) if progress else (None, _BAR_DELAY)
+    with tqdm(total=total, disable=hidden, delay=delay, leave=False) as bar:
+        yield bar.update
 
 
 def block_length(grid: Array, nobs: int, reach: int) -> int:
@@ -52,12 +81,15 @@ def wild_sums(
     total = np.cumsum(np.pad(grid, ((window, window - 1), (0, 0))), axis=0)
     smooth = (total[window:] - total[:-window]) / math.sqrt(window)
     batch = max(_MOST_MULTIPLIERS // len(smooth), 1)
-    return np.concatenate(
-        [
-            multipliers(kind, (min(batch, reps - done), len(smooth)), rng) @ smooth
-            for done in range(0, reps, batch)
-        ]
-    )
+    _check_room(reps, grid.shape[1])
+    sums = np.empty((reps, grid.shape[1]))
+    is_long = reps > _BRIEF_BATCHES * batch
+    with _progress_bar(reps, None if is_long else False) as advance:
+        for done in range(0, reps, batch):
+            some = sums[done : done + batch]
+            some[:] = multipliers(kind, (len(some), len(smooth)), rng) @ smooth
+            advance(len(some))
+    return sums
 
 
 def block_rows(
@@ -72,8 +104,35 @@ def block_rows(
     return rows[: nobs + lead_in * len(starts)] % nobs
 
 
+def _split(items: Sequence[T], size: int) -> list[Sequence[T]]:
+    return [items[start : start + size] for start in range(0, len(items), size)]
+
+
 def _run_chunk(task: Callable[[Any], T], items: Sequence[Any]) -> list[T]:
     return [task(item) for item in items]
+
+
+def _run_chunks(
+    task: Callable[[Any], T], chunks: list[Sequence[Any]], n_jobs: int | None
+) -> Iterator[list[T]]:
+    """Each chunk's results, in order, about as soon as they are ready."""
+    backend, _ = get_active_backend()
+    if backend.supports_return_generator:
+        # Services and pythonw have no standard streams, without which loky cannot start.
+        lacks_streams = sys.stdout is None or sys.stderr is None
+        substitute = (
+            "threading" if lacks_streams and isinstance(backend, LokyBackend) else None
+        )
+        parallel = Parallel(n_jobs, substitute, return_as="generator")
+        yield from parallel(delayed(_run_chunk)(task, chunk) for chunk in chunks)
+        return
+    # "multiprocessing" returns only whole lists, so it works in rounds. Its plain pickle
+    # could not send a user's lambda or local class, or the modules that a formula names.
+    task = wrap_non_picklable_objects(task, keep_wrapper=False)
+    with Parallel(n_jobs=n_jobs) as parallel:
+        size = _CHUNKS_PER_WORKER * effective_n_jobs(parallel.n_jobs)
+        for some in _split(chunks, size):
+            yield from parallel(delayed(_run_chunk)(task, chunk) for chunk in some)
 
 
 def run_all(
@@ -87,23 +146,21 @@ def run_all(
     With ``progress=None`` a bar appears on a terminal once the work has taken two
     seconds.
     """
-    from joblib import Parallel, delayed
-    from tqdm.auto import tqdm
-
-    size = math.ceil(len(items) / _MOST_CHUNKS)
-    chunks: Iterable[list[T]] = Parallel(n_jobs=n_jobs, return_as="generator")(
-        delayed(_run_chunk)(task, items[start : start + size])
-        for start in range(0, len(items), size)
-    )
+    size = min(math.ceil(len(items) / _USUAL_CHUNKS), _LONGEST_CHUNK)
     results: list[T] = []
-    hidden = None if progress is None else not progress
-    with tqdm(
-        total=len(items), disable=hidden, delay=0 if progress else 2, leave=False
-    ) as bar:
-        for chunk in chunks:
+    with _progress_bar(len(items), progress) as advance:
+        for chunk in _run_chunks(task, _split(items, size), n_jobs):
             results += chunk
-            bar.update(len(chunk))
+            advance(len(chunk))
     return results
+
+
+def _run_seeded(task: Callable[[np.random.Generator], T], root: int, index: int) -> T:
+    return task(np.random.default_rng([root, index]))
+
+
+def _check_room(reps: int, numbers_each: int) -> None:
+    check_memory(reps * numbers_each, f"Keeping {reps:,} replicates", "Lower reps.")
 
 
 def replicate(
@@ -119,9 +176,12 @@ def replicate(
     """
     reps = check_count("reps", reps, 2, MOST_REPS)
     root = int(np.random.default_rng(rng).integers(2**63))
-    results = run_all(
-        lambda i: task(np.random.default_rng([root, i])), range(reps), n_jobs, progress
-    )
+    seeded = partial(_run_seeded, task, root)
+    for index in range(min(reps // _PROBE_SPACING, _MOST_PROBES)):
+        if (probe := seeded(index)) is not None:
+            _check_room(reps, _ARRAY_HEADER + _COPIES * np.size(probe))
+            break
+    results = run_all(seeded, range(reps), n_jobs, progress)
     good = [row for row in results if row is not None and np.isfinite(row).all()]
     if len(good) < max(reps / 2, 2):
         raise ValueError(

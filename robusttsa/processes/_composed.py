@@ -7,6 +7,7 @@ from scipy import signal
 
 from robusttsa import _kernels
 from robusttsa._typing import Array
+from robusttsa.processes._convolution import convolve_positive
 from robusttsa.processes._mean import ArmaMean
 from robusttsa.processes._paths import NO_EXOG, ConditionalProcess, FutureNews
 from robusttsa.processes._variance import Variance
@@ -72,4 +73,4 @@ class ComposedProcess(ConditionalProcess):
         steps = len(residual_variance)
         impulse = signal.unit_impulse(steps)
         response = signal.lfilter(np.r_[1, self.ma], np.r_[1, -self.ar], impulse)
-        return np.convolve(response**2, residual_variance)[:steps]
+        return convolve_positive(response**2, residual_variance)

@@ -10,10 +10,12 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from robusttsa import _kernels
-from robusttsa._typing import Array
+from robusttsa._memory import check_memory
+from robusttsa._typing import Array, IntArray
 from robusttsa.processes._paths import NO_EXOG, ConditionalProcess, Screen
 
 _SLOPE_STEP = 1e-4  # of the series' spread; small, yet far above rounding
+_MOST_VALUES = 2**22  # of the past, in one call of a model with a long memory
 
 
 class ConditionalModel(ABC):
@@ -63,7 +65,9 @@ def call_moments(
     model: ConditionalModel, params: Array, past: Array, exog: Array
 ) -> Array:
     """The mean and variance as two rows; the model cannot alter its arguments."""
-    views = [np.broadcast_to(x, x.shape) for x in (params, past, exog)]
+    views = [x.view() for x in (params, past, exog)]
+    for view in views:
+        view.flags.writeable = False
     with np.errstate(all="ignore"):  # trial values may be invalid
         found = model.moments(*views)
     out = np.empty((2, len(past)))
@@ -98,15 +102,22 @@ class CustomProcess(ConditionalProcess):
     def ar(self) -> Array:
         """Central differences of the mean, where the series rests at its centre."""
         step = _SLOPE_STEP * self.spread
-        moves = step * np.eye(self.depth)
-        exog = np.tile(self.usual_exog, (self.depth, 1))
-        above = self._moments(self.centre + moves, exog)[0]
-        below = self._moments(self.centre - moves, exog)[0]
-        return np.asarray((above - below) / (2 * step))
+        slopes = np.empty(self.depth)
+        for lags in self._batches(np.arange(self.depth)):
+            moves = step * np.eye(len(lags), self.depth, lags[0])
+            exog = np.tile(self.usual_exog, (len(lags), 1))
+            above = self._moments(self.centre + moves, exog)[0]
+            below = self._moments(self.centre - moves, exog)[0]
+            slopes[lags] = (above - below) / (2 * step)
+        return slopes
 
     @property
     def ma(self) -> Array:
         return np.empty(0)
+
+    def _batches(self, rows: IntArray) -> list[IntArray]:
+        size = _MOST_VALUES // self.depth
+        return [rows[start : start + size] for start in range(0, len(rows), size)]
 
     def _moments(self, past: Array, exog: Array) -> Array:
         return call_moments(self.model, self.params, past, exog)
@@ -128,11 +139,12 @@ class CustomProcess(ConditionalProcess):
         if len(y) <= self.depth:
             return known
         past = sliding_window_view(y[:-1], self.depth)[:, ::-1]
-        complete = ~np.isnan(past).any(axis=1)
-        times = self.depth + np.flatnonzero(complete)
-        if len(times):
+        missing = np.r_[0, np.cumsum(np.isnan(y[:-1]))]
+        complete = missing[self.depth :] == missing[: -self.depth]
+        for rows in self._batches(np.flatnonzero(complete)):
+            times = self.depth + rows
             regressors = exog[times] if exog.shape[1] else np.empty((len(times), 0))
-            known[:, times] = self._moments(past[complete], regressors)
+            known[:, times] = self._moments(past[rows], regressors)
         return known
 
     def _paths(
@@ -141,15 +153,23 @@ class CustomProcess(ConditionalProcess):
         """Simulated paths move side by side, so that one call of the model serves all."""
         if len(shocks) == 1 or not np.isnan(y).all():
             return super()._paths(history, exog, y, shocks, screen)
-        past = np.tile(history[0, ::-1], (len(shocks), 1))
+        paths, steps = shocks.shape
+        check_memory(
+            paths * (self.depth + 4 * steps),
+            f"Simulating {paths:,} paths with a memory of {self.depth:,}",
+            "Lower reps.",
+        )
+        values = np.empty((paths, steps + self.depth))  # the latest first
+        values[:, steps:] = history[0, ::-1]
         out = np.empty((3, *shocks.shape))
         with np.errstate(all="ignore"):
             for t, row in enumerate(exog):
-                regressors = np.broadcast_to(row, (len(past), len(row)))
+                now = steps - 1 - t
+                past = values[:, now + 1 : now + 1 + self.depth]
+                regressors = np.broadcast_to(row, (paths, len(row)))
                 mean, variance = self._moments(past, regressors)
-                past[:, 1:] = past[:, :-1]
-                past[:, 0] = mean + np.sqrt(variance) * shocks[:, t]
-                out[:, :, t] = past[:, 0], mean, variance
+                values[:, now] = mean + np.sqrt(variance) * shocks[:, t]
+                out[:, :, t] = values[:, now], mean, variance
         end = history.copy()  # the model reads only its values
-        end[0] = past[-1, ::-1]
+        end[0] = values[-1, : self.depth][::-1]
         return out, end

@@ -103,6 +103,10 @@ class Custom(Structural):
         return self._count
 
     @property
+    def _draw_size(self) -> int:
+        return 2 * (self._count + 1)  # `_path` copies the shocks and the path
+
+    @property
     def _orders(self) -> Orders:
         return Orders(max(len(self._names), 3), 2)
 

@@ -79,6 +79,10 @@ class Latent(Process):
                     "a spectral index must lie between -2 and 0."
                 )
 
+    @property
+    def _draw_size(self) -> int:
+        return 1 + max(term._path_size for term in self._summands)
+
     def _draw(self, params: Array, nobs: int, rng: np.random.Generator) -> Array:
         total = np.zeros(nobs)
         for term, shape, variance in self._split(params):
@@ -137,6 +141,8 @@ class Term(Latent):
     _range: ClassVar[tuple[float, float] | None] = None
     #: The power of the last parameter in the wavelet variance.
     _power: ClassVar[int] = 1
+    #: How many arrays of a path's length it takes to draw and scale one.
+    _path_size: ClassVar[int] = 2
 
     @property
     def _summands(self) -> tuple["Term", ...]:

@@ -29,6 +29,7 @@ class SV(Structural):
 
     _has_constant = _shifts = True
     _n_shocks = 2
+    _path_size = 2
     _orders = Orders(lags=0, p=1, q=1, degree=4)
 
     def __str__(self) -> str:
@@ -72,6 +73,7 @@ class AsMA(Structural):
     """
 
     q: int = 1
+    _path_size = 2
 
     def __post_init__(self) -> None:
         check_count("q", self.q, 1, MOST_ORDER)

@@ -18,6 +18,7 @@ from robusttsa.processes._terms import dyadic_scales
 _FLICKER = 0.5  # its order, from which on the process is not stationary
 # An even number of Chebyshev nodes leaves out flicker noise, where the formula is 0 / 0.
 _NODES = 32
+_EMBEDDING_SIZE = 9  # arrays of a path's length that its circulant embedding holds
 # The AR1 states' corner frequencies start here, and are this far apart in the logarithm.
 _FASTEST_CORNER = 8.0
 _CORNER_STEP = 1.2
@@ -91,6 +92,7 @@ class FN(Term):
     """
 
     _prefix, _rank, _has_level = "fn", 4, False
+    _path_size = _EMBEDDING_SIZE
 
     def _wavelet(self, shapes: np.ndarray, levels: int) -> np.ndarray:
         # The variogram is a sum of odd reciprocals, which digamma gives in closed form.
@@ -122,6 +124,7 @@ class PL(Term):
     _prefix, _rank, _has_level = "pl", 5, False
     _names = ("kappa", "sigma2")
     _range = (-2.0, 0.0)
+    _path_size = _EMBEDDING_SIZE
 
     def _is_valid(self, shape: Array) -> bool:
         return bool(abs(shape[0] + 1) < 1)

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from robusttsa._checks import check_count
+from robusttsa._memory import check_memory
 from robusttsa._typing import Array, Seed
 
 MOST_ORDER = 20
@@ -22,6 +23,11 @@ def read_params(given: Any, names: list[str], role: str) -> Array:
     if values.shape != (len(names),) or not np.isfinite(values).all():
         raise ValueError(f"{role} must hold one finite value each for {names}.")
     return values
+
+
+def check_length(nobs: int, draw_size: int) -> None:
+    """Refuse a simulation that cannot hold `draw_size` numbers for each value."""
+    check_memory(nobs * draw_size, f"Simulating {nobs:,} values", "Lower nobs.")
 
 
 class Process(ABC):
@@ -39,6 +45,11 @@ class Process(ABC):
     @abstractmethod
     def _draw(self, params: Array, nobs: int, rng: np.random.Generator) -> Array: ...
 
+    @property
+    @abstractmethod
+    def _draw_size(self) -> int:
+        """How many numbers `_draw` holds at once for each value."""
+
     def _read(self, params: Any, role: str = "params") -> Array:
         values = read_params(params, self.param_names, role)
         self._check(values)
@@ -47,4 +58,5 @@ class Process(ABC):
     def simulate(self, params: Any, nobs: int, rng: Seed = None) -> Array:
         """Draw `nobs` values; `params` follows `param_names`, or maps them to values."""
         nobs = check_count("nobs", nobs, 1, LONGEST_SIMULATION)
+        check_length(nobs, self._draw_size)
         return self._draw(self._read(params), nobs, np.random.default_rng(rng))

@@ -41,10 +41,16 @@ class Structural(Process):
     #: Whether moving the data, or rescaling them, only changes the parameters.
     _shifts: ClassVar[bool] = False
     _scales: ClassVar[bool] = True
+    #: How many arrays of a path's length `_path` holds at once.
+    _path_size: ClassVar[int] = 1
 
     @property
     def _n_shocks(self) -> int:
         return 1
+
+    @property
+    def _draw_size(self) -> int:
+        return self._n_shocks + self._path_size
 
     @property
     @abstractmethod

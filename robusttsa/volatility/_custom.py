@@ -9,6 +9,7 @@ import numpy as np
 
 from robusttsa import _kernels
 from robusttsa._checks import check_count
+from robusttsa._memory import check_memory
 from robusttsa._typing import Array, BoolArray
 from robusttsa.numerics._differences import STEP, central_differences
 from robusttsa.numerics._scatter import centre_and_spread
@@ -29,11 +30,11 @@ _FAR = 1e30
 # The long-run variance is the mean over these paths, after they have settled.
 _PATHS = 1000
 _SETTLING = 100
+_MOST_SIMULATED = 400_000  # values; a long memory has longer paths, so it needs fewer
 
 
 def _with_whole_past(series: GridSeries, memory: int) -> BoolArray:
-    _, complete = series.lags(range(1, memory + 1))
-    return series.on_grid(complete)
+    return series.on_grid(series.has_lags(range(memory + 1)))
 
 
 @dataclass
@@ -125,8 +126,14 @@ class CustomDynamics(Dynamics):
         series = self.series
         origin, unit = self.units
         far = (origin - _FAR * unit, origin + _FAR * unit)
-        lags, _ = series.lags(range(1, self.memory + 1))
-        past = np.clip(series.filled(lags.T), *far)
+        gapped = 0 if series.positions is None else series.nobs
+        check_memory(
+            self.memory * (len(self.used) + gapped),
+            f"A memory of {self.memory:,} for {len(self.used):,} rows",
+            "Shorten the memory or the series, or name single lags with lags=[...].",
+        )
+        past = series.filled(series.lags(range(1, self.memory + 1))[0].T)
+        np.clip(past, *far, out=past)
         past.flags.writeable = False
         y = np.clip(series.filled(series.endog), *far)
         exog = series.filled(series.exog)
@@ -185,7 +192,8 @@ class CustomDynamics(Dynamics):
         settling = _SETTLING + 2 * self.memory
         length = 2 * settling
         exog = np.tile(self.usual_exog(), (length, 1))
-        shocks = distribution.fixed_shocks(_PATHS * length).reshape(_PATHS, length)
+        paths = min(_PATHS, _MOST_SIMULATED // length)
+        shocks = distribution.fixed_shocks(paths * length).reshape(paths, length)
         level = process.run(history, exog, shocks=shocks).variance[:, settling:].mean()
         if not level < math.inf:
             return 1.0, math.inf

@@ -83,7 +83,7 @@ def _simulated_influence(fit: Fit, estimator: Fit) -> Array:
     equations = replace(estimator, dynamics=clean).equations()
     held = Bounds.between(fit.coefficients, fit.coefficients)
     root = equations.iterate(fit.root, held, _METRIC_MAXITER, _METRIC_TOLERANCE)
-    return expand(equations, root).rows.T * len(clean.used)
+    return np.asarray(expand(equations, root).rows.T[clean.used > 0] * clean.used.sum())
 
 
 def _simulated_efficiency(fit: Fit) -> float:

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import stats
 
+from robusttsa._memory import check_memory
 from robusttsa._typing import Array
 from robusttsa.disturbances._filter import explain
 from robusttsa.disturbances._mixture import Mixtures
@@ -19,6 +20,10 @@ from robusttsa.volatility._sandwich import perturbations
 
 _STEP = 0.03  # in standard errors; wide enough for simulated paths to change regime
 _LARGEST_LOG = 100  # keeps the upper limit of a variance finite
+# The numbers that a table holds at once for each step: for the slopes in each
+# coefficient, and for each origin's part of the mixtures.
+_SIZE_PER_COEFFICIENT = 6
+_SIZE_PER_ORIGIN = 12
 
 
 def _mixtures(origins: Sequence[Origin], moments: list[Array]) -> Mixtures:
@@ -138,6 +143,11 @@ class Forecaster(NamedTuple):
         alpha: float,
     ) -> dict[str, Array]:
         """The columns of a forecast: simulated with `shocks`, analytic without."""
+        size = _SIZE_PER_COEFFICIENT * len(self.perturbed)
+        size += _SIZE_PER_ORIGIN * len(self.origins)
+        check_memory(
+            len(exog) * size, f"Forecasting {len(exog):,} steps", "Lower steps."
+        )
         tails = (alpha / 2, 1 - alpha / 2)
         distribution = innovations.distribution
         exact_steps = exog if shocks is None else exog[:1]

@@ -76,7 +76,9 @@ class UnconditionalScore:
         if not recursion.run(theta):
             return False
         self._sample = self._scores(self.filter)
-        self._simulated = self._scores(recursion)
+        values, keep = self._scores(recursion)
+        first = int(np.argmax(clean.used))  # the earlier ones lack some of their lags
+        self._simulated = _Scores(values[:, first:], keep[first:])
         return True
 
     def _centring(self, metric: Array, c: float) -> tuple[Array, Array]:

@@ -1,6 +1,6 @@
 """A series and its regressors on a time grid that may have missing observations."""
 
-from collections.abc import Iterable
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -89,19 +89,27 @@ class GridSeries(NamedTuple):
         """The backcast before the first observation."""
         return float(self.backcast(np.array([0]))[0])
 
-    def lags(self, lags: Iterable[int]) -> tuple[Array, BoolArray]:
+    def has_lags(self, lags: Sequence[int]) -> BoolArray:
+        """The observations for which the process is known at all these lags."""
+        is_known = self.known
+        has_all = np.ones(len(is_known), bool)
+        for lag in lags:
+            has_all &= lagged(is_known, lag)
+        return self.off_grid(has_all)
+
+    def lags(self, lags: Sequence[int]) -> tuple[Array, BoolArray]:
         """A row per lag of endog, backcast where unknown, and the complete columns.
 
         A column is complete if its own value is known too.
         """
         is_known = self.known
         values = self.on_grid(self.endog)
-        rows = []
-        complete = self.off_grid(is_known).copy()
-        for lag in lags:
-            known = self.off_grid(lagged(is_known, lag))
-            row = self.off_grid(lagged(values, lag))
-            row[~known] = self.backcast(np.flatnonzero(~known))
-            rows.append(row)
-            complete &= known
-        return np.reshape(rows, (len(rows), self.nobs)), complete
+        has_lags = self.has_lags(lags)
+        lacking = np.flatnonzero(~has_lags)
+        backcasts = self.backcast(lacking)
+        rows = np.empty((len(lags), self.nobs))
+        for row, lag in zip(rows, lags, strict=True):
+            row[:] = self.off_grid(lagged(values, lag))
+            known = self.off_grid(lagged(is_known, lag))[lacking]
+            row[lacking] = np.where(known, row[lacking], backcasts)
+        return rows, has_lags & self.off_grid(is_known)

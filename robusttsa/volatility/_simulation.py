@@ -9,6 +9,10 @@ from robusttsa.volatility._dynamics import Dynamics
 from robusttsa.volatility._series import GridSeries
 
 _EXPLODED = 1e8  # in the sample's standard deviations
+# A path starts at rest, and takes this many times its memory to reach its usual spread:
+# nine tenths of the variance, if the longest lag has a coefficient of 0.9.
+_SETTLING_MEMORIES = 10
+_UNSETTLED_SHARE = 0.1  # of a clean sample; so much hardly moves its averages
 
 
 def clean_sample(
@@ -16,19 +20,25 @@ def clean_sample(
 ) -> Dynamics | None:
     """The dynamics on a long series of their own, without outliers; None if it explodes.
 
-    Its shocks are fixed, so it is a smooth function of theta.
+    About `nobs` of its observations have all their lags. Its shocks are fixed, so it is a
+    smooth function of theta.
     """
     ordinary = dynamics.ordinary()
     if any(True for _ in category_masks(dynamics)):  # thinning could lose a category
         nobs = max(nobs, len(ordinary))
     stride = max(len(ordinary) // nobs, 1)
-    exog = dynamics.series.exog[np.resize(ordinary[::stride], nobs)]
+    settling = _SETTLING_MEMORIES * dynamics.memory
+    burn_in = max(settling - int(_UNSETTLED_SHARE * nobs), 0)
+    exog = dynamics.series.exog[np.resize(ordinary[::stride], burn_in + nobs)]
+    # In two parts, so that the sample's own shocks are evenly spaced quantiles.
+    shocks = [distribution.fixed_shocks(count) for count in (burn_in, nobs) if count]
     process, history = dynamics.process(theta)
-    endog = process.run(history, exog, shocks=distribution.fixed_shocks(nobs)).y
+    endog = process.run(history, exog, shocks=np.concatenate(shocks)).y
     origin, unit = dynamics.units
     if not (np.abs(endog - origin) < _EXPLODED * unit).all():
         return None
-    return dynamics.with_series(GridSeries(endog, exog, None), theta)
+    first = max(burn_in - dynamics.memory, 0)  # the rest of the burn-in serves as lags
+    return dynamics.with_series(GridSeries(endog[first:], exog[first:], None), theta)
 
 
 def random_sample(

@@ -53,9 +53,15 @@ class DisturbedFilter:
             )
 
     def _run(self, state: State, y: Array) -> Any:
-        from statsmodels.tsa.statespace.kalman_filter import KalmanFilter
+        from statsmodels.tsa.statespace.kalman_filter import (
+            MEMORY_NO_FORECAST,
+            KalmanFilter,
+        )
 
-        kalman = KalmanFilter(1, len(self.design), tolerance=0)
+        # statsmodels would forecast each missing observation in a Python loop.
+        kalman = KalmanFilter(
+            1, len(self.design), tolerance=0, conserve_memory=MEMORY_NO_FORECAST
+        )
         kalman.bind(np.ascontiguousarray(y[:, None]))
         kalman["transition"] = self.transition
         kalman["design"] = self.design[None]
@@ -108,8 +114,15 @@ class DisturbedFilter:
 
     def predict(self, state: State, steps: int) -> tuple[Array, Array]:
         """The means of the next observations, and the variances of their errors."""
-        run = self._run(state, np.full(steps, np.nan))
-        return run.forecasts[0], run.forecasts_error_cov[0, 0]
+        means, variances = [], []
+        for done in range(0, steps, _BLOCK):
+            length = min(_BLOCK, steps - done)
+            run = self._run(state, np.full(length, np.nan))
+            states, covs = run.predicted_state, run.predicted_state_cov
+            means.append(self.design @ states[:, :-1])
+            variances.append(self.design @ (covs[..., :-1].T @ self.design).T)
+            state = State(state.time + length, states[:, -1], covs[..., -1])
+        return np.concatenate(means), np.concatenate(variances) + self.obs_variance
 
     def errors_from(self, y: Array, explanation: Explanation, start: int) -> Array:
         """Standardised, when every observation is forecast from those before `start`."""
