@@ -80,6 +80,7 @@ TRIALS = {
     "arch q": Trial(lambda: arch(q=50)),
     "arch ma": Trial(lambda: arch(ma=50)),
     "arch lags": Trial(lambda: arch(lags=50)),
+    "arch in pairs": Trial(lambda: arch(p=50, lags=50)),
     "arch together": Trial(lambda: arch(p=50, o=50, q=50, ma=50, lags=50)),
     "single lag": Trial(lambda: arch(40_000, lags=[LAG]).forecast(10)),
     "own memory": Trial(lambda: arch(15_000, dynamics=LongMemory()).forecast(10)),
@@ -94,6 +95,9 @@ TRIALS = {
     "custom parameters": Trial(lambda: emm(process=custom_process(40))),
     "sim_length emm": Trial(lambda: emm(process="AR(1)", sim_length=DRAWS)),
     "sim_length indirect": Trial(lambda: indirect(process="AR(1)", sim_length=DRAWS)),
+    "sim_length sizes": Trial(
+        lambda: indirect(process="ARCH(1)", sim_length=DRAWS // 50), 0.02
+    ),
     "reps wild": Trial(lambda: regression().get_robustcov_results("wild", reps=REPS)),
     "reps refits": Trial(
         lambda: regression().get_robustcov_results("bootstrap", reps=REPS // 1000), 1e-3

@@ -138,6 +138,7 @@ TOO_LARGE = {
     "wild": partial(refit_often, "wild"),
     "refits": partial(refit_often, "bootstrap"),
     "steps": lambda: rt.RobustARCH(ar_arch(), lags=1).fit().forecast(10**6),
+    "parameters": lambda: rt.RobustARCH(garch(), p=50, q=50).fit(),
     "memory": lambda: rt.RobustARCH(garch(5000), dynamics=Seasonal(4000)).fit(),
 }
 

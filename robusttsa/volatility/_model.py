@@ -40,6 +40,7 @@ from robusttsa.volatility._results import RobustARCHResults
 from robusttsa.volatility._risk import RiskRequest
 from robusttsa.volatility._rolling import RollingWindows, fit_rolling
 from robusttsa.volatility._rolling_results import RollingARCHResults
+from robusttsa.volatility._sandwich import check_room
 from robusttsa.volatility._series import GridSeries
 
 _TRENDS = ("n", "c", "t", "ct")
@@ -376,7 +377,10 @@ class RobustARCH(RobustModel):
     def _estimate(
         self, start: Array | None, rng: np.random.Generator, maxiter: int
     ) -> ArchEstimate:
-        guess = self._first_guess(self._own_dynamics(), start, rng)
+        dynamics = self._own_dynamics()
+        if self._tuning != math.inf:
+            check_room(dynamics.k)
+        guess = self._first_guess(dynamics, start, rng)
         return ArchEstimate(self._solve(guess, maxiter), self._param_names)
 
     def _data_notes(self) -> list[Note]:

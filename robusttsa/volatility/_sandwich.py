@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from robusttsa._memory import check_memory
 from robusttsa._typing import Array, BoolArray
 from robusttsa.volatility._equations import EstimatingEquations, Root
 from robusttsa.volatility._fit import Fit
@@ -19,6 +20,7 @@ _METRIC_NOBS = 20_000
 _ROBUST_STEP = 0.5
 _CLASSICAL_STEP = 1e-4
 _LONGEST_RELATIVE_STEP = 0.3  # of a positive parameter
+_JACOBIAN_COPIES = 5  # its columns, their stack, the inverse and two for LAPACK
 _SHORTEST_STEP = 1e-9  # for a parameter without an error
 
 
@@ -100,6 +102,16 @@ class _StackedEquations:
         form = np.zeros_like(self.metric)
         form[self.entries] = coefficients
         return np.asarray(self.whitener.T @ form @ self.whitener)
+
+
+def check_room(k: int) -> None:
+    """Refuse k parameters if the bounded equations' Jacobian could not be inverted."""
+    size = k + math.comb(k + 1, 2)
+    check_memory(
+        _JACOBIAN_COPIES * size**2,
+        f"The covariance of a robust fit with {k} parameters",
+        "Lower the orders or the number of regressors, or pass efficiency=1.",
+    )
 
 
 def expand(equations: EstimatingEquations, root: Root) -> Expansion:

@@ -80,7 +80,10 @@ def _fit(
 ) -> _Candidate | ValueError:
     try:
         model = RobustARCH(endog, exog, **orders, **settings)  # type: ignore[arg-type]
-        joint = model._estimate(None, np.random.default_rng(0), DEFAULT_MAXITER).joint
+        guess = model._first_guess(
+            model._own_dynamics(), None, np.random.default_rng(0)
+        )
+        joint = model._solve(guess, DEFAULT_MAXITER)
     except ValueError as error:
         return error
     k = int(np.count_nonzero(~joint.fit.is_fixed))
