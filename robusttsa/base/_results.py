@@ -18,7 +18,7 @@ from robusttsa.base._estimate import Estimate
 from robusttsa.base._inference import InferenceResults
 from robusttsa.base._influence import Influence
 from robusttsa.base._model import RobustModel
-from robusttsa.processes._process import LONGEST_SIMULATION
+from robusttsa.processes._process import LONGEST_SIMULATION, check_length
 
 OUTLIER_ALPHA = 0.001
 _SLIM_ROWS = (
@@ -173,6 +173,12 @@ class RobustResults(_saving.Versioned, InferenceResults):
         """Return the influence of each observation on each parameter."""
         return Influence(self)
 
+    @property
+    def _draw_size(self) -> int:
+        """The numbers that `_simulate` holds at once for each value."""
+        process = getattr(self.model, "process", None)
+        return 2 if process is None else int(process._draw_size + 1)
+
     def _simulate(self, nobs: int, exog: Array, rng: np.random.Generator) -> Array:
         raise NotImplementedError
 
@@ -202,6 +208,7 @@ class RobustResults(_saving.Versioned, InferenceResults):
         )
         if not np.isfinite(x).all() or (exog is not None and len(x) != nobs):
             raise ValueError(f"exog must have {nobs} rows, with no missing value.")
+        check_length(nobs, x.shape[1] + self._draw_size)
         y = self._simulate(
             nobs, x[np.arange(nobs) % len(x)], np.random.default_rng(rng)
         )

@@ -196,3 +196,10 @@ class ArchEstimate(SeriesEstimate):
         if self.joint.removed is not None:
             notes += crowding_notes(self.joint.removed, self.joint.series.nobs)
         return notes
+
+
+class BorrowedEstimate(ArchEstimate):
+    """A fit's parameters on other data, which may be too few to judge them by."""
+
+    def notes(self) -> list[Note]:
+        return []

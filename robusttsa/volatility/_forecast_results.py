@@ -33,6 +33,8 @@ class ForecastResults(SeriesResults):
         super().__init__(model, estimate)
         self._reference = estimate.fit.reference
         self._periods = len(estimate.fit.dynamics.used)
+        if model._cut is not None:  # a trend goes on from the true time
+            self._periods += int(model._cut[-1])
         self._calendar = Calendar.of(model._index, model._kept)
         self._forecasters: dict[str, Forecaster] = {}
         self._residuals: dict[str, Residuals] = {}
@@ -82,6 +84,7 @@ class ForecastResults(SeriesResults):
         x, z, dates = _extend.new_regressors(self.model, steps, exog, exog_variance)
         if not (np.isfinite(x).all() and np.isfinite(z).all()):
             raise ValueError("The future regressors must have no missing value.")
+        self._calendar.warn_of_origin()
         if index is None:
             is_dated = isinstance(dates, pd.DatetimeIndex | pd.PeriodIndex)
             index = dates if is_dated else self._calendar.future(steps)

@@ -77,7 +77,9 @@ class UnconditionalScore:
             return False
         self._sample = self._scores(self.filter)
         values, keep = self._scores(recursion)
-        first = int(np.argmax(clean.used))  # the earlier ones lack some of their lags
+        first = max(
+            len(keep) - self.length, 0
+        )  # any earlier ones only serve as long lags
         self._simulated = _Scores(values[:, first:], keep[first:])
         return True
 

@@ -279,6 +279,7 @@ class RobustARCH(RobustModel):
             self._positions,
             self.exog_variance,
             self._variance_names,
+            self._cut,
         )
 
     def _regressors(
@@ -293,22 +294,21 @@ class RobustARCH(RobustModel):
         return np.vstack([*columns, exog_variance.T]).T
 
     def _series_of(self, sample: Sample) -> GridSeries:
-        times = sample.positions
-        if times is None:
-            times = np.arange(len(sample.endog))
-        regressors = self._regressors(sample.exog, sample.extra, times)
+        regressors = self._regressors(sample.exog, sample.extra, sample.times)
         return GridSeries(sample.endog, regressors, sample.positions)
 
     def _window(self, start: int, stop: int) -> GridSeries:
         """Some consecutive observations, as a sample of their own."""
         rows = slice(start, stop)
-        positions = self._positions
-        if positions is not None:
-            positions = positions[rows] - positions[start]
+        positions, cut = (
+            None if times is None else times[rows] - times[start]
+            for times in (self._positions, self._cut)
+        )
         window = self._sample._replace(
             endog=self.endog[rows],
             exog=self.exog[rows],
             positions=positions,
+            cut=cut,
             extra=self.exog_variance[rows],
         )
         return self._series_of(window)

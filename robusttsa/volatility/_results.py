@@ -18,7 +18,7 @@ from robusttsa.disturbances._priors import Priors
 from robusttsa.inference._tests import HypothesisTest
 from robusttsa.processes._paths import NO_SCREEN, Screen
 from robusttsa.volatility import _diagnostics, _extend, _restricted
-from robusttsa.volatility._estimate import ArchEstimate
+from robusttsa.volatility._estimate import ArchEstimate, BorrowedEstimate
 from robusttsa.volatility._orders import title
 from robusttsa.volatility._persistence import Persistence, half_life
 from robusttsa.volatility._plot_results import PlotResults
@@ -80,8 +80,6 @@ class RobustARCHResults(PlotResults):
         self._screened = estimate.joint.removed is not None or fit.reference.screened
         self.df_model = max(self._k_free - model.k_constant, 0)
         self.df_resid = self.nobs_effective - self._k_free
-        if model._cut is not None:  # a trend goes on from the true time
-            self._periods += int(model._cut[-1])
         self._process, self._first = fit.dynamics.process(fit.coefficients)
 
     def _set_covariance(
@@ -281,7 +279,7 @@ class RobustARCHResults(PlotResults):
             raise ValueError("fit_kwargs applies only with refit=True.")
         series = model._series_of(model._sample)
         joint = self._solution.joint.on_series(series, new_start)
-        other = type(self)(model, ArchEstimate(joint, model._param_names))
+        other = type(self)(model, BorrowedEstimate(joint, model._param_names))
         for name in _INFERENCE:
             setattr(other, name, getattr(self, name))
         other._residuals = self._all_residuals
@@ -333,6 +331,10 @@ class RobustARCHResults(PlotResults):
         return self._on_sample(
             sample, new_start=True, refit=refit, fit_kwargs=fit_kwargs
         )
+
+    @property
+    def _draw_size(self) -> int:
+        return 13  # the regressors and shocks, and the recursion's paths
 
     def _simulate(self, nobs: int, exog: Array, rng: np.random.Generator) -> Array:
         model = self.model
