@@ -34,9 +34,11 @@ def _inert(text: str) -> str:
     return text
 
 
-def _csv(rows: Iterable[Iterable[str]]) -> str:
+def _csv(rows: Iterable[Iterable[str]], separator: str = ",") -> str:
     stream = io.StringIO()
-    csv.writer(stream, lineterminator="\n").writerows(map(_inert, row) for row in rows)
+    csv.writer(stream, delimiter=separator, lineterminator="\n").writerows(
+        map(_inert, row) for row in rows
+    )
     return stream.getvalue()
 
 
@@ -71,8 +73,8 @@ class Grid(NamedTuple):
         lines += [rf"\begin{{tabular}}{{{aligns}}}", r"\toprule", *rows]
         return "\n".join([*lines, r"\bottomrule", r"\end{tabular}"])
 
-    def csv(self) -> str:
-        return _csv([[self.title]] * bool(self.title) + self.rows)
+    def csv(self, separator: str = ",") -> str:
+        return _csv([[self.title]] * bool(self.title) + self.rows, separator)
 
 
 def centred(latex: str) -> str:

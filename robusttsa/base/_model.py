@@ -13,9 +13,10 @@ from robusttsa._typing import Array, Seed
 from robusttsa.base._covariance import check_request
 from robusttsa.base._estimate import Estimate
 from robusttsa.base._format1._lending import StandIn
+from robusttsa.data._dates import check_rising
 from robusttsa.data._formula import SPEC_ATTRIBUTE, Formula, select_columns
 from robusttsa.data._sample import Sample
-from robusttsa.data._table import as_frame, read_columns
+from robusttsa.data._table import as_frame, read_columns, read_subset
 from robusttsa.processes._process import read_params
 
 # Set by statsmodels, whose versions differ in them; rebuilt on loading.
@@ -151,8 +152,7 @@ class RobustModel(Model):
         if eval_env is None or (isinstance(eval_env, int) and eval_env >= 0):
             eval_env = patsy.EvalEnvironment.capture(eval_env or 1)
         scope: Any = getattr(eval_env, "namespace", {} if eval_env == -1 else eval_env)
-        if subset is not None and not isinstance(subset, pd.Series | pd.Index | slice):
-            subset = np.asarray(subset)
+        subset = read_subset(subset)
         rows = data if subset is None else as_frame(data).loc[subset]
         parsed = Formula(formula, rows, drop_cols, scope)
         for name in set(cls._column_arguments) & set(kwargs):
@@ -184,6 +184,7 @@ class RobustModel(Model):
         x, index = self._new_exog(exog, True)
         if len(x) != steps or not np.isfinite(x).all():
             raise ValueError(f"exog must have {steps} rows, with no missing value.")
+        check_rising(index)
         return x, index
 
     def _read_start(self, start_params: Any) -> Array:

@@ -121,7 +121,8 @@ class Content(NamedTuple):
 
 
 def _grid(table: SimpleTable) -> Grid:
-    rows = [[str(cell.data) for cell in row] for row in table]
+    formats = table.output_formats["txt"]
+    rows = [[cell.format(0, **formats).strip() for cell in row] for row in table]
     headers = sum(row.datatype == "header" for row in table)
     kinds = [cell.datatype for cell in table[-1]] if rows else []
     stubs = [j for j, kind in enumerate(kinds) if kind == "stub"]
@@ -137,8 +138,8 @@ class _Table(SimpleTable):
     def as_latex_tabular(self, center: bool = True, **_: Any) -> str:
         return centred(_grid(self).latex()) if center else _grid(self).latex()
 
-    def as_csv(self, **_: Any) -> str:
-        return _grid(self).csv()
+    def as_csv(self, colsep: str = ",", **_: Any) -> str:
+        return _grid(self).csv(colsep)
 
 
 def _text_lines(table: SimpleTable) -> list[str]:

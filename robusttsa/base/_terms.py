@@ -22,7 +22,8 @@ def _terms(model: Any) -> dict[str, list[str]]:
     """Each term's parameters. Without terms that have any, each parameter is its own."""
     names = model.data.param_names
     terms: dict[str, list[str]] = {}
-    for term, columns in (model._formula.terms() if model._formula else {}).items():
+    has_terms = model._formula is not None and model._formula.spec is not None
+    for term, columns in (model._formula.terms() if has_terms else {}).items():
         found = [column for column in columns if column in names]
         terms |= {term: found} if found == columns else {x: [x] for x in found}
     return terms or {name: [name] for name in names}

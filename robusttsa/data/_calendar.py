@@ -19,7 +19,10 @@ _SHORT_TAIL = 12
 # special session on it.
 _CLOSED = 0.2
 _MONDAY_TO_FRIDAY = [True] * 5 + [False] * 2
-_SHORTEST_DAY = pd.Timedelta(hours=22)  # across a change of the clocks
+_HOUR = pd.Timedelta(hours=1).as_unit("us")
+_TIME_VARIES = 5 * _HOUR  # with changes of the clocks, and a market's early closing
+_WEEK = 7 * 24 * _HOUR
+_LONGEST_HOLIDAY = 2 * _WEEK
 _LAST_YEAR = 9999  # later dates cannot be printed
 _TOO_LATE = (OutOfBoundsDatetime, OutOfBoundsTimedelta, OverflowError)
 
@@ -65,15 +68,33 @@ def _calendar_of(days: pd.DatetimeIndex) -> Any:
     return "B" if week == _MONDAY_TO_FRIDAY else pd.offsets.CDay(weekmask=week)
 
 
-def _next_days(dates: pd.DatetimeIndex, steps: int) -> pd.DatetimeIndex | None:
-    """By the wall clock, at the usual time of day; an hour that is skipped gives way."""
+def _days_and_time(
+    dates: pd.DatetimeIndex,
+) -> tuple[pd.DatetimeIndex, pd.Timedelta] | None:
+    """The wall clock's days and its present time of day; None if they keep to no one time.
+
+    A change of the clocks, here or where the data come from, moves that time by an hour.
+    """
     wall = dates.tz_localize(None).as_unit("us")
-    days = wall.normalize()
+    # If the last time of day was skipped, the label before it has the usual one.
+    is_skipped = dates.tz is not None and pd.isna(
+        (wall[-1] - _HOUR).tz_localize(dates.tz, ambiguous=True, nonexistent="NaT")
+    )
+    usual = wall[-2] if is_skipped and len(wall) > 1 else wall[-1]
+    time = usual - usual.normalize()
+    days = (wall - time + 12 * _HOUR).normalize()
+    return (days, time) if (abs(wall - time - days) <= _TIME_VARIES).all() else None
+
+
+def _next_days(
+    dates: pd.DatetimeIndex, days: pd.DatetimeIndex, time: pd.Timedelta, steps: int
+) -> pd.DatetimeIndex | None:
+    """By the wall clock, where an hour that is skipped gives way to the next."""
     if (freq := dates.freq or _calendar_of(days)) is None:
         return None
     later = pd.date_range(days[-1], periods=steps + 1, freq=freq, unit="us")
     later = later[1:] if later[0] == days[-1] else later[:-1]
-    if time := (wall - days).value_counts().idxmax():
+    if time:
         later = later + time
     if later.year[-1] > _LAST_YEAR:
         return None
@@ -86,13 +107,12 @@ def _next_days(dates: pd.DatetimeIndex, steps: int) -> pd.DatetimeIndex | None:
 
 
 def _next_dates(dates: pd.DatetimeIndex, steps: int) -> pd.DatetimeIndex | None:
-    if len(dates) < 2:
-        is_daily = not isinstance(dates.freq, pd.offsets.Tick | None)
-    else:
-        is_daily = np.diff(dates.values).min() >= _SHORTEST_DAY
-    # Hours that add up to days keep their own pace across a change of the clocks.
-    if is_daily and not isinstance(dates.freq, pd.offsets.Hour | pd.offsets.Minute):
-        return _next_days(dates, steps)
+    if len(dates) > 1 and not isinstance(
+        dates.freq, pd.offsets.Hour | pd.offsets.Minute
+    ):
+        is_daily = np.diff(dates.values).min() >= 24 * _HOUR - _TIME_VARIES
+        if is_daily and (split := _days_and_time(dates)):
+            return _next_days(dates, *split, steps)
     if (freq := dates.freq or _inferred(dates)) is None:
         return None
     return pd.date_range(dates[-1], periods=steps + 1, freq=freq)[1:].as_unit(
@@ -127,11 +147,38 @@ class Calendar(NamedTuple):
                 ValueWarning,
             )
 
+    def warn_unless_next(self, labels: pd.Index) -> None:
+        """Say so if the user's labels for forecasts begin later than the first step does."""
+        own = self.future(2)
+        if own.dtype != labels.dtype:
+            return
+        latest = own[0]
+        if isinstance(own, pd.DatetimeIndex) and own[1] - own[0] < _WEEK:
+            latest += _LONGEST_HOLIDAY  # which the calendar does not know
+        if labels[0] > latest:
+            warn(
+                f"The future regressors begin at {labels[0]}, but the first step is "
+                f"{own[0]}, so their dates mislabel the forecasts. Give a row for each step.",
+                ValueWarning,
+            )
+
     def _next_numbers(self, tail: pd.Index, steps: int) -> pd.Index | None:
         spacing = np.diff(tail) // self.strides
         if not ((spacing == spacing[0]).all() and tail[1] > tail[0]):
             return None
         return pd.Index(tail[-1] + spacing[0] * np.arange(1, steps + 1), name=tail.name)
+
+    def _next_periods(self, periods: pd.PeriodIndex, steps: int) -> pd.Index | None:
+        """Their spacing may be several periods, or the days of a market's week."""
+        if len(periods) > 1:
+            even = self._next_numbers(pd.Index(periods.asi8), steps)
+            if even is not None:
+                return pd.PeriodIndex.from_ordinals(even, freq=periods.freq)
+            is_daily = periods.freqstr == "D"
+            days = _next_dates(periods.to_timestamp(), steps) if is_daily else None
+            if days is not None:
+                return days.to_period("D")
+        return pd.period_range(periods[-1] + 1, periods=steps)
 
     def _continued(self, steps: int) -> pd.Index | None:
         dates = as_dates(self.tail)
@@ -139,7 +186,7 @@ class Calendar(NamedTuple):
             is_counted = self.tail.dtype.kind in "iu"
             return self._next_numbers(self.tail, steps) if is_counted else None
         if isinstance(dates, pd.PeriodIndex):
-            later = pd.period_range(dates[-1] + 1, periods=steps)
+            later = self._next_periods(dates, steps)
         elif isinstance(dates, pd.DatetimeIndex):
             later = _next_dates(dates, steps)
         else:

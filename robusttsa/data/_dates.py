@@ -2,6 +2,7 @@
 
 import datetime
 import re
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
@@ -13,6 +14,7 @@ _DATE = re.compile(
     r"(\d+[ -])?[A-Za-z]{3,9}\.?[ -](\d+, )?(19|20)\d\d\b)"
 )
 _QUARTER_FIRST = re.compile(r"^(Q[1-4])\W?(\d{4})$", re.IGNORECASE)
+_YEAR_AND_NUMBER = re.compile(r"(\d{4})\W?[A-Za-z:](\d{1,2})")  # 2015m03, 2015-W09
 _INSPECTED_LABELS = 40
 # A label of digits alone is a date only in these years; else it is a serial number.
 _YEARS = range(1600, 2200)
@@ -83,23 +85,27 @@ def in_form_of(index: pd.Index, dates: pd.Index) -> pd.Index:
     return pd.Index(values, dtype=dtype, name=index.name)
 
 
-def _as_period(label: str) -> pd.Period | None:
+def _place_in_time(label: str) -> tuple[int, ...] | None:
+    """Numbers that sort as the date does; None if the label is no date."""
+    if match := _YEAR_AND_NUMBER.fullmatch(label):
+        return tuple(map(int, match.groups())) if int(match[1]) in _YEARS else None
     try:
         period = pd.Period(_QUARTER_FIRST.sub(r"\2\1", label))
     except (ValueError, OverflowError):
         return None
-    is_date = period is not pd.NaT and (period.year in _YEARS or not label.isdigit())
-    return period if is_date else None
+    if period is pd.NaT or (label.isdigit() and period.year not in _YEARS):
+        return None
+    return period.year, period.day_of_year, period.hour, period.minute
 
 
 def _runs_backwards(labels: list[str]) -> bool:
     """Most steps decide, since a year of two digits may be read in the wrong century."""
-    fields = []
+    places = []
     for label in labels:
-        if (period := _as_period(label)) is None:
+        if (place := _place_in_time(label)) is None:
             return False
-        fields.append((period.year, period.day_of_year, period.hour, period.minute))
-    return sum(map(tuple.__gt__, fields, fields[1:])) > len(fields) / 2
+        places.append(place)
+    return sum(earlier > later for earlier, later in pairwise(places)) > len(places) / 2
 
 
 def _check_strings(index: pd.Index, is_series: bool) -> None:
@@ -161,6 +167,14 @@ def check_order(index: pd.Index) -> None:
     if not index.is_unique:
         raise repeated(index)
     raise _falling(index, int(np.argmax(index[1:] < index[:-1])))
+
+
+def check_rising(index: pd.Index | None) -> None:
+    """Refuse future rows whose dates fall; they are taken in their order."""
+    if (dates := as_dates(index)) is not None and (
+        falls := dates[1:] < dates[:-1]
+    ).any():
+        raise _falling(dates, int(np.argmax(falls)))
 
 
 def seconds_from_first(index: pd.Index) -> Array:

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from types import SimpleNamespace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -12,7 +12,7 @@ import statsmodels
 from statsmodels.base.model import Model
 
 from robusttsa._checks import check_keywords
-from robusttsa._typing import Array
+from robusttsa._typing import Array, BoolArray
 from robusttsa.data._scope import check_same_code, digests, freeze, snapshot, thaw
 from robusttsa.data._table import as_frame, plain_columns
 
@@ -27,6 +27,7 @@ class _Matrices(Model):
 
     def __init__(self, endog: Any, exog: Any, **kwargs: Any) -> None:
         self.endog, self.exog, self.spec = endog, exog, kwargs[SPEC_ATTRIBUTE]
+        self.left_out = kwargs["missing_idx"]
         self.data = SimpleNamespace()
 
 
@@ -54,23 +55,59 @@ def _inside_c(text: str) -> str:
     return " ".join(inside)
 
 
+class _Built(NamedTuple):
+    """What an engine made of a frame. patsy also says which rows it `left_out`."""
+
+    matrices: list[Any]
+    left_out: BoolArray | None = None
+
+
+class _RecordingDrop(patsy.NAAction):
+    """patsy's rule for missing values, which remembers the rows that it left out."""
+
+    left_out: BoolArray | None = None
+
+    def handle_NA(self, values: Any, is_NAs: Any, origins: Any) -> Any:
+        self.left_out = np.logical_or.reduce(is_NAs)
+        return super().handle_NA(values, is_NAs, origins)
+
+
+def _kept_rows(built: _Built, frame: pd.DataFrame) -> BoolArray | None:
+    """None if repeated labels hide which rows are left."""
+    labels = built.matrices[0].index
+    if len(labels) == len(frame):
+        return np.ones(len(frame), bool)
+    if frame.index.is_unique:
+        return np.asarray(frame.index.isin(labels))
+    return None if built.left_out is None else ~built.left_out
+
+
 def _on_all_rows(
-    build: Callable[[pd.DataFrame], Sequence[Any]], frame: pd.DataFrame
+    build: Callable[[pd.DataFrame], _Built], frame: pd.DataFrame, text: str
 ) -> list[pd.DataFrame]:
     """The matrices built from a frame, with NaN in the rows that the engine leaves out."""
-    matrices = list(map(pd.DataFrame, build(frame)))
-    is_kept = np.ones(len(frame), bool)
-    if len(matrices[0]) < len(frame) and frame.index.is_unique:
-        is_kept = frame.index.isin(matrices[0].index)
-    elif len(matrices[0]) < len(frame):
-        is_kept = frame.notna().all(axis=1).to_numpy()
-    if is_kept.sum() != len(matrices[0]):  # repeated labels hide which rows are left
-        matrices = _on_all_rows(build, frame.reset_index(drop=True))
+    try:
+        built = build(frame)
+        is_kept = _kept_rows(built, frame)
+    except ValueError:  # formulaic leaves out rows by their labels
+        if frame.index.is_unique:
+            raise
+        is_kept = None
+    if is_kept is None:
+        if "index" in names_in(text):
+            raise ValueError(
+                "With repeated labels and missing values, this formula engine cannot use "
+                "the index. Make the index a column, with reset_index()."
+            )
+        matrices = _on_all_rows(build, frame.reset_index(drop=True), text)
         return [matrix.set_axis(frame.index) for matrix in matrices]
     rows = np.flatnonzero(is_kept)
     return [
-        matrix.set_axis(rows).reindex(range(len(frame))).set_axis(frame.index)
-        for matrix in matrices
+        pd.DataFrame(matrix)
+        .set_axis(rows)
+        .reindex(range(len(frame)))
+        .set_axis(frame.index)
+        for matrix in built.matrices
     ]
 
 
@@ -125,7 +162,7 @@ class Formula:
         self.left_spec: Any = None
         self.failure = ""
 
-    def _build(self, frame: pd.DataFrame) -> tuple[Any, Any]:
+    def _build(self, frame: pd.DataFrame) -> _Built:
         built = _Matrices.from_formula(
             self.text,
             frame,
@@ -138,11 +175,11 @@ class Formula:
         self.spec = built.spec
         is_patsy = isinstance(self.spec, patsy.DesignInfo)
         self.left_spec = built.endog.design_info if is_patsy else built.endog.model_spec
-        return built.endog, built.exog
+        return _Built([built.endog, built.exog], built.left_out if is_patsy else None)
 
     def evaluate(self) -> tuple[pd.DataFrame, pd.DataFrame]:
         """Return endog and exog on the data's index, with NaN in incomplete rows."""
-        endog, exog = _on_all_rows(self._build, self.frame)
+        endog, exog = _on_all_rows(self._build, self.frame, self.text)
         is_complete = (endog.notna().all(axis=1) & exog.notna().all(axis=1)).to_numpy()
         columns = (x.to_numpy(float)[is_complete] for _, x in exog.items())
         self.checksums = checksums(exog.columns, columns)
@@ -195,17 +232,19 @@ class Formula:
         elif isinstance(data, Mapping) and all(map(np.isscalar, data.values())):
             data = pd.DataFrame([data])
         frame = as_frame(data)
-        used = frame.loc[:, frame.columns.isin(self.frame.columns)]
+        used = frame.loc[:, frame.columns.isin([*self.frame.columns, *self.scope])]
         categorical = [x for x, dtype in self.frame.dtypes.items() if dtype.kind == "O"]
         return plain_columns(used, categorical)
 
     def _side(self, spec: Any, data: Any) -> pd.DataFrame:
-        def build(rows: pd.DataFrame) -> list[Any]:
-            if isinstance(spec, patsy.DesignInfo):
-                return [patsy.dmatrix(spec, rows, return_type="dataframe")]
-            return [spec.get_model_matrix(rows, context=self.scope)]
+        def build(rows: pd.DataFrame) -> _Built:
+            if not isinstance(spec, patsy.DesignInfo):
+                return _Built([spec.get_model_matrix(rows, context=self.scope)])
+            drop = _RecordingDrop()
+            matrix = patsy.dmatrix(spec, rows, NA_action=drop, return_type="dataframe")
+            return _Built([matrix], drop.left_out)
 
-        return _on_all_rows(build, self._like_sample(data))[0]
+        return _on_all_rows(build, self._like_sample(data), self.text)[0]
 
     def left_side(self, data: Any) -> pd.DataFrame:
         """endog for new data, with NaN where it is missing."""

@@ -102,6 +102,17 @@ def as_frame(data: Any) -> pd.DataFrame:
     return pd.DataFrame(data)
 
 
+def read_subset(subset: Any) -> Any:
+    """What pandas' ``loc`` takes, from a mask of Polars or Arrow too."""
+    if not _is_foreign(subset):
+        return subset
+    if not hasattr(subset, "__len__"):
+        raise TypeError(
+            "subset takes no expression. Pass data.filter(...) as the data."
+        )
+    return np.asarray(subset)
+
+
 def _read_frame(
     frame: pd.DataFrame, role: str, names: list[str] | None, labels: pd.Index | None
 ) -> Table:

@@ -84,7 +84,8 @@ def as_series(sample: Sample, missing: str, rate: float | None = None) -> Timed:
     first_steps = np.diff(seconds[: _FIRST_STEPS + 1]) / known[:_FIRST_STEPS]
     days = np.median(first_steps) / _DAY
     is_daily = (
-        isinstance(index, pd.DatetimeIndex) and _SHORTEST_DAILY < days < _LONGEST_DAILY
+        not isinstance(index, pd.TimedeltaIndex)
+        and _SHORTEST_DAILY < days < _LONGEST_DAILY
     )
     rhythm: Rhythm | None
     if is_daily and not open_days(index).all():
@@ -101,8 +102,9 @@ def as_series(sample: Sample, missing: str, rate: float | None = None) -> Timed:
             raise BadValueError(
                 f"The time stamps skip {skipped.sum()} period(s), as with dropped samples; "
                 f"the first gap follows {index[np.argmax(skipped > 0)]}. Pass missing='drop' "
-                "to respect the gaps, or pass the values without their index to close them. "
-                "If a sensor lost nothing, give its sample_rate."
+                "to respect the gaps, or pass the values without their index to close them."
+                + " If a sensor lost nothing, give its sample_rate."
+                * (rhythm.rate > 1)
             )
         positions, cut = positions_of(rhythm.periods, known)
         sample = sample._replace(positions=positions, cut=cut)

@@ -68,12 +68,8 @@ class IMUCalibration(Saved):
             figures["determined"] = figures["lower"] > 0
             figures.loc["random_walk", "determined"] = random_walk(fit).is_determined
             if "bias_instability" not in figures.index:
-                figures.loc["bias_instability"] = [
-                    0,
-                    0,
-                    _floor_limit(fit, alpha),
-                    False,
-                ]
+                upper = _floor_limit(fit, alpha)
+                figures.loc["bias_instability"] = [0, 0, upper, False]
             for name, unit in FIGURES[sensor].items():
                 labels = {"sensor": sensor, "axis": column, "figure": name}
                 yield labels | figures.loc[name].to_dict() | {"unit": unit.si}

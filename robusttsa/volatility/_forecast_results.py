@@ -10,6 +10,7 @@ from robusttsa._checks import check_choice, check_count, check_flag, check_numbe
 from robusttsa._typing import Array, Seed
 from robusttsa.base._series_results import SeriesResults, warn_undecided
 from robusttsa.data._calendar import Calendar
+from robusttsa.data._dates import check_rising
 from robusttsa.disturbances._undecided import VIEWS
 from robusttsa.volatility import _extend
 from robusttsa.volatility._estimate import ArchEstimate
@@ -84,10 +85,13 @@ class ForecastResults(SeriesResults):
         x, z, dates = _extend.new_regressors(self.model, steps, exog, exog_variance)
         if not (np.isfinite(x).all() and np.isfinite(z).all()):
             raise ValueError("The future regressors must have no missing value.")
+        check_rising(dates)
         self._calendar.warn_of_origin()
         if index is None:
             is_dated = isinstance(dates, pd.DatetimeIndex | pd.PeriodIndex)
             index = dates if is_dated else self._calendar.future(steps)
+            if is_dated:
+                self._calendar.warn_unless_next(dates)
         if len(index) != steps:
             raise ValueError(f"index must hold {steps} labels, not {len(index)}.")
         return self.model._regressors(x, z, self._periods + np.arange(steps)), index

@@ -195,7 +195,7 @@ class RobustGMWM(RobustModel):
         times = self._positions
         if times is None:
             return np.arange(1.0, len(self.endog) + 1)
-        return 1.0 + (times if self._cut is None else times + self._cut)
+        return np.asarray(1.0 + (times if self._cut is None else times + self._cut))
 
     def _working_series(self, layout: Layout) -> WorkingSeries:
         centre, unit = centre_and_unit(self.endog)

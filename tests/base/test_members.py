@@ -167,3 +167,4 @@ def test_a_summarys_tables_write_names_as_text(case, data):
             cell for row in csv.reader(io.StringIO(table.as_csv())) for cell in row
         ]
         assert not any(cell.startswith("=") for cell in cells)
+        assert ";" in table.as_csv(colsep=";")

@@ -51,6 +51,25 @@ CALENDARS = {
     "closing times": lambda: without_freq(
         WEEKDAYS + pd.Timedelta(hours=16)
     ).tz_localize("America/New_York"),
+    "closing times in UTC": lambda: (
+        without_freq(WEEKDAYS - pd.Timedelta(days=13, hours=8))
+        .tz_localize("America/New_York")
+        .tz_convert("UTC")
+    ),
+    "midnights in UTC": lambda: (
+        without_freq(WEEKDAYS - pd.Timedelta(days=14))
+        .tz_localize("Europe/London")
+        .tz_convert("UTC")
+    ),
+    "every 36 hours": lambda: without_freq(
+        pd.date_range("2020", periods=N + AHEAD, freq="36h")
+    ),
+    "every third month": lambda: pd.period_range(
+        "1900-03", periods=3 * (N + AHEAD), freq="M"
+    )[::3],
+    "trading days as periods": lambda: pd.bdate_range(
+        end="2024-04-29", periods=N + AHEAD
+    ).to_period("D"),
     "date objects": lambda: pd.Index(WEEKDAYS.date),
     "early date objects": lambda: pd.Index(
         [datetime.date(1000 + year, 1, 1) for year in range(N + AHEAD)]
@@ -86,6 +105,7 @@ SPELLINGS = ["%d-%b-%y", "%Y%m%d", "%d%b%Y", "%A %d %B %Y"]
 BACKWARDS = {
     **{form: WEEKDAYS[::-1].strftime(form) for form in SPELLINGS},
     "quarters": [f"Q{4 - i % 4} {2024 - i // 4}" for i in range(N + AHEAD)],
+    "months": [f"{2024 - i // 12}m{12 - i % 12:02}" for i in range(N + AHEAD)],
     "years": np.arange(2024, 2024 - N - AHEAD, -1).astype(str),
     "levels": pd.MultiIndex.from_product([["a"], WEEKDAYS[::-1]]),
     "text in levels": pd.MultiIndex.from_product([["a"], WEEKDAYS[::-1].astype(str)]),
@@ -99,6 +119,18 @@ def test_newest_first_is_refused(case, name):
     with pytest.raises(ValueError, match="not in rising order"):
         case.formula(data).fit("HAC")
     case.formula(data[::-1])._check_order()
+
+
+def test_the_dates_of_future_regressors_are_checked(case):
+    months = pd.period_range("1990-01", periods=N + 20, freq="M")
+    data = case.frame(N + 20).set_axis(months)
+    fit = case.formula(data[:N], efficiency=1).fit()
+    if hasattr(fit, "forecast"):
+        with pytest.raises(ValueError, match="not in rising order"):
+            fit.forecast(2, data[N : N + 2][::-1])
+    if case.cls is rt.RobustARCH:
+        with pytest.warns(UserWarning, match="first step is 2015-11"):
+            fit.forecast(2, data[-2:])
 
 
 def test_serial_numbers_and_names_are_no_dates():
@@ -131,7 +163,9 @@ def test_the_grid_follows_the_observed_rows(case):
     assert abs(fit.params["x"] - 1) < 3 * fit.bse["x"] < 0.1
 
 
-@pytest.mark.filterwarnings("ignore:.*outages are too long")
+@pytest.mark.filterwarnings(
+    "ignore:.*outages are too long", "ignore:.*looks like prices"
+)
 def test_a_trend_keeps_the_true_time_over_shortened_gaps():
     seconds, dates = bursts(2000, 40)
     y = pd.Series(1e-3 * (seconds - 1000) + gauss_markov(2000, 0), dates)

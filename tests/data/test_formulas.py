@@ -7,6 +7,7 @@ import tempfile
 import numpy as np
 import pandas as pd
 import pytest
+import statsmodels.formula
 from numpy.testing import assert_allclose, assert_array_equal
 from samples import OwnARCH, frame
 from statsmodels.tools.sm_exceptions import ValueWarning
@@ -57,14 +58,35 @@ def test_predict_sees_the_frame_of_the_fit(case, data):
     assert_allclose(fit.predict(data[rows]), fit.fittedvalues[rows])
 
 
-def test_a_formula_sees_repeated_labels():
+@pytest.mark.parametrize("term", ["x.index.day", "x.shift()"])
+def test_a_formula_sees_repeated_labels(term):
     data = pd.concat([frame(100), frame(100, seed=1)])
-    data.iloc[[3, 150], 0] = np.nan
-    formula = "y ~ x + I(x.index.day)"
+    data.iloc[[3, -1], 0] = np.nan
+    formula = f"y ~ I({term}) + x.shift(2)"
     fit = rt.MMRLM.from_formula(formula, data, missing="drop").fit("HC0")
-    assert_allclose(fit.predict(data).dropna(), fit.fittedvalues)
-    lagged = rt.MMRLM.from_formula("y ~ x.shift()", data, missing="drop")
-    assert_array_equal(lagged.exog[:, 1], data["x"].shift().dropna())
+    x = data["x"]
+    columns = [x.index.day if "index" in term else x.shift(), x.shift(2)]
+    expected = np.column_stack([np.ones(len(x)), *columns]) @ fit.params.to_numpy()
+    assert_allclose(fit.predict(data), expected)
+    assert_allclose(fit.fittedvalues, expected[~np.isnan(expected)])
+
+
+def test_formulaic_takes_repeated_labels_with_missing_values(monkeypatch):
+    pytest.importorskip("formulaic")
+    options = getattr(statsmodels.formula, "options", None) or pytest.skip("one engine")
+    data = pd.concat([frame(100), frame(100, seed=1)])
+    data.iloc[3, 0] = np.nan
+    expected = rt.MMRLM.from_formula("y ~ x", data, missing="drop").fit("HC0")
+    monkeypatch.setattr(options, "formula_engine", "formulaic")
+    fit = rt.MMRLM.from_formula("y ~ x", data, missing="drop").fit("HC0")
+    assert_allclose(fit.predict(data), expected.predict(data))
+
+
+def test_a_subset_is_whatever_loc_takes():
+    data = pd.concat({"a": frame(100), "b": frame(100, seed=1)})
+    for subset in (lambda rows: rows["x"] > 0, list(data.index[:50])):
+        model = rt.MMRLM.from_formula("y ~ x", data, subset=subset)
+        assert_array_equal(model.endog, data.loc[subset, "y"])
 
 
 def test_appended_rows_get_the_samples_transform():
@@ -128,6 +150,7 @@ def test_a_loaded_fit_refuses_a_function_that_changed(case, data, monkeypatch):
             loaded = pickle.loads(saved)
             with pytest.raises(ValueError, match=r"scaled.*transform=False"):
                 loaded.predict(data)
+            assert "scaled(x)" in loaded.wald_test_terms().table.index
             again = pickle.dumps(loaded)
         assert_allclose(pickle.loads(again).predict(data), fit.fittedvalues)
     assert not calls
