@@ -119,21 +119,19 @@ def _densities(spectrum: Spectrum, grids: list[_Grid]) -> list[tuple[Array, Arra
     return list(zip(parts[::2], parts[1::2], strict=True))
 
 
-def _pair_shares(
-    scales: Scales, levels: IntArray, counts: IntArray, grid: _Grid
-) -> Array:
-    """For each of `levels` with the last one, the share of the pairs at each lag.
+@lru_cache(maxsize=64)
+def _pair_shares(order: int, counts: tuple[int, ...], typical_run: float) -> Array:
+    """For each level with the last of those counted, the share of the pairs at each lag.
 
     A narrower filter fits into a stretch of data more often, so its coefficients
     overhang the wide filter's on both sides. Up to that lag every wide coefficient has
     a partner, and from there on the pairs fall off linearly over the length of a run.
     """
-    widths = filter_width(scales.order, levels + 1)
+    grid = _grid(order, len(counts))
+    widths = filter_width(order, np.arange(1, len(counts) + 1))
     overhang = (widths[-1] - widths[:, None]) / 2
-    run_lengths = np.diff(scales.runs[levels[-1]])
-    typical_run = (run_lengths**2).sum() / counts[-1]
     partnered = np.clip(1 + (overhang - grid.lags) / typical_run, 0, 1)
-    shares = partnered * (grid.stride / counts[:, None])
+    shares = partnered * (grid.stride / np.maximum(counts, 1)[:, None])
     # A stride that is longer than the run would count more pairs than there are.
     return np.asarray(shares / np.maximum(shares.sum(axis=1, keepdims=True), 1))
 
@@ -171,7 +169,10 @@ def gaussian_cov(scales: Scales, spectrum: Spectrum, psi: Psi) -> Array:
         rho_squared = np.minimum(cross_cov**2 / products[:, None], 1)
         influence_cov = 2 * rho_squared
         influence_cov[-_NEAR_LEVELS:] = psi.influence_cov(rho_squared[-_NEAR_LEVELS:])
-        row = (_pair_shares(scales, levels, counts, grid) * influence_cov).sum(axis=1)
+        typical_run = float((np.diff(scales.runs[levels[-1]]) ** 2).sum() / counts[-1])
+        up_to_here = tuple(all_counts[: levels[-1] + 1].tolist())
+        shares = _pair_shares(scales.order, up_to_here, typical_run)[levels]
+        row = np.einsum("jl,jl->j", shares, influence_cov)
 
         # The high band correlates only at short lags, where every coefficient has a
         # partner. Parseval's identity gives its sum of 2 rho^2 without a transform.

@@ -136,6 +136,8 @@ def cleaning_notes(cleaned: Cleaned, nobs: int) -> list[Note]:
 
 def outage_notes(layout: Layout, levels: int, order: int) -> list[Note]:
     """If outages, and not the user's `levels`, cut off the coarse scales."""
+    if not len(layout.outages):
+        return []
     unbroken = most_levels(Layout.of(layout.length, None), order, 2)
     if levels > unbroken - _LOST_LEVELS or levels < most_levels(layout, order, 2):
         return []

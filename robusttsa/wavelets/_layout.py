@@ -71,6 +71,8 @@ class Layout(NamedTuple):
 
     def spanned_by(self, width: int) -> BoolArray:
         """Mark the outages that a filter of this width may span."""
+        if not len(self.outages):
+            return np.zeros(0, bool)
         lengths = np.sort(self.outage_lengths)
         lost = np.cumsum(lengths)
         too_many = lengths[lost > _MOST_BRIDGED * (self.length + lost)]
@@ -83,8 +85,9 @@ class Layout(NamedTuple):
         Outages that a filter of this `width` spans do not count.
         """
         outages = self.outages[~self.spanned_by(width)]
-        edges = np.r_[0, np.union1d(outages, breaks), self.length]
-        return np.column_stack([edges[:-1], edges[1:]]).astype(np.intp)
+        cuts = np.union1d(outages, breaks) if len(breaks) else outages
+        edges = np.concatenate([[0], cuts, [self.length]], dtype=np.intp)
+        return np.stack([edges[:-1], edges[1:]], axis=1)
 
     def longest_stretch(self, width: int) -> int:
         """The most periods in a row that a filter of this width can use."""

@@ -230,10 +230,10 @@ class RobustGMWM(RobustModel):
         return WaveletEstimate(self._estimator, self._series, *solution)
 
     def _fit_to_scales_of(self, other: Any) -> Any:
-        """``fit()``, with the wavelet variances of a fit that screened these data alike."""
+        """``fit()``, with the variances and the range of a fit that screened these data alike."""
         estimator = self._estimator
         residuals = other._results._solution.residuals
-        fit = estimator.fit(residuals.scales)
+        fit = estimator.match(residuals.scales)
         solution = estimator.with_regression(self._series, residuals, fit)
         estimate = WaveletEstimate(estimator, self._series, *solution)
         return self._results_of(estimate, self._default_cov_type, {}, None)

@@ -6,6 +6,7 @@ See section 2 of Guerrier and Molinari, and chapters 5 and 8 of Percival and Wal
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -184,10 +185,11 @@ class Scales:
         series = cleaned.series
         widths = filter_width(order, np.arange(1, levels + 1)).tolist()
         bridges = Bridges.of(series, layout, widths[-1])
+        shifts = cleaned.shifts
         runs = []
         for j, width in enumerate(widths):
-            run = _runs_within(layout.segments(cleaned.shifts, width), bridges, width)
-            if j < needed and np.diff(run).sum() < width:
+            run = _runs_within(layout.segments(shifts, width), bridges, width)
+            if len(shifts) and j < needed and np.diff(run).sum() < width:
                 run = _runs_within(layout.segments(width=width), bridges, width)
             runs.append(run)
 
@@ -214,7 +216,7 @@ class Scales:
     def widths(self) -> IntArray:
         return np.asarray(filter_width(self.order, np.arange(1, len(self.runs) + 1)))
 
-    @property
+    @cached_property
     def counts(self) -> IntArray:
         return np.array([np.diff(runs).sum() for runs in self.runs], np.intp)
 
