@@ -23,7 +23,8 @@ _HOUR = pd.Timedelta(hours=1).as_unit("us")
 _TIME_VARIES = 5 * _HOUR  # with changes of the clocks, and a market's early closing
 _WEEK = 7 * 24 * _HOUR
 _LONGEST_HOLIDAY = 2 * _WEEK
-_LAST_YEAR = 9999  # later dates cannot be printed
+_DAYS_PER_YEAR = 365.25
+_LAST_YEAR = 9000  # well short of 9999, where Python's dates end
 _TOO_LATE = (OutOfBoundsDatetime, OutOfBoundsTimedelta, OverflowError)
 
 
@@ -92,12 +93,13 @@ def _next_days(
     """By the wall clock, where an hour that is skipped gives way to the next."""
     if (freq := dates.freq or _calendar_of(days)) is None:
         return None
+    days_per_step = np.diff(days.values).mean() / np.timedelta64(1, "D")
+    if days[-1].year + steps * days_per_step / _DAYS_PER_YEAR > _LAST_YEAR:
+        return None
     later = pd.date_range(days[-1], periods=steps + 1, freq=freq, unit="us")
     later = later[1:] if later[0] == days[-1] else later[:-1]
     if time:
         later = later + time
-    if later.year[-1] > _LAST_YEAR:
-        return None
     with suppress(*_TOO_LATE):
         later = later.as_unit(dates.unit)
     if dates.tz is None:

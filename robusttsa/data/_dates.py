@@ -15,6 +15,10 @@ _DATE = re.compile(
 )
 _QUARTER_FIRST = re.compile(r"^(Q[1-4])\W?(\d{4})$", re.IGNORECASE)
 _YEAR_AND_NUMBER = re.compile(r"(\d{4})\W?[A-Za-z:](\d{1,2})")  # 2015m03, 2015-W09
+# The only words in a date: months, days of the week, and Q for a quarter.
+_DATE_WORD = re.compile(
+    r"q|(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec|mon|tue|wed|thu|fri|sat|sun)[a-z]*"
+)
 _INSPECTED_LABELS = 40
 # A label of digits alone is a date only in these years; else it is a serial number.
 _YEARS = range(1600, 2200)
@@ -89,6 +93,8 @@ def _place_in_time(label: str) -> tuple[int, ...] | None:
     """Numbers that sort as the date does; None if the label is no date."""
     if match := _YEAR_AND_NUMBER.fullmatch(label):
         return tuple(map(int, match.groups())) if int(match[1]) in _YEARS else None
+    if not all(map(_DATE_WORD.fullmatch, re.findall("[a-z]+", label.lower()))):
+        return None
     try:
         period = pd.Period(_QUARTER_FIRST.sub(r"\2\1", label))
     except (ValueError, OverflowError):

@@ -165,6 +165,7 @@ def find_rhythm(
     long_run = float(np.median(_mean_steps(seconds, np.r_[0, np.cumsum(known)], lag)))
     is_device = 0 < long_run < _SLOWEST_DEVICE
     step = _usual_step(spans)
+    # Once many readings are lost, the usual step spans several periods.
     if (step or is_device or rate) and not (step and _is_near(step, rate)):
         step = _common_step(seconds, float(np.quantile(spans, _SINGLE_SHARE))) or step
     if step and _is_near(step, rate):

@@ -133,6 +133,11 @@ def test_the_dates_of_future_regressors_are_checked(case):
             fit.forecast(2, data[-2:])
 
 
+def test_steps_beyond_any_calendar_count_the_horizon():
+    y = pd.Series(gauss_markov(N), pd.date_range("1900", periods=N, freq="YS"))
+    assert rt.RobustARCH(y).fit().forecast(20_000).index[-1] == 20_000
+
+
 def test_serial_numbers_and_names_are_no_dates():
     for labels in (
         np.arange(900, 800, -1).astype(str),

@@ -73,7 +73,6 @@ def test_a_gradual_move_stays_out_with_a_warning():
     assert fit.sensor_parameters(sample_rate=RATE)["estimate"].iloc[1] < 2 * 3e-4
 
 
-@pytest.mark.filterwarnings("ignore:The level hops")
 def test_an_oscillator_keeps_its_wander():
     y = np.load(reference_file("clocks.npz"))["ocxo_frequency"][
         100:
