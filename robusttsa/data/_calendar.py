@@ -11,6 +11,7 @@ from statsmodels.tools.sm_exceptions import ValueWarning
 from robusttsa._checks import warn
 from robusttsa._typing import Array, BoolArray, IntArray
 from robusttsa.data._dates import as_dates, in_form_of
+from robusttsa.data._grid import with_gaps
 
 # A frequency is inferred from the last labels or, if they are irregular, the very last.
 _TAIL = 64
@@ -22,7 +23,7 @@ _MONDAY_TO_FRIDAY = [True] * 5 + [False] * 2
 _HOUR = pd.Timedelta(hours=1).as_unit("us")
 _TIME_VARIES = 5 * _HOUR  # with changes of the clocks, and a market's early closing
 _WEEK = 7 * 24 * _HOUR
-_LONGEST_HOLIDAY = 2 * _WEEK
+LONGEST_HOLIDAY = 2 * _WEEK
 _DAYS_PER_YEAR = 365.25
 _LAST_YEAR = 9000  # well short of 9999, where Python's dates end
 _TOO_LATE = (OutOfBoundsDatetime, OutOfBoundsTimedelta, OverflowError)
@@ -33,9 +34,7 @@ def on_every_period(
 ) -> Any:
     """The values with NaN in their gaps; labelled if the dates follow a frequency."""
     if positions is not None:
-        grid = np.full(positions[-1] + 1, np.nan)
-        grid[positions] = values
-        return grid
+        return with_gaps(values, positions)
     if isinstance(index, pd.PeriodIndex):
         return pd.Series(values, index, name=name)
     if isinstance(index, pd.DatetimeIndex):
@@ -156,7 +155,7 @@ class Calendar(NamedTuple):
             return
         latest = own[0]
         if isinstance(own, pd.DatetimeIndex) and own[1] - own[0] < _WEEK:
-            latest += _LONGEST_HOLIDAY  # which the calendar does not know
+            latest += LONGEST_HOLIDAY  # which the calendar does not know
         if labels[0] > latest:
             warn(
                 f"The future regressors begin at {labels[0]}, but the first step is "

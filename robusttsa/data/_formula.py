@@ -35,7 +35,7 @@ def names_in(text: str) -> set[str]:
     return set(re.findall(r"[^\W\d]\w*", text))
 
 
-def _mentioned(text: str, columns: pd.Index) -> list[Any]:
+def _mentioned(text: str, columns: Iterable[Any]) -> list[Any]:
     """The columns that a piece of a formula names, plainly or in quotes."""
     words = names_in(text)
     return [
@@ -190,7 +190,7 @@ class Formula:
     def _blame_regressors(self, endog: pd.DataFrame, exog: pd.DataFrame) -> None:
         """Where a regressor's source is missing, leave NaN in its columns alone."""
         for source in self.frame:
-            columns = [bool(_mentioned(name, pd.Index([source]))) for name in exog]
+            columns = [bool(_mentioned(name, [source])) for name in exog]
             rows = (self.frame[source].isna() & endog.iloc[:, 0].isna()).to_numpy()
             if any(columns) and rows.any():
                 endog.loc[rows] = 0.0

@@ -9,6 +9,7 @@ from statsmodels.tools.sm_exceptions import MissingDataError
 
 from robusttsa._checks import check_choice
 from robusttsa._typing import Array, IntArray
+from robusttsa.data._grid import true_times
 from robusttsa.data._table import Table, read_table
 
 
@@ -39,9 +40,7 @@ class Sample(NamedTuple):
     @property
     def times(self) -> IntArray:
         """The periods from the first row, for a trend."""
-        if self.positions is None:
-            return np.arange(len(self.endog))
-        return self.positions if self.cut is None else self.positions + self.cut
+        return true_times(len(self.endog), self.positions, self.cut)
 
 
 def _default_names(exog: Array) -> list[str]:

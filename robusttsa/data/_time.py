@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from robusttsa._typing import Array, IntArray
-from robusttsa.data._calendar import open_days
+from robusttsa.data._calendar import LONGEST_HOLIDAY, open_days
 from robusttsa.data._dates import (
     as_dates,
     check_order,
@@ -22,7 +22,6 @@ _DAY = 86_400
 _SHORTEST_DAILY = 0.9
 _LONGEST_DAILY = 2
 _FIRST_STEPS = 1000  # enough to tell daily stamps from others
-_LONGEST_HOLIDAY = 14  # days
 _WEEKDAYS = 5 / 7
 _DAYS_PER_TRADING_DAY = 1.5  # 7 / 5, and some holidays
 # The time grid has a place for every absent period, unless those are more than so many to
@@ -36,7 +35,7 @@ _SHORTENED_GAP = 32  # the least that is left of one
 def _trading_periods(days: Array, known: IntArray) -> IntArray:
     """Weekends and holidays are no gaps; only a stop of over two weeks is."""
     spans = np.diff(days)
-    is_stop = spans > _LONGEST_HOLIDAY + _DAYS_PER_TRADING_DAY * known
+    is_stop = spans > LONGEST_HOLIDAY.days + _DAYS_PER_TRADING_DAY * known
     return np.where(is_stop, np.rint(spans * _WEEKDAYS).astype(np.intp), known)
 
 

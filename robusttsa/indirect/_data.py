@@ -7,7 +7,7 @@ import numpy as np
 
 from robusttsa._typing import Array, IntArray
 from robusttsa.data._design import FAR, Design, refuse_clipped
-from robusttsa.data._grid import on_grid
+from robusttsa.data._grid import on_grid, with_gaps
 from robusttsa.disturbances import _dynamics
 from robusttsa.disturbances._autoregression import (
     Autoregression,
@@ -68,17 +68,10 @@ class WorkingData:
         """Drop the gaps from the last axis."""
         return gridded if self.positions is None else gridded[..., self.positions]
 
-    def _with_gaps(self, values: Array) -> Array:
-        if self.positions is None:
-            return values
-        gridded = np.full(self.positions[-1] + 1, np.nan)
-        gridded[self.positions] = values
-        return gridded
-
     def _errors_at(self, beta: Array, robust: bool = True) -> Array:
         farthest = _dynamics.FAR if robust else FAR
         resid = self.design.resid(np.append(0.0, beta))
-        return self._with_gaps(resid.clip(-farthest, farthest))
+        return with_gaps(resid.clip(-farthest, farthest), self.positions)
 
     def errors(self) -> Array:
         """The series less its regression, on the time grid with NaN in the gaps."""

@@ -9,6 +9,7 @@ from robusttsa._typing import Array
 
 #: A step for an argument of order one: about the cube root of the machine's precision.
 STEP = 1e-5
+IMAGINARY_STEP = 1e-100  # for a derivative that no subtraction rounds
 
 
 def central_differences(

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from robusttsa._typing import Array
+from robusttsa.numerics._differences import IMAGINARY_STEP
 from robusttsa.processes._latent import Latent, Term
 from robusttsa.processes._polynomials import largest_root
 from robusttsa.processes._terms import ARMA, WN
@@ -24,7 +25,6 @@ _SMALLEST_PHI = 1e-12  # the correlation time takes its logarithm
 # A term that forgets within so many seconds is white noise at the one second where data
 # sheets read the noise density: its Allan deviation is then within 8% of that line.
 _FAST = 0.1
-_IMAGINARY_STEP = 1e-100
 
 
 class _Quantity(NamedTuple):
@@ -115,8 +115,8 @@ def _noise_density(process: Latent, params: Array, rate: float) -> Iterator[_Qua
             total += variance * ((1 + ma.sum()) / (1 - ar.sum())) ** 2
         return total / rate
 
-    steps = params + 1j * _IMAGINARY_STEP * np.eye(len(params))
-    gradient = np.imag([squared(step) for step in steps]) / _IMAGINARY_STEP
+    steps = params + 1j * IMAGINARY_STEP * np.eye(len(params))
+    gradient = np.imag([squared(step) for step in steps]) / IMAGINARY_STEP
     value = squared(params).real
     yield _Quantity("noise_density", value, gradient, "{}/sqrt(Hz)", is_squared=True)
 

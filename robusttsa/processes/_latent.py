@@ -10,10 +10,10 @@ import pandas as pd
 
 from robusttsa._checks import check_count
 from robusttsa._typing import Array, BoolArray
+from robusttsa.numerics._differences import IMAGINARY_STEP
 from robusttsa.processes._process import Process
 
 MOST_TERMS = 12
-_TINY = 1e-100  # an imaginary step, which no subtraction rounds
 
 
 class States(NamedTuple):
@@ -104,9 +104,9 @@ class Latent(Process):
         rows = []
         for term, shape, variance in self._split(params):
             values = term._wavelet(
-                shape + 1j * _TINY * np.eye(len(shape) + 1, len(shape)), levels
+                shape + 1j * IMAGINARY_STEP * np.eye(len(shape) + 1, len(shape)), levels
             )
-            rows += [*(variance * values[:-1].imag / _TINY)]
+            rows += [*(variance * values[:-1].imag / IMAGINARY_STEP)]
             rows += [term._power * variance ** (term._power - 1) * values[-1].real]
         return np.transpose(rows)
 

@@ -10,6 +10,7 @@ import pandas as pd
 from robusttsa._checks import check_choice, collected_warnings, warn
 from robusttsa._threads import in_threads
 from robusttsa.base._estimate import Note
+from robusttsa.data._grid import with_gaps
 from robusttsa.data._table import as_frame, read_table
 from robusttsa.sensors._at_rest import (
     Rest,
@@ -53,7 +54,8 @@ def _fit_axis(
 ) -> tuple[Any, Rest]:
     """The fit and the state of rest of one axis, in SI units."""
     try:
-        readings = clock.on_grid(size * read_table(column, "log").values[:, 0])
+        readings = size * read_table(column, "log").values[:, 0]
+        readings = with_gaps(readings, clock.positions)
         model = partial(RobustGMWM, readings, sample_rate=clock.rate, missing="drop")
         with collected_warnings():  # they are in the notes
             fit = model(process=_WITH_FLOOR).fit()

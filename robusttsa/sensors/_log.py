@@ -28,14 +28,6 @@ class Clock(NamedTuple):
     positions: IntArray | None
     notes: list[Note]
 
-    def on_grid(self, readings: Array) -> Array:
-        """With NaN for each reading that was lost."""
-        if self.positions is None:
-            return readings
-        grid = np.full(self.positions[-1] + 1, np.nan)
-        grid[self.positions] = readings
-        return grid
-
 
 def _numeric_seconds(stamps: np.ndarray, rate: float | None) -> Array:
     """Numbers are seconds, unless a Unix time or the given rate shows a finer unit."""

@@ -12,6 +12,7 @@ from robusttsa.data._design import (
     standardise,
     without_constant,
 )
+from robusttsa.data._grid import true_times
 from robusttsa.processes._latent import Latent, Sum
 from robusttsa.processes._parse import read_process
 from robusttsa.processes._terms import ARMA, DR, QN, WN
@@ -192,10 +193,8 @@ class RobustGMWM(RobustModel):
         return DR() in self.process._summands
 
     def _trend(self) -> Array:
-        times = self._positions
-        if times is None:
-            return np.arange(1.0, len(self.endog) + 1)
-        return np.asarray(1.0 + (times if self._cut is None else times + self._cut))
+        times = true_times(len(self.endog), self._positions, self._cut)
+        return np.asarray(1.0 + times)
 
     def _working_series(self, layout: Layout) -> WorkingSeries:
         centre, unit = centre_and_unit(self.endog)

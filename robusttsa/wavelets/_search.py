@@ -16,13 +16,13 @@ import numpy as np
 from scipy import optimize
 
 from robusttsa._typing import Array
+from robusttsa.numerics._differences import IMAGINARY_STEP
 from robusttsa.numerics._least_squares import LeastSquares, Residuals
 from robusttsa.processes._latent import Latent
 from robusttsa.wavelets._transform import Scales
 
 # A root within this over n of one cannot be told from a random walk's.
 UNIT_ROOT_MARGIN = 0.1
-_IMAGINARY_STEP = 1e-100
 _LONGEST_STEP = 1.0  # further on, tanh is too flat for a descent to come back
 
 # Trial points have coordinates of up to 2, which is a partial correlation of 0.96. A first
@@ -133,10 +133,10 @@ class Objective:
         jacobian = np.empty((len(self.target), len(free)))
         for i, place in enumerate(self.places):
             size = place.stop - place.start
-            steps = 1j * _IMAGINARY_STEP * np.eye(max(size, 1), size)
+            steps = 1j * IMAGINARY_STEP * np.eye(max(size, 1), size)
             values = self._columns(i, free[place] + steps)
             design[:, i] = values[0].real
-            jacobian[:, place] = values[:size].imag.T / _IMAGINARY_STEP
+            jacobian[:, place] = values[:size].imag.T / IMAGINARY_STEP
 
         norms = np.linalg.norm(design, axis=0)
         design /= norms
