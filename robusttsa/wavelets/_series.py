@@ -54,9 +54,7 @@ def _frequency(phase: Sample, rate: float | None) -> Sample:
         )
     kept = phase.kept.copy()
     kept[np.flatnonzero(kept)[-1]] = False
-    positions = phase.positions
-    steps = 1 if positions is None else np.diff(positions)
-    frequency = np.diff(phase.endog) / steps * rate
+    frequency = np.diff(phase.endog) / np.diff(phase.times) * rate
     if not np.ptp(frequency):
         raise ValueError(
             "The phase lies on a straight line, so there is no noise to estimate. Check "
@@ -68,7 +66,8 @@ def _frequency(phase: Sample, rate: float | None) -> Sample:
         extra=phase.extra[:-1],
         labels=None if phase.labels is None else phase.labels[:-1],
         kept=kept,
-        positions=None if positions is None else positions[:-1],
+        positions=None if phase.positions is None else phase.positions[:-1],
+        cut=None if phase.cut is None else phase.cut[:-1],
     )
 
 

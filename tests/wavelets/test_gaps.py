@@ -3,6 +3,7 @@
 import pickle
 
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from recordings import RATE, readings
@@ -100,6 +101,14 @@ def test_a_phase_is_its_frequency_and_keeps_its_sums_over_gaps():
         rt.RobustGMWM(phase, np.arange(len(phase)), data_type="phase")
     with pytest.raises(ValueError, match="phase needs its rate"):
         rt.wavelet_variance(phase, data_type="phase")
+
+
+def test_a_phase_keeps_the_true_time_over_a_shortened_gap():
+    seconds = np.r_[0:1000, 10**6 : 10**6 + 1000]
+    noise = 1e-3 * np.random.default_rng(0).standard_normal(len(seconds))
+    phase = pd.Series(2 * seconds + noise, pd.to_datetime(seconds, unit="s"))
+    model = rt.RobustGMWM(phase, process="DR + QN", missing="drop", data_type="phase")
+    assert_allclose(model.endog, 2, atol=0.01)
 
 
 @pytest.mark.parametrize("clock", ["gps_phase", "ocxo_frequency"])
