@@ -3,7 +3,6 @@
 import csv
 import inspect
 import io
-import warnings
 
 import numpy as np
 import pandas as pd
@@ -80,9 +79,7 @@ def test_every_member(case, form, pyplot):
             if name.startswith("_") or (name.startswith("plot") and form != "arrays"):
                 continue
             try:
-                with warnings.catch_warnings():
-                    warnings.simplefilter("ignore", UserWarning)  # on so few rows
-                    use(owner, name, arguments)
+                use(owner, name, arguments)
             except (AttributeError, ValueError) as error:
                 refused[name] = str(error)
     remedies = {
