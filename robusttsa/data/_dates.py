@@ -22,6 +22,7 @@ _DATE_WORD = re.compile(
 _INSPECTED_LABELS = 40
 # A label of digits alone is a date only in these years; else it is a serial number.
 _YEARS = range(1600, 2200)
+_PERIODS_OF_YEAR = range(1, 13)  # the numbers of quarters or months
 _TICKS = {"s": 1, "ms": 1e3, "us": 1e6, "ns": 1e9}
 
 
@@ -135,10 +136,32 @@ def _check_strings(index: pd.Index, is_series: bool) -> None:
 
 
 def _falling(index: pd.Index, row: int) -> ValueError:
+    first, second = index[row : row + 2].to_list()
     return ValueError(
-        f"The dates are not in rising order: {index[row + 1]} follows {index[row]}. Sort "
+        f"The dates are not in rising order: {second} follows {first}. Sort "
         "the data with sort_index(), or cut them there if a clock was set back."
     )
+
+
+def _is_within(labels: pd.Index, numbers: range) -> bool:
+    return labels.dtype.kind in "iuf" and bool(labels.isin(numbers).all())
+
+
+def _check_years(index: pd.MultiIndex, level: int) -> None:
+    """Refuse labels such as (year, quarter) whose years only fall.
+
+    The second number may as well be a firm's, so any other order passes.
+    """
+    years = index.get_level_values(level)
+    periods = index.get_level_values(level + 1)
+    if not (_is_within(years, _YEARS) and _is_within(periods, _PERIODS_OF_YEAR)):
+        return
+    codes = _series_codes(index, level)
+    order = np.argsort(codes, kind="stable")
+    steps = np.diff(years.to_numpy(float)[order])
+    steps[np.diff(codes[order]) != 0] = 0
+    if (steps < 0).any() and not (steps > 0).any():
+        raise _falling(index, int(np.argmax(years[1:] < years[:-1])))
 
 
 def check_other_labels(index: pd.Index) -> None:
@@ -148,6 +171,8 @@ def check_other_labels(index: pd.Index) -> None:
     elif (level := date_level(index)) is None:
         for each in range(index.nlevels):
             _check_strings(index.get_level_values(each), is_series=False)
+        for each in range(index.nlevels - 1):
+            _check_years(index, each)
     elif (dates := _plain_dates(index.get_level_values(level))) is not None:
         codes = _series_codes(index, level)
         order = np.argsort(codes, kind="stable")

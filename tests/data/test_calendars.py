@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
-from samples import gauss_markov
+from samples import CASES, gauss_markov
 
 import robusttsa as rt
 
@@ -102,6 +102,12 @@ def test_appended_rows_continue_the_dates(name):
 
 
 SPELLINGS = ["%d-%b-%y", "%Y%m%d", "%d%b%Y", "%A %d %B %Y"]
+
+
+def numbered(*levels):
+    return pd.MultiIndex.from_product(levels)[: N + AHEAD]
+
+
 BACKWARDS = {
     **{form: WEEKDAYS[::-1].strftime(form) for form in SPELLINGS},
     "quarters": [f"Q{4 - i % 4} {2024 - i // 4}" for i in range(N + AHEAD)],
@@ -109,6 +115,10 @@ BACKWARDS = {
     "years": np.arange(2024, 2024 - N - AHEAD, -1).astype(str),
     "levels": pd.MultiIndex.from_product([["a"], WEEKDAYS[::-1]]),
     "text in levels": pd.MultiIndex.from_product([["a"], WEEKDAYS[::-1].astype(str)]),
+    "year and quarter": numbered(range(2024, 1800, -1), range(4, 0, -1)),
+    "year and month": numbered(range(2024, 1800, -1), range(12, 0, -1)),
+    "only the years": numbered(range(2024, 1800, -1), range(1, 5)),
+    "floats": numbered(["a"], np.arange(2024.0, 1800, -1), [4.0, 3.0, 2.0, 1.0]),
     "panel": pd.MultiIndex.from_product([WEEKDAYS[::-1], ["a", "b"]])[: N + AHEAD],
 }
 
@@ -119,6 +129,21 @@ def test_newest_first_is_refused(case, name):
     with pytest.raises(ValueError, match="not in rising order"):
         case.formula(data).fit("HAC")
     case.formula(data[::-1])._check_order()
+
+
+PANELS = {
+    "firm and year": numbered(range(1, 50), range(2000, 2020)),
+    "each firm's newest first": numbered(range(1, 50), range(2020, 2000, -1)),
+    "firms numbered like years": numbered(range(2050, 2000, -1), range(2000, 2020)),
+    "year and firm": numbered(range(1950, 2020), range(12, 0, -1)),
+    "year and firm, by firm": numbered(range(1, 50), range(2000, 2020)).swaplevel(),
+}
+
+
+@pytest.mark.parametrize("name", PANELS)
+def test_panels_of_numbers_are_not_taken_for_newest_first(name):
+    data = CASES["MMRLM"].frame(N + AHEAD).set_axis(PANELS[name])
+    assert rt.MMRLM.from_formula("y ~ x", data).fit("HAC").nobs == len(data)
 
 
 def test_the_dates_of_future_regressors_are_checked(case):
