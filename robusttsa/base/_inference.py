@@ -21,6 +21,14 @@ from robusttsa.data._sample import align_rows
 from robusttsa.inference._tests import VarianceEqualityTest, quadratic_form
 
 
+def _underflows(variances: Array, jacobian: Array, working_cov: Array) -> bool:
+    """Whether a variance is lost only because the data's units are so small."""
+    rows = jacobian[variances < np.finfo(float).tiny]
+    rows = rows[rows.any(axis=1)]
+    rows = rows / np.abs(rows).max(axis=1, keepdims=True, initial=0)
+    return bool((np.diag(rows @ working_cov @ rows.T) > 0).any())
+
+
 class InferenceResults(LikelihoodModelResults):
     """The part of the results that needs no row's label."""
 
@@ -72,7 +80,8 @@ class InferenceResults(LikelihoodModelResults):
         with np.errstate(over="ignore", invalid="ignore"):
             self.cov_params_default = self._jacobian @ cov.matrix @ self._jacobian.T
         variances = np.diag(self.cov_params_default)
-        if not ((variances >= 0) & (variances < np.inf)).all():
+        is_in_range = ((variances >= 0) & (variances < np.inf)).all()
+        if not is_in_range or _underflows(variances, self._jacobian, cov.matrix):
             raise ValueError(
                 f"The {cov_type} covariance is beyond floating-point range or precision "
                 "on these data. Rescale them, or correct their most extreme values."

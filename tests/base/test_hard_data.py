@@ -71,6 +71,17 @@ def test_one_point_has_bounded_influence(case, fit, data, seed):
         assert row in other.outliers().index
 
 
+def test_units_beyond_floating_point_are_refused(case, fit, data):
+    for unit in (1e-70, 1e70):
+        other = case.formula(data.assign(y=unit * data["y"])).fit()
+        assert other.tvalues["x"] == pytest.approx(fit.tvalues["x"], rel=1e-3)
+    # Only the time-series models have a variance as a parameter, whose own is its square.
+    unit = 1e-170 if case.cls is rt.MMRLM else 1e-100
+    if "vol" not in case.settings:
+        with pytest.raises(ValueError, match="Rescale"):
+            case.formula(data.assign(y=unit * data["y"])).fit()
+
+
 def test_time_stamps_in_seconds_work_as_a_regressor(case, data):
     rows = np.arange(400.0)
     one, other = (
