@@ -13,7 +13,7 @@ from samples import CASES, OwnARCH, ar_arch, frame, garch, gauss_markov, regress
 from scipy import signal
 
 import robusttsa as rt
-from robusttsa import _memory, processes
+from robusttsa import _memory, _progress, processes
 from robusttsa.inference import _bootstrap
 from robusttsa.processes._convolution import convolve_positive
 
@@ -234,7 +234,7 @@ def test_the_multiprocessing_backend_gives_the_serial_results(name):
 @pytest.mark.parametrize("progress", [None, True])
 @pytest.mark.parametrize("n_jobs", [1, 2])
 def test_work_needs_no_standard_error(progress, n_jobs, monkeypatch):
-    monkeypatch.setattr(_bootstrap, "_BAR_DELAY", 0)
+    monkeypatch.setattr(_progress, "_DELAY", 0)
     monkeypatch.setattr(sys, "stderr", None)
     monkeypatch.setattr(sys, "stdout", None)
     assert _bootstrap.run_all(abs, range(-3, 0), n_jobs, progress) == [3, 2, 1]
@@ -245,7 +245,7 @@ def test_a_long_wild_bootstrap_shows_its_progress(monkeypatch):
         def isatty(self):
             return True
 
-    monkeypatch.setattr(_bootstrap, "_BAR_DELAY", 0)
+    monkeypatch.setattr(_progress, "_DELAY", 0)
     monkeypatch.setattr(_bootstrap, "_BRIEF_BATCHES", 0)
     monkeypatch.setattr(sys, "stderr", Terminal())
     rt.MMRLM(*regression()).fit(cov_type="wild")

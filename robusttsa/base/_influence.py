@@ -2,7 +2,7 @@
 
 import copy
 from functools import cached_property
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 import pandas as pd
@@ -10,6 +10,14 @@ from statsmodels.tools.sm_exceptions import EstimationWarning
 
 from robusttsa._checks import warn
 from robusttsa._typing import Labelled
+
+
+def _of_least_squares(influence: "Influence") -> NoReturn:
+    raise AttributeError(
+        "statsmodels' influence and leverage plots need the diagnostics of least squares, "
+        "which a robust fit does not have. Use get_influence().plot() or "
+        "plot_diagnostics(), or for MMRLM plot_outlier_map()."
+    )
 
 
 class Influence:
@@ -30,6 +38,9 @@ class Influence:
     leverage : Series, ndarray or None
         For a regression, the diagonal of the hat matrix with robustness weights.
     """
+
+    # Robustness weights give a bad leverage point no leverage, so those plots would hide it.
+    cooks_distance = dffits = hat_matrix_diag = property(_of_least_squares)
 
     def __init__(self, results: Any) -> None:
         estimate = results._solution

@@ -1,5 +1,6 @@
 """The base of all models: data, formulas and the course of a fit."""
 
+import sys
 from collections.abc import Mapping, Sequence
 from typing import Any, ClassVar
 
@@ -9,6 +10,7 @@ import patsy
 from statsmodels.base.model import Model
 
 from robusttsa._checks import check_count, check_robustness, reject_extra, warn
+from robusttsa._progress import elapsed_time
 from robusttsa._typing import Array, Seed
 from robusttsa.base._covariance import check_request
 from robusttsa.base._estimate import Estimate
@@ -72,6 +74,23 @@ class RobustModel(Model):
         self._positions, self._cut = sample.positions, sample.cut
         self._is_pandas = sample.labels is not None
         self._attach_data()
+
+    @property
+    def exog_names(self) -> list[str]:
+        """The names of all parameters, which may be more than the columns of `exog`."""
+        columns = self._exog_names
+        # statsmodels' plots take a name's place here for its column of exog. Its tables
+        # take it for the parameter's, so only the caller tells which is meant.
+        if self._param_names[: len(columns)] != columns:
+            caller = sys._getframe(1).f_globals.get("__name__", "")
+            if caller.startswith("statsmodels.graphics."):
+                raise ValueError(
+                    "statsmodels' regression plots would pick the wrong column, since this "
+                    "model's parameters do not begin with those of exog. Use "
+                    "plot_diagnostics(), or plot fittedvalues against the regressor."
+                )
+        names: list[str] = self.data.xnames
+        return names
 
     def _check_order(self, remedy: str = "") -> None:
         """For a model that takes rows in any order, refuse now what is no time series."""
@@ -235,10 +254,12 @@ class RobustModel(Model):
         cov_type = check_request(self._estimate_class, cov_type, kwds)
         start = None if start_params is None else self._read_start(start_params)
         generator = np.random.default_rng(rng)
-        estimate = self._estimate(start, generator, check_count("maxiter", maxiter, 1))
+        maxiter = check_count("maxiter", maxiter, 1)
         if cov_type in ("wild", "bootstrap"):
             kwds.setdefault("rng", rng)
-        return self._results_of(estimate, cov_type, kwds, use_t)
+        with elapsed_time(f"{type(self).__name__}.fit"):
+            estimate = self._estimate(start, generator, maxiter)
+            return self._results_of(estimate, cov_type, kwds, use_t)
 
     def _results_of(
         self,

@@ -12,6 +12,7 @@ import pandas as pd
 from statsmodels.base import wrapper
 
 from robusttsa._checks import check_count, check_flag, check_number
+from robusttsa._progress import shows_elapsed_time
 from robusttsa._typing import Array, IntArray, Labelled, Seed
 from robusttsa.base import _saving, _summary
 from robusttsa.base._estimate import Estimate
@@ -182,6 +183,7 @@ class RobustResults(_saving.Versioned, InferenceResults):
     def _simulate(self, nobs: int, exog: Array, rng: np.random.Generator) -> Array:
         raise NotImplementedError
 
+    @shows_elapsed_time
     def simulate(
         self, nobs: int | None = None, rng: Seed = None, *, exog: Any = None
     ) -> Labelled:

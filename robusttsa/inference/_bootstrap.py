@@ -3,7 +3,6 @@
 import math
 import sys
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
 from functools import partial
 from typing import Any, TypeVar
 
@@ -13,6 +12,7 @@ from joblib.parallel import LokyBackend, get_active_backend
 
 from robusttsa._checks import check_count
 from robusttsa._memory import check_memory
+from robusttsa._progress import progress_bar
 from robusttsa._typing import Array, IntArray, Seed
 from robusttsa.inference._hac import andrews_bandwidth, mean_lag, window_for
 
@@ -23,7 +23,6 @@ MOST_REPS = 10_000_000
 _USUAL_CHUNKS = 64  # enough to balance the workers, and few enough to dispatch cheaply
 _LONGEST_CHUNK = 256  # so that the bar moves, however many items there are
 _CHUNKS_PER_WORKER = 4  # in a round, at whose end the workers wait for each other
-_BAR_DELAY = 2  # seconds
 _BRIEF_BATCHES = 100  # of multipliers, which take under a second
 _PROBE_SPACING = 10_000  # one replicate in so many costs nothing to run twice
 _MOST_PROBES = 5  # enough for one to succeed
@@ -35,19 +34,6 @@ _MOST_MULTIPLIERS = 2**20  # in memory at once
 # Blocks may miss this share of a variance, which leaves 95% intervals covering 93.7%.
 _MOST_MISSED = 0.1
 _FEWEST_BLOCKS = 4
-
-
-@contextmanager
-def _progress_bar(total: int, progress: bool | None) -> Iterator[Callable[[int], Any]]:
-    """A function that counts finished items."""
-    if (progress is not None and not progress) or sys.stderr is None:
-        yield lambda count: None
-        return
-    from tqdm.auto import tqdm
-
-    hidden, delay = (False, 0) if progress else (None, _BAR_DELAY)
-    with tqdm(total=total, disable=hidden, delay=delay, leave=False) as bar:
-        yield bar.update
 
 
 def block_length(grid: Array, nobs: int, reach: int) -> int:
@@ -84,7 +70,7 @@ def wild_sums(
     _check_room(reps, grid.shape[1])
     sums = np.empty((reps, grid.shape[1]))
     is_long = reps > _BRIEF_BATCHES * batch
-    with _progress_bar(reps, None if is_long else False) as advance:
+    with progress_bar(reps, None if is_long else False) as advance:
         for done in range(0, reps, batch):
             some = sums[done : done + batch]
             some[:] = multipliers(kind, (len(some), len(smooth)), rng) @ smooth
@@ -148,7 +134,7 @@ def run_all(
     """
     size = min(math.ceil(len(items) / _USUAL_CHUNKS), _LONGEST_CHUNK)
     results: list[T] = []
-    with _progress_bar(len(items), progress) as advance:
+    with progress_bar(len(items), progress) as advance:
         for chunk in _run_chunks(task, _split(items, size), n_jobs):
             results += chunk
             advance(len(chunk))

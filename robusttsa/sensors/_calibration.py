@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from robusttsa._checks import check_choice, collected_warnings, warn
+from robusttsa._progress import shows_elapsed_time
 from robusttsa._threads import in_threads
 from robusttsa.base._estimate import Note
 from robusttsa.data._grid import with_gaps
@@ -80,6 +81,7 @@ def _fit_notes(fits: dict[Any, Any]) -> list[Note]:
     ]
 
 
+@shows_elapsed_time
 def calibrate_imu(
     log: Any,
     *,

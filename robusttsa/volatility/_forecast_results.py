@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from robusttsa._checks import check_choice, check_count, check_flag, check_number
+from robusttsa._progress import shows_elapsed_time
 from robusttsa._typing import Array, Seed
 from robusttsa.base._series_results import SeriesResults, warn_undecided
 from robusttsa.data._calendar import Calendar
@@ -96,6 +97,7 @@ class ForecastResults(SeriesResults):
             raise ValueError(f"index must hold {steps} labels, not {len(index)}.")
         return self.model._regressors(x, z, self._periods + np.arange(steps)), index
 
+    @shows_elapsed_time
     def forecast(
         self,
         steps: int = 1,
@@ -170,6 +172,7 @@ class ForecastResults(SeriesResults):
         warn_undecided(forecaster.undecided)
         return pd.DataFrame(columns, index=index)
 
+    @shows_elapsed_time
     def forecast_paths(
         self,
         steps: int = 1,
@@ -207,6 +210,7 @@ class ForecastResults(SeriesResults):
         warn_undecided(forecaster.undecided)
         return pd.DataFrame(paths.T, index, pd.RangeIndex(reps, name="path"))
 
+    @shows_elapsed_time
     def value_at_risk(
         self,
         alpha: float | Sequence[float] = 0.01,

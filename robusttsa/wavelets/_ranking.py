@@ -12,6 +12,7 @@ from scipy import stats
 from statsmodels.tools.sm_exceptions import EstimationWarning
 
 from robusttsa._checks import warn
+from robusttsa._progress import shows_elapsed_time
 from robusttsa.processes._latent import Latent
 from robusttsa.processes._parse import read_process
 from robusttsa.processes._terms import DR, RW, WN
@@ -72,6 +73,7 @@ def _row(process: Any, fit: MomentFit | None, nobs: int) -> list[Any]:
     return [parameters, statistic, fit.df, pvalue, criterion, fit.converged]
 
 
+@shows_elapsed_time
 def rank_processes(
     endog: Any, candidates: Iterable[Any], exog: Any = None, **kwargs: Any
 ) -> pd.DataFrame:

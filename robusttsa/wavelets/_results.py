@@ -9,6 +9,7 @@ import pandas as pd
 from scipy import stats
 
 from robusttsa._checks import check_choice, check_count, check_flag
+from robusttsa._progress import shows_elapsed_time
 from robusttsa._typing import Array, BoolArray, Labelled, Seed
 from robusttsa.base._bootstraps import report_failures
 from robusttsa.base._estimate import Note
@@ -237,6 +238,7 @@ class RobustGMWMResults(SeriesResults):
         )
         return _state_space.statsmodels_model(self.state_space(), endog)
 
+    @shows_elapsed_time
     def forecast(
         self,
         steps: int = 1,

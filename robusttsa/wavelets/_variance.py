@@ -10,6 +10,7 @@ from scipy import stats
 from statsmodels.tools.sm_exceptions import EstimationWarning
 
 from robusttsa._checks import check_flag, check_number, reject_extra, warn
+from robusttsa._progress import shows_elapsed_time
 from robusttsa._typing import Array
 from robusttsa.base._estimate import Note
 from robusttsa.base._saving import Saved
@@ -215,6 +216,7 @@ def _estimate(
     return scales, unscreened_notes(scales, lambda: transform(cleaned()), rate)
 
 
+@shows_elapsed_time
 def wavelet_variance(
     endog: Any,
     *,

@@ -3,6 +3,7 @@
 import csv
 import inspect
 import io
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -10,7 +11,11 @@ import pytest
 import statsmodels.formula
 from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal
-from statsmodels.graphics.regressionplots import plot_fit
+from statsmodels.graphics.regressionplots import (
+    influence_plot,
+    plot_fit,
+    plot_leverage_resid2,
+)
 from statsmodels.iolib.table import SimpleTable
 
 import robusttsa as rt
@@ -112,6 +117,28 @@ def test_plot_fit(fit, pyplot):
     else:
         with pytest.raises(AttributeError, match="plot_diagnostics"):
             plot_fit(fit, "x")
+
+
+@pytest.mark.parametrize("columns", [["x", "z"], ["one", "x", "z"], ["x", "one", "z"]])
+def test_plot_fit_never_picks_another_column(case, data, columns, pyplot):
+    exog = data.assign(one=1.0, z=np.cos(np.arange(len(data))))[columns]
+    fit = case.model(data["y"], exog).fit()
+    names = list(fit.params.index)
+    assert fit.model.exog_names == names
+    if names[: fit.model.exog.shape[1]] == columns:
+        line = plot_fit(fit, "x", vlines=False).axes[0].lines[0]
+        assert_allclose(line.get_xdata(), np.sort(data["x"]))
+    else:
+        for column in ("x", 1):
+            with pytest.raises(ValueError, match="plot_diagnostics"):
+                plot_fit(fit, column, vlines=False)
+
+
+def test_the_plots_of_least_squares_name_ours(fit, pyplot):
+    by_dffits = partial(influence_plot, criterion="dffits")
+    for plot in (influence_plot, by_dffits, plot_leverage_resid2):
+        with pytest.raises(AttributeError, match=r"get_influence\(\).plot"):
+            plot(fit)
 
 
 def test_results_with_another_covariance_share_no_cache(case, data):
