@@ -1,4 +1,4 @@
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -207,22 +207,55 @@ def volatility_path(mu: float, phi: float, sigma: float, shocks: Array) -> Array
 def asymmetric_path(positive: Array, negative: Array, shocks: Array) -> Array: ...
 def square_root_path(kappa: float, mu: float, sigma: float, shocks: Array) -> Array: ...
 
-class AuxiliaryScore:
+class BlockScore:
+    def evaluate(self, scores: Array) -> None: ...
+
+class StoredScore(BlockScore):
+    def __init__(self, series: Any, scores: Array) -> None: ...
+
+class AuxiliaryScore(BlockScore):
     def __init__(
-        self, lags: int, p: int, q: int, degree: int, moving: bool, cap: float
-    ) -> None: ...
-    def evaluate(
         self,
+        series: Any,
         theta: Array,
-        y: Array,
-        observed: _Mask,
-        scores: Array,
+        orders: tuple[int, int, int],
+        degree: int,
+        moving: bool,
+        absolute: bool,
+        cap: float,
+        rounding: float,
         densities: Array | None = None,
     ) -> None: ...
 
-def truncate(
-    scores: Array, used: Array, whitener: Array, centre: Array
-) -> tuple[Array, Array]: ...
+class TruncatedScore:
+    count: float
+    def __init__(
+        self, score: BlockScore, memory: int, whitener: Array, centre: Array
+    ) -> None: ...
+    def terms(self) -> tuple[Array, Array]: ...
+    def sums(self, ends: Sequence[int]) -> Array: ...
+    def mean_and_subsample(self, stride: int) -> tuple[Array, Array]: ...
+    def moments(self) -> tuple[Array, Array, Array]: ...
+
+class Projection:
+    def __init__(self, jacobian: Array) -> None: ...
+    def of(self, root: Array) -> Array: ...
+
+class TruncatedEquations(Equations):
+    def __init__(
+        self,
+        score: BlockScore,
+        memory: int,
+        bandwidth: int,
+        jacobian: Array | None,
+        ridge: float,
+    ) -> None: ...
+    def at(
+        self, unknowns: Array, metric: Array, c: float
+    ) -> tuple[Array, Array, Array] | None: ...
+
+class ParameterEquations(TruncatedEquations): ...
+class CentreEquations(TruncatedEquations): ...
 
 class GMAutoregression:
     def __init__(

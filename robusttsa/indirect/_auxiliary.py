@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from robusttsa._checks import check_count, check_flag
+from robusttsa._checks import check_choice, check_count, check_flag
 from robusttsa._typing import Array
 from robusttsa.processes._process import MOST_ORDER
 
@@ -25,6 +25,10 @@ class SNP:
         robust BIC chooses among 0, 4 and 6.
     moving : bool, optional
         Whether its coefficients move with the last value. By default the BIC decides.
+    scale : {"variance", "absolute"}
+        Whether the variance is linear in past squared residuals and variances, or the
+        standard deviation in past absolute residuals and standard deviations. The second
+        is Example 10 of Ortelli and Trojani (2005), and "AVGARCH" in a summary.
     """
 
     lags: int = 1
@@ -32,6 +36,7 @@ class SNP:
     q: int = 0
     degree: int | None = None
     moving: bool | None = None
+    scale: str = "variance"
 
     def __post_init__(self) -> None:
         check_count("lags", self.lags, 0, 3 * MOST_ORDER)
@@ -47,6 +52,7 @@ class SNP:
             )
         if self.moving is not None:
             check_flag("moving", self.moving)
+        check_choice("scale", self.scale, ("variance", "absolute"))
 
 
 class Auxiliary(ABC):

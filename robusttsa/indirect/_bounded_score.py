@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from robusttsa import _kernels
 from robusttsa._typing import Array
 from robusttsa.indirect._matching import EquationsFit, inverse_root
 from robusttsa.indirect._score_equations import ScoreEquations, ScoreRoot
@@ -49,15 +50,19 @@ class BoundedScoreFit(EquationsFit):
         """Fit the score to the data, from the root of a similar fit if there is a `start`."""
         data.check_usable(score.memory, len(score.names))
         root = ScoreEquations(score, truncation, data).solve(tol, start)
-        scores = score.evaluate(root.theta, data)
-        used = data.usable(score.memory)
-        mean, weights, nobs = truncation.apply(
-            scores, used, truncation.whitener(root.metric), root.centre
+        bound = truncation.whitener(root.metric)
+        truncated = _kernels.TruncatedScore(
+            score.kernel(root.theta, data), score.memory, bound, root.centre
         )
-        weighted = (scores - root.centre[:, None]) * weights
-        influence = weighted / nobs - np.outer(mean, weights / weights.sum())
+        influence, weights = truncated.terms()
+        nobs = truncated.count
+        influence /= nobs
+        mean = influence.sum(axis=1)
+        shares = weights / weights.sum()
+        for row, part in zip(influence, mean, strict=True):
+            row -= part * shares
         whitener = inverse_root(root.metric / nobs)
-        weights = np.where(used > 0, weights, 1)
+        weights = np.where(data.usable(score.memory) > 0, weights, 1)
         return cls(score, truncation, root, mean, influence, weights, whitener)
 
     @cached_property
@@ -68,25 +73,20 @@ class BoundedScoreFit(EquationsFit):
     def memory(self) -> int:
         return self.score.memory
 
-    def terms_of(self, series: Series) -> Array:
-        return self.terms_at(self.root.theta, series)
-
-    def terms_at(self, theta: Array, series: Series) -> Array:
-        """The truncated scores at any theta."""
+    def truncated(self, theta: Array, series: Series) -> _kernels.TruncatedScore:
+        """The truncated scores at any theta, which no pass over them stores."""
+        kernel = self.score.kernel(theta, series)
         centre = self.root.centre
-        scores = self.score.evaluate(theta, series)
-        used = series.usable(self.memory)
-        weights = self.truncation.apply(scores, used, self._bound, centre).weights
-        return (scores - centre[:, None]) * weights
+        return _kernels.TruncatedScore(kernel, self.memory, self._bound, centre)
 
-    def mean_of(self, scores: Array, series: Series) -> Array | None:
-        """The mean of a series' truncated `scores`; None if it is not finite."""
-        used = series.usable(self.score.memory)
-        mean = self.truncation.apply(scores, used, self._bound, self.root.centre).mean
-        return mean if np.isfinite(mean).all() else None
+    def terms_of(self, series: Series) -> Array:
+        terms, _ = self.truncated(self.root.theta, series).terms()
+        return terms
 
     def moments_of(self, series: Series) -> Array | None:
-        return self.mean_of(self.score.evaluate(self.root.theta, series), series)
+        truncated = self.truncated(self.root.theta, series)
+        (total,) = truncated.sums([len(series.values)])
+        return total / truncated.count if np.isfinite(total).all() else None
 
 
 class DispersionPenalty:
@@ -98,33 +98,39 @@ class DispersionPenalty:
 
     def __init__(self, fit: BoundedScoreFit, data: Series, length: int) -> None:
         self._fit = fit
-        self._buffer = np.empty((len(fit.moments), length))
+        self._stride = _stride(length)
         scores = fit.score.evaluate(fit.root.theta, data)
-        white = self._whitened_subsample(scores[:, data.usable(fit.score.memory) > 0])
-        lengths = np.linalg.norm(white, axis=0)
-        self._usual_length = float(np.quantile(lengths, _USUAL_QUANTILE)) + _TINY
+        (usable,) = np.nonzero(data.usable(fit.memory))
+        times = usable[fit.memory :: _stride(len(usable))]
+        white = (scores.T[times] - fit.root.centre) @ fit.whitener.T
+        usual_length = np.quantile(_lengths(white), _USUAL_QUANTILE)
+        self._usual_length = float(usual_length) + _TINY
         self._spread_root = inverse_root(self._spread(white))
 
-    def _whitened_subsample(self, scores: Array) -> Array:
-        fit = self._fit
-        stride = scores.shape[1] // _SPREAD_OBSERVATIONS + 1
-        subsample = scores[:, fit.score.memory :: stride]
-        return np.asarray(fit.whitener @ (subsample - fit.root.centre[:, None]))
-
     def _spread(self, white: Array) -> Array:
-        """The second moment of scores that are cut back to the data's usual length."""
-        cut = white / np.maximum(np.linalg.norm(white, axis=0), self._usual_length)
-        return np.asarray(cut @ cut.T / cut.shape[1] + _SPREAD_RIDGE * np.eye(len(cut)))
+        """Cut these rows back to the data's usual length, and return their second moment."""
+        white /= np.maximum(_lengths(white), self._usual_length)[:, None]
+        ridge = _SPREAD_RIDGE * np.eye(white.shape[1])
+        return np.asarray(white.T @ white / len(white) + ridge)
 
     def moments_of(self, series: Series) -> Array | None:
         fit = self._fit
-        scores = fit.score.evaluate(fit.root.theta, series, self._buffer)
-        mean = fit.mean_of(scores, series)
-        if mean is None:
+        truncated = fit.truncated(fit.root.theta, series)
+        mean, subsample = truncated.mean_and_subsample(self._stride)
+        if not np.isfinite(mean).all():
             return None
-        spread = self._spread(self._whitened_subsample(scores))
+        spread = self._spread(subsample @ fit.whitener.T)
         relative = self._spread_root @ spread @ self._spread_root.T
         narrowest = np.sqrt(np.linalg.eigvalsh(relative)[0])
         if narrowest >= _LEAST_SPREAD:
             return mean
         return fit.moments + _LEAST_SPREAD / narrowest * (mean - fit.moments)
+
+
+def _stride(count: int) -> int:
+    """That of a subsample of so many times."""
+    return count // _SPREAD_OBSERVATIONS + 1
+
+
+def _lengths(rows: Array) -> Array:
+    return np.asarray(np.sqrt(np.einsum("ti,ti->t", rows, rows)))

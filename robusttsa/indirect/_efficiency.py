@@ -9,6 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from robusttsa import _kernels
 from robusttsa._typing import Array
 from robusttsa.indirect._matching import inverse_root
 from robusttsa.indirect._scores import HermiteScore, Score
@@ -33,7 +34,7 @@ _SHAPE_ROUNDS = 2
 class ScoreEfficiency:
     """The efficiency at each c, on a reference path.
 
-    A built-in score is judged at its own Gaussian model. A user's has no model, and is
+    A Hermite score is judged at its own Gaussian model. Any other has no model, and is
     judged on the simulator's path at the coordinates `free`.
     """
 
@@ -55,48 +56,51 @@ class ScoreEfficiency:
             path = simulation
             estimated = len(score.names)
         self._truncation = truncation
-        self._used = path.usable(score.memory)
-        nobs = self._used.sum()
-        scores = score.evaluate(theta, path) * self._used
-        self._scores = scores - np.outer(scores.sum(axis=1) / nobs, self._used)
-        self._metric = self._scores @ self._scores.T / nobs
+        self._score = score.kernel(theta, path)
+        self._memory = score.memory
+        size = len(score.names)
+        no_bound = np.zeros((0, size))
+        self._centre = np.zeros(size)
+        self._centre, _, _ = self._moments(no_bound)
+        _, self._metric, _ = self._moments(no_bound)
         self._unbounded_size = _size(self._metric)
 
+        # From the score to its whitened part that an unbounded estimator would use.
         if truncation.jacobian is None:
-            unbounded = self._scores[:estimated]
+            part = np.eye(size)[:estimated]
         else:
-            unbounded = replace(truncation, c=1).whitener(self._metric) @ self._scores
-        self._unbounded = inverse_root(unbounded @ unbounded.T) @ unbounded
+            part = replace(truncation, c=1).whitener(self._metric)
+        self._to_unbounded = inverse_root(part @ self._metric @ part.T) @ part
+
+    def _moments(self, whitener: Array) -> tuple[Array, Array, Array]:
+        return _kernels.TruncatedScore(
+            self._score, self._memory, whitener, self._centre
+        ).moments()
 
     def _update_metric(self, c: float) -> Array:
-        """Take one step in (45); return the bounded scores, scaled to sum to the metric."""
-        truncation = replace(self._truncation, c=c)
-        whitener = truncation.whitener(self._metric)
-        centre = np.zeros(len(self._scores))
-        mean, weights, nobs = truncation.apply(
-            self._scores, self._used, whitener, centre
-        )
-        bounded = self._scores * (weights / math.sqrt(nobs))
-        self._metric = bounded @ bounded.T - np.outer(mean, mean)
-        return bounded
+        """Take one step in (45); return the bounded score's covariance with the score."""
+        whitener = replace(self._truncation, c=c).whitener(self._metric)
+        mean, second, cross = self._moments(whitener)
+        self._metric = second - np.outer(mean, mean)
+        return cross
 
-    def _efficiency(self, bounded: Array) -> float:
-        correlations = inverse_root(self._metric) @ (bounded @ self._unbounded.T)
+    def _efficiency(self, cross: Array) -> float:
+        correlations = inverse_root(self._metric) @ cross @ self._to_unbounded.T
         return min(_size(correlations.T @ correlations), 1)
 
     def at(self, c: float) -> float:
         """The efficiency at a given constant."""
         for _ in range(_ROUNDS):
-            bounded = self._update_metric(c)
-        return self._efficiency(bounded)
+            cross = self._update_metric(c)
+        return self._efficiency(cross)
 
     def _c_for(self, radius: float) -> float:
         return radius * math.sqrt(self._unbounded_size / _size(self._metric))
 
     def _at_radius(self, radius: float) -> float:
         for _ in range(_SHAPE_ROUNDS):
-            bounded = self._update_metric(self._c_for(radius))
-        return self._efficiency(bounded)
+            cross = self._update_metric(self._c_for(radius))
+        return self._efficiency(cross)
 
     def calibrate(self, efficiency: float, bound: float) -> Calibrated:
         """The constant above `bound` that has this efficiency, or comes nearest to it.

@@ -84,7 +84,7 @@ class EMM(SimulationEstimator):
         tol = _PILOT_TOLERANCE if is_pilot else _FINAL_TOLERANCE
         auxiliary = self._first_variant(score, data, c, tol)
         pilot = None
-        if second_variant or (c is None and isinstance(score, UserScore)):
+        if second_variant or (c is None and not isinstance(score, HermiteScore)):
             distance = _distance(auxiliary, data, simulator)
             pilot = distance.minimise(starts, maxiter, _PILOT_TOLERANCE)
         efficiency = None
@@ -141,7 +141,13 @@ class EMM(SimulationEstimator):
         movings = (False, True) if family.moving is None else (family.moving,)
         return [
             HermiteScore(
-                family.lags, family.p, family.q, degree, moving, self.is_robust
+                family.lags,
+                family.p,
+                family.q,
+                degree,
+                moving,
+                self.is_robust,
+                family.scale,
             )
             for degree in degrees
             # The normal density has no coefficients to move.
@@ -213,7 +219,9 @@ class EMM(SimulationEstimator):
         score = fit.auxiliary.score
         if not isinstance(score, HermiteScore):
             return replace(self, tuning=fit.tuning)
-        chosen = SNP(score.lags, score.p, score.q, score.degree, score.moving)
+        chosen = SNP(
+            score.lags, score.p, score.q, score.degree, score.moving, score.scale
+        )
         return replace(self, auxiliary=chosen, tuning=fit.tuning)
 
     def lag_weights(self, data: Series, memory: int) -> Array:

@@ -21,14 +21,15 @@ _TINY = 1e-300
 def _slopes(fit: BoundedScoreFit, series: Series) -> Array:
     """Each stretch's part in the whitened moments' change, with a column per step in theta."""
     steps = np.diag(fit.score.steps(fit.root.theta))
-    starts = np.arange(_STRETCHES) * len(series.values) // _STRETCHES
+    ends = [(i + 1) * len(series.values) // _STRETCHES for i in range(_STRETCHES)]
 
-    def sums(theta: Array) -> Array:
-        return np.add.reduceat(fit.terms_at(theta, series), starts, axis=1)
+    def parts(theta: Array) -> Array:
+        truncated = fit.truncated(theta, series)
+        return truncated.sums(ends).T / truncated.count
 
-    at_root = sums(fit.root.theta)
-    changes = [sums(fit.root.theta + step) - at_root for step in steps if step.any()]
-    return fit.whitener @ np.transpose(changes) / series.usable(fit.memory).sum()
+    at_root = parts(fit.root.theta)
+    changes = [parts(fit.root.theta + step) - at_root for step in steps if step.any()]
+    return fit.whitener @ np.transpose(changes)
 
 
 def _beyond_noise(change: Array, variances: Array) -> Array:

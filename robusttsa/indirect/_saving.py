@@ -33,14 +33,16 @@ from robusttsa.processes._arma_garch import Coefficients
 from robusttsa.processes._saving import decode_process, encode_process
 
 _MODEL = Keys("sim_length", "weighting", exog_has_constant="_leading_ones")
-_SNP = Keys("lags", "p", "q", "degree", "moving")
+_SNP = Keys("lags", "p", "q", "degree", "moving", "scale")
 _INDIRECT = Keys("lags", "norm", volatility_lags="size_lags", auxiliary_tuning="tuning")
 _MOMENTS = Keys(
     "names", "weights", "whitener", "converged", "influence", values="moments"
 )
 _ROOT = Keys("theta", "centre", "metric")
 _TRUNCATION = Keys("long_run", "jacobian", tuning="c")
-_HERMITE_SCORE = Keys("lags", "p", "q", "degree", "moving", "robust")
+_HERMITE_SCORE = Keys("lags", "p", "q", "degree", "moving", "robust", "scale")
+# What a record of an SNP model means if it lacks the key.
+_SNP_DEFAULTS: Record = {"scale": "variance"}
 _USER_SCORE = Keys("memory", start="first_theta", names="labels")
 _GM = Keys("lags", "norm", "metric", tuning="c")
 _UNITS = Keys("centre", scale="unit")
@@ -84,7 +86,7 @@ def _decode_model(cls: type, record: Record) -> Any:
     else:
         model.variant = record["variant"]
         model._estimator = EMM(
-            auxiliary=own or SNP(**_SNP.decode(record["snp"])),
+            auxiliary=own or SNP(**_SNP.decode(_SNP_DEFAULTS | record["snp"])),
             variant=model.variant,
             long_run=model.weighting == "long-run",
             screened=record["screen"],
@@ -144,7 +146,7 @@ def _decode_auxiliary(estimator: Any, record: Record, moments: Record) -> Auxili
             estimator.auxiliary, units, **_USER_SCORE.decode(record["score"])
         )
     else:
-        score = HermiteScore(**_HERMITE_SCORE.decode(record["score"]))
+        score = HermiteScore(**_HERMITE_SCORE.decode(_SNP_DEFAULTS | record["score"]))
     truncation = Truncation(**_TRUNCATION.decode(record["truncation"]))
     root = ScoreRoot(converged=converged, **_ROOT.decode(record))
     return BoundedScoreFit(

@@ -16,7 +16,7 @@ from robusttsa._typing import Array
 from robusttsa.indirect._matching import inverse_root
 from robusttsa.indirect._scores import RELATIVE_STEP, HermiteScore, Score
 from robusttsa.indirect._series import Series
-from robusttsa.indirect._truncation import Truncated, Truncation
+from robusttsa.indirect._truncation import Truncation
 from robusttsa.numerics._derivatives import central_differences
 from robusttsa.numerics._least_squares import LeastSquares, Residuals
 
@@ -26,6 +26,8 @@ _MOST_THETA_STEPS = 20
 _NEAR_ENOUGH = 0.05
 # The most that one step may change a bounded parameter, such as a GARCH beta.
 _BOUNDED_STRIDE = 0.1
+# The kernel's metric has its diagonal raised by this share, as `inverse_root` raises it.
+_RIDGE = 1e-9
 
 # The first metric measures each score against this quantile of its size, cuts it back to
 # a few times that, and leaves it out if it is gross.
@@ -58,15 +60,17 @@ class ScoreEquations:
         if start is None:
             start = self._start()
         if not isinstance(score, HermiteScore):
-            return self._alternate(start, tol, move_theta=len(start.theta) > 0)
+            if len(start.theta):
+                return self._alternate(start, tol)
+            return self._solve_centre(start, tol)
         if score.degree == 0 and self.truncation.c < math.inf:
-            return self._solve_jointly(score, start, tol)
+            return self._solve_theta(score, start, tol)
         # Truncated Hermite scores have no useful root, so the likelihood gives theta.
         if not start.converged:
             theta = score.maximise(start.theta, self.data)
             metric = self._first_metric(score.evaluate(theta, self.data))
             start = ScoreRoot(theta, start.centre, metric)
-        return self._alternate(start, tol, move_theta=False)
+        return self._solve_centre(start, tol)
 
     def _start(self) -> ScoreRoot:
         theta = self.score.start(self.data)
@@ -76,7 +80,8 @@ class ScoreEquations:
         else:
             # No theta can set the means of that many moments to zero.
             centre = np.median(scores[:, self._used() > 0], axis=1)
-        return ScoreRoot(theta, centre, self._first_metric(scores - centre[:, None]))
+        scores -= centre[:, None]
+        return ScoreRoot(theta, centre, self._first_metric(scores))
 
     def _used(self) -> Array:
         return self.data.usable(self.score.memory)
@@ -96,55 +101,81 @@ class ScoreEquations:
         weighted = scores * weights
         return np.asarray(weighted @ weighted.T / len(lengths))
 
-    def _truncate(
-        self, scores: Array, used: Array, metric: Array, centre: Array
-    ) -> Truncated:
-        whitener = self.truncation.whitener(metric)
-        return self.truncation.apply(scores, used, whitener, centre)
+    def _iterate(
+        self,
+        kind: type[_kernels.TruncatedEquations],
+        score: _kernels.BlockScore,
+        unknowns: Array,
+        bounds: tuple[Array, Array],
+        metric: Array,
+        tol: float,
+    ) -> tuple[Array, Array, bool]:
+        """Step in the unknowns and the metric together, as RobustARCH does.
 
-    def _solve_jointly(
-        self, score: HermiteScore, start: ScoreRoot, tol: float
-    ) -> ScoreRoot:
-        """Scoring steps in theta and the metric together, as RobustARCH takes them."""
-        used = self._used()
-
-        def moments(
-            theta: Array, metric: Array, c: float
-        ) -> tuple[Array, Array, Array]:
-            scores = score.evaluate(theta, self.data)
-            mean, weights, nobs = self._truncate(scores, used, metric, start.centre)
-            weighted = scores * weights
-            # The information equality gives the slope as weighted @ scores'. An outlier
-            # would dominate that, so its second factor is downweighted too.
-            bounded = (weighted + scores * np.minimum(4 * weights**2, 1)) / 2
-            slope = weighted @ bounded.T / nobs
-            return mean, self.truncation.metric(weighted, nobs), slope
-
-        lower, upper = score.bounds()
-        size = len(lower)
+        Return both, and whether they are near enough to the root.
+        """
+        truncation = self.truncation
+        bandwidth = truncation.bandwidth(self._used().sum())
+        lower, upper = bounds
         iteration = _kernels.ScoreIteration(
-            _kernels.PythonEquations(size, moments),
+            kind(score, self.score.memory, bandwidth, truncation.jacobian, _RIDGE),
             lower,
             upper,
             gradual=(lower > 0).view(np.uint8),
             stride=np.where(upper < np.inf, _BOUNDED_STRIDE, np.inf),
-            ridge=np.zeros((size, size)),
+            ridge=np.zeros_like(metric),
         )
-        theta = start.theta.copy()
-        metric = start.metric.copy()
-        error, _ = iteration.solve(theta, metric, self.truncation.c, _MAXITER, tol)
-        return ScoreRoot(theta, start.centre, metric, error < max(_NEAR_ENOUGH, tol))
+        raised = 1 + _RIDGE * np.eye(len(metric))
+        unknowns = unknowns.copy()
+        metric = metric * raised
+        error, _ = iteration.solve(unknowns, metric, truncation.c, _MAXITER, tol)
+        return unknowns, metric / raised, error < max(_NEAR_ENOUGH, tol)
 
-    def _alternate(self, start: ScoreRoot, tol: float, move_theta: bool) -> ScoreRoot:
-        """For any moments: update the weights, the centre, the metric and theta in turn."""
+    def _solve_theta(
+        self, score: HermiteScore, start: ScoreRoot, tol: float
+    ) -> ScoreRoot:
+        """The theta at which the truncated score has mean zero."""
+        theta, metric, converged = self._iterate(
+            _kernels.ParameterEquations,
+            score.kernel(start.theta, self.data),
+            start.theta,
+            score.bounds(),
+            start.metric,
+            tol,
+        )
+        return ScoreRoot(theta, np.zeros(len(theta)), metric, converged)
+
+    def _solve_centre(self, start: ScoreRoot, tol: float) -> ScoreRoot:
+        """The centre about which it has mean zero, with theta held."""
+        scores = self.score.evaluate(start.theta, self.data)
+        unbounded = np.full(len(scores), np.inf)
+        centre, metric, converged = self._iterate(
+            _kernels.CentreEquations,
+            _kernels.StoredScore(self.data, scores),
+            start.centre,
+            (-unbounded, unbounded),
+            start.metric,
+            tol,
+        )
+        return ScoreRoot(start.theta, centre, metric, converged)
+
+    def _alternate(self, start: ScoreRoot, tol: float) -> ScoreRoot:
+        """For a user's parameters: update the weights, centre, metric and theta in turn."""
         theta, centre, metric, _ = start
-        used = self._used()
         change = math.inf
         for _ in range(_MAXITER):
             scores = self.score.evaluate(theta, self.data)
-            mean, weights, nobs = self._truncate(scores, used, metric, centre)
+            truncated = _kernels.TruncatedScore(
+                _kernels.StoredScore(self.data, scores),
+                self.score.memory,
+                self.truncation.whitener(metric),
+                centre,
+            )
+            terms, weights = truncated.terms()
             if not weights.any():
                 break
+            nobs = truncated.count
+            mean = terms.sum(axis=1) / nobs
             shares = weights / weights.sum()
             centre = scores @ shares
             root = inverse_root(metric)
@@ -152,11 +183,10 @@ class ScoreEquations:
             metric = self.truncation.metric((scores - centre[:, None]) * weights, nobs)
             change = np.abs(root @ (metric - previous) @ root.T).max()
             change += np.abs(root @ mean).max()
-            if move_theta:
-                theta = self._weighted_gmm(theta, shares, root, tol)
-                moved_centre = self.score.evaluate(theta, self.data) @ shares
-                change += np.linalg.norm(root @ (moved_centre - centre))
-                centre = moved_centre
+            theta = self._weighted_gmm(theta, shares, root, tol)
+            moved_centre = self.score.evaluate(theta, self.data) @ shares
+            change += np.linalg.norm(root @ (moved_centre - centre))
+            centre = moved_centre
             if change < 10 * tol:  # it is a sum of several errors
                 break
         return ScoreRoot(theta, centre, metric, bool(change < max(_NEAR_ENOUGH, tol)))

@@ -16,7 +16,11 @@ from robusttsa.processes._arma_garch import ArmaGarch
 from robusttsa.processes._polynomials import from_partials, to_partials
 
 # A robust GARCH recursion takes in a residual of four standard deviations at most.
-_SQUARE_CAP = 4.0**2
+_RESIDUAL_CAP = 4.0
+# The score takes an absolute value's slope to turn gradually within so many standard
+# deviations of zero. A jump would make a simulation's moments jump with its parameters.
+_KINK_ROUNDING = 0.1
+_MEAN_ABSOLUTE = math.sqrt(2 / math.pi)  # of a standard normal variable
 # Falls in the log density, z^2 / 2 for a residual of z standard deviations.
 _OUTLYING_FALL = 4.0**2 / 2
 _GROSS_FALL = 6.0**2 / 2
@@ -38,6 +42,7 @@ _MOST_HERMITE = 0.4  # beyond this, the polynomial has roots among ordinary resi
 # A reference path must forget its start.
 _MOST_PARTIAL = 0.999
 _MOST_PERSISTENCE = 0.995
+_TRACKS = 5  # of a recursion's history, with the values first and the spreads last
 
 
 class Score(ABC):
@@ -51,16 +56,22 @@ class Score(ABC):
         """One per moment."""
 
     @abstractmethod
-    def start(self, series: Series) -> Array:
-        """Robust starting values of the auxiliary parameters theta."""
+    def kernel(self, theta: Array, series: Series) -> _kernels.BlockScore:
+        """The compiled score of this series, which gives a block of times at a time."""
 
-    @abstractmethod
+    def start(self, series: Series) -> Array:
+        """Robust starting values of the auxiliary parameters theta; by default none."""
+        return np.empty(0)
+
+    def steps(self, theta: Array) -> Array:
+        """Those of a derivative in theta; zero for a parameter that is held."""
+        return np.zeros(len(theta))
+
     def evaluate(self, theta: Array, series: Series, out: Array | None = None) -> Array:
         """The scores, of shape (moments, times); `out` is an array that may be reused."""
-
-    @abstractmethod
-    def steps(self, theta: Array) -> Array:
-        """Those of a derivative in theta; zero for a parameter that a bound holds."""
+        scores = np.empty((len(self.names), len(series.values))) if out is None else out
+        self.kernel(theta, series).evaluate(scores)
+        return scores
 
 
 @dataclass
@@ -69,6 +80,8 @@ class HermiteScore(Score):
 
     theta holds the constant, the slopes, omega, the alphas, the betas, the Hermite
     coefficients from degree 3 on and, if they are `moving`, their slopes in the last value.
+    An "absolute" `scale` puts the recursion in the standard deviation, as in Example 10 of
+    Ortelli and Trojani (2005).
     """
 
     lags: int
@@ -77,21 +90,25 @@ class HermiteScore(Score):
     degree: int
     moving: bool
     robust: bool = True
+    scale: str = "variance"
 
     def __post_init__(self) -> None:
         self.memory = max(self.lags + self.p, int(self.moving))
         self.gaussian_size = self.lags + 2 + self.p + self.q
+        self._is_absolute = self.scale == "absolute"
         self._slopes = slice(1, self.lags + 1)
         self._omega = self.lags + 1
         self._alphas_and_betas = slice(self._omega + 1, self.gaussian_size)
+        self._alphas = slice(self._omega + 1, self._omega + 1 + self.p)
         self._betas = slice(self._omega + 1 + self.p, self.gaussian_size)
 
     def __str__(self) -> str:
         text = f"AR({self.lags})"
+        prefix = "AV" if self._is_absolute else ""
         if self.q:
-            text += f"-GARCH({self.p},{self.q})"
+            text += f"-{prefix}GARCH({self.p},{self.q})"
         elif self.p:
-            text += f"-ARCH({self.p})"
+            text += f"-{prefix}ARCH({self.p})"
         if self.degree:
             text += f"-H{self.degree}x" if self.moving else f"-H{self.degree}"
         return text
@@ -121,6 +138,21 @@ class HermiteScore(Score):
         lower, upper = self.bounds()
         return np.where((lower < theta) & (theta < upper), RELATIVE_STEP, 0.0)
 
+    def kernel(
+        self, theta: Array, series: Series, densities: Array | None = None
+    ) -> _kernels.BlockScore:
+        return _kernels.AuxiliaryScore(
+            series,
+            theta,
+            (self.lags, self.p, self.q),
+            self.degree,
+            self.moving,
+            self._is_absolute,
+            cap=_RESIDUAL_CAP if self.robust and self.q else math.inf,
+            rounding=_KINK_ROUNDING,
+            densities=densities,
+        )
+
     def evaluate(
         self,
         theta: Array,
@@ -129,19 +161,13 @@ class HermiteScore(Score):
         densities: Array | None = None,
     ) -> Array:
         """The scores; `densities`, if given, is filled with the log densities."""
-        count = len(series.values)
-        if series.present is None:
-            has_residual = np.ones(count, np.uint8)
-            has_residual[: self.lags] = 0
-        else:
-            has_residual = series.complete(self.lags).astype(np.uint8)
-        cap = _SQUARE_CAP if self.robust and self.q else math.inf
-        scores = np.empty((len(theta), count)) if out is None else out
-        kernel = _kernels.AuxiliaryScore(
-            self.lags, self.p, self.q, self.degree, self.moving, cap
-        )
-        kernel.evaluate(theta, series.values, has_residual, scores, densities)
+        scores = np.empty((len(theta), len(series.values))) if out is None else out
+        self.kernel(theta, series, densities).evaluate(scores)
         return scores
+
+    def _spread(self, variance: float) -> float:
+        """This variance in the units of omega."""
+        return math.sqrt(variance) if self._is_absolute else variance
 
     def _log_densities(self, theta: Array, series: Series) -> Array:
         densities = np.empty(len(series.values))
@@ -157,12 +183,13 @@ class HermiteScore(Score):
 
     def start(self, series: Series) -> Array:
         mean, ar, variance = hint(series, self.lags)
+        spread = self._spread(variance)
         candidates = []
         for alpha, beta in self._variance_starts():
             theta = np.zeros(len(self.names))
             theta[0] = mean * (1 - ar.sum())
             theta[self._slopes] = ar
-            theta[self._omega] = variance * (1 - beta - _ALPHA_SHARE * alpha)
+            theta[self._omega] = spread * (1 - beta - _ALPHA_SHARE * alpha)
             theta[self._alphas_and_betas] = alpha / max(self.p, 1)
             theta[self._betas] = beta / max(self.q, 1)
             candidates.append(theta)
@@ -203,7 +230,8 @@ class HermiteScore(Score):
         # Outliers can put the maximum at a variance far above the robust one, which is 1.
         variance = float(series.values**2 @ shares)
         if not self.robust and variance > 4:
-            starts.append(np.r_[np.zeros(omega), math.log(variance), rest / 2])
+            log_omega = math.log(self._spread(variance))
+            starts.append(np.r_[np.zeros(omega), log_omega, rest / 2])
         options = {"ftol": 1e-13, "gtol": 1e-8}
         maxima = [
             optimize.minimize(
@@ -219,12 +247,28 @@ class HermiteScore(Score):
         theta[self.gaussian_size :] = 0
         partials = to_partials(theta[self._slopes]).clip(-_MOST_PARTIAL, _MOST_PARTIAL)
         theta[self._slopes] = from_partials(partials)
-        persistence = theta[self._alphas_and_betas].sum()
+        mean_size = _MEAN_ABSOLUTE if self._is_absolute else 1
+        persistence = mean_size * theta[self._alphas].sum() + theta[self._betas].sum()
         if persistence > _MOST_PERSISTENCE:
             theta[self._alphas_and_betas] *= _MOST_PERSISTENCE / persistence
-        process = ArmaGarch(self.lags, 0, self.p, self.q)
-        path = process._path(theta[: self.gaussian_size], _normal_scores(length))
-        return theta, Series(path)
+        return theta, Series(self._path(theta, _normal_scores(length)))
+
+    def _path(self, theta: Array, shocks: Array) -> Array:
+        """Simulate the Gaussian model from its mean, and from the spread without shocks."""
+        if not self._is_absolute:
+            process = ArmaGarch(self.lags, 0, self.p, self.q)
+            return process._path(theta[: self.gaussian_size], shocks)
+        ar = theta[self._slopes]
+        omega = theta[self._omega]
+        none = np.empty(0)
+        mean = _kernels.ArmaMean(theta[0], None, ar, none, none, math.inf, 0, 0)
+        weights = theta[self._alphas_and_betas]
+        scale = _kernels.Aparch(omega, None, 0, weights, (self.p, 0, self.q), delta=1)
+        recursion = _kernels.Composition(mean, scale)
+        history = np.zeros((_TRACKS, recursion.depth))
+        history[0] = theta[0] / (1 - ar.sum())
+        history[-1] = omega / (1 - theta[self._betas].sum())
+        return _kernels.simulate_path(recursion, history, shocks[:, 0])
 
 
 @lru_cache(maxsize=1)

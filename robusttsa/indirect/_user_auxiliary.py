@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from robusttsa import _kernels
 from robusttsa._portable import Portable
 from robusttsa._typing import Array
 from robusttsa.indirect._matching import AuxiliaryFit, inverse_root
@@ -74,6 +75,9 @@ class UserScore(Score):
         scores = np.zeros((len(self.labels), len(endog)))
         scores[:, self.memory :] = _call_score(self.auxiliary, theta, endog).T
         return scores
+
+    def kernel(self, theta: Array, series: Series) -> _kernels.BlockScore:
+        return _kernels.StoredScore(series, self.evaluate(theta, series))
 
 
 def _call_score(auxiliary: Portable, theta: Array, endog: Array) -> Array:

@@ -1,34 +1,155 @@
 # Huber's truncation of a score: equations (34) and (38) of Ortelli and Trojani (2005).
 
 
-def truncate(
-    const double[:, ::1] scores, const double[::1] used, const double[:, ::1] whitener,
-    const double[::1] centre,
-):
-    """Return the weighted sum of the scores, and the weights.
+cdef class TruncatedScore:
+    """Passes over a score less its `centre`, which keep only one block of it.
 
-    A weight is `used` times min(1, 1 / |whitener (score - centre)|).
+    The weight of a time is min(1, 1 / |whitener (score - centre)|) if it is usable with
+    `memory` lags, and otherwise zero. Means are over the usable times.
     """
-    cdef Py_ssize_t t, i, m, start = 0, k = scores.shape[0], n = scores.shape[1]
-    total_array = np.zeros(k)
-    weights_array = np.empty(n)
-    cdef double[::1] total = total_array
-    cdef double[::1] weights = weights_array
-    cdef double[::1] offset = np.dot(whitener, centre)
-    cdef double white[BLOCK]
-    cdef double squares[BLOCK]
-    with nogil:
-        while start < n:
-            m = min(BLOCK, n - start)
-            clear(squares, m)
-            for i in range(whitener.shape[0]):
-                fill(white, m, -offset[i])
-                add_columns(m, 1, &whitener[i, 0], &scores[0, start], n, k, white)
-                add_product(m, white, white, squares)
-            for t in range(m):
-                weights[start + t] = used[start + t]
-                if squares[t] > 1:
-                    weights[start + t] /= sqrt(squares[t])
-            add_dots(m, &weights[start], &scores[0, start], n, k, &total[0])
-            start += m
-    return total_array, weights_array
+
+    cdef BlockScore score
+    cdef Py_ssize_t k, memory, rank
+    cdef double[:, ::1] whitener  # its first `rank` rows count
+    cdef double[::1] centre
+    # The current block has `n` times from `start`.
+    cdef Py_ssize_t start, n
+    cdef double[:, ::1] centred
+    cdef double used[BLOCK]
+    cdef double weights[BLOCK]
+    cdef readonly double count  # of the usable times so far
+
+    def __init__(self, BlockScore score not None, Py_ssize_t memory, whitener, centre):
+        self.score = score
+        self.k = score.k
+        self.memory = memory
+        self.rank = len(whitener)
+        self.whitener = np.array(whitener, order="C")
+        self.centre = np.array(centre)
+        self.centred = np.empty((self.k, BLOCK))
+
+    cdef void restart(self) noexcept nogil:
+        self.score.restart()
+        self.start = 0
+        self.n = 0
+        self.count = 0
+
+    cdef Py_ssize_t advance_to(self, Py_ssize_t end) except -1 nogil:
+        """Take the next block of times before `end`; return how many it has."""
+        cdef Py_ssize_t j, t, n
+        cdef double* row
+        cdef double centre
+        self.start += self.n
+        n = min(BLOCK, end - self.start)
+        self.n = n
+        if not n:
+            return 0
+        self.score.write(self.start, n, &self.centred[0, 0], BLOCK)
+        for j in range(self.k):
+            row = &self.centred[j, 0]
+            centre = self.centre[j]
+            for t in range(n if centre else 0):
+                row[t] -= centre
+        self.score.series.usable(self.memory, self.start, n, self.used)
+        self.count += dot(n, self.used, self.used)
+        self.weigh()
+        if (self.start // BLOCK + 1) % BLOCKS_PER_CHECK == 0:
+            check_interrupt()
+        return n
+
+    cdef Py_ssize_t advance(self) except -1 nogil:
+        return self.advance_to(self.score.series.length)
+
+    cdef void weigh(self) noexcept nogil:
+        cdef double white[BLOCK]
+        cdef double squares[BLOCK]
+        cdef Py_ssize_t i, t, width, n = self.n
+        clear(squares, n)
+        for i in range(self.rank):
+            width = self.k
+            # The first variant's whitener is triangular, which halves the work.
+            while width and self.whitener[i, width - 1] == 0:
+                width -= 1
+            clear(white, n)
+            add_columns(n, 1, &self.whitener[i, 0], &self.centred[0, 0], BLOCK, width, white)
+            add_product(n, white, white, squares)
+        copy(self.used, self.weights, n)
+        for t in range(n):
+            if squares[t] > 1:
+                self.weights[t] /= sqrt(squares[t])
+
+    cdef void add_sum(self, double* total) noexcept nogil:
+        """Add the block's truncated scores."""
+        add_dots(self.n, self.weights, &self.centred[0, 0], BLOCK, self.k, total)
+
+    cdef void add_products(self, const double* weights, double* total) noexcept nogil:
+        """Add the lower triangle of the block's outer products, with any weights."""
+        add_gram(self.n, weights, &self.centred[0, 0], BLOCK, self.k, total, NULL, NULL)
+
+    cdef void write(self, double* out, Py_ssize_t stride) noexcept nogil:
+        """Write the block's truncated scores to rows `stride` apart."""
+        cdef Py_ssize_t j
+        for j in range(self.k):
+            multiply(self.n, self.weights, &self.centred[j, 0], out + j * stride)
+
+    def terms(self):
+        """Return the truncated scores, of shape (moments, times), and their weights."""
+        cdef Py_ssize_t length = self.score.series.length
+        cdef double[:, ::1] terms = np.empty((self.k, length))
+        cdef double[::1] weights = np.empty(length)
+        with nogil:
+            self.restart()
+            while self.advance():
+                self.write(&terms[0, self.start], length)
+                copy(self.weights, &weights[self.start], self.n)
+        return terms.base, weights.base
+
+    def sums(self, ends):
+        """Return a row of sums for each stretch of times, given their increasing ends."""
+        cdef const Py_ssize_t[::1] limits = np.array(ends, dtype=np.intp)
+        cdef double[:, ::1] sums = np.zeros((len(ends), self.k))
+        cdef Py_ssize_t i
+        with nogil:
+            self.restart()
+            for i in range(limits.shape[0]):
+                while self.advance_to(limits[i]):
+                    self.add_sum(&sums[i, 0])
+        return sums.base
+
+    def mean_and_subsample(self, Py_ssize_t stride):
+        """Return the mean, and a row of centred scores for every `stride`-th usable time."""
+        cdef Py_ssize_t most = self.score.series.length // stride + 1
+        cdef double[:, ::1] subsample = np.empty((most, self.k))
+        cdef double[::1] total = np.zeros(self.k)
+        cdef Py_ssize_t j, t, taken = 0, wait = 0
+        with nogil:
+            self.restart()
+            while self.advance():
+                self.add_sum(&total[0])
+                for t in range(self.n):
+                    if not self.used[t]:
+                        continue
+                    if not wait:
+                        for j in range(self.k):
+                            subsample[taken, j] = self.centred[j, t]
+                        taken += 1
+                        wait = stride
+                    wait -= 1
+        return total.base / self.count, subsample.base[:taken]
+
+    def moments(self):
+        """Return the mean, and the mean products with itself and with the unbounded score."""
+        cdef double[::1] total = np.zeros(self.k)
+        cdef double[:, ::1] own = np.zeros((self.k, self.k))
+        cdef double[:, ::1] cross = np.zeros((self.k, self.k))
+        cdef double squares[BLOCK]
+        with nogil:
+            self.restart()
+            while self.advance():
+                self.add_sum(&total[0])
+                multiply(self.n, self.weights, self.weights, squares)
+                self.add_products(squares, &own[0, 0])
+                self.add_products(self.weights, &cross[0, 0])
+            mirror_lower(&own[0, 0], self.k, 1 / self.count)
+            mirror_lower(&cross[0, 0], self.k, 1 / self.count)
+        return total.base / self.count, own.base, cross.base

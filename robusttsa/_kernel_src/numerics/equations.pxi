@@ -7,6 +7,7 @@ cdef class Equations:
     cdef Py_ssize_t k
     cdef double[::1] mean, second, slope
     cdef bint keeps_slope  # whether `measure` may leave the last slope, to save time
+    cdef bint is_location  # whether theta has the score's own units, and not their inverse
 
     def __init__(self, Py_ssize_t k):
         self.k, self.mean = k, np.zeros(k)

@@ -188,6 +188,9 @@ cdef class ScoreIteration:
         self.whiten_metric_step(&self.frame[0])
         for j in range(k * k):
             self.whitened[k + j] *= 0.5
+        if self.score.is_location:
+            copy(&self.step[0], &self.whitened[0], k)
+            return sqrt(solve_lower(&self.frame[0], &self.whitened[0], k))
         for j in range(k):
             self.whitened[j] = 0
             for i in range(j, k):
