@@ -102,24 +102,21 @@ class DispersionPenalty:
         scores = fit.score.evaluate(fit.root.theta, data)
         (usable,) = np.nonzero(data.usable(fit.memory))
         times = usable[fit.memory :: _stride(len(usable))]
-        white = (scores.T[times] - fit.root.centre) @ fit.whitener.T
-        usual_length = np.quantile(_lengths(white), _USUAL_QUANTILE)
-        self._usual_length = float(usual_length) + _TINY
-        self._spread_root = inverse_root(self._spread(white))
-
-    def _spread(self, white: Array) -> Array:
-        """Cut these rows back to the data's usual length, and return their second moment."""
-        white /= np.maximum(_lengths(white), self._usual_length)[:, None]
-        ridge = _SPREAD_RIDGE * np.eye(white.shape[1])
-        return np.asarray(white.T @ white / len(white) + ridge)
+        white = fit.whitener @ (scores[:, times] - fit.root.centre[:, None])
+        lengths = np.linalg.norm(white, axis=0)
+        usual_length = float(np.quantile(lengths, _USUAL_QUANTILE)) + _TINY
+        self._whitener = fit.whitener / usual_length
+        self._ridge = _SPREAD_RIDGE * np.eye(len(white))
+        white /= np.maximum(lengths, usual_length)
+        self._spread_root = inverse_root(white @ white.T / len(times) + self._ridge)
 
     def moments_of(self, series: Series) -> Array | None:
         fit = self._fit
         truncated = fit.truncated(fit.root.theta, series)
-        mean, subsample = truncated.mean_and_subsample(self._stride)
+        mean, spread = _kernels.mean_and_spread(truncated, self._whitener, self._stride)
         if not np.isfinite(mean).all():
             return None
-        spread = self._spread(subsample @ fit.whitener.T)
+        spread += self._ridge
         relative = self._spread_root @ spread @ self._spread_root.T
         narrowest = np.sqrt(np.linalg.eigvalsh(relative)[0])
         if narrowest >= _LEAST_SPREAD:
@@ -130,7 +127,3 @@ class DispersionPenalty:
 def _stride(count: int) -> int:
     """That of a subsample of so many times."""
     return count // _SPREAD_OBSERVATIONS + 1
-
-
-def _lengths(rows: Array) -> Array:
-    return np.asarray(np.sqrt(np.einsum("ti,ti->t", rows, rows)))

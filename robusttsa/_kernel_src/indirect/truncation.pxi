@@ -116,27 +116,6 @@ cdef class TruncatedScore:
                     self.add_sum(&sums[i, 0])
         return sums.base
 
-    def mean_and_subsample(self, Py_ssize_t stride):
-        """Return the mean, and a row of centred scores for every `stride`-th usable time."""
-        cdef Py_ssize_t most = self.score.series.length // stride + 1
-        cdef double[:, ::1] subsample = np.empty((most, self.k))
-        cdef double[::1] total = np.zeros(self.k)
-        cdef Py_ssize_t j, t, taken = 0, wait = 0
-        with nogil:
-            self.restart()
-            while self.advance():
-                self.add_sum(&total[0])
-                for t in range(self.n):
-                    if not self.used[t]:
-                        continue
-                    if not wait:
-                        for j in range(self.k):
-                            subsample[taken, j] = self.centred[j, t]
-                        taken += 1
-                        wait = stride
-                    wait -= 1
-        return total.base / self.count, subsample.base[:taken]
-
     def moments(self):
         """Return the mean, and the mean products with itself and with the unbounded score."""
         cdef double[::1] total = np.zeros(self.k)

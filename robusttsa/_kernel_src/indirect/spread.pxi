@@ -1,0 +1,65 @@
+# How widely a long series' scores vary, from a subsample of them.
+
+
+@cython.final
+cdef class Spread:
+    """The second moment of whitened scores that are cut back to a length of one.
+
+    It takes every `stride`-th usable time, and keeps at most one block of those.
+    """
+
+    cdef const double[:, ::1] whitener
+    cdef double[:, ::1] gathered, white, total
+    cdef Py_ssize_t k, stride, wait, n, count
+
+    def __init__(self, whitener, Py_ssize_t stride):
+        self.whitener = np.ascontiguousarray(whitener)
+        self.k = len(whitener)
+        self.stride = stride
+        self.gathered, self.white = np.empty((2, self.k, BLOCK))
+        self.total = np.zeros((self.k, self.k))
+
+    cdef void gather(self, TruncatedScore block) noexcept nogil:
+        cdef Py_ssize_t j, t
+        for t in range(block.n):
+            if not block.used[t]:
+                continue
+            if not self.wait:
+                for j in range(self.k):
+                    self.gathered[j, self.n] = block.centred[j, t]
+                self.n += 1
+                self.wait = self.stride
+                if self.n == BLOCK:
+                    self.add_gathered()
+            self.wait -= 1
+
+    cdef void add_gathered(self) noexcept nogil:
+        cdef double squares[BLOCK]
+        cdef double weights[BLOCK]
+        cdef double* white
+        cdef Py_ssize_t i, t, n = self.n
+        clear(squares, n)
+        for i in range(self.k):
+            white = &self.white[i, 0]
+            clear(white, n)
+            add_columns(n, 1, &self.whitener[i, 0], &self.gathered[0, 0], BLOCK, self.k, white)
+            add_product(n, white, white, squares)
+        for t in range(n):
+            weights[t] = 1 / greater(squares[t], 1)
+        add_gram(n, weights, &self.white[0, 0], BLOCK, self.k, &self.total[0, 0], NULL, NULL)
+        self.count += n
+        self.n = 0
+
+
+def mean_and_spread(TruncatedScore truncated not None, whitener, Py_ssize_t stride):
+    """Return the truncated score's mean and, from the same pass, the score's `Spread`."""
+    cdef Spread spread = Spread(whitener, stride)
+    cdef double[::1] total = np.zeros(truncated.k)
+    with nogil:
+        truncated.restart()
+        while truncated.advance():
+            truncated.add_sum(&total[0])
+            spread.gather(truncated)
+        spread.add_gathered()
+        mirror_lower(&spread.total[0, 0], spread.k, 1.0 / spread.count)
+    return total.base / truncated.count, spread.total.base
