@@ -52,7 +52,8 @@ class SNP:
             )
         if self.moving is not None:
             check_flag("moving", self.moving)
-        check_choice("scale", self.scale, ("variance", "absolute"))
+        scale = check_choice("scale", self.scale, ("variance", "absolute"))
+        object.__setattr__(self, "scale", scale)  # in lower case; the class is frozen
 
 
 class Auxiliary(ABC):

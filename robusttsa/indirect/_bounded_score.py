@@ -19,6 +19,8 @@ _LEAST_SPREAD = 0.6
 _SPREAD_OBSERVATIONS = 1500
 _USUAL_QUANTILE = 0.75
 _SPREAD_RIDGE = 1e-6
+# A score of so many standard deviations is gross: a residual of over 30 would give it.
+_GROSS_LENGTH = 1000
 _TINY = 1e-300
 
 
@@ -48,6 +50,9 @@ class BoundedScoreFit(EquationsFit):
         start: ScoreRoot | None = None,
     ) -> "BoundedScoreFit":
         """Fit the score to the data, from the root of a similar fit if there is a `start`."""
+        usable = data.usable(score.memory) > 0
+        if truncation.jacobian is not None and start is not None:
+            data = _without_gross_scores(score, start, data)
         data.check_usable(score.memory, len(score.names))
         root = ScoreEquations(score, truncation, data).solve(tol, start)
         bound = truncation.whitener(root.metric)
@@ -62,7 +67,7 @@ class BoundedScoreFit(EquationsFit):
         for row, part in zip(influence, mean, strict=True):
             row -= part * shares
         whitener = inverse_root(root.metric / nobs)
-        weights = np.where(data.usable(score.memory) > 0, weights, 1)
+        weights = np.where(usable, weights, 1)
         return cls(score, truncation, root, mean, influence, weights, whitener)
 
     @cached_property
@@ -87,6 +92,24 @@ class BoundedScoreFit(EquationsFit):
         truncated = self.truncated(self.root.theta, series)
         (total,) = truncated.sums([len(series.values)])
         return total / truncated.count if np.isfinite(total).all() else None
+
+
+def _without_gross_scores(score: Score, root: ScoreRoot, data: Series) -> Series:
+    """The series in which times do not count whose scores are gross at this root.
+
+    The second variant bounds only a part of a score. The rest of a gross one would take
+    over the metric, in which the bounded part then shrinks and lets more of it in.
+    """
+    whitener = inverse_root(root.metric) / _GROSS_LENGTH
+    kernel = score.kernel(root.theta, data)
+    truncated = _kernels.TruncatedScore(kernel, score.memory, whitener, root.centre)
+    _, weights = truncated.terms()
+    uncounted = weights < data.usable(score.memory)
+    if not uncounted.any():
+        return data
+    if data.disturbed is not None:
+        uncounted |= data.disturbed
+    return data._replace(disturbed=uncounted)
 
 
 class DispersionPenalty:

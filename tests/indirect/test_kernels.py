@@ -1,5 +1,7 @@
 """The simulators, auxiliary scores and GM equations against their NumPy twins."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 import twins
@@ -71,17 +73,65 @@ def test_the_hermite_score_is_the_gradient_of_its_density():
     assert_allclose(densities, twins.hermite_log_densities(y, theta, cap=16))
 
 
-def test_truncation():
-    rng = np.random.default_rng(1)
-    scores, whitener, centre = (
-        rng.standard_t(2, (3, 700)),
-        rng.uniform(size=(2, 3)) / 2,
-        rng.uniform(size=3),
+def absolute_log_densities(y, theta, cap=np.inf):
+    """AR(1) with two absolute residuals and one deviation in its scale, and degree 3."""
+    const, ar, omega, alpha1, alpha2, beta, shape = theta
+    mean_size = np.sqrt(2 / np.pi)
+    sizes = [mean_size, mean_size]
+    sd = 1.0
+    rows = []
+    for t, value in enumerate(y):
+        sd = omega + alpha1 * sizes[-1] + alpha2 * sizes[-2] + beta * sd
+        u = (value - const - ar * (y[t - 1] if t else 0)) / sd
+        sizes.append(sd * (min(abs(u), cap) if t else mean_size))
+        polynomial = 1 + shape * (u**3 - 3 * u) / 6**0.5
+        rows.append(np.log((polynomial**2 + 0.01) / (1.01 + shape**2) / sd) - u * u / 2)
+    return np.array(rows)
+
+
+ABSOLUTE_THETA = np.array([0.1, 0.3, 0.3, 0.15, 0.1, 0.55, -0.05])
+
+
+def test_the_absolute_score_is_the_gradient_of_its_density():
+    y = SHOCKS[:, 0].copy()
+    theta = ABSOLUTE_THETA
+    scores = np.empty((7, len(y)))
+    densities = np.empty(len(y))
+    _kernels.AuxiliaryScore(
+        Series(y), theta, (1, 2, 1), 3, False, True, np.inf, 0, densities
+    ).evaluate(scores)
+    assert_allclose(densities, absolute_log_densities(y, theta))
+    rises = [
+        absolute_log_densities(y, theta + h) - absolute_log_densities(y, theta - h)
+        for h in 1e-6 * np.eye(7)
+    ]
+    assert_allclose(scores[:, 80:], np.array(rises)[:, 80:] / 2e-6, atol=1e-6)
+
+    # Rounding the kink changes only the scores of the mean.
+    score = HermiteScore(1, 2, 1, 3, False, scale="absolute")
+    assert_allclose(
+        replace(score, robust=False).evaluate(theta, Series(y))[2:], scores[2:]
     )
-    used = (rng.random(700) < 0.9).astype(float)
-    total, weights = _kernels.truncate(scores, used, whitener, centre)
-    assert_allclose(weights, twins.truncation_weights(scores, used, whitener, centre))
-    assert_allclose(total, scores @ weights)
+    y[300] = 50
+    score.evaluate(theta, Series(y), None, densities)
+    assert_allclose(densities, absolute_log_densities(y, theta, cap=4))
+
+
+def test_the_absolute_score_does_not_jump_where_a_residual_turns():
+    score = HermiteScore(1, 2, 1, 3, False, scale="absolute")
+    y = SHOCKS[:, 0].copy()
+    sides = []
+    for resid in (-1e-9, 1e-9):
+        y[300] = ABSOLUTE_THETA[:2] @ [1, y[299]] + resid
+        sides.append(score.evaluate(ABSOLUTE_THETA, Series(y)))
+    assert_allclose(*sides, atol=1e-6)
+
+
+@pytest.mark.parametrize("scale", ["variance", "absolute"])
+def test_a_score_has_mean_zero_on_its_reference_path(scale):
+    score = HermiteScore(1, 2, 1, 3, False, robust=False, scale=scale)
+    scores = score.evaluate(*score.reference(ABSOLUTE_THETA, 8000))
+    assert (np.abs(scores.mean(axis=1)) < 4 * scores.std(axis=1) / 8000**0.5).all()
 
 
 @pytest.mark.parametrize(("norm", "c"), [("biweight", 5.0), ("huber", 1.5)])
