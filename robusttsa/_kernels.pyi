@@ -213,6 +213,11 @@ class BlockScore:
 class StoredScore(BlockScore):
     def __init__(self, series: Any, scores: Array) -> None: ...
 
+class GeneralScore(BlockScore):
+    def __init__(
+        self, series: Any, pairs: Any, wanted: Any, lags: int, fitted: Any, shapes: Any
+    ) -> None: ...
+
 class AuxiliaryScore(BlockScore):
     def __init__(
         self,

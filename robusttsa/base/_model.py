@@ -102,7 +102,10 @@ class RobustModel(Model):
         y: Any = np.zeros(2) if removed else endog
         x: Any = np.zeros((2, len(self._exog_names))) if removed else exog
         if self._is_pandas:
-            y = pd.Series(y, index=self._index, name=self._endog_name, copy=False)
+            if y.ndim == 1:
+                y = pd.Series(y, index=self._index, name=self._endog_name, copy=False)
+            else:
+                y = pd.DataFrame(y, index=self._index, copy=False)
             x = pd.DataFrame(x, index=y.index, columns=self._exog_names, copy=False)
         super().__init__(y, x if self._exog_names else None, hasconst=False)
         self.endog, self.exog = endog, exog

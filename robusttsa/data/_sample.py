@@ -23,7 +23,8 @@ class Sample(NamedTuple):
     `kept` marks them among the rows given. `positions` holds their places in time,
     from zero, and is None if there is no gap between them. `extra` holds a model's
     second set of regressors. If long gaps were shortened, `cut` has the periods that are
-    left out before each row.
+    left out before each row. If a model takes several series, endog has a column for each
+    of the `series_names`.
     """
 
     endog: Array
@@ -36,6 +37,7 @@ class Sample(NamedTuple):
     extra: Array
     extra_names: list[str]
     cut: IntArray | None = None
+    series_names: tuple[str, ...] = ()
 
     @property
     def times(self) -> IntArray:
@@ -129,18 +131,23 @@ def _own_rows(values: Array, kept: np.ndarray) -> Array:
 
 
 def read_rows(
-    endog: Any, exog: Any, missing: str, extra: tuple[str, Any] = ("", None)
+    endog: Any,
+    exog: Any,
+    missing: str,
+    extra: tuple[str, Any] = ("", None),
+    several: bool = False,
 ) -> Sample:
     """Check and pair the data, and apply the policy for missing values.
 
     `extra` is the name and the value of the argument with further regressors.
+    `several` allows more than one series.
     """
     missing = check_choice("missing", missing, ("none", "drop", "raise"))
     y = read_table(endog, "endog")
-    if y.values.shape[1] != 1:
+    count = y.values.shape[1]
+    if count == 0 or (count > 1 and not several):
         raise ValueError(
-            f"endog must be one numeric series, but it has {y.values.shape[1]} "
-            "columns. Select one."
+            f"endog must be one numeric series, but it has {count} columns. Select one."
         )
     tables = {"endog": y}
     empty = Table(np.empty((len(y.values), 0)), None, None)
@@ -155,33 +162,41 @@ def read_rows(
         )
     _, x, z = tables.values()
     regressors = _own_rows(x.values, kept)
+    values = y.values if count > 1 else y.values[:, 0]
+    names = y.names or ([f"y{j + 1}" for j in range(count)] if count > 1 else ["y"])
     return Sample(
-        endog=np.ascontiguousarray(_own_rows(y.values[:, 0], kept)),
+        endog=np.ascontiguousarray(_own_rows(values, kept)),
         exog=regressors,
-        endog_name=y.names[0] if y.names else "y",
+        endog_name=", ".join(names),
         exog_names=x.names or _default_names(regressors),
         labels=index if index is None or kept.all() else index[kept],
         kept=kept,
         positions=_positions(kept),
         extra=_own_rows(z.values, kept),
         extra_names=z.names or [f"z{j + 1}" for j in range(z.values.shape[1])],
+        series_names=tuple(names),
     )
 
 
 def read_sample(
-    endog: Any, exog: Any, missing: str, extra: tuple[str, Any] = ("", None)
+    endog: Any,
+    exog: Any,
+    missing: str,
+    extra: tuple[str, Any] = ("", None),
+    several: bool = False,
 ) -> Sample:
     """`read_rows`, for data to estimate from."""
-    sample = read_rows(endog, exog, missing, extra)
+    sample = read_rows(endog, exog, missing, extra, several)
     if len(sample.endog) < 2:
         raise ValueError(
             "Too few rows: the data hold one complete observation. Supply more."
         )
-    if (sample.endog == sample.endog[0]).all():
-        raise ValueError(
-            f"endog is constant (every value is {sample.endog[0]:g}), so there is nothing "
-            "to estimate. Check that the right column was passed."
-        )
+    for values in np.atleast_2d(sample.endog.T):
+        if (values == values[0]).all():
+            raise ValueError(
+                f"endog is constant (every value is {values[0]:g}), so there is nothing "
+                "to estimate. Check that the right column was passed."
+            )
     return sample
 
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from robusttsa._typing import BoolArray, IntArray
+from robusttsa._typing import IntArray
 from robusttsa.indirect._series import Series
 from robusttsa.inference._bootstrap import block_rows
 
@@ -26,13 +26,7 @@ def block_sample(
     """Circular blocks, each after `lead_in` values that serve only as its past."""
     nobs = len(series.values)
     times = block_rows(nobs, length, rng, lead_in)
-
-    def drawn(mask: BoolArray | None) -> BoolArray | None:
-        return None if mask is None else mask[times]
-
-    resampled = Series(
-        series.values[times], drawn(series.present), drawn(series.disturbed)
-    )
+    resampled = series.at(times)
     if not lead_in:
         return BlockSample(resampled, times)
     is_lead_in = np.arange(len(times)) % (lead_in + length) < lead_in

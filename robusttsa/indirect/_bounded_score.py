@@ -6,22 +6,17 @@ from functools import cached_property
 import numpy as np
 
 from robusttsa import _kernels
-from robusttsa._typing import Array
-from robusttsa.indirect._matching import EquationsFit, inverse_root
+from robusttsa._typing import Array, IntArray
+from robusttsa.indirect._dispersion import DispersionPenalty, ModelWeighting
+from robusttsa.indirect._matching import EquationsFit, MomentsOf, inverse_root
 from robusttsa.indirect._score_equations import ScoreEquations, ScoreRoot
 from robusttsa.indirect._scores import Score
 from robusttsa.indirect._series import Series
+from robusttsa.indirect._simulator import Simulator
 from robusttsa.indirect._truncation import Truncation
 
-# Scores are underdispersed below this share of the data's spread, in any direction.
-_LEAST_SPREAD = 0.6
-# So rough a comparison needs only a subsample, cut back to this quantile of its lengths.
-_SPREAD_OBSERVATIONS = 1500
-_USUAL_QUANTILE = 0.75
-_SPREAD_RIDGE = 1e-6
 # A score of so many standard deviations is gross: a residual of over 30 would give it.
 _GROSS_LENGTH = 1000
-_TINY = 1e-300
 
 
 @dataclass
@@ -78,6 +73,10 @@ class BoundedScoreFit(EquationsFit):
     def memory(self) -> int:
         return self.score.memory
 
+    @property
+    def is_users(self) -> bool:
+        return self.score.is_users
+
     def truncated(self, theta: Array, series: Series) -> _kernels.TruncatedScore:
         """The truncated scores at any theta, which no pass over them stores."""
         kernel = self.score.kernel(theta, series)
@@ -88,10 +87,23 @@ class BoundedScoreFit(EquationsFit):
         terms, _ = self.truncated(self.root.theta, series).terms()
         return terms
 
+    def sums_of(self, series: Series, ends: IntArray) -> Array:
+        return self.truncated(self.root.theta, series).sums(ends)
+
     def moments_of(self, series: Series) -> Array | None:
         truncated = self.truncated(self.root.theta, series)
         (total,) = truncated.sums([len(series.values)])
         return total / truncated.count if np.isfinite(total).all() else None
+
+    def for_search(self, data: Series, simulator: Simulator) -> MomentsOf:
+        if self.score.weighs_by_model:
+            return ModelWeighting(self, data, simulator).moments_of
+        return DispersionPenalty(self, data, simulator.length).moments_of
+
+    def weighted_at(self, data: Series, simulator: Simulator, free: Array) -> Array:
+        if not self.score.weighs_by_model:
+            return self.whitener
+        return ModelWeighting(self, data, simulator).whitener_at(free)
 
 
 def _without_gross_scores(score: Score, root: ScoreRoot, data: Series) -> Series:
@@ -110,43 +122,3 @@ def _without_gross_scores(score: Score, root: ScoreRoot, data: Series) -> Series
     if data.disturbed is not None:
         uncounted |= data.disturbed
     return data._replace(disturbed=uncounted)
-
-
-class DispersionPenalty:
-    """The moments of simulations of one `length`, in the form that a search needs.
-
-    A simulation that varies far less than the data has small scores whether it fits or
-    not, which would be a false minimum. Its misfit is scaled up to make up for that.
-    """
-
-    def __init__(self, fit: BoundedScoreFit, data: Series, length: int) -> None:
-        self._fit = fit
-        self._stride = _stride(length)
-        scores = fit.score.evaluate(fit.root.theta, data)
-        (usable,) = np.nonzero(data.usable(fit.memory))
-        times = usable[fit.memory :: _stride(len(usable))]
-        white = fit.whitener @ (scores[:, times] - fit.root.centre[:, None])
-        lengths = np.linalg.norm(white, axis=0)
-        usual_length = float(np.quantile(lengths, _USUAL_QUANTILE)) + _TINY
-        self._whitener = fit.whitener / usual_length
-        self._ridge = _SPREAD_RIDGE * np.eye(len(white))
-        white /= np.maximum(lengths, usual_length)
-        self._spread_root = inverse_root(white @ white.T / len(times) + self._ridge)
-
-    def moments_of(self, series: Series) -> Array | None:
-        fit = self._fit
-        truncated = fit.truncated(fit.root.theta, series)
-        mean, spread = _kernels.mean_and_spread(truncated, self._whitener, self._stride)
-        if not np.isfinite(mean).all():
-            return None
-        spread += self._ridge
-        relative = self._spread_root @ spread @ self._spread_root.T
-        narrowest = np.sqrt(np.linalg.eigvalsh(relative)[0])
-        if narrowest >= _LEAST_SPREAD:
-            return mean
-        return fit.moments + _LEAST_SPREAD / narrowest * (mean - fit.moments)
-
-
-def _stride(count: int) -> int:
-    """That of a subsample of so many times."""
-    return count // _SPREAD_OBSERVATIONS + 1

@@ -8,10 +8,10 @@ from robusttsa._typing import Array, BoolArray
 from robusttsa.indirect._estimator import StructuralFit
 from robusttsa.indirect._matching import EquationsFit
 from robusttsa.indirect._simulator import Simulator
+from robusttsa.indirect._space import ParameterSpace
 from robusttsa.inference._hac import cosine_sum, cosine_terms
 from robusttsa.inference._moments import least_squares_map
 from robusttsa.numerics._derivatives import central_differences
-from robusttsa.processes._structural import Structural
 
 SIMULATED_SAMPLES = 300
 _REFERENCE_LENGTH = 100_000  # gives standard errors to about 2%
@@ -27,7 +27,7 @@ _IDLE_RANGE = 10
 
 
 class Expansion(NamedTuple):
-    """The process' parameters as a linear function of the moments.
+    """The process' free parameters as a linear function of the moments.
 
     `loadings` is the matrix P of Genton and de Luna's (2000) Theorem 1. `weak` marks the
     parameters that the moments do not determine, and `weak_cov` spans their ranges.
@@ -38,13 +38,13 @@ class Expansion(NamedTuple):
     weak: BoolArray
 
     @classmethod
-    def of(cls, fit: StructuralFit, process: Structural) -> "Expansion":
-        lower, upper = process._box()
+    def of(cls, fit: StructuralFit, space: ParameterSpace) -> "Expansion":
+        lower, upper = space.box
         free = np.clip(
             fit.match.free, lower + _DIFFERENCE_STEP, upper - _DIFFERENCE_STEP
         )
         steps = np.full(len(free), _DIFFERENCE_STEP)
-        own_by_free = central_differences(process._from_free, free, steps)
+        own_by_free = central_differences(space.to_own, free, steps)[space.is_free]
         whitener = fit.auxiliary.whitener
         jacobian = whitener @ fit.match.jacobian @ np.linalg.pinv(own_by_free, 0)
 
@@ -54,7 +54,7 @@ class Expansion(NamedTuple):
             _MOST_INFLATION / lengths.clip(1e-150),
             _IDLE_RANGE * np.abs(np.diag(own_by_free)),
         )
-        ranges = process._ranges()
+        ranges = space.ranges
         ranges = np.where(ranges < np.inf, ranges, unbounded_ranges)
         loadings, weak_cov, weak = least_squares_map(jacobian, ranges**-2.0)
         return cls(loadings @ whitener, weak_cov, weak)
@@ -65,13 +65,17 @@ def reference_moment_cov(
 ) -> Array:
     """The moments' covariance for one equation, from a long, clean path of the process."""
     rng = np.random.default_rng([simulator.seed, _REFERENCE_STREAM])
-    terms = auxiliary.terms_of(simulator.draw(own, _REFERENCE_LENGTH, rng))
-    return cosine_sum(terms.T, cosine_terms(_REFERENCE_LENGTH)) / _REFERENCE_LENGTH
+    simulator = simulator.with_length(_REFERENCE_LENGTH)
+    terms = auxiliary.terms_of(simulator.draw(own, simulator.length, rng))
+    if simulator.inputs is not None:
+        terms = simulator.random_part(terms)
+    count = terms.shape[1]
+    return cosine_sum(terms.T, cosine_terms(count)) / count
 
 
 def simulated_moment_cov(fit: StructuralFit, simulator: Simulator, nobs: int) -> Array:
     """The covariance of the moments over many samples from the fitted process."""
-    own = simulator.process._from_free(fit.match.free)
+    own = simulator.space.to_own(fit.match.free)
     rng = np.random.default_rng([simulator.seed, _SAMPLES_STREAM])
     samples = (simulator.draw(own, nobs, rng) for _ in range(SIMULATED_SAMPLES))
     moments = [x for x in map(fit.auxiliary.moments_of, samples) if x is not None]

@@ -1,5 +1,6 @@
 """The data as the auxiliary model sees them: less their regression and disturbances."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -44,6 +45,10 @@ class WorkingData:
     screened : bool
         Whether they are taken out of the working series.
     centre, unit : float
+    others : tuple of WorkingData
+        The process' further outputs, which have no regressors.
+    inputs : ndarray or None
+        A row for each series that drives the process, on the time grid.
     """
 
     design: Design
@@ -54,6 +59,19 @@ class WorkingData:
     screened: bool = False
     centre: float = 0.0
     unit: float = 1.0
+    others: tuple["WorkingData", ...] = ()
+    inputs: Array | None = None
+
+    @property
+    def each_series(self) -> list["WorkingData"]:
+        """Every output on its own."""
+        if not self.others and self.inputs is None:
+            return [self]
+        return [replace(self, others=(), inputs=None), *self.others]
+
+    def _joining(self, parts: Iterable["WorkingData"]) -> "WorkingData":
+        first, *others = parts
+        return replace(first, others=tuple(others), inputs=self.inputs)
 
     @property
     def nobs(self) -> int:
@@ -85,6 +103,23 @@ class WorkingData:
 
     @cached_property
     def series(self) -> Series:
+        """A time counts only if it does in every output."""
+        if not self.others and self.inputs is None:
+            return self._own_series()
+        parts = [part._own_series() for part in self.each_series]
+        rows = [
+            other.units().restore(part.values)
+            for other, part in zip(self.others, parts[1:], strict=True)
+        ]
+        if self.inputs is not None:
+            rows += list(self.inputs)
+        masks = [part.present for part in parts if part.present is not None]
+        present = np.all(masks, axis=0) if masks else None
+        masks = [part.disturbed for part in parts if part.disturbed is not None]
+        disturbed = np.any(masks, axis=0) if masks else None
+        return Series(parts[0].values, present, disturbed, others=np.array(rows))
+
+    def _own_series(self) -> Series:
         values = ((self._process_values() - self.centre) / self.unit).clip(-FAR, FAR)
         is_missing = np.isnan(values)
         values[is_missing] = 0
@@ -131,6 +166,12 @@ class WorkingData:
         self, robust: bool, screened: bool, rng: np.random.Generator
     ) -> "WorkingData":
         """These data with their regression and their disturbances estimated together."""
+        parts = self.each_series
+        return self._joining(x._prepared(robust, screened, rng) for x in parts)
+
+    def _prepared(
+        self, robust: bool, screened: bool, rng: np.random.Generator
+    ) -> "WorkingData":
         if not robust:
             refuse_clipped(self.design)
         found = None if robust else NO_DISTURBANCES
@@ -174,6 +215,24 @@ class WorkingData:
         stand_in = Autoregression.fit(setting, np.zeros(len(self.beta)), found)
         return replace(self, screened=True)._with_regression(self.beta, stand_in, found)
 
+    @property
+    def is_disturbed(self) -> bool:
+        return any(len(part.disturbances) for part in self.each_series)
+
+    def _keeping(self, found: Disturbances) -> "WorkingData":
+        if len(found) == len(self.disturbances):
+            return self
+        setting = self._setting(self.beta, robust=True)
+        stand_in = Autoregression.fit(setting, np.zeros(len(self.beta)), found)
+        return self._with_regression(self.beta, stand_in, found)
+
+    def keeping(self, found: list[Disturbances]) -> "WorkingData":
+        """These screened data, with only some of each output's disturbances."""
+        return self._joining(map(WorkingData._keeping, self.each_series, found))
+
+    def undisturbed(self) -> "WorkingData":
+        return self.keeping([NO_DISTURBANCES] * len(self.each_series))
+
     def regression_deletions(self, robust: bool) -> Array:
         """What each observation adds to the slopes and to the regression's mean."""
         found = self.disturbances
@@ -183,14 +242,28 @@ class WorkingData:
 
     def standardised(self) -> "WorkingData":
         """These data with the centre and the unit of what the process describes."""
+        return self._joining(part._standardised() for part in self.each_series)
+
+    def _standardised(self) -> "WorkingData":
         values = self._process_values()
         (centre,), (spread,) = centre_and_spread(values[~np.isnan(values), None])
         return replace(self, centre=float(centre), unit=_MAD_TO_SD * float(spread))
 
-    def with_series(self, series: Series) -> "WorkingData":
-        """New data: the same regression, level and gaps, plus another working series."""
-        errors = self.centre + self.unit * series.values
-        if self.screened:
+    def _with_values(self, values: Array, has_level: bool) -> "WorkingData":
+        """New data: the same regression and gaps, plus `values` in the user's units."""
+        centre, unit = self.units()
+        errors = self.centre + self.unit * (values - centre) / unit
+        if has_level:
             errors += self.disturbances.level(len(errors))
         y = self.observed(errors) + np.r_[0, self.beta] @ self.design.x
-        return replace(self, design=replace(self.design, y=y, clipped=False))
+        return replace(
+            self, design=replace(self.design, y=y, clipped=False), found=None
+        )
+
+    def with_series(
+        self, series: Series, units: Units, has_level: bool
+    ) -> "WorkingData":
+        """New data from a simulation in these `units`, with the level's moves or without."""
+        columns = series.for_user(units).reshape(len(series.values), -1).T
+        pairs = zip(self.each_series, columns, strict=False)  # the inputs stay
+        return self._joining(x._with_values(values, has_level) for x, values in pairs)

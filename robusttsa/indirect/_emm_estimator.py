@@ -8,25 +8,25 @@ import numpy as np
 from robusttsa._portable import Portable
 from robusttsa._typing import Array
 from robusttsa.indirect._auxiliary import SNP
-from robusttsa.indirect._bounded_score import BoundedScoreFit, DispersionPenalty
+from robusttsa.indirect._bounded_score import BoundedScoreFit
+from robusttsa.indirect._distance import Match, MinimumDistance
 from robusttsa.indirect._efficiency import ScoreEfficiency
 from robusttsa.indirect._estimator import (
     SimulationEstimator,
     StructuralFit,
     check_identified,
 )
-from robusttsa.indirect._matching import (
-    Match,
-    MinimumDistance,
-    newey_west_weights,
-    simulated_binding,
-)
+from robusttsa.indirect._features import GeneralMoments
+from robusttsa.indirect._general_score import GeneralScore
+from robusttsa.indirect._matching import newey_west_weights
 from robusttsa.indirect._misspecification import allowing_for_theta
 from robusttsa.indirect._scores import HermiteScore, Score
+from robusttsa.indirect._search import Search
 from robusttsa.indirect._series import Series
 from robusttsa.indirect._simulator import Simulator
 from robusttsa.indirect._truncation import Truncation
 from robusttsa.indirect._user_auxiliary import UserScore
+from robusttsa.indirect._weighting import Weighting
 
 _DEFAULT_EFFICIENCY = 0.95
 # A user's efficiency is refused if the lowest constant exceeds it by more than this.
@@ -58,9 +58,9 @@ class EMM(SimulationEstimator):
     structural parameters. `auxiliary` is a built-in family, or holds a user's `Auxiliary`.
     """
 
-    auxiliary: SNP | Portable
+    auxiliary: SNP | GeneralMoments | Portable
     variant: int
-    long_run: bool
+    weighting: Weighting
     screened: bool
     efficiency: float | None
     tuning: float | None
@@ -69,13 +69,22 @@ class EMM(SimulationEstimator):
     def screens(self) -> bool:
         return self.screened and self.is_robust
 
-    def fit(
-        self, data: Series, simulator: Simulator, starts: list[Array], maxiter: int
+    @property
+    def long_run(self) -> bool:
+        """General moments are nearly uncorrelated, and too many for a long-run metric."""
+        return self.weighting.kind != "lag-0" and not self.weighs_by_model
+
+    @property
+    def weighs_by_model(self) -> bool:
+        return isinstance(self.auxiliary, GeneralMoments) and not self.auxiliary.changes
+
+    def _search(
+        self, data: Series, simulator: Simulator, search: Search
     ) -> StructuralFit:
         score = self._choose_score(data, simulator)
-        self.check(len(score.names), len(simulator.process.param_names))
-        # The scores and their bounded copy, with the residuals and the weights.
-        simulator.check_room(2 * len(score.names) + 2)
+        self.check(len(score.names), len(simulator.space.names))
+        # A user's scores and their copy are stored; a built-in one passes in blocks.
+        simulator.check_room(2 * len(score.names) if score.is_users else 0)
         c = self.tuning
         second_variant = self.variant == 2 and c != math.inf
 
@@ -83,38 +92,33 @@ class EMM(SimulationEstimator):
         is_pilot = c is None or second_variant
         tol = _PILOT_TOLERANCE if is_pilot else _FINAL_TOLERANCE
         auxiliary = self._first_variant(score, data, c, tol)
-        pilot = None
-        if second_variant or (c is None and not isinstance(score, HermiteScore)):
-            distance = _distance(auxiliary, data, simulator)
-            pilot = distance.minimise(starts, maxiter, _PILOT_TOLERANCE)
+        calibrates_on_process = c is None and not isinstance(score, HermiteScore)
+        match = None
+        if second_variant or calibrates_on_process:
+            distance = self.distance(auxiliary, data, simulator)
+            match = search.minimise(distance, data, simulator, _PILOT_TOLERANCE)
         efficiency = None
         if c is None:
-            c, efficiency = self._calibrate(auxiliary, simulator, pilot)
+            c, efficiency = self._calibrate(auxiliary, simulator, match)
 
-        if second_variant and pilot is not None:
+        if second_variant and match is not None:
             auxiliary, match = _second_variant(
-                auxiliary, pilot, c, data, simulator, maxiter
+                auxiliary, match, c, self.weighting, data, simulator, search.maxiter
             )
-        else:
-            if c != auxiliary.truncation.c:
-                truncation = replace(auxiliary.truncation, c=c)
-                auxiliary = BoundedScoreFit.of(
-                    score, truncation, data, _FINAL_TOLERANCE, auxiliary.root
-                )
-            distance = _distance(auxiliary, data, simulator)
-            if pilot is None:
-                match = distance.minimise(starts, maxiter)
-            else:
-                match = distance.minimise_near(pilot, starts, maxiter)
+        elif c != auxiliary.truncation.c:
+            truncation = replace(auxiliary.truncation, c=c)
+            auxiliary = BoundedScoreFit.of(
+                score, truncation, data, _FINAL_TOLERANCE, auxiliary.root
+            )
 
-        # The dispersion penalty guides the search, but has no place in inference.
-        binding = simulated_binding(simulator, auxiliary.moments_of)
-        match = MinimumDistance(binding, auxiliary, simulator.process._box()).restate(
-            match
-        )
+        distance = self.distance(auxiliary, data, simulator)
+        if match is None:
+            match = search.minimise(distance, data, simulator)
+        elif not second_variant:
+            match = distance.refine(match, search.maxiter)
         if (simulation := simulator.simulate(match.free, _SLOPE_LENGTH)) is not None:
             auxiliary = allowing_for_theta(auxiliary, data, simulation)
-        converged = auxiliary.converged and match.converged
+        converged = auxiliary.converged and match.is_found
         return StructuralFit(auxiliary, match, c, converged, efficiency)
 
     def _bounded_dimension(self, moments: int, parameters: int) -> int:
@@ -158,8 +162,10 @@ class EMM(SimulationEstimator):
         """The user's score, or the candidate with the least robust BIC."""
         if isinstance(self.auxiliary, Portable):
             return UserScore.of(self.auxiliary, simulator.units, data)
+        if isinstance(self.auxiliary, GeneralMoments):
+            return GeneralScore.of(self.auxiliary, data)
         candidates = self.candidates()
-        fewest = len(simulator.process.param_names)
+        fewest = len(simulator.space.names)
         too_many = math.inf
         if self.tuning is not None and self.variant == 1:
             too_many = self.tuning**2
@@ -199,7 +205,7 @@ class EMM(SimulationEstimator):
             free = pilot.free
             if self.variant == 2:
                 truncation = replace(truncation, jacobian=pilot.jacobian)
-        parameters = len(simulator.process.param_names)
+        parameters = len(simulator.space.names)
         bound = math.sqrt(self._bounded_dimension(len(auxiliary.moments), parameters))
         goal = self.efficiency or _DEFAULT_EFFICIENCY
         found = ScoreEfficiency(
@@ -225,6 +231,8 @@ class EMM(SimulationEstimator):
         return replace(self, auxiliary=chosen, tuning=fit.tuning)
 
     def lag_weights(self, data: Series, memory: int) -> Array:
+        if self.weighs_by_model or not self.weighting.is_optimal:
+            return np.zeros(1)
         if not self.long_run:
             return np.ones(1)
         return newey_west_weights(int(data.usable(memory).sum()))
@@ -246,19 +254,21 @@ class EMM(SimulationEstimator):
         ).at(fit.tuning)
 
 
-def _distance(
-    auxiliary: BoundedScoreFit, data: Series, simulator: Simulator
-) -> MinimumDistance:
-    """The objective of the search for the structural parameters."""
-    penalty = DispersionPenalty(auxiliary, data, simulator.length)
-    binding = simulated_binding(simulator, penalty.moments_of)
-    return MinimumDistance(binding, auxiliary, simulator.process._box())
+def _as_if_optimal(
+    jacobian: Array, auxiliary: BoundedScoreFit, weighting: Weighting
+) -> Array:
+    """The Jacobian that gives M' S under the optimal S, as this one does under its own."""
+    if weighting.is_optimal:
+        return jacobian
+    root = weighting.whitener(auxiliary.whitener, auxiliary.names)
+    return np.asarray(auxiliary.root.metric @ root.T @ root @ jacobian)
 
 
 def _second_variant(
     auxiliary: BoundedScoreFit,
     match: Match,
     c: float,
+    weighting: Weighting,
     data: Series,
     simulator: Simulator,
     maxiter: int,
@@ -269,14 +279,16 @@ def _second_variant(
     """
     jacobian = match.jacobian
     for done in range(min(maxiter, _MOST_ROUNDS)):
-        truncation = replace(auxiliary.truncation, c=c, jacobian=jacobian)
+        directions = _as_if_optimal(jacobian, auxiliary, weighting)
+        truncation = replace(auxiliary.truncation, c=c, jacobian=directions)
         auxiliary = BoundedScoreFit.of(
             auxiliary.score, truncation, data, _ROUND_TOLERANCE, auxiliary.root
         )
         previous = match
-        match = _distance(auxiliary, data, simulator).minimise_near(
-            previous, [], maxiter
+        distance = MinimumDistance.simulated(
+            auxiliary, data, simulator, for_search=True
         )
+        match = distance.refine(previous, maxiter)
         move = auxiliary.whitener @ match.jacobian @ (match.free - previous.free)
         if done and np.linalg.norm(move) < _SETTLED:
             return auxiliary, match

@@ -7,16 +7,16 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from scipy import linalg
-from statsmodels.tools.sm_exceptions import ConvergenceWarning, EstimationWarning
 
 from robusttsa._typing import Array, BoolArray
-from robusttsa.base._edges import persistence_notes, root_notes
 from robusttsa.base._estimate import Measurable, Note
 from robusttsa.base._long_run import Covariance
-from robusttsa.base._series_results import SeriesEstimate, crowding_notes
+from robusttsa.base._series_results import SeriesEstimate
 from robusttsa.data._grid import on_grid
 from robusttsa.disturbances._kinds import Disturbances
+from robusttsa.indirect._batch_means import simulated_cov, stretch_count
 from robusttsa.indirect._bootstrap import block_sample
 from robusttsa.indirect._covariance import (
     SIMULATED_SAMPLES,
@@ -26,29 +26,29 @@ from robusttsa.indirect._covariance import (
 )
 from robusttsa.indirect._data import WorkingData
 from robusttsa.indirect._estimator import SimulationEstimator, StructuralFit
+from robusttsa.indirect._fitting import Fitting
 from robusttsa.indirect._matching import EquationsFit, weighting_terms
+from robusttsa.indirect._notes import fit_notes
 from robusttsa.indirect._prediction import Predictions, Predictor
+from robusttsa.indirect._search import Search
 from robusttsa.indirect._series import Series
 from robusttsa.indirect._simulator import Simulator, draw_seed
 from robusttsa.indirect._user_auxiliary import UserEstimatorFit
 from robusttsa.inference import _deletion
 from robusttsa.inference._hac import cosine_sum, cosine_terms
+from robusttsa.inference._moments import misfit
+from robusttsa.inference._tests import hotelling_to_chi2
 from robusttsa.numerics._derivatives import central_differences
-from robusttsa.processes._arma_garch import ArmaGarch
-from robusttsa.processes._nonlinear import Vasicek
-from robusttsa.processes._structural import EDGE
+from robusttsa.processes._custom import Custom
 
 _REFIT_MAXITER = 200
 # A shift of the series, for a derivative, in robust standard deviations.
 _LEVEL_STEP = 0.01
-# Below these counts, asymptotic errors are rough.
-_FEWEST_OBSERVATIONS = 100
-_FEWEST_PER_MOMENT = 10
 
 
 @dataclass
 class SimulationEstimate(SeriesEstimate):
-    """theta holds the regression's coefficients, then the process' `own` parameters."""
+    """theta holds the regression's coefficients, then the free ones of the process' `own`."""
 
     schemes = ("block", "parametric")
     # The process may lack the data's volatility clusters, which the rows then show.
@@ -61,15 +61,19 @@ class SimulationEstimate(SeriesEstimate):
 
     def __post_init__(self) -> None:
         self.process = self.simulator.process
-        self.own = self.process._from_free(self.fit.match.free)
-        self.theta = np.r_[self.data.beta, self.own]
+        self.space = self.simulator.space
+        self.own = self.space.to_own(self.fit.match.free)
+        self.theta = np.r_[self.data.beta, self.own[self.space.is_free]]
         self.tuning = self.fit.tuning
         self.converged = bool(self.fit.converged)
 
     def _to_params(self, theta: Array) -> Array:
         """The user's parameters, in which the regressors follow the process' constant."""
-        beta, own = np.split(theta, [len(self.data.beta)])
-        of_process = replace(self.simulator, units=self.data.units(beta)).to_user(own)
+        beta, free_part = np.split(theta, [len(self.data.beta)])
+        own = self.own.copy()
+        own[self.space.is_free] = free_part
+        space = replace(self.simulator, units=self.data.units(beta)).space
+        of_process = space.to_user(own)
         of_regressors = self.data.design.jacobian[1:, 1:] @ beta
         return np.insert(of_process, int(self.process._has_constant), of_regressors)
 
@@ -133,7 +137,7 @@ class SimulationEstimate(SeriesEstimate):
 
     @cached_property
     def expansion(self) -> Expansion:
-        return Expansion.of(self.fit, self.process)
+        return Expansion.of(self.fit, self.space)
 
     @cached_property
     def moments_by_level(self) -> Array:
@@ -205,9 +209,7 @@ class SimulationEstimate(SeriesEstimate):
         return 1
 
     def inflation(self) -> float:
-        if self.fit.analytic:
-            return 1.0
-        return 1 + self.data.nobs / self.simulator.length
+        return 1 + self.fit.simulation_share
 
     def _padded(self, cov: Array) -> Array:
         """A covariance of the process' parameters, with zeros for the regression's."""
@@ -279,6 +281,12 @@ class SimulationEstimate(SeriesEstimate):
         """The moments' covariance, and its degrees of freedom as a Wishart matrix."""
         if self._has_user_estimator:
             return self._simulated_moment_cov, SIMULATED_SAMPLES - 1
+        if self.estimator.weighs_by_model:
+            auxiliary = self.fit.auxiliary
+            assert isinstance(auxiliary, EquationsFit)
+            series = self.data.series
+            cov = simulated_cov(auxiliary, series, self.simulator, self.fit.match.free)
+            return cov * self.inflation(), stretch_count(len(cov), self.simulator) - 1
         terms = self._with_level(
             self.fit.auxiliary.influence, self._regression_influence
         )
@@ -300,6 +308,10 @@ class SimulationEstimate(SeriesEstimate):
         terms = auxiliary.terms_of(self.data.series)
         return 2 * _deletion.horizon(self._terms_without, terms, auxiliary.memory)
 
+    @property
+    def _from_here(self) -> Search:
+        return Search([self.fit.match.free], _REFIT_MAXITER, thorough=False)
+
     def resampled_theta(
         self, scheme: str, block_length: int, rng: np.random.Generator
     ) -> Array | None:
@@ -315,27 +327,23 @@ class SimulationEstimate(SeriesEstimate):
         simulator = replace(self.simulator, seed=draw_seed(rng))
         estimator = self.estimator.for_refit(self.fit)
         try:
-            fit = estimator.fit(
-                series, simulator, [self.fit.match.free], _REFIT_MAXITER
-            )
+            fit = estimator.fit(series, simulator, self._from_here)
         except (ValueError, np.linalg.LinAlgError):  # counted as a failed replicate
             return None
-        own = self.process._from_free(fit.match.free)
+        own = self.space.to_own(fit.match.free)[self.space.is_free]
         return np.r_[beta, own] if fit.converged else None
 
     def refit(
         self, scheme: str, rng: np.random.Generator, block_length: int = 1
     ) -> "SimulationEstimate":
         path = self.simulator.draw(self.own, len(self.data.series.values), rng)
-        seed = draw_seed(rng)
+        simulator = replace(self.simulator, seed=draw_seed(rng))
         estimator = self.estimator.for_refit(self.fit)
         try:
-            data = self.data.with_series(path)
+            data = self.data.with_series(path, simulator.units, self.data.screened)
             data = data.prepared(estimator.is_robust, estimator.screens, rng)
-            simulator = replace(self.simulator, seed=seed, units=data.units())
-            starts = [self.fit.match.free]
-            fit = estimator.fit(data.series, simulator, starts, _REFIT_MAXITER)
-            return SimulationEstimate(data, simulator, estimator, fit)
+            fitting = Fitting(estimator, simulator, self._from_here)
+            return SimulationEstimate(*fitting.solve(data, keep_units=True))
         except (ValueError, np.linalg.LinAlgError):  # counted as a failed replicate
             return replace(self, fit=self.fit._replace(converged=False))
 
@@ -344,60 +352,24 @@ class SimulationEstimate(SeriesEstimate):
         return self._classical_on(self.data.prepared(False, screened=False, rng=rng))
 
     def _classical_on(self, data: WorkingData) -> "SimulationEstimate":
-        simulator = replace(self.simulator, units=data.units())
         estimator = self.estimator.classical(self.fit)
-        starts = simulator.starts(data.series)
-        fit = estimator.fit(data.series, simulator, starts, _REFIT_MAXITER)
-        return SimulationEstimate(data, simulator, estimator, fit)
+        given = (
+            self.space.to_user(self.own) if isinstance(self.process, Custom) else None
+        )
+        fitting = Fitting(estimator, self.simulator, Search([], _REFIT_MAXITER), given)
+        return SimulationEstimate(*fitting.solve_as_given(data, keep_units=True))
+
+    @cached_property
+    def misfit(self) -> tuple[float, pd.Series]:
+        """Hansen's statistic, and a t-ratio per moment."""
+        fit = self.fit
+        cov, wishart_df = self.moment_cov()
+        errors = fit.auxiliary.moments - fit.match.moments
+        statistic, ratios = misfit(errors, fit.match.jacobian, cov, partial=True)
+        if fit.match.df:
+            statistic = hotelling_to_chi2(statistic, fit.match.df, wishart_df)
+        index = pd.Index(fit.auxiliary.names, name="moment")
+        return statistic, pd.Series(ratios, index, name="t")
 
     def notes(self) -> list[Note]:
-        notes = []
-        nobs = self.data.nobs
-        if not self.converged:
-            text = (
-                "The search did not converge, so the estimates are unreliable. Raise "
-                "maxiter or the efficiency, or simplify the models."
-            )
-            notes.append(Note(text, ConvergenceWarning))
-        if self.expansion.weak.any():
-            text = (
-                "The binding function is weak or rank-deficient in "
-                f"{self._listed(self.expansion.weak)}: the auxiliary model barely tells their "
-                "values apart, and their errors are only a sign of that. Simplify the "
-                "process, or enlarge the auxiliary model."
-            )
-            notes.append(Note(text, EstimationWarning))
-        notes += self._boundary_notes()
-        if self.data.screened:
-            notes += crowding_notes(self.data.disturbances, nobs)
-        moments = len(self.fit.auxiliary.moments)
-        if nobs < max(_FEWEST_OBSERVATIONS, _FEWEST_PER_MOMENT * moments):
-            text = (
-                f"Only {nobs} rows determine the auxiliary model, so the "
-                "estimates and their errors are rough."
-            )
-            notes.append(Note(text, EstimationWarning))
-        return notes
-
-    def _listed(self, mask: BoolArray) -> str:
-        return ", ".join(np.array(self.process.param_names)[mask])
-
-    def _boundary_notes(self) -> list[Note]:
-        notes = []
-        nobs = self.data.nobs
-        free = self.fit.match.free
-        lower, upper = self.process._box()
-        at_bound = (free <= lower) | (free >= upper)
-        if at_bound.any():
-            text = (
-                f"At a bound, alone or with the terms before it: {self._listed(at_bound)}. "
-                "The usual tests and intervals are only rough there."
-            )
-            notes.append(Note(text))
-        if isinstance(self.process, ArmaGarch):
-            _, ar, ma, _, alpha, beta = self.process._parts(self.own)
-            notes += root_notes(ar, ma, nobs)
-            notes += persistence_notes(alpha.sum() + beta.sum(), nobs, EDGE)
-        elif isinstance(self.process, Vasicek):
-            notes += root_notes(free[:1], np.empty(0), nobs)
-        return notes
+        return fit_notes(self)

@@ -5,21 +5,25 @@ structural parameters that imply the same moments. `_emm_estimator` and
 `_indirect_estimator` hold each paper's steps.
 """
 
+import copy
 import math
 from abc import ABC, abstractmethod
 from typing import NamedTuple
 
 from robusttsa._typing import Array
-from robusttsa.indirect._matching import AuxiliaryFit, Match
+from robusttsa.indirect._distance import TOLERANCE, Match, MinimumDistance
+from robusttsa.indirect._matching import AuxiliaryFit
+from robusttsa.indirect._search import Search
 from robusttsa.indirect._series import Series
 from robusttsa.indirect._simulator import Simulator
+from robusttsa.indirect._weighting import Weighting
 
 
 class StructuralFit(NamedTuple):
     """The auxiliary fit, and the structural parameters that match it.
 
     `efficiency` is set if `tuning` was calibrated to it. `analytic` says that the binding
-    function needed no simulation.
+    function needed no simulation; else that adds `simulation_share` to the variances.
     """
 
     auxiliary: AuxiliaryFit
@@ -28,12 +32,14 @@ class StructuralFit(NamedTuple):
     converged: bool
     efficiency: float | None = None
     analytic: bool = False
+    simulation_share: float = 0.0
 
 
 class SimulationEstimator(ABC):
     """An estimator with its settings; `tuning` is None if an efficiency decides it."""
 
     tuning: float | None
+    weighting: Weighting
 
     @property
     def is_robust(self) -> bool:
@@ -44,11 +50,63 @@ class SimulationEstimator(ABC):
     def screens(self) -> bool:
         """Whether it is fitted to the series without its disturbances."""
 
+    @property
     @abstractmethod
-    def fit(
-        self, data: Series, simulator: Simulator, starts: list[Array], maxiter: int
+    def weighs_by_model(self) -> bool:
+        """Whether the moments' covariance comes from a simulation, and not from the data."""
+
+    def fit(self, data: Series, simulator: Simulator, search: Search) -> StructuralFit:
+        """Estimate the simulator's process from `data`.
+
+        The search is under the optimal weighting, which gives its costs a meaning.
+        """
+        fit = self._settled(self._search(data, simulator, search), data, simulator)
+        if self.weighting.is_optimal:
+            return fit
+        auxiliary = fit.auxiliary
+        auxiliary.whitener = self.weighting.whitener(
+            auxiliary.whitener, auxiliary.names
+        )
+        return self.rematch(fit, data, simulator, search.maxiter)
+
+    def rematch(
+        self, fit: StructuralFit, data: Series, simulator: Simulator, maxiter: int
     ) -> StructuralFit:
-        """Estimate the simulator's process from `data`, searching from `starts`."""
+        """The fit after a change in its weighting or its simulator."""
+        for_search = self.weighting.is_optimal or not self.weighs_by_model
+        distance = self.distance(fit.auxiliary, data, simulator, for_search)
+        match = distance.refine(fit.match, maxiter, self._tolerance(simulator))
+        converged = fit.auxiliary.converged and match.is_found
+        fit = fit._replace(match=match, converged=converged)
+        return self._settled(fit, data, simulator) if for_search else fit
+
+    def _settled(
+        self, fit: StructuralFit, data: Series, simulator: Simulator
+    ) -> StructuralFit:
+        """What guides the search has no place in inference, which needs the plain moments."""
+        auxiliary = copy.copy(fit.auxiliary)
+        auxiliary.whitener = auxiliary.weighted_at(data, simulator, fit.match.free)
+        match = self.distance(auxiliary, data, simulator, False).restate(fit.match)
+        return fit._replace(auxiliary=auxiliary, match=match)
+
+    def distance(
+        self,
+        auxiliary: AuxiliaryFit,
+        data: Series,
+        simulator: Simulator,
+        for_search: bool = True,
+    ) -> MinimumDistance:
+        """The objective, with its binding function."""
+        return MinimumDistance.simulated(auxiliary, data, simulator, for_search)
+
+    def _tolerance(self, simulator: Simulator) -> float:
+        return TOLERANCE
+
+    @abstractmethod
+    def _search(
+        self, data: Series, simulator: Simulator, search: Search
+    ) -> StructuralFit:
+        """The paper's steps, under the optimal weighting."""
 
     @abstractmethod
     def for_refit(self, fit: StructuralFit) -> "SimulationEstimator":

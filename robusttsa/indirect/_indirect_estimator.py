@@ -9,22 +9,20 @@ import numpy as np
 from robusttsa._portable import Portable
 from robusttsa._typing import Array
 from robusttsa.indirect._autoregressions import AutoregressionFit
+from robusttsa.indirect._distance import TOLERANCE, MinimumDistance
 from robusttsa.indirect._estimator import (
     SimulationEstimator,
     StructuralFit,
     check_identified,
 )
 from robusttsa.indirect._gm import GMEstimator, slope_efficiency
-from robusttsa.indirect._matching import (
-    TOLERANCE,
-    AuxiliaryFit,
-    MinimumDistance,
-    newey_west_weights,
-    simulated_binding,
-)
+from robusttsa.indirect._matching import AuxiliaryFit, newey_west_weights
+from robusttsa.indirect._search import Search
 from robusttsa.indirect._series import Series
 from robusttsa.indirect._simulator import Simulator
+from robusttsa.indirect._space import ParameterSpace
 from robusttsa.indirect._user_auxiliary import UserEstimatorFit
+from robusttsa.indirect._weighting import Weighting
 from robusttsa.processes._arma_garch import ArmaGarch
 from robusttsa.processes._structural import Structural
 
@@ -44,7 +42,7 @@ class IndirectInference(SimulationEstimator):
     lags: int
     size_lags: int
     norm: str
-    optimal_weighting: bool
+    weighting: Weighting
     user_estimator: Portable | None
     tuning: float
 
@@ -53,25 +51,26 @@ class IndirectInference(SimulationEstimator):
         # A user's estimator cannot skip an observation.
         return self.is_robust and self.user_estimator is None
 
-    def fit(
-        self, data: Series, simulator: Simulator, starts: list[Array], maxiter: int
+    def _search(
+        self, data: Series, simulator: Simulator, search: Search
     ) -> StructuralFit:
         analytic = self._is_analytic(simulator.process)
         if not analytic:
             simulator.check_room(_WORKING_SIZE)
         auxiliary = self._fit_auxiliary(data, simulator)
         count = len(auxiliary.moments)
-        parameters = len(simulator.process.param_names)
+        parameters = len(simulator.space.names)
         check_identified(count, parameters, "Return more values from it.")
-        if not self.optimal_weighting:
-            nobs = data.usable(0).sum()
-            auxiliary.whitener = math.sqrt(nobs) * np.eye(count)
-
-        tol = _ANALYTIC_TOLERANCE if analytic else TOLERANCE
-        match = self.distance(auxiliary, simulator).minimise(starts, maxiter, tol)
-        converged = auxiliary.converged and match.converged
+        distance = self.distance(auxiliary, data, simulator)
+        match = search.minimise(distance, data, simulator, self._tolerance(simulator))
+        converged = auxiliary.converged and match.is_found
         return StructuralFit(
             auxiliary, match, self.tuning, converged, analytic=analytic
+        )
+
+    def _tolerance(self, simulator: Simulator) -> float:
+        return (
+            _ANALYTIC_TOLERANCE if self._is_analytic(simulator.process) else TOLERANCE
         )
 
     def _fit_auxiliary(self, data: Series, simulator: Simulator) -> AuxiliaryFit:
@@ -86,21 +85,22 @@ class IndirectInference(SimulationEstimator):
         return is_arma and self.user_estimator is None
 
     def distance(
-        self, auxiliary: AuxiliaryFit, simulator: Simulator
+        self,
+        auxiliary: AuxiliaryFit,
+        data: Series,
+        simulator: Simulator,
+        for_search: bool = True,
     ) -> MinimumDistance:
-        """The objective, with its binding function."""
-        process = simulator.process
-        if isinstance(process, ArmaGarch) and self._is_analytic(process):
-            binding = partial(_best_linear_predictor, process, self.lags)
-            return MinimumDistance(binding, auxiliary, process._box())
-        simulated = simulated_binding(simulator, auxiliary.moments_of)
-        return MinimumDistance(simulated, auxiliary, process._box())
+        if self._is_analytic(simulator.process):
+            binding = partial(_best_linear_predictor, simulator.space, self.lags)
+            return MinimumDistance(binding, auxiliary, simulator.space.box)
+        return super().distance(auxiliary, data, simulator, for_search)
 
     def for_refit(self, fit: StructuralFit) -> "IndirectInference":
         return self
 
     def lag_weights(self, data: Series, memory: int) -> Array:
-        if not self.optimal_weighting:
+        if not self.weighting.is_optimal:
             return np.zeros(1)
         return newey_west_weights(len(data.values), self.lags)
 
@@ -114,9 +114,15 @@ class IndirectInference(SimulationEstimator):
         return slope_efficiency(self.norm, self.tuning, self.lags)
 
 
-def _best_linear_predictor(process: ArmaGarch, lags: int, free: Array) -> Array:
+def _best_linear_predictor(
+    space: ParameterSpace, lags: int, free: Array
+) -> Array | None:
     """The constant, the slopes and the log scale that an ARMA process implies."""
-    coefficients = process._parts(process._from_free(free))
+    assert isinstance(space.process, ArmaGarch)
+    own = space.to_own(free)
+    if not space.is_valid(own):
+        return None
+    coefficients = space.process._parts(own)
     ar, variance = coefficients.projection(lags)
     constant = coefficients.mean * (1 - ar.sum())
     return np.r_[constant, ar, math.log(max(variance, _TINY)) / 2]

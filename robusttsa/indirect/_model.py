@@ -1,6 +1,6 @@
 """RobustEMM and RobustIndirect: reading their arguments."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -11,68 +11,29 @@ from robusttsa._portable import Portable
 from robusttsa._typing import Array
 from robusttsa.base._model import RobustModel
 from robusttsa.data._design import Design, standardise, without_constant
-from robusttsa.data._sample import read_sample
-from robusttsa.data._time import as_series
-from robusttsa.indirect._auxiliary import SNP, Auxiliary
+from robusttsa.data._grid import true_times
+from robusttsa.indirect import _arguments
+from robusttsa.indirect._auxiliary import Auxiliary
 from robusttsa.indirect._data import WorkingData
+from robusttsa.indirect._default_moments import Budget, default_moments
 from robusttsa.indirect._emm_estimator import EMM
 from robusttsa.indirect._estimate import SimulationEstimate
 from robusttsa.indirect._estimator import SimulationEstimator, check_identified
+from robusttsa.indirect._fitting import Fitting
 from robusttsa.indirect._gm import LOWEST_TUNING, tuning_for
 from robusttsa.indirect._indirect_estimator import IndirectInference
 from robusttsa.indirect._prediction import Predictor, is_heteroskedastic
 from robusttsa.indirect._results import RobustEMMResults, RobustIndirectResults
+from robusttsa.indirect._search import Search
 from robusttsa.indirect._series import Series
 from robusttsa.indirect._simulator import Simulator, draw_seed
-from robusttsa.processes._arma_garch import ArmaGarch
-from robusttsa.processes._parse import read_process
-from robusttsa.processes._process import MOST_ORDER, Process
-from robusttsa.processes._structural import Orders, Structural
-from robusttsa.processes._terms import AR1, ARMA, WN
+from robusttsa.indirect._weighting import Weighting
+from robusttsa.processes._process import MOST_ORDER
 
-_SHORTEST_SIMULATION = 1000
-_MOST_DRAWS = 50_000_000  # 400 MB
 _OBSERVATIONS_PER_PARAMETER = 3
 _DEFAULT_GM_EFFICIENCY = 0.9
 # The further lags of the residuals' sizes that stand in for a GARCH term.
 _PERSISTENT_LAGS = 20
-
-
-def _read_structural(given: Any) -> Structural:
-    process = read_process(given)
-    if isinstance(process, ARMA | AR1):
-        return ArmaGarch(process.p, process.q)
-    if process == WN():
-        return ArmaGarch(0, 0)
-    if not isinstance(process, Structural):
-        raise ValueError(
-            f"The process {process} is a latent sum. Use RobustGMWM, or processes.Custom."
-        )
-    return process
-
-
-def _read_auxiliary(given: Any, default: Orders) -> SNP | Portable:
-    if given is None:
-        return SNP(*default, moving=False)
-    if isinstance(given, Auxiliary):
-        return Portable(given)
-    if isinstance(given, SNP):
-        return given
-    if isinstance(given, str) and given.strip().upper() == "SNP":
-        return SNP(default.lags, max(default.p, 1), default.q)
-    model = _read_structural(given) if isinstance(given, str | Process) else None
-    if not isinstance(model, ArmaGarch) or model.ma:
-        raise ValueError(
-            "auxiliary must be like 'AR(3)', 'AR(3)-ARCH(2)', 'AR(1)-GARCH(1,1)' or 'SNP', an SNP "
-            f"object, or an instance of an Auxiliary subclass, not {given!r}."
-        )
-    return SNP(model.ar, model.p, model.q, 0, False)
-
-
-def _default_sim_length(nobs: int) -> int:
-    """20 times the sample adds 5% to the variances; a long sample makes do with less."""
-    affordable = max(2_000_000, 2 * nobs)
-    return max(20_000, min(20 * nobs, affordable))
 
 
 class SimulationModel(RobustModel):
@@ -81,6 +42,7 @@ class SimulationModel(RobustModel):
     _estimate_class = SimulationEstimate
     _default_cov_type = "HAC"
     _row_data = ("_working_data",)
+    _column_arguments = ("inputs",)
     _estimator: SimulationEstimator
 
     def __init__(
@@ -92,12 +54,16 @@ class SimulationModel(RobustModel):
         efficiency: Any,
         tuning: Any,
         missing: str,
+        inputs: Any,
+        fixed: Any,
+        n_jobs: int | None,
     ) -> None:
-        self.process = _read_structural(process)
-        if sim_length is not None:
-            longest = _MOST_DRAWS // self.process._n_shocks
-            check_count("sim_length", sim_length, _SHORTEST_SIMULATION, longest)
-        given = as_series(read_sample(endog, exog, missing), missing).sample
+        self.process = _arguments.read_structural(process)
+        self._fixed = _arguments.read_held(fixed, self.process)
+        self.n_jobs = n_jobs
+        given = _arguments.read_data(endog, exog, inputs, missing, self.process)
+        self._series_names = list(given.series_names)
+        self._input_names = given.extra_names
         bare = without_constant(given)
 
         # The process' constant comes first, and stands for a leading column of ones.
@@ -108,28 +74,66 @@ class SimulationModel(RobustModel):
         self._leading_ones = self.process._has_constant and ones_first
         if self._leading_ones:
             names[0] = given.exog_names[0]
+        elif bare is not given:
+            _arguments.warn_of_intercept(self.process)
         sample = given if self._leading_ones else bare
         super().__init__(sample, names, k_constant, efficiency, tuning)
 
         nobs = len(self.endog)
-        self.sim_length = sim_length or _default_sim_length(nobs)
+        self._may_lengthen = sim_length is None
+        self.sim_length = _arguments.read_sim_length(sim_length, self.process, nobs)
         fewest = _OBSERVATIONS_PER_PARAMETER * len(names) + 10
-        if nobs < fewest:
+        if self.endog.size < fewest:
             raise ValueError(
                 f"Too few rows: {len(names)} parameters need at least {fewest}. "
                 "Supply more data."
             )
         columns = np.c_[np.ones(nobs), bare.exog]
-        design = standardise(self.endog, columns, ["const", *bare.exog_names])
-        self._set_design(design)
+        designs = [
+            standardise(values, columns, ["const", *bare.exog_names])
+            for values in np.atleast_2d(self.endog.T)
+        ]
+        self._set_designs(designs, given.extra if given.extra_names else None)
 
-    def _set_design(self, design: Design) -> None:
+    def _set_designs(self, designs: list[Design], inputs: Array | None) -> None:
+        """One for each series; `inputs` has a row per observation."""
         heteroskedastic = is_heteroskedastic(self.process)
-        self._working_data = WorkingData(design, self._positions, heteroskedastic)
+        first, *others = (
+            WorkingData(design, self._positions, heteroskedastic) for design in designs
+        )
+        if inputs is not None:
+            # The process runs on through a gap, with the inputs interpolated.
+            times = true_times(len(inputs), self._positions, None)
+            grid = np.arange(times[-1] + 1)
+            inputs = np.array([np.interp(grid, times, x) for x in inputs.T])
+        self._working_data = replace(first, others=tuple(others), inputs=inputs)
+
+    @property
+    def _is_multivariate(self) -> bool:
+        return len(self._series_names) + len(self._input_names) > 1
+
+    @property
+    def _k_free(self) -> int:
+        """The process' parameters that are to be estimated."""
+        return int(np.isnan(self._fixed).sum())
+
+    def _budget(self, tuning: float | None) -> Budget:
+        labels = (*self._series_names, *self._input_names)
+        outputs = len(self._series_names)
+        return Budget(labels, outputs, len(self.endog), self._k_free, tuning)
+
+    def _simulator(self, data: WorkingData, seed: int) -> Simulator:
+        outputs = len(self._series_names)
+        simulator = Simulator(
+            self.process, 0, seed, data.units(), self._fixed, outputs, data.inputs
+        )
+        return simulator.with_length(self.sim_length)
 
     def _check_length(self, moments: int, memory: int) -> None:
         """Refuse an auxiliary model that has too few observations with all their lags."""
-        count = int(Series.of(self.endog, self._positions).usable(memory).sum())
+        count = int(
+            Series.of(self._working_data.design.y, self._positions).usable(memory).sum()
+        )
         fewest = _OBSERVATIONS_PER_PARAMETER * moments + 5
         if count < fewest:
             raise ValueError(
@@ -146,12 +150,15 @@ class SimulationModel(RobustModel):
         self, start: Array | None, rng: np.random.Generator, maxiter: int
     ) -> SimulationEstimate:
         seed = draw_seed(rng)
-        data = self._prepared_data(rng).standardised()
-        simulator = Simulator(self.process, self.sim_length, seed, data.units())
-        given = None if start is None else self._process_params(start)
-        starts = simulator.starts(data.series, given)
-        fit = self._estimator.fit(data.series, simulator, starts, maxiter)
-        return SimulationEstimate(data, simulator, self._estimator, fit)
+        data = self._prepared_data(rng)
+        fitting = Fitting(
+            self._estimator,
+            self._simulator(data, seed),
+            Search([], maxiter, n_jobs=self.n_jobs),
+            given=None if start is None else self._process_params(start),
+            may_lengthen=self._may_lengthen,
+        )
+        return SimulationEstimate(*fitting.solve(data))
 
     def _regressor_places(self, params: Array) -> slice:
         first = int(self.process._has_constant)
@@ -177,8 +184,9 @@ class SimulationModel(RobustModel):
             beta: Any = np.linalg.solve(data.design.jacobian[1:, 1:], coefficients)
             data = replace(data, regression=data.regression._replace(slopes=beta))
         data = data.standardised()
-        simulator = Simulator(self.process, self.sim_length, 0, data.units())
-        own = self.process._from_free(simulator.to_free(self._process_params(params)))
+        simulator = replace(self._simulator(data, 0), fixed=None)
+        space = simulator.space
+        own = space.to_own(space.from_user(self._process_params(params)))
         mean = data.observed(Predictor.of(simulator, own).run(data).mean)
         x = self.exog if exog is None else self._new_exog(exog, transform=False)[0]
         return data.units().restore(mean) + self._regression(params, x)
@@ -240,19 +248,44 @@ class RobustEMM(SimulationModel):
         sim_length: int | None = None,
         efficiency: float | None = None,
         tuning: float | None = None,
-        weighting: str = "long-run",
+        weighting: Any = "long-run",
         screen: bool = True,
         missing: str = "none",
+        inputs: Any = None,
+        fixed: Mapping[str, float] | None = None,
+        n_jobs: int | None = None,
         **kwargs: Any,
     ) -> None:
         reject_extra(kwargs, RobustEMM.__init__, "RobustEMM")
-        super().__init__(endog, exog, process, sim_length, efficiency, tuning, missing)
+        super().__init__(
+            endog,
+            exog,
+            process,
+            sim_length,
+            efficiency,
+            tuning,
+            missing,
+            inputs,
+            fixed,
+            n_jobs,
+        )
         self.variant = check_count("variant", variant, 1, 2)
-        self.weighting = check_choice("weighting", weighting, ("long-run", "lag-0"))
+        weights = Weighting.read(weighting, ("long-run", "lag-0"))
+        self.weighting = weights.kind
+        general = None
+        if auxiliary is None:
+            tuning = self._tuning if self.variant == 1 else None
+            general = default_moments(self.process, self._budget(tuning))
+        elif self._is_multivariate and not isinstance(auxiliary, Auxiliary):
+            raise ValueError(
+                f"The auxiliary model {auxiliary!r} describes one series. For several, or "
+                "with inputs, leave it out or pass your own Auxiliary."
+            )
         estimator = EMM(
-            auxiliary=_read_auxiliary(auxiliary, self.process._orders),
+            auxiliary=general
+            or _arguments.read_auxiliary(auxiliary, self.process._orders),
             variant=self.variant,
-            long_run=self.weighting == "long-run",
+            weighting=weights,
             screened=check_flag("screen", screen),
             efficiency=self._efficiency,
             tuning=self._tuning,
@@ -261,9 +294,12 @@ class RobustEMM(SimulationModel):
         # The size of a user's score is not known until it runs.
         candidates = estimator.candidates()
         if len(candidates) == 1:
-            estimator.check(len(candidates[0].names), len(self.process.param_names))
+            estimator.check(len(candidates[0].names), self._k_free)
         if candidates:
             self._check_length(len(candidates[-1].names), candidates[-1].memory)
+        if general is not None:
+            estimator.check(len(general.products), self._k_free)
+            self._check_length(len(general.products), general.lags)
 
 
 class RobustIndirect(SimulationModel):
@@ -321,20 +357,35 @@ class RobustIndirect(SimulationModel):
         efficiency: float | None = None,
         tuning: float | None = None,
         norm: str = "biweight",
-        weighting: str = "optimal",
+        weighting: Any = "optimal",
         auxiliary: Callable[[Array], Any] | None = None,
         missing: str = "none",
+        inputs: Any = None,
+        fixed: Mapping[str, float] | None = None,
+        n_jobs: int | None = None,
         **kwargs: Any,
     ) -> None:
         reject_extra(kwargs, RobustIndirect.__init__, "RobustIndirect")
-        super().__init__(endog, exog, process, sim_length, efficiency, tuning, missing)
+        super().__init__(
+            endog,
+            exog,
+            process,
+            sim_length,
+            efficiency,
+            tuning,
+            missing,
+            inputs,
+            fixed,
+            n_jobs,
+        )
         self.norm = check_choice("norm", norm, LOWEST_TUNING)
         orders = self.process._orders
         if lags is None:
             self.lags = orders.lags
         else:
             self.lags = check_count("lags", lags, 0, 3 * MOST_ORDER)
-        self.weighting = check_choice("weighting", weighting, ("optimal", "identity"))
+        weights = Weighting.read(weighting, ("optimal",))
+        self.weighting = weights.kind
         size_lags = orders.p + _PERSISTENT_LAGS if orders.q else orders.p
         c = self._read_tuning()
         if auxiliary is None:
@@ -342,7 +393,7 @@ class RobustIndirect(SimulationModel):
             moments = self.lags + 2
             if size_lags:
                 moments += size_lags + 2
-            check_identified(moments, len(self.process.param_names), "Raise lags.")
+            check_identified(moments, self._k_free, "Raise lags.")
             self._check_length(moments, self.lags + size_lags)
         elif not callable(auxiliary):
             raise TypeError(
@@ -352,7 +403,7 @@ class RobustIndirect(SimulationModel):
             lags=self.lags,
             size_lags=size_lags,
             norm=self.norm,
-            optimal_weighting=self.weighting == "optimal",
+            weighting=weights,
             user_estimator=None if auxiliary is None else Portable(auxiliary),
             tuning=c,
         )

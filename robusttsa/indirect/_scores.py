@@ -49,6 +49,9 @@ class Score(ABC):
     """`memory` is the number of earlier values that a score depends on directly."""
 
     memory: int
+    #: Whether it has so many moments that a simulation must give their covariance.
+    weighs_by_model = False
+    is_users = False
 
     @property
     @abstractmethod

@@ -32,12 +32,16 @@ class Series(NamedTuple):
         the series has not been screened.
     lead_in : ndarray or None
         In a bootstrap sample, the times that only give a block its own past.
+    others : ndarray or None
+        A row for each further output of the process and then for each input, in the
+        user's units. The masks hold for all of them.
     """
 
     values: Array
     present: BoolArray | None = None
     disturbed: BoolArray | None = None
     lead_in: BoolArray | None = None
+    others: Array | None = None
 
     @classmethod
     def of(cls, values: Array, positions: IntArray | None) -> "Series":
@@ -46,6 +50,12 @@ class Series(NamedTuple):
         if positions is None:
             return cls(gridded)
         return cls(gridded, on_grid(np.ones(len(values), bool), positions))
+
+    @property
+    def length(self) -> int:
+        """The number of times that are no lead-in."""
+        lead_in = 0 if self.lead_in is None else np.count_nonzero(self.lead_in)
+        return len(self.values) - int(lead_in)
 
     def complete(self, lags: int) -> Array:
         """One for each time that is present together with that many lags, else zero."""
@@ -76,10 +86,27 @@ class Series(NamedTuple):
         """With gaps at these times."""
         present = ~deleted if self.present is None else self.present & ~deleted
         disturbed = None if self.disturbed is None else self.disturbed & ~deleted
-        return Series(np.where(deleted, 0, self.values), present, disturbed)
+        values = np.where(deleted, 0, self.values)
+        return Series(values, present, disturbed, others=self.others)
+
+    def at(self, times: slice | IntArray) -> "Series":
+        return Series._make(None if x is None else x[..., times] for x in self)
+
+    def stretch(self, start: int, stop: int) -> "Series":
+        return self.at(slice(start, stop))
+
+    def columns(self) -> Array:
+        """A row for each series."""
+        if self.others is None:
+            return self.values[None]
+        return np.vstack([self.values, self.others])
+
+    def for_user(self, units: Units) -> Array:
+        """In the user's units; with a column for each series if there are several."""
+        values = units.restore(self.values)
+        return (
+            values if self.others is None else np.column_stack([values, *self.others])
+        )
 
     def shifted(self, amount: float) -> "Series":
         return self._replace(values=self.values + amount)
-
-    def present_values(self) -> Array:
-        return self.values if self.present is None else self.values[self.present]

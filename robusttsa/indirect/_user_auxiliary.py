@@ -31,12 +31,13 @@ class UserScore(Score):
     first_theta: Array
     labels: list[str]
     memory: int
+    is_users = True
 
     @classmethod
     def of(cls, auxiliary: Portable, units: Units, data: Series) -> "UserScore":
         """Find the score's starting values and shape, and check them."""
-        endog = units.restore(data.values)
-        given = auxiliary.get().start(units.restore(data.present_values()))
+        endog = data.for_user(units)
+        given = auxiliary.get().start(endog[data.complete(0) > 0])
         names, theta, _ = read_start(given, None)
         scores = _call_score(auxiliary, theta, endog)
         if (
@@ -71,7 +72,7 @@ class UserScore(Score):
         return RELATIVE_STEP * np.where(sizes > 0, sizes, 1)
 
     def evaluate(self, theta: Array, series: Series, out: Array | None = None) -> Array:
-        endog = self.units.restore(series.values)
+        endog = series.for_user(self.units)
         scores = np.zeros((len(self.labels), len(endog)))
         scores[:, self.memory :] = _call_score(self.auxiliary, theta, endog).T
         return scores
@@ -115,7 +116,7 @@ class UserEstimatorFit(AuxiliaryFit):
             raise ValueError(
                 "An own auxiliary estimator cannot skip gaps. Fill them, or use the built-in one."
             )
-        endog = units.restore(data.values)
+        endog = data.for_user(units)
         output = _call_estimator(function, endog.copy())
         moments = _finite(_as_vector(output))
         if hasattr(output, "keys"):
@@ -125,7 +126,7 @@ class UserEstimatorFit(AuxiliaryFit):
 
         count = _block_count(len(endog), len(moments))
         blocks = np.array_split(np.arange(len(endog)), count)
-        outputs = (_call_estimator(function, np.delete(endog, at)) for at in blocks)
+        outputs = (_call_estimator(function, np.delete(endog, at, 0)) for at in blocks)
         without = np.array([_finite(_as_vector(output)) for output in outputs])
         effects = (without.mean(axis=0) - without) * math.sqrt(1 - 1 / len(blocks))
         lengths = np.array([len(block) for block in blocks])
@@ -134,13 +135,17 @@ class UserEstimatorFit(AuxiliaryFit):
         return cls(function, units, names, moments, influence, whitener)
 
     @property
+    def is_users(self) -> bool:
+        return True
+
+    @property
     def block_length(self) -> int:
         """The consecutive times that share one value of the influence."""
         moments, nobs = self.influence.shape
         return math.ceil(nobs / _block_count(nobs, moments))
 
     def moments_of(self, series: Series) -> Array | None:
-        endog = self.units.restore(series.values)
+        endog = series.for_user(self.units)
         return _as_vector(_call_estimator(self.function, endog))
 
     def in_units(self, moments: Array, units: Units) -> Array:

@@ -81,6 +81,8 @@ class LeastSquares:
     ridge : float
         A curvature that is added in every coordinate and never fades, so that the search
         does not follow noisy derivatives along a direction in which the cost is flat.
+    secant : float, optional
+        A fixed length for the secants, for residuals that are rough on a finer scale.
     """
 
     function: Callable[[Array], Residuals | None]
@@ -88,6 +90,7 @@ class LeastSquares:
     upper: Array | float = math.inf
     max_step: float = math.inf
     ridge: float = 0.0
+    secant: float | None = None
 
     def minimise(
         self,
@@ -137,7 +140,7 @@ class LeastSquares:
 
         damping = _FIRST_DAMPING
         for _ in range(maxiter):
-            step = self._step(x, residuals, jacobian, damping)
+            step = self.step(x, residuals, jacobian, damping)
             change = jacobian @ step
             if change @ change < tol * (1 + cost / 10):
                 if fresh:
@@ -173,8 +176,8 @@ class LeastSquares:
 
         A coordinate that can move neither way gets a column of zeros.
         """
-        if rough is None:
-            lengths = np.full(len(x), _FIRST_SECANT)
+        if rough is None or self.secant:
+            lengths = np.full(len(x), self.secant or _FIRST_SECANT)
         else:
             standard_errors = 1 / np.maximum(np.linalg.norm(rough, axis=0), 1)
             lengths = np.maximum(_SECANT_SPAN * standard_errors, _SHORTEST_SECANT)
@@ -194,7 +197,7 @@ class LeastSquares:
                     break
         return jacobian
 
-    def _step(
+    def step(
         self, x: Array, residuals: Array, jacobian: Array, damping: float
     ) -> Array:
         """The damped Gauss-Newton step; a coordinate that meets its bound stays there."""

@@ -140,6 +140,11 @@ class ArmaGarch(Structural):
     def _places(self) -> list[slice]:
         return consecutive(1, self.ar, self.ma, 1, self.p, self.q)
 
+    @property
+    def _coupled(self) -> list[slice]:
+        _, ar, ma, _, alpha, beta = self._places
+        return [ar, ma, slice(alpha.start, beta.stop)]
+
     def _parts(self, values: Array) -> Coefficients:
         """The arrays are views of `values`."""
         constant, ar, ma, omega, alpha, beta = (values[place] for place in self._places)

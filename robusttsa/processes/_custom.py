@@ -1,5 +1,6 @@
 """A user's own simulator."""
 
+import inspect
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
@@ -7,8 +8,9 @@ import numpy as np
 
 from robusttsa._checks import check_count, check_keywords
 from robusttsa._portable import Portable
-from robusttsa._typing import Array
-from robusttsa.processes._structural import Hint, Orders, Structural
+from robusttsa._typing import Array, Seed
+from robusttsa.data._table import read_table
+from robusttsa.processes._structural import BURN_IN, Hint, Orders, Structural
 
 _MOST_PARAMETERS = 40
 
@@ -37,7 +39,9 @@ def read_start(start: Any, bounds: Any) -> tuple[list[str], Array, Array]:
     return names, values, limits
 
 
-def check_within(names: list[str], values: Array, limits: Array) -> None:
+def check_within(
+    names: list[str], values: Array, limits: Array, role: str = "start"
+) -> None:
     inside = (
         (limits[0] <= values)
         & (values <= limits[1])
@@ -47,7 +51,7 @@ def check_within(names: list[str], values: Array, limits: Array) -> None:
     if not inside.all():
         j = int(np.argmin(inside))
         raise ValueError(
-            f"The start {names[j]} = {values[j]:g} is outside its bounds ({limits[0, j]:g}, "
+            f"The {role} {names[j]} = {values[j]:g} is outside its bounds ({limits[0, j]:g}, "
             f"{limits[1, j]:g}). Give a finite value between a low and a higher bound."
         )
 
@@ -59,11 +63,13 @@ class Custom(Structural):
     ----------
     simulate : callable
         ``simulate(params, shocks)`` gets an array in the order of `start`, and standard
-        normal draws of shape (length, n_shocks). It returns a series of that length, in
-        the data's units, and must use no other randomness. The first 1000 values are
-        discarded. NaN or an explosion at a trial value rejects that value.
+        normal draws of shape (length, n_shocks). It returns a series of that length, or
+        a column for each of several, in the data's units, and must use no other
+        randomness. If the model has ``inputs``, they come as a third array with the same
+        rows. The first 1000 rows are discarded. NaN, an explosion or an error at a trial
+        value rejects that value.
     start : mapping
-        Each parameter's name and starting value.
+        Each parameter's name and starting value, which may be rough.
     bounds : mapping, optional
         ``(low, high)`` for the parameters that have bounds; None leaves a side open.
     n_shocks : int
@@ -73,7 +79,7 @@ class Custom(Structural):
 
     def __init__(
         self,
-        simulate: Callable[[Array, Array], Any],
+        simulate: Callable[..., Any],
         start: Mapping[str, float],
         *,
         bounds: Mapping[str, tuple[float | None, float | None]] | None = None,
@@ -110,8 +116,8 @@ class Custom(Structural):
     def _orders(self) -> Orders:
         return Orders(max(len(self._names), 3), 2)
 
-    def _check(self, params: Array) -> None:
-        check_within(self._names, params, self._limits)
+    def _check(self, params: Array, role: str = "start") -> None:
+        check_within(self._names, params, self._limits, role)
 
     def _ranges(self) -> Array:
         return np.asarray(self._limits[1] - self._limits[0])
@@ -125,33 +131,85 @@ class Custom(Structural):
     def _to_free(self, params: Array) -> Array:
         return params / self._sizes
 
-    def _path(self, params: Array, shocks: Array) -> Array:
-        try:
-            with np.errstate(all="ignore"):
-                path = np.asarray(
-                    self._simulate.get()(params.copy(), shocks.copy()), dtype=float
-                )
-        except (OverflowError, FloatingPointError, ZeroDivisionError):
-            return np.full(len(shocks), np.inf)
-        if path.shape not in ((len(shocks),), (len(shocks), 1)):
+    def _call(self, params: Array, shocks: Array, inputs: Array | None) -> Array:
+        """The user's output, with a column for each series."""
+        arguments = [x.copy() for x in (params, shocks, inputs) if x is not None]
+        with np.errstate(all="ignore"):
+            path = np.array(self._simulate.get()(*arguments), dtype=float, order="F")
+        if path.ndim not in (1, 2) or len(path) != len(shocks):
             raise ValueError(
                 f"The simulator returned the wrong length: shape {path.shape} for {len(shocks)} "
-                "rows of shocks. Return one value per row; the burn-in is removed for you."
+                "rows of shocks. Return a row for each, with a column per series; the "
+                "burn-in is removed for you."
             )
-        return path.flatten()
+        return path.reshape(len(shocks), -1)
 
-    def _verify(self, params: Array, shocks: Array) -> None:
-        first, second = (self._path(params, shocks) for _ in range(2))
-        if not np.isfinite(first).all():
+    def _paths(
+        self, params: Array, shocks: Array, inputs: Array | None, outputs: int
+    ) -> Array:
+        """Far from its start a simulator may fail in any way, which rejects that value."""
+        self._simulate.get()
+        try:
+            return self._call(params, shocks, inputs).T
+        except (ArithmeticError, ValueError, LookupError, AssertionError, RuntimeError):
+            return np.full((outputs, len(shocks)), np.inf)
+
+    def _path(self, params: Array, shocks: Array) -> Array:
+        return np.squeeze(self._call(params, shocks, None))
+
+    def _verify(
+        self, params: Array, shocks: Array, inputs: Array | None, outputs: int
+    ) -> None:
+        """Let the simulator's errors at its start through, and check what it returns."""
+        self._check_arguments(inputs is not None)
+        try:
+            first, second = (self._call(params, shocks, inputs) for _ in range(2))
+        except ArithmeticError:  # it explodes here, and perhaps not nearby
+            return
+        if first.shape[1] != outputs:
             raise ValueError(
-                f"The simulator returned NaN or infinity at the starting values {params}. "
-                "Correct it, or start where the process is stable."
+                f"The simulator returned {first.shape[1]} series, and endog has {outputs}. "
+                "Return a column for each series."
             )
-        if not np.array_equal(first, second):
+        if not np.array_equal(first, second, equal_nan=True):
             raise ValueError(
                 "The simulator gave different output for the same draws. Take all its "
                 "randomness from shocks, and raise n_shocks if it needs more."
             )
+
+    def _check_arguments(self, has_inputs: bool) -> None:
+        try:
+            signature = inspect.signature(self._simulate.get())
+        except ValueError:  # a compiled function may have none
+            return
+        arguments = (
+            ["params", "shocks", "inputs"] if has_inputs else ["params", "shocks"]
+        )
+        try:
+            signature.bind(*arguments)
+        except TypeError:
+            raise TypeError(
+                f"The simulator must take the arguments ({', '.join(arguments)}). It gets a "
+                "third one if and only if you pass inputs."
+            ) from None
+
+    def simulate(
+        self, params: Any, nobs: int, rng: Seed = None, *, inputs: Any = None
+    ) -> Array:
+        """Draw `nobs` rows; `params` follows `param_names`, or maps them to values.
+
+        `inputs` holds a row for each, if the simulator takes any.
+        """
+        self._check_arguments(inputs is not None)
+        if inputs is None:
+            return super().simulate(params, nobs, rng)
+        driving = read_table(inputs, "inputs").values
+        if len(driving) != nobs or not np.isfinite(driving).all():
+            raise ValueError(f"inputs must have {nobs} rows, with no missing value.")
+        driving = np.pad(driving, ((BURN_IN, 0), (0, 0)), mode="edge")
+        shocks = np.random.default_rng(rng).standard_normal((len(driving), self._count))
+        path = self._call(self._read(params), shocks, driving)[BURN_IN:]
+        return path[:, 0] if path.shape[1] == 1 else path
 
     def _starts(self, hint: Hint) -> Iterator[Array]:
         yield self._to_free(self._start)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from robusttsa._checks import check_count
+from robusttsa._checks import check_count, check_keywords, check_number
 from robusttsa._memory import check_memory
 from robusttsa._typing import Array, Seed
 
@@ -22,6 +22,24 @@ def read_params(given: Any, names: list[str], role: str) -> Array:
     values = np.array([] if isinstance(given, Mapping) else given, float, ndmin=1)
     if values.shape != (len(names),) or not np.isfinite(values).all():
         raise ValueError(f"{role} must hold one finite value each for {names}.")
+    return values
+
+
+def read_fixed(fixed: Any, names: list[str]) -> Array:
+    """A value for each parameter; NaN for the free ones."""
+    values = np.full(len(names), np.nan)
+    if fixed is None:
+        return values
+    if not isinstance(fixed, Mapping | pd.Series):
+        raise TypeError(
+            f"fixed must map names to values, such as {{{names[-1]!r}: 0.1}}. "
+            f"The names are {names}."
+        )
+    check_keywords(fixed.keys(), names, "fixed", ValueError)
+    for name, value in fixed.items():
+        values[names.index(str(name))] = check_number(
+            f"fixed[{name!r}]", value, -np.inf, np.inf
+        )
     return values
 
 

@@ -69,6 +69,17 @@ class Structural(Process):
     @abstractmethod
     def _path(self, params: Array, shocks: Array) -> Array: ...
 
+    def _paths(
+        self, params: Array, shocks: Array, inputs: Array | None, outputs: int
+    ) -> Array:
+        """A new array with a row for each output; a built-in process has one, and no inputs."""
+        return self._path(params, shocks)[None]
+
+    @property
+    def _coupled(self) -> list[slice]:
+        """The groups of parameters that share their free coordinates."""
+        return []
+
     @abstractmethod
     def _starts(self, hint: Hint) -> Iterator[Array]:
         """Candidate starting values, in free coordinates."""

@@ -1,13 +1,12 @@
 """RobustARCH's arguments on the distribution and on fixed parameters."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
-from robusttsa._checks import check_choice, check_keywords, check_number
+from robusttsa._checks import check_choice, check_number
 from robusttsa._typing import Array
 from robusttsa.processes._distribution import Distribution
 from robusttsa.processes._mean import ArmaMean
@@ -61,24 +60,6 @@ def read_reference(dist: str, df: Any, centring: str) -> ReferenceModel:
     if dist != "t":
         raise ValueError("df belongs to dist='t'. Pass that too, or omit df.")
     return ReferenceModel(StudentT(1 / check_number("df", df, *_DF_RANGE)))
-
-
-def read_fixed(fixed: Any, names: list[str]) -> Array:
-    """A value for each parameter; NaN for the free ones."""
-    values = np.full(len(names), np.nan)
-    if fixed is None:
-        return values
-    if not isinstance(fixed, Mapping | pd.Series):
-        raise TypeError(
-            f"fixed must map names to values, such as {{{names[-1]!r}: 0.1}}. "
-            f"The names are {names}."
-        )
-    check_keywords(fixed.keys(), names, "fixed", ValueError)
-    for name, value in fixed.items():
-        values[names.index(str(name))] = check_number(
-            f"fixed[{name!r}]", value, -np.inf, np.inf
-        )
-    return values
 
 
 def _refuse_outside(names: Iterable[str], is_outside: np.ndarray) -> None:

@@ -24,6 +24,7 @@ from robusttsa.data._sample import Sample, read_sample
 from robusttsa.data._time import as_series
 from robusttsa.processes._conditional import ConditionalModel
 from robusttsa.processes._mean import ArmaMean
+from robusttsa.processes._process import read_fixed
 from robusttsa.processes._variance import Variance
 from robusttsa.volatility import _arguments, _estimator
 from robusttsa.volatility._built_in import BuiltInDynamics
@@ -229,7 +230,7 @@ class RobustARCH(RobustModel):
         """Give the coefficients and the distribution their fixed values."""
         names = self._term_names
         shape_names = self._reference.distribution.shape_names
-        values = _arguments.read_fixed(
+        values = read_fixed(
             fixed, [*names, *shape_names] if self._reference.estimated else names
         )
         self._fixed, shape = np.split(values, [len(names)])

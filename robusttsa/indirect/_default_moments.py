@@ -1,0 +1,72 @@
+"""The default moments of the processes that an AR-GARCH score does not describe."""
+
+import math
+from dataclasses import replace
+from typing import NamedTuple
+
+from robusttsa.indirect._features import GeneralMoments, Product
+from robusttsa.processes._custom import Custom
+from robusttsa.processes._nonlinear import SV, Vasicek
+from robusttsa.processes._structural import Structural
+
+_ROWS_PER_MOMENT = 12
+_SPARE_MOMENTS = 4  # beyond the parameters, however short the sample
+# The metric of the truncation settles quickly if c is this many times its bound.
+_TUNING_MARGIN = 1.5
+_FEWEST_LAGS = 3
+_FEWEST_VECTOR_LAGS = 2
+
+
+class Budget(NamedTuple):
+    """The series, and what limits the number of their moments."""
+
+    labels: tuple[str, ...]
+    outputs: int
+    nobs: int
+    parameters: int
+    tuning: float | None = None
+
+    def first(self, optional: list[Product], besides: int) -> list[Product]:
+        """As many of the `optional` moments as fit in beside that many others."""
+        most = max(self.nobs / _ROWS_PER_MOMENT, self.parameters + _SPARE_MOMENTS)
+        if self.tuning is not None:
+            most = min(most, (self.tuning / _TUNING_MARGIN) ** 2)
+        most = max(most, self.parameters)
+        return optional[: max(int(most) - besides, 0)]
+
+    @property
+    def lags(self) -> int:
+        """Enough for the linear moments alone to identify a linear process."""
+        if len(self.labels) == 1:
+            return max(self.parameters, _FEWEST_LAGS)
+        per_lag = self.outputs * len(self.labels)
+        return max(math.floor(self.parameters / per_lag), _FEWEST_VECTOR_LAGS)
+
+
+def default_moments(process: Structural, budget: Budget) -> GeneralMoments | None:
+    """None if the process has an AR-GARCH score of its own orders."""
+    if isinstance(process, Vasicek):
+        moments = GeneralMoments(budget.labels, 1, lags=1, changes=True)
+        products = moments.of_diffusion()
+    elif isinstance(process, SV):
+        moments = GeneralMoments(budget.labels, 1, lags=0)
+        products = moments.moments_of_shocks()
+        products += budget.first(moments.of_volatility(), len(products))
+    elif isinstance(process, Custom):
+        moments = GeneralMoments(budget.labels, budget.outputs, budget.lags)
+        products = moments.linear()
+        products += budget.first(moments.nonlinear(), len(products))
+    else:
+        return None
+    return replace(moments, products=tuple(products))
+
+
+def beside_autoregressions(
+    budget: Budget, lags: int, count: int
+) -> GeneralMoments | None:
+    """For a user's process: what the `count` parameters of its autoregressions miss."""
+    moments = GeneralMoments(budget.labels, 1, lags)
+    optional = moments.nonlinear()
+    # The autoregressions ignore large shocks, whose moments a jump process needs.
+    products = budget.first([*moments.moments_of_shocks(), *optional], count)
+    return replace(moments, products=tuple(products)) if products else None

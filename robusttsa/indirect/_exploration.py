@@ -1,0 +1,223 @@
+"""Finding where a user's simulator resembles the data, from a rough start.
+
+This runs on a short simulation, and only has to end in the right valley.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy import optimize, special
+from scipy.stats import qmc
+
+from robusttsa._typing import Array
+from robusttsa.indirect._matching import AuxiliaryFit, MomentsOf
+from robusttsa.indirect._series import Series
+from robusttsa.indirect._simulator import Simulator
+from robusttsa.numerics._least_squares import LeastSquares, Residuals, cost_of
+
+SHORT_LENGTH = 4000
+
+# The coordinates are logarithmic. A search may move this far from its start, which is a
+# factor of 1e13, and stays this far from saturation near a bound.
+_FARTHEST = 30.0
+_SATURATED = 7.0
+# An unbounded parameter is on a linear scale within this share of its start from zero.
+_LINEAR_SHARE = 0.2
+_SECANT = 0.1  # long enough to bridge the steps and the noise of a rough simulator
+_LONGEST_STEP = 1.5
+_MAXITER = 30
+_TOLERANCE = 0.1
+
+_TAILS = (0.1, 0.5, 0.9)
+# A persistent series' location and spread differ from a simulation's by chance. They
+# count from this many spreads, or this logarithm of a factor, and then by this weight.
+_ALLOWANCE = 0.4
+_SCALE_WEIGHT = 30.0
+# Longer residuals count by their logarithm, so that the scale's can outweigh them.
+_LONG_RESIDUALS = 30.0
+_TINY = 1e-12
+
+_POPULATION = 8  # for each parameter
+_GENERATIONS = 25
+
+
+class End(NamedTuple):
+    """Where a descent ended, in free coordinates."""
+
+    free: Array
+    cost: float
+
+
+@dataclass(frozen=True)
+class OpenCoordinates:
+    """Logarithms of the distances to the bounds, or of the size where there are none."""
+
+    lower: Array
+    upper: Array
+
+    def _by_bounds(self, both: Array, low: Array, high: Array, none: Array) -> Array:
+        has_low, has_high = np.isfinite(self.lower), np.isfinite(self.upper)
+        return np.select(
+            [has_low & has_high, has_low, has_high], [both, low, high], none
+        )
+
+    def from_free(self, free: Array) -> Array:
+        """A start on a bound moves inside by a share of its size."""
+        margin = _LINEAR_SHARE * np.minimum(self.upper - self.lower, 1)
+        with np.errstate(invalid="ignore"):
+            low = np.log(np.where(free > self.lower, free - self.lower, margin))
+            high = -np.log(np.where(free < self.upper, self.upper - free, margin))
+            none = np.arcsinh(free / _LINEAR_SHARE)
+            return self._by_bounds(low + high, low, high, none)
+
+    def to_free(self, point: Array) -> Array:
+        with np.errstate(invalid="ignore", over="ignore"):
+            both = self.lower + (self.upper - self.lower) * special.expit(point)
+            low = self.lower + np.exp(point)
+            high = self.upper - np.exp(-point)
+            free = self._by_bounds(both, low, high, _LINEAR_SHARE * np.sinh(point))
+        return np.clip(free, self.lower, self.upper)
+
+    @property
+    def is_enclosed(self) -> np.ndarray:
+        return np.isfinite(self.upper - self.lower)
+
+
+def _scale_moments(series: Series, outputs: int) -> Array:
+    """Each output's median, and the spreads of its values and of its changes, as rows."""
+    rows = series.columns()[:outputs]
+    changes = np.diff(rows)
+    if series.present is not None:
+        changes = changes[:, series.present[1:] & series.present[:-1]]
+        rows = rows[:, series.present]
+    low, median, high = np.quantile(rows, _TAILS, axis=1)
+    change = np.quantile(np.abs(changes), _TAILS[-1], axis=1)
+    return np.array([median, high - low, change])
+
+
+@dataclass
+class Exploration:
+    """Descents on the `auxiliary` moments of a short simulation, and on its scale.
+
+    A bounded moment is flat where the simulation is far from the data. The logarithm of a
+    spread is not, so it leads the way back.
+    """
+
+    auxiliary: AuxiliaryFit
+    data: Series
+    simulator: Simulator
+    start: Array
+
+    @cached_property
+    def _coordinates(self) -> OpenCoordinates:
+        return OpenCoordinates(*self.simulator.space.box)
+
+    @cached_property
+    def _centre(self) -> Array:
+        return self._coordinates.from_free(self.start)
+
+    @cached_property
+    def _limits(self) -> Array:
+        centre = self._centre
+        enclosed = [
+            np.minimum(centre, 0) - _SATURATED,
+            np.maximum(centre, 0) + _SATURATED,
+        ]
+        open_ = [centre - _FARTHEST, centre + _FARTHEST]
+        return np.where(self._coordinates.is_enclosed, enclosed, open_)
+
+    @cached_property
+    def _moments_of(self) -> MomentsOf:
+        return self.auxiliary.for_search(self.data, self.simulator)
+
+    @cached_property
+    def _data_scales(self) -> Array:
+        return _scale_moments(self.data, self.simulator.outputs)
+
+    @cached_property
+    def noise(self) -> float:
+        """The error of a moment's misfit here, in the data's standard errors."""
+        return math.hypot(1, self.simulator.noise(self.data))
+
+    def _scale_misfit(self, series: Series) -> Array:
+        goal = self._data_scales
+        found = _scale_moments(series, self.simulator.outputs)
+        # Most values of a count can be equal, which leaves a spread of zero.
+        spreads = np.where(goal[1:] > 0, goal[1:], np.inf)
+        with np.errstate(all="ignore"):
+            location = np.arcsinh((found[0] - goal[0]) / spreads[0])
+            ratios = np.where(goal[1:] > 0, found[1:] / spreads, 1)
+        misfit = np.append(location, np.log(ratios + _TINY))
+        return _SCALE_WEIGHT * (misfit - misfit.clip(-_ALLOWANCE, _ALLOWANCE))
+
+    def _scale_residuals(self, point: Array) -> Residuals | None:
+        series = self.simulator.simulate(self._coordinates.to_free(point))
+        return None if series is None else Residuals(self._scale_misfit(series))
+
+    def _residuals(self, point: Array) -> Residuals | None:
+        series = self.simulator.simulate(self._coordinates.to_free(point))
+        if series is None or (implied := self._moments_of(series)) is None:
+            return None
+        with np.errstate(all="ignore"):
+            misfit = self.auxiliary.whitener @ (implied - self.auxiliary.moments)
+            excess = np.linalg.norm(misfit) / self.noise / _LONG_RESIDUALS + _TINY
+            misfit *= np.arcsinh(excess) / excess / self.noise
+        return Residuals(np.append(misfit, self._scale_misfit(series)))
+
+    def _cost(self, point: Array) -> float:
+        return cost_of(self._residuals(point))
+
+    def rank(self, free: Array) -> tuple[float, float]:
+        """What to sort starts by: their cost or, if they have none, that of their scale."""
+        point = self._coordinates.from_free(free)
+        cost = self._cost(point)
+        return cost, (
+            cost if cost < math.inf else cost_of(self._scale_residuals(point))
+        )
+
+    def _spread(self, count: int, width: float, seed: int) -> Array:
+        """Sobol points within `width` of the start, and across any finite bounds."""
+        centre = self._centre
+        is_enclosed = self._coordinates.is_enclosed
+        low = np.where(is_enclosed, np.minimum(centre, 0), centre) - width
+        high = np.where(is_enclosed, np.maximum(centre, 0), centre) + width
+        sobol = qmc.Sobol(len(centre), seed=seed)
+        unit_cube = sobol.random_base2(math.ceil(math.log2(count)))
+        return np.asarray((low + (high - low) * unit_cube).clip(*self._limits))
+
+    def candidates(self, count: int, width: float, seed: int) -> list[Array]:
+        """At least `count` starts, in free coordinates."""
+        return list(map(self._coordinates.to_free, self._spread(count, width, seed)))
+
+    def descend(self, free: Array) -> End:
+        """First to the data's scale, and then to their moments."""
+        point = np.clip(self._coordinates.from_free(free), *self._limits)
+        cost = math.inf
+        for function in (self._scale_residuals, self._residuals):
+            residuals = function(point)
+            cost = cost_of(residuals)
+            if 0 < cost < math.inf:
+                search = LeastSquares(
+                    function, *self._limits, _LONGEST_STEP, ridge=1.0, secant=_SECANT
+                )
+                point, _, _, cost, _ = search.minimise(
+                    point, _MAXITER, _TOLERANCE, residuals
+                )
+        return End(self._coordinates.to_free(point), cost)
+
+    def evolve(self, width: float, seed: int) -> End:
+        """Differential evolution (Storn and Price 1997), where descents keep failing."""
+        population = self._spread(_POPULATION * len(self.start), width, seed)
+        with np.errstate(all="ignore"):  # the spread of costs that may be infinite
+            found = optimize.differential_evolution(
+                self._cost,
+                self._limits.T,
+                maxiter=_GENERATIONS,
+                init=population,
+                polish=False,
+                seed=seed,
+            )
+        return self.descend(self._coordinates.to_free(found.x))

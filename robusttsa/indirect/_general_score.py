@@ -1,0 +1,193 @@
+"""The score whose moments are products of features, with its regressions fitted to the data."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import compress
+from typing import NamedTuple
+
+import numpy as np
+
+from robusttsa import _kernels
+from robusttsa._typing import Array, BoolArray
+from robusttsa.indirect._features import SHAPES, Feature, GeneralMoments, Product, lag
+from robusttsa.indirect._scores import Score
+from robusttsa.indirect._series import Series
+from robusttsa.numerics._scatter import centre_and_spread
+
+_MAD_TO_SD = 1.4826
+# Any coefficients serve, if data and simulation share them. So the regressions are rough:
+# a few rounds of weights that fall beyond these many standard deviations.
+_ROUNDS = 5
+_FAR_VALUE = 8.0
+_FAR_RESIDUAL = 3.0
+_ONE_SD = 0.68  # the share of normal residuals within it
+_RANK_TOLERANCE = 1e-8
+_LEAST_SCALE = 1e-9
+_LEAST_NEW = 1e-4  # of a moment's length; the whitener's ridge is about the square
+
+
+class Fitted(NamedTuple):
+    """What the data give the features, with a row for each series or for each output.
+
+    The slopes have a column for each feature of the table.
+    """
+
+    centres: Array
+    units: Array
+    knots: Array
+    mean_slopes: Array
+    resid_scales: Array
+    mean_sizes: Array
+    size_slopes: Array
+
+
+def _resid_scale(resid: Array) -> float:
+    """Exact fits do not count, as those of the zeros among counts."""
+    sizes = np.abs(resid)
+    sizes = sizes[sizes > _LEAST_SCALE]
+    if not len(sizes):
+        raise ValueError(
+            "A series is an exact function of the past or of the others, so its moments do "
+            "not vary. Leave it out, or give the process a measurement error."
+        )
+    return float(np.quantile(sizes, _ONE_SD))
+
+
+def _least_squares(x: Array, y: Array) -> Array:
+    return np.asarray(np.linalg.lstsq(x.T, y, rcond=_RANK_TOLERANCE)[0])
+
+
+def _rough_regression(x: Array, y: Array) -> Array:
+    farthest = np.maximum(np.abs(x).max(axis=0), np.abs(y))
+    of_rows = np.maximum(farthest / _FAR_VALUE, 1) ** -2.0
+    weights = of_rows
+    for _ in range(_ROUNDS):
+        slopes = _least_squares(x * weights, y * weights)
+        resid = y - slopes @ x
+        weights = of_rows / np.maximum(
+            np.abs(resid) / (_FAR_RESIDUAL * _resid_scale(resid)), 1
+        )
+    return slopes
+
+
+def _is_new(scores: Array) -> BoolArray:
+    """Mark the rows that no earlier ones determine, as they can where values are tied."""
+    columns = np.vstack([np.ones(scores.shape[1]), scores])
+    columns /= np.abs(columns).max(axis=0)
+    is_new = np.ones(len(columns), bool)
+    basis = np.empty((0, columns.shape[1]))
+    for j, column in enumerate(columns):
+        rest = column - basis @ column @ basis
+        length = np.linalg.norm(rest)
+        is_new[j] = length > _LEAST_NEW * np.linalg.norm(column)
+        if is_new[j]:
+            basis = np.vstack([basis, rest / length])
+    return is_new[1:]
+
+
+def _partners(feature: Feature, products: Iterable[Product]) -> list[Feature]:
+    """The features of the past whose products with this one are matched."""
+    partners = (b for a, b in products if a == feature and b.name != feature.name)
+    return list(dict.fromkeys(partners))
+
+
+@dataclass
+class GeneralScore(Score):
+    """It has no theta to solve for, since the `fitted` coefficients are held."""
+
+    moments: GeneralMoments
+    fitted: Fitted
+
+    def __post_init__(self) -> None:
+        self.memory = self.moments.lags
+        self.weighs_by_model = not self.moments.changes
+
+    def __str__(self) -> str:
+        return f"{len(self.names)} general moments"
+
+    @cached_property
+    def _names(self) -> list[str]:
+        return self.moments.names
+
+    @property
+    def names(self) -> list[str]:
+        return self._names
+
+    @cached_property
+    def _rows(self) -> dict[Feature, int]:
+        return {feature: row for row, feature in enumerate(self.moments.table)}
+
+    @cached_property
+    def _pairs(self) -> np.ndarray:
+        rows = [[self._rows[x] for x in product] for product in self.moments.products]
+        return np.array(rows, np.intp)
+
+    def _kernel(self, pairs: np.ndarray, series: Series) -> _kernels.GeneralScore:
+        fitted = self.fitted
+        wanted = fitted.mean_slopes.any(axis=0) | fitted.size_slopes.any(axis=0)
+        wanted[pairs] = True
+        return _kernels.GeneralScore(
+            series, pairs, wanted.view(np.uint8), self.memory, fitted, SHAPES
+        )
+
+    def kernel(self, theta: Array, series: Series) -> _kernels.BlockScore:
+        return self._kernel(self._pairs, series)
+
+    def features(self, features: list[Feature], series: Series) -> Array:
+        """A row for each."""
+        pairs = np.array([[self._rows[x], 0] for x in features], np.intp)
+        values = np.empty((len(pairs), len(series.values)))
+        self._kernel(pairs, series).evaluate(values)
+        return values
+
+    @classmethod
+    def of(cls, moments: GeneralMoments, data: Series) -> "GeneralScore":
+        data.check_usable(moments.lags, len(moments.products))
+        used = data.usable(moments.lags) > 0
+        columns = data.columns()[:, used]
+        centres, spreads = centre_and_spread(columns.T)
+        units = np.where(spreads > 0, _MAD_TO_SD * spreads, 1)
+        quantiles = np.quantile(columns, SHAPES.bump_quantiles, axis=1)
+        shape = (moments.outputs, len(moments.table))
+        fitted = Fitted(
+            centres,
+            units,
+            knots=np.ascontiguousarray(((quantiles - centres) / units).T),
+            mean_slopes=np.zeros(shape),
+            resid_scales=np.ones(moments.outputs),
+            mean_sizes=np.zeros(moments.outputs),
+            size_slopes=np.zeros(shape),
+        )
+        score = cls(moments, fitted)
+        for output in range(moments.outputs):
+            score._fit_mean(output, data, used)
+            score._fit_size(output, data, used)
+        is_new = _is_new(score.evaluate(np.empty(0), data)[:, used])
+        products = tuple(compress(moments.products, is_new))
+        return cls(replace(moments, products=products), fitted)
+
+    def _fit_mean(self, output: int, data: Series, used: BoolArray) -> None:
+        slopes = self.fitted.mean_slopes[output]
+        if self.moments.changes:
+            slopes[self._rows[Feature(lag(0), output)]] = 1
+        else:
+            # The lags count even if an autoregression beside this score matches them.
+            products = [*self.moments.linear(), *self.moments.products]
+            regressors = _partners(Feature("resid", output), products)
+            y, *x = self.features([Feature("level", output), *regressors], data)[
+                :, used
+            ]
+            slopes[[self._rows[x] for x in regressors]] = _rough_regression(
+                np.array(x), y
+            )
+        (resids,) = self.features([Feature("shock", output)], data)
+        self.fitted.resid_scales[output] = _resid_scale(resids[used])
+
+    def _fit_size(self, output: int, data: Series, used: BoolArray) -> None:
+        size = Feature("size", output)
+        self.fitted.mean_sizes[output] = self.features([size], data)[0, used].mean()
+        if regressors := _partners(size, self.moments.products):
+            y, *x = self.features([size, *regressors], data)[:, used]
+            rows = [self._rows[x] for x in regressors]
+            self.fitted.size_slopes[output, rows] = _least_squares(np.array(x), y)

@@ -1,0 +1,68 @@
+"""Telling a series' disturbances from the jumps and regimes of its own process."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from robusttsa._typing import Array, BoolArray
+from robusttsa.disturbances._kinds import Disturbances, Kind
+from robusttsa.indirect._data import WorkingData
+from robusttsa.indirect._simulator import Simulator
+
+# Simulated samples to screen, of which a long series needs fewer.
+_SAMPLES = 10
+_MOST_SCREENED = 50_000
+_STREAM = 3  # of draws, besides the simulator's own
+# A simulated surprise is like one in the data if it has at least this share of its size.
+_ALIKE = 0.5
+# A surprise is a disturbance if the process gives under this share of the data's like it,
+# which is a false discovery rate (Benjamini and Hochberg 1995).
+_FALSE_DISCOVERIES = 0.2
+
+
+def _sizes(data: WorkingData) -> tuple[Array, BoolArray]:
+    """The disturbances' sizes, and whether each lasts."""
+    found = data.disturbances
+    errors = data.errors()[found.times] - found.estimates
+    sizes = np.where(found.kinds == Kind.ADDITIVE, errors, found.estimates)
+    return np.abs(sizes), found.kinds == Kind.LEVEL_SHIFT
+
+
+def _count_from(limits: Array, sizes: Array) -> Array:
+    """How many `sizes` reach each limit."""
+    return len(sizes) - np.searchsorted(np.sort(sizes), limits)
+
+
+def _beyond_process(data: WorkingData, samples: list[WorkingData]) -> Disturbances:
+    sizes, lasts = _sizes(data)
+    simulated, simulated_lasts = map(
+        np.concatenate, zip(*map(_sizes, samples), strict=True)
+    )
+    is_beyond = np.zeros(len(sizes), bool)
+    for lasting in (False, True):
+        among = sizes[lasts == lasting]
+        alike = _count_from(_ALIKE * among, simulated[simulated_lasts == lasting])
+        rates = alike / len(samples) / _count_from(among, among)
+        is_beyond[lasts == lasting] = rates < _FALSE_DISCOVERIES
+    found = data.disturbances
+    return found if is_beyond.all() else replace(found.where(is_beyond), rivals=())
+
+
+def without_own_surprises(
+    data: WorkingData, simulator: Simulator, own: Array
+) -> WorkingData:
+    """The data with only those disturbances that the process at `own` does not give."""
+    rng = np.random.default_rng([simulator.seed, _STREAM])
+    length = len(data.errors())
+    samples = []
+    for _ in range(min(_SAMPLES, _MOST_SCREENED // length + 1)):
+        path = simulator.draw(own, length, rng)
+        try:
+            sample = data.with_series(path, simulator.units, has_level=False)
+            samples.append(sample.prepared(robust=True, screened=True, rng=rng))
+        except ValueError:  # a path that is stuck, or explodes, has nothing to show
+            continue
+    if not samples:
+        return data
+    by_series = zip(data.each_series, *(x.each_series for x in samples), strict=True)
+    return data.keeping([_beyond_process(part, rest) for part, *rest in by_series])

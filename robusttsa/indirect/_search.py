@@ -1,0 +1,203 @@
+"""The search for the least distance from several starts, and whether they agree."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from robusttsa._typing import Array
+from robusttsa.indirect._distance import TOLERANCE, Match, MinimumDistance
+from robusttsa.indirect._exploration import SHORT_LENGTH, End, Exploration
+from robusttsa.indirect._series import Series
+from robusttsa.indirect._simulator import Simulator
+from robusttsa.inference._bootstrap import run_all
+from robusttsa.processes._custom import Custom
+
+# Two minima are one if no parameter differs by more than this many standard errors.
+_SAME = 5.0
+# The data cannot choose between minima whose costs differ by less: chi-square's 95% point.
+_AS_GOOD = 3.84
+# A search that did not converge must beat one that did by more than this.
+_UNCONVERGED_HANDICAP = 1e-3
+# So many starts must agree on a cost that could be a chi-square's, and on any other.
+_ENOUGH = 2
+_ENOUGH_FOR_MISFIT = 3
+
+_MOST_GUESSES = 4
+_CONFIRMING_TOLERANCE = 0.1  # in squared standard errors
+
+# Each round of a user's simulator spreads starts this far, as the logarithm of a factor.
+_WIDTHS = (2.0, 2.0, 4.0, 4.0)
+_CANDIDATES = 10  # for each parameter, in a round
+_MOST_CANDIDATES = 128
+_DESCENTS = 3  # in a round
+# An end is worth a descent on the long simulation within this much of the best one.
+_PROMISING_COST = 15.0
+_PROMISING_FACTOR = 1.5
+
+
+@dataclass(eq=False)
+class _Basin:
+    """A minimum, and the number of starts that led to it."""
+
+    match: Match
+    standard_errors: Array
+    starts: int = 1
+
+    @property
+    def cost(self) -> float:
+        return self.match.cost + (0 if self.match.converged else _UNCONVERGED_HANDICAP)
+
+    def holds(self, free: Array, noise: float = 1.0) -> bool:
+        gaps = np.abs(free - self.match.free)
+        return bool((gaps <= _SAME * noise * self.standard_errors).all())
+
+
+@dataclass
+class _Basins:
+    """The distinct minima found so far, the best first."""
+
+    distance: MinimumDistance
+    found: list[_Basin] = field(default_factory=list)
+
+    def count_in(self, free: Array, noise: float = 1.0) -> bool:
+        """Count a start for the basin that holds this point, if there is one."""
+        for basin in self.found:
+            if basin.match.converged and basin.holds(free, noise):
+                basin.starts += 1
+                return True
+        return False
+
+    def add(self, match: Match | None) -> None:
+        if match is None:
+            return
+        new = _Basin(match, self.distance.standard_errors(match))
+        for old in self.found:
+            best, other = sorted((old, new), key=lambda basin: basin.cost)
+            if best.holds(other.match.free):
+                self.found.remove(old)
+                new = _Basin(best.match, best.standard_errors, old.starts + 1)
+                break
+        self.found.append(new)
+        self.found.sort(key=lambda basin: basin.cost)
+
+    @property
+    def is_settled(self) -> bool:
+        if not self.found:
+            return False
+        match = self.found[0].match
+        enough = _ENOUGH if match.is_plausible else _ENOUGH_FOR_MISFIT
+        return match.converged and self.found[0].starts >= enough
+
+    def verdict(self, start: Array) -> Match:
+        """The best minimum, marked if one start alone found it or another is as good."""
+        if not self.found:
+            raise ValueError(
+                "At every start that was tried, the simulation explodes, returns NaN, or is "
+                "so unlike the data that the auxiliary model fails on it. Correct the "
+                "simulator, or choose starting values nearer to the data."
+            )
+        best = self.found[0]
+        equals = [x for x in self.found if x.cost < best.cost + _AS_GOOD]
+        # The sign of a standard deviation is arbitrary, so mirror images are no rivals.
+        sizes = np.abs(best.match.free)
+        mirrors = [
+            x for x in equals if x.holds(np.copysign(sizes, x.match.free)) or x is best
+        ]
+        chosen = min(mirrors, key=lambda x: np.sum(x.match.free * start < 0))
+        rivals = [x for x in equals if x not in mirrors and x.match.converged]
+        return chosen.match._replace(
+            is_confirmed=sum(x.starts for x in mirrors) >= _ENOUGH,
+            rival=rivals[0].match.free if rivals else None,
+        )
+
+
+@dataclass(frozen=True)
+class Search:
+    """Where to start, and how hard to try.
+
+    A refit of a bootstrap sample starts at the estimate, and is not `thorough`.
+    """
+
+    starts: list[Array]
+    maxiter: int
+    thorough: bool = True
+    n_jobs: int | None = None
+
+    def minimise(
+        self,
+        distance: MinimumDistance,
+        data: Series,
+        simulator: Simulator,
+        tol: float = TOLERANCE,
+    ) -> Match:
+        basins = _Basins(distance)
+        if not self.thorough:
+            basins.add(distance.descend(self.starts[0], self.maxiter, tol))
+            return basins.verdict(self.starts[0])._replace(is_confirmed=True)
+        if isinstance(simulator.process, Custom):
+            short = simulator.with_length(min(SHORT_LENGTH, simulator.length))
+            exploration = Exploration(distance.auxiliary, data, short, self.starts[0])
+            self._explore(exploration, basins, tol)
+        else:
+            self._try_guesses(basins, tol)
+        return basins.verdict(self.starts[0])
+
+    def _guesses(self, basins: _Basins) -> Iterator[Array]:
+        """The best starts and, if they do not settle it, points around the best minimum."""
+        distance = basins.distance
+        starts = [np.clip(start, *distance.box) for start in self.starts]
+        if len(starts) > 1:
+            starts.sort(key=distance.cost)
+        yield from starts[:_MOST_GUESSES]
+        if basins.found:
+            best = basins.found[0]
+            signs = (-1.0) ** np.arange(len(best.match.free))
+            away = signs * np.minimum(2 * _SAME * best.standard_errors, 0.5)
+            yield np.clip(best.match.free + away, *distance.box)
+            yield np.clip(best.match.free - away, *distance.box)
+
+    def _try_guesses(self, basins: _Basins, tol: float) -> None:
+        """A built-in process has good starts, which it derives from the data."""
+        distance = basins.distance
+        for start in self._guesses(basins):
+            if basins.found:
+                best = basins.found[0].match
+                rough = distance.descend(
+                    start, self.maxiter, _CONFIRMING_TOLERANCE, like=best
+                )
+                if rough is None:
+                    continue
+                is_no_better = rough.cost > best.cost - _CONFIRMING_TOLERANCE
+                if not (is_no_better and basins.count_in(rough.free)):
+                    basins.add(distance.descend(rough.free, self.maxiter, tol, rough))
+            else:
+                basins.add(distance.descend(start, self.maxiter, tol))
+            if basins.is_settled:
+                return
+
+    def _rounds(self, exploration: Exploration) -> Iterator[list[End]]:
+        count = min(_CANDIDATES * len(self.starts[0]), _MOST_CANDIDATES)
+        for seed, width in enumerate(_WIDTHS):
+            candidates = exploration.candidates(count, width, seed)
+            ranks = run_all(exploration.rank, candidates, self.n_jobs)
+            order = sorted(range(len(ranks)), key=ranks.__getitem__)
+            starts = [candidates[i] for i in order[:_DESCENTS]]
+            if not seed:
+                starts += self.starts
+            yield run_all(exploration.descend, starts, self.n_jobs)
+        yield [exploration.evolve(_WIDTHS[-1], seed=len(_WIDTHS))]
+
+    def _explore(self, exploration: Exploration, basins: _Basins, tol: float) -> None:
+        """A user's start may be far off, so descents begin all around it."""
+        least = math.inf
+        for ends in self._rounds(exploration):
+            for end in sorted(ends, key=lambda end: end.cost):
+                least = min(least, end.cost)
+                if not end.cost < _PROMISING_FACTOR * least + _PROMISING_COST:
+                    break
+                if not basins.count_in(end.free, exploration.noise):
+                    basins.add(basins.distance.descend(end.free, self.maxiter, tol))
+            if basins.is_settled:
+                return
