@@ -25,6 +25,7 @@ if TYPE_CHECKING:
         RobustEMMResults,
         RobustIndirect,
         RobustIndirectResults,
+        WaveletMoments,
     )
     from robusttsa.inference._tests import tuning_for_level_bias
     from robusttsa.regression import MMRLM, MMRLMResults
@@ -58,6 +59,7 @@ _HOMES = {
         "RobustEMMResults",
         "RobustIndirect",
         "RobustIndirectResults",
+        "WaveletMoments",
     ),
     "inference._tests": ("tuning_for_level_bias",),
     "regression": ("MMRLM", "MMRLMResults"),
@@ -97,6 +99,7 @@ __all__ = [
     "RobustIndirect",
     "RobustIndirectResults",
     "RollingARCHResults",
+    "WaveletMoments",
     "WaveletVariance",
     "__version__",
     "arch_test",

@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import re
 from typing import Any
 
 import numpy as np
@@ -36,6 +37,7 @@ GREY = "#777777"
 _COLUMNS = 2000  # more than any plot has pixels across
 _Z_95 = 1.96
 _MOST_LABELS = 20
+_SHORTEST_FAMILY = 3  # of moments that differ only in a lag or a scale
 _MARGIN = 0.05  # of an axis's range
 
 
@@ -177,6 +179,22 @@ def disturbances(
         ax.legend(loc="upper left", fontsize="small", ncols=len(found) + 2)
 
 
+def series_in_view(
+    ax: Any,
+    index: pd.Index,
+    values: Array,
+    edges: Array,
+    marks: dict[str, IntArray],
+    title: str,
+    ylabel: str,
+) -> None:
+    """Over a `band` with these edges, a series whose additive outliers set no limit."""
+    shown = np.r_[np.delete(values, marks["additive"]), edges.ravel()]
+    values = within_view(ax, index, values, shown)
+    series(ax, index, values, np.zeros(len(values), bool), title, ylabel)
+    disturbances(ax, index, values, marks)
+
+
 def weights(ax: Any, index: pd.Index, values: Array) -> None:
     """The robustness weights over time."""
     rows = _visible(np.arange(len(values), dtype=float), values)
@@ -213,6 +231,68 @@ def ratios(ax: Any, values: pd.Series) -> None:
         color=BLUE,
     )
     ax.set(title="Misfit of the moments", xlabel="t-ratio")
+
+
+def _families(names: pd.Index) -> dict[str, dict[str, int]]:
+    """Names that differ only in a last number, with those numbers, by their common part."""
+    families: dict[str, dict[str, int]] = {}
+    for name in names:
+        if match := re.fullmatch(r"(.+?)(?:\.L|\[)(\d+)\]?", name):
+            families.setdefault(match[1], {})[name] = int(match[2])
+    return {
+        stem: members
+        for stem, members in families.items()
+        if len(members) >= _SHORTEST_FAMILY
+    }
+
+
+def _moment_gaps(ax: Any, table: pd.DataFrame) -> None:
+    """Each moment's misfit in its own standard errors, over its t-ratio."""
+    ratios(ax, table["t"])
+    gaps = (table["data"] - table["simulated"]) / table["std err"]
+    (points,) = ax.plot(gaps.to_numpy()[::-1], range(len(gaps)), "o", color=RED, ms=4)
+    ax.set_xlabel("standard errors")
+    ax.legend(
+        [ax.containers[0], points],
+        ["t-ratio", "data less simulated"],
+        loc="best",
+        fontsize="small",
+    )
+
+
+def _moment_family(ax: Any, table: pd.DataFrame, numbers: list[int], stem: str) -> None:
+    """The data's moments with their 95% intervals, along the simulated ones."""
+    places = np.arange(len(table))
+    ax.errorbar(
+        places,
+        table["data"],
+        _Z_95 * table["std err"],
+        fmt="o",
+        color=BLUE,
+        markersize=4,
+        linewidth=1,
+        label="data",
+    )
+    ax.plot(places, table["simulated"], color=RED, label="simulated")
+    stride = math.ceil(2 * len(places) / _MOST_LABELS)
+    ax.set_xticks(places[::stride], numbers[::stride])
+    ax.set(title=_text(stem), xlabel="lag or scale")
+    ax.legend(loc="best", fontsize="small")
+
+
+def moments(fig: Any, table: pd.DataFrame) -> Any:
+    """The misfit of all moments, and beside it each run of lags or scales in its own units."""
+    families = _families(table.index)
+    rows = max(len(families), 1)
+    if fig is None:
+        height = max(1.5 + 0.2 * len(table), 2.4 * rows, 4)
+        fig = plt.figure(figsize=(10 if families else 6, height), layout="constrained")
+    grid = fig.add_gridspec(rows, 2 if families else 1)
+    _moment_gaps(fig.add_subplot(grid[:, 0]), table)
+    for row, (stem, members) in enumerate(families.items()):
+        ax = fig.add_subplot(grid[row, 1])
+        _moment_family(ax, table.loc[list(members)], list(members.values()), stem)
+    return fig
 
 
 def quantiles(ax: Any, std_resid: Array, reference: Any, name: str = "normal") -> None:

@@ -3,6 +3,7 @@
 from robusttsa.indirect._auxiliary import SNP, Auxiliary
 from robusttsa.indirect._model import RobustEMM, RobustIndirect
 from robusttsa.indirect._results import RobustEMMResults, RobustIndirectResults
+from robusttsa.indirect._wavelet_moments import WaveletMoments
 
 __all__ = [
     "SNP",
@@ -11,4 +12,5 @@ __all__ = [
     "RobustEMMResults",
     "RobustIndirect",
     "RobustIndirectResults",
+    "WaveletMoments",
 ]

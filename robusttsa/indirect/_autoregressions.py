@@ -8,6 +8,7 @@ import numpy as np
 from scipy import signal
 
 from robusttsa._typing import Array
+from robusttsa.indirect._contamination import Outliers, contaminated
 from robusttsa.indirect._gm import CONSTANT, LOG_SCALE, REPORTED, SLOPES, GMEstimator
 from robusttsa.indirect._matching import EquationsFit, inverse_root, long_run_sum
 from robusttsa.indirect._series import Series, Units
@@ -136,12 +137,16 @@ class AutoregressionFit(EquationsFit):
             converted[-1] = np.exp(2 * moments[-1])
         return converted
 
-    def influence_curve(self, clean: Series, sizes: Array) -> Array:
-        """Martin and Yohai's (1986) curve of additive outliers, a row per size."""
+    def influence_curve(self, clean: Series, sizes: Array, outliers: Outliers) -> Array:
+        """Martin and Yohai's (1986) curve of isolated outliers, a row per size."""
         indices = range(len(self.autoregressions))
-        return np.hstack([self._influence_curve(i, clean, sizes) for i in indices])
+        return np.hstack(
+            [self._influence_curve(i, clean, sizes, outliers) for i in indices]
+        )
 
-    def _influence_curve(self, index: int, clean: Series, sizes: Array) -> Array:
+    def _influence_curve(
+        self, index: int, clean: Series, sizes: Array, outliers: Outliers
+    ) -> Array:
         estimator, theta, _ = self.autoregressions[index]
         estimator = replace(estimator, metric=None)  # the paper's
         clean_input = self._input(index, clean)
@@ -154,9 +159,10 @@ class AutoregressionFit(EquationsFit):
         changes = np.zeros((len(theta), len(sizes)))
         for column, size in enumerate(sizes):
             for phase in range(spacing):
-                values = clean.values.copy()
-                values[phase::spacing] += size
-                contaminated = self._input(index, Series(values))
-                changes[:, column] += estimator.kernel(contaminated).equations(theta)
+                series = contaminated(
+                    clean, slice(phase, None, spacing), size, outliers
+                )
+                kernel = estimator.kernel(self._input(index, series))
+                changes[:, column] += kernel.equations(theta)
         jacobian = estimator.jacobian(clean_input, theta)
         return np.asarray(-np.linalg.solve(jacobian, changes)[REPORTED].T)

@@ -2,34 +2,30 @@
 
 import math
 from dataclasses import replace
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy import stats
 
-from robusttsa._checks import check_choice, check_count
-from robusttsa._typing import Array, Labelled
-from robusttsa.base._prediction import forecast_frame
-from robusttsa.base._series_results import SeriesResults, warn_undecided
+from robusttsa._portable import Portable
+from robusttsa._typing import Array
 from robusttsa.base._summary import Rows
-from robusttsa.disturbances._mixture import Mixtures
-from robusttsa.disturbances._undecided import VIEWS, undecided_time, under_view
+from robusttsa.indirect._bias_results import BiasResults
+from robusttsa.indirect._bounded_score import BoundedScoreFit
+from robusttsa.indirect._contamination import Outliers, score_curve
 from robusttsa.indirect._estimate import SimulationEstimate
+from robusttsa.indirect._series import Series
 from robusttsa.inference._moments import misfit
 from robusttsa.inference._tests import JTest, hotelling_to_chi2
-from robusttsa.processes._arma_garch import ArmaGarch
+from robusttsa.numerics._differences import IMAGINARY_STEP
 
-# The length of the clean path behind an influence curve.
-_CURVE_LENGTH = 50_000
-# Sizes of outliers in robust standard deviations: to show, and to search for the worst.
-_SHOWN_SIZES = np.linspace(-10, 10, 81)
-_SEARCHED_SIZES = np.r_[np.geomspace(0.1, 30, 30), 1e2, 1e4]
-_LARGEST_SIZE = 1e30  # its powers must stay finite
+# A search that starts at its minimum needs few steps.
+_MAXITER = 50
 
 
-class SimulationResults(SeriesResults):
+class SimulationResults(BiasResults):
     """A process fitted by matching an auxiliary model.
 
     Attributes
@@ -41,7 +37,7 @@ class SimulationResults(SeriesResults):
         The series with each additive outlier replaced by what its neighbours imply.
     """
 
-    _kept_scalars = (*SeriesResults._kept_scalars, "_misfit")
+    _kept_scalars = (*BiasResults._kept_scalars, "_misfit")
 
     def __init__(self, model: Any, estimate: SimulationEstimate) -> None:
         super().__init__(model, estimate)
@@ -73,78 +69,50 @@ class SimulationResults(SeriesResults):
             f"the process is {self.model.process}", statistic, self._df, ratios
         )
 
-    def predict(self, exog: Any = None, transform: bool = True) -> Labelled:
-        """Return one-step predictions; for later dates, use ``forecast``.
+    def _reported(self, moments: Array) -> Array:
+        """Moments in the form that the user sees; they may be complex, for a derivative."""
+        raise NotImplementedError
 
-        `exog` gives other regressors for rows of the sample: all, or some by their index.
-        """
-        model = self.model
-        fitted = self._solution.fitted
-        if exog is None:
-            return self._label(fitted)
-        x, index = model._new_exog(exog, transform)
-        rows = self._sample_rows(x, index)
-        change = model._regression(self.params, x - model.exog[rows])
-        mean = np.where(rows < 0, np.nan, fitted[rows] + change)
-        return mean if index is None else pd.Series(mean, index=index)
+    def _reported_jacobian(self, moments: Array) -> Array:
+        moves = 1j * IMAGINARY_STEP * np.eye(len(moments))
+        changes = [self._reported(moments + move).imag for move in moves]
+        return np.asarray(np.transpose(changes) / IMAGINARY_STEP)
 
-    def forecast(
-        self,
-        steps: int = 1,
-        exog: Any = None,
-        *,
-        alpha: float = 0.05,
-        outliers: str = "auto",
-    ) -> pd.DataFrame:
-        """Forecast an ARMA or ARMA-GARCH process, with its parameters taken as known.
+    def moments(self) -> pd.DataFrame:
+        """Compare the data's moments with those that the fitted process implies.
 
-        Parameters
-        ----------
-        steps : int
-        exog : array_like, optional
-            The regressors' future values.
-        alpha : float
-            The intervals cover ``1 - alpha``.
-        outliers : {"auto", "misprints", "real"}
-            With "auto", the mean follows the likeliest explanation of recent surprises,
-            and the interval covers the others. "misprints" takes them all for
-            additive outliers, and "real" takes no value for one.
+        For ``RobustIndirect`` they are the ``auxiliary_params``. For ``RobustEMM`` they are
+        the means of the bounded auxiliary score: a built-in one is that of the standardised
+        series, and is near zero on the data wherever it has a parameter of its own.
 
         Returns
         -------
         DataFrame
-            ``mean``, its error's ``variance``, ``obs_ci_lower`` and ``obs_ci_upper``.
+            A row per moment, with the columns ``data``, ``simulated``, ``std err`` (the
+            data's, with the simulation's share) and ``t``, the ``ratios`` of `j_test`. That
+            allows for the fit and for the other moments, so it can be large where the two
+            values lie within a standard error.
         """
-        model = self.model
-        estimate = self._solution
-        steps = check_count("steps", steps, 1, 10**6)
-        view = check_choice("outliers", outliers, VIEWS)
-        if not isinstance(model.process, ArmaGarch):
-            raise ValueError(
-                f"Forecasts exist for ARMA and ARMA-GARCH processes, not for {model.process}."
-            )
-        level = model._regression(self.params, model._future_exog(steps, exog)[0])
-        data = estimate.data
-        explanations = under_view(
-            data.disturbances.explanations(),
-            view,
-            len(data.series.values),
-            partial(estimate.predictor.errors_from, data),
-        )
-        paths = [estimate.predictor.run(data, each, steps) for each in explanations]
-        forecasts = Mixtures.of_paths(
-            [each.probability for each in explanations],
-            [path.mean[-steps:] for path in paths],
-            [path.variance[-steps:] for path in paths],
-        )
-        centre, unit = data.units()
-        index = self._future_labels(steps)
-        frame = forecast_frame(forecasts.moved(level + centre, unit), alpha, index)
-        warn_undecided(self._undecided_label(undecided_time(explanations, forecasts)))
-        if view == "auto":
-            past = model._regression(self.params, model.exog)
-            self._warn_if_far(past, frame["mean"].iloc[0] - level[0])
-        return frame
+        fit = self._solution.fit
+        jacobian = self._reported_jacobian(fit.auxiliary.moments)
+        cov, _ = self._solution.moment_cov()
+        ratios = self._misfit[1]
+        columns = {
+            "data": self._reported(fit.auxiliary.moments),
+            "simulated": self._reported(fit.match.moments),
+            "std err": np.sqrt(np.sum(jacobian @ cov * jacobian, axis=1)),
+            "t": ratios.to_numpy(),
+        }
+        return pd.DataFrame(columns, ratios.index)
+
+    def plot_moments(self, fig: Any = None) -> Any:
+        """Plot the misfit of the `moments`, and each run of lags or scales in its own units.
+
+        Returns the matplotlib figure, which is `fig` if that is given.
+        """
+        from robusttsa.graphics import _panels
+
+        return _panels.moments(fig, self.moments())
 
     def _simulate(self, nobs: int, exog: Array, rng: np.random.Generator) -> Array:
         model = self.model
@@ -172,6 +140,38 @@ class RobustEMMResults(SimulationResults):
     __doc__ = SimulationResults.__doc__
     _title = "Robust EMM Results"
 
+    def _reported(self, moments: Array) -> Array:
+        auxiliary = self._solution.fit.auxiliary
+        if isinstance(auxiliary, BoundedScoreFit):
+            return np.asarray(auxiliary.root.centre + moments)
+        return moments
+
+    def _at_free(self, free: Array) -> SimulationEstimate:
+        """The score's own parameters and its bound depend on the process, so it is refitted.
+
+        On the simulator's own path, the search starts where the moments match exactly.
+        """
+        estimate: SimulationEstimate = self._solution
+        path = estimate.simulator.simulate(free)
+        if path is None:
+            raise ValueError(
+                "The simulation explodes at these parameters. Give some nearer to the data."
+            )
+        estimator = estimate.estimator.for_refit(estimate.fit)
+        fit = estimator.fit(path, estimate.simulator, [free], _MAXITER)
+        return replace(estimate, fit=fit)
+
+    def _moment_curve(
+        self, auxiliary: Any, clean: Series, sizes: Array, outliers: Outliers
+    ) -> Array:
+        return score_curve(auxiliary, clean, sizes, outliers)
+
+    @property
+    def _is_unbounded(self) -> bool:
+        # A user's score may have a bound of its own.
+        is_users = isinstance(self.model._estimator.auxiliary, Portable)
+        return super()._is_unbounded and not is_users
+
     def _describe(self) -> tuple[Rows, Rows]:
         kind = (
             "classical" if self.tuning == math.inf else f"variant {self.model.variant}"
@@ -196,92 +196,58 @@ class RobustIndirectResults(SimulationResults):
 
     _title = "Robust Indirect Inference Results"
 
+    def _reported(self, moments: Array) -> Array:
+        estimate = self._solution
+        return np.asarray(
+            estimate.fit.auxiliary.in_units(moments, estimate.data.units())
+        )
+
     def _labelled(self, moments: Array) -> pd.Series:
-        auxiliary = self._solution.fit.auxiliary
-        converted = auxiliary.in_units(moments, self._solution.data.units())
-        return pd.Series(converted, auxiliary.names)
+        return pd.Series(self._reported(moments), self._solution.fit.auxiliary.names)
 
     @property
     def auxiliary_params(self) -> pd.Series:
         return self._labelled(self._solution.fit.auxiliary.moments)
 
-    def _at(self, params: Any) -> SimulationEstimate:
-        """This estimate, or the same estimator with other parameters as the truth."""
+    def _at_free(self, free: Array) -> SimulationEstimate:
         estimate = self._solution
-        if params is None:
-            return estimate
-        given = self.model._process_params(self.model._read_start(params))
         distance = estimate.estimator.distance(
             estimate.fit.auxiliary, estimate.simulator
         )
-        match = distance.at(estimate.simulator.to_free(given))
-        return replace(estimate, fit=estimate.fit._replace(match=match))
+        return replace(estimate, fit=estimate.fit._replace(match=distance.at(free)))
 
     def binding_function(self, params: Any = None) -> pd.Series:
         """Return the auxiliary parameters that `params` imply; by default, the estimates."""
         return self._labelled(self._at(params).fit.match.moments)
 
-    def _curve(self, estimate: Any, sizes: Array) -> Array:
-        """The influence curve of theta, for sizes in the units of the working series."""
-        rng = np.random.default_rng(0)
-        clean = estimate.simulator.draw(estimate.own, _CURVE_LENGTH, rng)
-        of_moments = estimate.fit.auxiliary.influence_curve(clean, sizes)
-        of_process = of_moments @ estimate.expansion.loadings.T
-        of_regression = np.zeros((len(sizes), len(estimate.data.beta)))
-        return np.hstack([of_regression, of_process])
+    def auxiliary_loadings(self, params: Any = None) -> pd.DataFrame:
+        """Return how far each estimate moves per unit of each auxiliary parameter.
 
-    def influence_curve(self, sizes: Any = None, params: Any = None) -> pd.DataFrame:
-        """Return each parameter's bias per share of additive outliers, by their size.
-
-        This is Theorem 1 of Genton and de Luna (2000), with the auxiliary estimator's curve
-        found by simulation. It is the curve of the paper's estimator, which every outlier
-        reaches; the fit itself leaves out those that ``disturbances()`` lists.
+        This is the matrix P of Genton and de Luna's (2000) Theorem 1, with the fit's own
+        weighting. It is a left inverse of the derivative of `binding_function`.
 
         Parameters
         ----------
-        sizes : array_like, optional
-            In the data's units. By default, up to ten standard deviations either way.
         params : array_like, optional
             The true parameters; by default, the estimates.
+
+        Returns
+        -------
+        DataFrame
+            A row per parameter and a column per auxiliary parameter, in the data's units.
         """
         estimate = self._at(params)
-        unit = estimate.data.units().unit
-        if sizes is None:
-            sizes = _SHOWN_SIZES * unit
-        sizes = np.array(sizes, float, ndmin=1)
-        if sizes.ndim != 1 or not (np.abs(sizes / unit) < _LARGEST_SIZE).all():
-            raise ValueError("sizes must be a list of finite numbers.")
-        curve = self._curve(estimate, sizes / unit) @ estimate.jacobian.T
+        by_moments = estimate.jacobian @ self._theta_loadings(estimate)
+        reported_by_moments = self._reported_jacobian(estimate.fit.match.moments)
+        loadings = np.linalg.solve(reported_by_moments.T, by_moments.T).T
         return pd.DataFrame(
-            curve, pd.Index(sizes, name="size"), self.model.data.param_names
+            loadings, self.model.data.param_names, estimate.fit.auxiliary.names
         )
 
-    def plot_influence_curve(
-        self, sizes: Any = None, params: Any = None, fig: Any = None
-    ) -> Any:
-        """Plot `influence_curve`, one panel per parameter of the process; returns the figure."""
-        from robusttsa.graphics import _panels
-
-        curves = self.influence_curve(sizes, params)
-        return _panels.curves(
-            fig, curves.loc[:, curves.any()], "size of the outliers", "influence"
-        )
-
-    def sensitivity(self) -> pd.Series:
-        """Return the gross-error and the self-standardised sensitivity to additive outliers.
-
-        They are the largest length of `influence_curve`, plain and in the metric of the
-        asymptotic covariance. Both are infinite for least squares.
-        """
-        names = ["gross_error", "self_standardized"]
-        estimate = self._solution
-        if estimate.is_classical:
-            return pd.Series(np.inf, names)
-        curve = self._curve(estimate, np.r_[-_SEARCHED_SIZES, _SEARCHED_SIZES])
-        metric = np.linalg.pinv(self.nobs * self._covariance.matrix, hermitian=True)
-        plain = np.linalg.norm(curve @ estimate.jacobian.T, axis=1)
-        standardised = np.sqrt(np.sum(curve @ metric * curve, axis=1))
-        return pd.Series([plain.max(), standardised.max()], names)
+    def _moment_curve(
+        self, auxiliary: Any, clean: Series, sizes: Array, outliers: Outliers
+    ) -> Array:
+        return np.asarray(auxiliary.influence_curve(clean, sizes, outliers))
 
     def _describe(self) -> tuple[Rows, Rows]:
         estimator = self.model._estimator

@@ -1,7 +1,7 @@
 """Auxiliary models that users write. Their code sees a series in the data's units."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -9,9 +9,12 @@ import numpy as np
 from robusttsa import _kernels
 from robusttsa._portable import Portable
 from robusttsa._typing import Array
+from robusttsa.indirect._auxiliary import Auxiliary
+from robusttsa.indirect._contamination import Outliers, contaminated
 from robusttsa.indirect._matching import AuxiliaryFit, inverse_root
 from robusttsa.indirect._scores import RELATIVE_STEP, Score
 from robusttsa.indirect._series import Series, Units
+from robusttsa.indirect._wavelet_moments import MEMORY, WaveletMoments
 from robusttsa.processes._custom import read_start
 
 # The jackknife's blocks: long enough to hold the serial dependence, and few enough to
@@ -37,9 +40,14 @@ class UserScore(Score):
     def of(cls, auxiliary: Portable, units: Units, data: Series) -> "UserScore":
         """Find the score's starting values and shape, and check them."""
         endog = data.for_user(units)
+        if isinstance(wavelets := auxiliary.get(), WaveletMoments):
+            wavelets._check_length(len(endog))
+            return cls(
+                auxiliary, units, np.empty(0), wavelets._names(len(endog)), MEMORY
+            )
         given = auxiliary.get().start(endog[data.complete(0) > 0])
         names, theta, _ = read_start(given, None)
-        scores = _call_score(auxiliary, theta, endog)
+        scores = _call_score(auxiliary.get(), theta, endog)
         if (
             scores.ndim != 2
             or not len(endog) / 2 < len(scores) <= len(endog)
@@ -58,6 +66,8 @@ class UserScore(Score):
         return cls(auxiliary, units, theta, names, memory=len(endog) - len(scores))
 
     def __str__(self) -> str:
+        if isinstance(self.auxiliary.get(), WaveletMoments):
+            return f"wavelets, {len(self.labels) - 1} levels"
         return f"own, {len(self.labels)} moments"
 
     @property
@@ -74,16 +84,22 @@ class UserScore(Score):
     def evaluate(self, theta: Array, series: Series, out: Array | None = None) -> Array:
         endog = series.for_user(self.units)
         scores = np.zeros((len(self.labels), len(endog)))
-        scores[:, self.memory :] = _call_score(self.auxiliary, theta, endog).T
+        auxiliary = self.auxiliary.get()
+        if isinstance(auxiliary, WaveletMoments):
+            # Its long scales reach across gaps, and a simulation has the data's levels.
+            auxiliary = replace(auxiliary, levels=len(self.labels) - 1)
+            if series.present is not None:
+                endog[~series.present] = np.nan
+        scores[:, self.memory :] = _call_score(auxiliary, theta, endog).T
         return scores
 
     def kernel(self, theta: Array, series: Series) -> _kernels.BlockScore:
         return _kernels.StoredScore(series, self.evaluate(theta, series))
 
 
-def _call_score(auxiliary: Portable, theta: Array, endog: Array) -> Array:
+def _call_score(auxiliary: Auxiliary, theta: Array, endog: Array) -> Array:
     with np.errstate(all="ignore"):
-        scores = np.asarray(auxiliary.get().score(theta.copy(), endog.copy()), float)
+        scores = np.asarray(auxiliary.score(theta.copy(), endog.copy()), float)
     return scores[:, None] if scores.ndim == 1 else scores
 
 
@@ -117,7 +133,10 @@ class UserEstimatorFit(AuxiliaryFit):
                 "An own auxiliary estimator cannot skip gaps. Fill them, or use the built-in one."
             )
         endog = data.for_user(units)
-        output = _call_estimator(function, endog.copy())
+        nobs = len(endog)
+        if isinstance(wavelets := function.get(), WaveletMoments):
+            wavelets._check_length(nobs)
+        output = _call_estimator(function, endog.copy(), nobs)
         moments = _finite(_as_vector(output))
         if hasattr(output, "keys"):
             names = list(map(str, output.keys()))
@@ -126,7 +145,9 @@ class UserEstimatorFit(AuxiliaryFit):
 
         count = _block_count(len(endog), len(moments))
         blocks = np.array_split(np.arange(len(endog)), count)
-        outputs = (_call_estimator(function, np.delete(endog, at, 0)) for at in blocks)
+        outputs = (
+            _call_estimator(function, np.delete(endog, at, 0), nobs) for at in blocks
+        )
         without = np.array([_finite(_as_vector(output)) for output in outputs])
         effects = (without.mean(axis=0) - without) * math.sqrt(1 - 1 / len(blocks))
         lengths = np.array([len(block) for block in blocks])
@@ -146,28 +167,32 @@ class UserEstimatorFit(AuxiliaryFit):
 
     def moments_of(self, series: Series) -> Array | None:
         endog = series.for_user(self.units)
-        return _as_vector(_call_estimator(self.function, endog))
+        if series.lead_in is not None:
+            endog = endog[~series.lead_in]
+        return _as_vector(_call_estimator(self.function, endog, len(self.weights)))
 
     def in_units(self, moments: Array, units: Units) -> Array:
         """The moments in the data's units, which they are in already."""
         return moments
 
-    def influence_curve(self, clean: Series, sizes: Array) -> Array:
-        """The change per share of sparse additive outliers, a row per size."""
-        outliers = np.zeros(len(clean.values))
-        outliers[_OUTLIER_SPACING // 2 :: _OUTLIER_SPACING] = 1
-        contaminated = [
-            _finite(self.moments_of(Series(clean.values + size * outliers)))
+    def influence_curve(self, clean: Series, sizes: Array, outliers: Outliers) -> Array:
+        """The change per share of sparse outliers, a row per size."""
+        times = slice(_OUTLIER_SPACING // 2, None, _OUTLIER_SPACING)
+        share = len(clean.values[times]) / len(clean.values)
+        changed = [
+            _finite(self.moments_of(contaminated(clean, times, size, outliers)))
             for size in sizes
         ]
-        return (
-            np.array(contaminated) - _finite(self.moments_of(clean))
-        ) / outliers.mean()
+        return (np.array(changed) - _finite(self.moments_of(clean))) / share
 
 
-def _call_estimator(function: Portable, endog: Array) -> Any:
+def _call_estimator(function: Portable, endog: Array, nobs: int) -> Any:
+    """On the data, a part of them or a simulation; `nobs` is the length of the data."""
+    estimator = function.get()
+    if isinstance(estimator, WaveletMoments):
+        estimator = estimator._for_length(nobs)
     with np.errstate(all="ignore"):
-        return function.get()(endog)
+        return estimator(endog)
 
 
 def _as_vector(output: Any) -> Array | None:

@@ -57,16 +57,12 @@ class PlotResults(ForecastResults):
         marks = self._marks()
         ax = _panels.axes(ax, _WIDE)
         edges = self._plot_band(ax, alpha)
-        endog = self.model.endog
-        shown = np.r_[np.delete(endog, marks["additive"]), edges.ravel()]
-        values = _panels.within_view(ax, self._row_labels, endog, shown)
         what = "volatility" if alpha is None else "value at risk"
         title = f"Series, {what} and disturbances"
-        none = np.zeros(self.nobs, bool)
-        _panels.series(
-            ax, self._row_labels, values, none, title, self.model.endog_names
+        model = self.model
+        _panels.series_in_view(
+            ax, self._row_labels, model.endog, edges, marks, title, model.endog_names
         )
-        _panels.disturbances(ax, self._row_labels, values, marks)
         return ax.figure
 
     def _plot_series(self, ax: Any) -> None:

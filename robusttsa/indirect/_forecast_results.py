@@ -1,0 +1,172 @@
+"""What the results of RobustEMM and RobustIndirect predict: the mean and the volatility."""
+
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from robusttsa._checks import check_choice, check_count
+from robusttsa._typing import Array, Labelled
+from robusttsa.base._prediction import forecast_frame
+from robusttsa.base._series_results import SeriesResults, warn_undecided
+from robusttsa.disturbances._mixture import Mixtures
+from robusttsa.disturbances._undecided import VIEWS, undecided_time, under_view
+from robusttsa.indirect._stochastic_volatility import StochasticVolatility
+from robusttsa.processes._arma_garch import ArmaGarch
+from robusttsa.processes._nonlinear import SV
+
+_BAND_WIDTH = 2  # in standard deviations
+_WIDE = (9, 4)  # inches
+
+
+class ForecastResults(SeriesResults):
+    """Predicts within the sample and beyond it."""
+
+    _row_attrs = (*SeriesResults._row_attrs, "conditional_volatility")
+
+    @cached_property
+    def _variances(self) -> Array:
+        """Each observation's, given the earlier ones, in the units of the working series."""
+        estimate = self._solution
+        data = estimate.data
+        if isinstance(self.model.process, SV):
+            return data.observed(
+                StochasticVolatility.of(data, estimate.own).variances()
+            )
+        return np.asarray(estimate._predictions.variance)
+
+    @property
+    def conditional_volatility(self) -> Array | None:
+        """Each observation's standard deviation given the earlier ones.
+
+        For SV it comes from the process' own filter, to which gaps and additive outliers
+        are missing. Otherwise it is ``resid / std_resid``: exact for ARMA-GARCH, and for
+        any other process that of an AR-GARCH approximation.
+        """
+        if self._estimate is None:
+            return None
+        return np.asarray(self._solution.data.units().unit * np.sqrt(self._variances))
+
+    def remove_data(self) -> None:
+        super().remove_data()
+        vars(self).pop("_variances", None)
+
+    def plot_volatility(self, *, ax: Any = None) -> Any:
+        """Plot the series within two conditional volatilities, and its disturbances.
+
+        Parameters
+        ----------
+        ax : matplotlib axes, optional
+
+        Returns
+        -------
+        Figure
+            An additive outlier that would flatten the rest is marked at its edge.
+        """
+        from robusttsa.graphics import _panels
+
+        model = self.model
+        fitted = self._solution.fitted
+        width = _BAND_WIDTH * np.asarray(self.conditional_volatility)
+        edges = fitted + np.array([-width, width])
+        label = f"\N{PLUS-MINUS SIGN}{_BAND_WIDTH} volatilities"
+        ax = _panels.axes(ax, _WIDE)
+        _panels.band(ax, self._row_labels, edges[0], edges[1], label)
+        # A persistent volatility is all but unknown at first, and must not flatten the rest.
+        shown = edges.clip(np.min(self.cleaned), np.max(self.cleaned))
+        title = "Series, volatility and disturbances"
+        _panels.series_in_view(
+            ax,
+            self._row_labels,
+            model.endog,
+            shown,
+            self._marks(),
+            title,
+            model.endog_names,
+        )
+        return ax.figure
+
+    def predict(self, exog: Any = None, transform: bool = True) -> Labelled:
+        """Return one-step predictions; for later dates, use ``forecast``.
+
+        `exog` gives other regressors for rows of the sample: all, or some by their index.
+        """
+        model = self.model
+        fitted = self._solution.fitted
+        if exog is None:
+            return self._label(fitted)
+        x, index = model._new_exog(exog, transform)
+        rows = self._sample_rows(x, index)
+        change = model._regression(self.params, x - model.exog[rows])
+        mean = np.where(rows < 0, np.nan, fitted[rows] + change)
+        return mean if index is None else pd.Series(mean, index=index)
+
+    def forecast(
+        self,
+        steps: int = 1,
+        exog: Any = None,
+        *,
+        alpha: float = 0.05,
+        outliers: str = "auto",
+    ) -> pd.DataFrame:
+        """Forecast an ARMA, ARMA-GARCH or SV process, with its parameters taken as known.
+
+        Parameters
+        ----------
+        steps : int
+        exog : array_like, optional
+            The regressors' future values.
+        alpha : float
+            The intervals cover ``1 - alpha``.
+        outliers : {"auto", "misprints", "real"}
+            With "auto", the mean follows the likeliest explanation of recent surprises,
+            and the interval covers the others. "misprints" takes them all for
+            additive outliers, and "real" takes no value for one.
+
+        Returns
+        -------
+        DataFrame
+            ``mean``, its error's ``variance``, ``obs_ci_lower`` and ``obs_ci_upper``.
+            For SV the interval allows for the error of the filtered volatility.
+        """
+        model = self.model
+        estimate = self._solution
+        steps = check_count("steps", steps, 1, 10**6)
+        view = check_choice("outliers", outliers, VIEWS)
+        if not isinstance(model.process, ArmaGarch | SV):
+            raise ValueError(
+                "Forecasts exist for ARMA, ARMA-GARCH and SV processes, not for "
+                f"{model.process}. Fit one of those, or use simulate() for its distribution."
+            )
+        level = model._regression(self.params, model._future_exog(steps, exog)[0])
+        data = estimate.data
+        explanations = under_view(
+            data.disturbances.explanations(),
+            view,
+            len(data.series.values),
+            partial(estimate.predictor.errors_from, data),
+        )
+        odds = [each.probability for each in explanations]
+        if isinstance(model.process, SV):
+            volatility = StochasticVolatility.of(data, estimate.own)
+            outlooks = volatility.outlooks(explanations, steps)
+            paths = list(map(volatility.predictions, outlooks))
+        else:
+            paths = [estimate.predictor.run(data, each, steps) for each in explanations]
+        forecasts = Mixtures.of_paths(
+            odds,
+            [path.mean[-steps:] for path in paths],
+            [path.variance[-steps:] for path in paths],
+        )
+        centre, unit = data.units()
+        index = self._future_labels(steps)
+        frame = forecast_frame(forecasts.moved(level + centre, unit), alpha, index)
+        if isinstance(model.process, SV):
+            limits = level + centre + unit * volatility.interval(outlooks, odds, alpha)
+            frame[["obs_ci_lower", "obs_ci_upper"]] = limits.T
+        warn_undecided(self._undecided_label(undecided_time(explanations, forecasts)))
+        if view == "auto":
+            past = model._regression(self.params, model.exog)
+            self._warn_if_far(past, frame["mean"].iloc[0] - level[0])
+        return frame
