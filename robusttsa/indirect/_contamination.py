@@ -22,6 +22,8 @@ OUTLIER_KINDS: dict[str, Outliers] = {
 # length of the path that it is tried on.
 _PROBE_SIZE = 5.0
 _PROBE_LENGTH = 5000
+# A GARCH curve no longer changes beyond this; at half of it, it is off by a third.
+_HORIZONS_APART = 4
 # Each pass over the path tries other times. So many give a curve to a few percent even if
 # the outliers must lie a hundred rows apart.
 _MOST_PASSES = 8
@@ -43,7 +45,9 @@ def _spacing(auxiliary: EquationsFit, clean: Series, outliers: Outliers) -> int:
     def terms_with(times: BoolArray) -> Array:
         return auxiliary.terms_of(contaminated(head, times, _PROBE_SIZE, outliers))
 
-    return 2 * horizon(terms_with, auxiliary.terms_of(head), auxiliary.memory)
+    return _HORIZONS_APART * horizon(
+        terms_with, auxiliary.terms_of(head), auxiliary.memory
+    )
 
 
 def score_curve(

@@ -1,14 +1,15 @@
 """Wavelet variances as the moments of a simulated process: Guerrier and Molinari, section 6."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
-from scipy import ndimage, special, stats
+from scipy import ndimage, special
 
 from robusttsa._checks import check_count, check_flag
-from robusttsa._typing import Array, BoolArray
+from robusttsa._typing import Array
 from robusttsa.indirect._auxiliary import Auxiliary
 
 _MOST_LEVELS = 20
@@ -24,6 +25,7 @@ _TUNING = 2.0
 _CONSISTENCY = float(
     special.chdtr(3, _TUNING**2) + _TUNING**2 * special.chdtrc(1, _TUNING**2)
 )
+_MEDIAN_NORMAL_SIZE = float(special.ndtri(0.75))
 _MOST_STEPS = 100
 _TOLERANCE = 1e-10
 
@@ -40,10 +42,10 @@ _LEAST_PRESENT = 0.7
 
 @dataclass(frozen=True)
 class WaveletMoments(Auxiliary):
-    """A series' mean and log Haar wavelet variances, as the moments of any process.
+    """A series' mean and Haar wavelet variances, as the moments of any process.
 
-    Give it as `auxiliary` to ``RobustEMM`` or ``RobustIndirect``. Called on a series, it
-    returns them by name. For a sum of built-in terms, ``RobustGMWM`` needs no simulation.
+    Give it as `auxiliary` to ``RobustEMM`` or ``RobustIndirect``. For a sum of built-in
+    terms, ``RobustGMWM`` matches the same variances without a simulation.
 
     Parameters
     ----------
@@ -52,8 +54,9 @@ class WaveletMoments(Auxiliary):
         three times the cube root of the sample's length. With more, ``RobustEMM`` needs
         ``cov_type="nonrobust"`` or a bootstrap, and its J-test rejects too often.
     robust : bool
-        Whether isolated spikes are faded out, and the mean and the variances are Huber's.
-        The simulation gets the same treatment, so neither biases the fit.
+        Whether isolated spikes are faded out first, and ``RobustIndirect`` gets Huber's
+        estimates; ``RobustEMM`` bounds the squared coefficients itself. The simulation is
+        treated alike, so none of this biases the fit.
 
     References
     ----------
@@ -92,68 +95,77 @@ class WaveletMoments(Auxiliary):
                 "data, or lower levels."
             )
 
-    def _names(self, nobs: int) -> list[str]:
+    def _names(self, nobs: int, variance: str = "variance") -> list[str]:
         levels = range(1, self._count_levels(nobs) + 1)
-        return ["mean", *(f"log_variance[{2**level}]" for level in levels)]
+        return ["mean", *(f"{variance}[{2**level}]" for level in levels)]
 
-    def __call__(self, endog: Array) -> pd.Series:
-        """Return the moments of a series, which is NaN where it is missing."""
-        terms = self._terms(endog)
-        return pd.Series(terms.mean(axis=1), self._names(terms.shape[1]))
-
-    def score(self, params: Array, endog: Array) -> Array:
-        """Return each moment plus each observation's influence on it, from the fourth on.
-
-        There are no `params`. `endog` is NaN where it is missing.
-        """
-        return self._terms(endog)[:, MEMORY:].T
-
-    def _terms(self, endog: Array) -> Array:
-        """A row per moment, whose mean is that moment."""
+    def _prepared(self, endog: Array) -> Array:
         values = np.array(endog, float)
-        if values.ndim != 1:
-            raise ValueError("endog must be one series.")
-        levels = self._count_levels(len(values))
+        if values.ndim != 1 or np.isinf(values).any():
+            raise ValueError("endog must be one series of finite numbers, or NaN.")
+        longest = 2 ** self._count_levels(len(values))
         is_present = ~np.isnan(values)
-        if is_present.sum() <= 2**levels:
+        if is_present.sum() <= longest:
             raise ValueError(
-                f"Too few rows for a scale of {2**levels}. Supply more data, or lower levels."
+                f"Too few rows for a scale of {longest}. Supply more data, or lower levels."
             )
-        tuning = _TUNING if self.robust else math.inf
         if self.robust:
             values[is_present] = _without_spikes(values[is_present])
+        return values
 
-        terms = np.empty((levels + 1, len(values)))
-        terms[0] = _spread_out(*_mean(values[is_present], tuning), is_present)
-        # Sums and counts of the values present in the last 1, 2, 4, ... rows.
-        sums = np.where(is_present, values, 0)
-        counts = is_present.astype(float)
-        for level in range(1, levels + 1):
-            half = 2 ** (level - 1)
-            means = sums / np.maximum(counts, 1)
-            is_known = (
-                np.minimum(counts[half:], counts[:-half]) >= _LEAST_PRESENT * half
-            )
-            coefficients = (means[half:] - means[:-half])[is_known] / 2
-            is_counted = np.append(
-                np.zeros(len(values) - len(is_known), bool), is_known
-            )
-            terms[level] = _spread_out(*_log_variance(coefficients, tuning), is_counted)
-            sums = sums[half:] + sums[:-half]
-            counts = counts[half:] + counts[:-half]
-        return terms
+    def __call__(self, endog: Array) -> pd.Series:
+        """Return the mean and the log variances of a series, which is NaN where missing."""
+        values = self._prepared(endog)
+        tuning = _TUNING if self.robust else math.inf
+        moments = [_mean(values[~np.isnan(values)], tuning)]
+        for squares in _haar_squares(values, self._count_levels(len(values))):
+            moments.append(_log_variance(squares[~np.isnan(squares)], tuning))
+        return pd.Series(moments, self._names(len(values), "log_variance"))
+
+    def score(self, params: Array, endog: Array) -> Array:
+        """Return each value from the fourth on, with its squared wavelet coefficients.
+
+        There are no `params`. `endog` is NaN where it is missing. A term that does not
+        exist takes its column's mean.
+        """
+        values = self._prepared(endog)
+        levels = self._count_levels(len(values))
+        terms = np.array([values, *_haar_squares(values, levels)])[:, MEMORY:]
+        for row in terms:
+            is_missing = np.isnan(row)
+            if not is_missing.all():
+                row[is_missing] = row[~is_missing].mean()
+        return terms.T
 
 
-def _spread_out(estimate: float, influence: Array, is_counted: BoolArray) -> Array:
-    """For every time, the estimate plus the influence, which is zero where none is counted."""
-    terms = np.full(len(is_counted), estimate)
-    terms[is_counted] += influence
-    return terms
+def _haar_squares(values: Array, levels: int) -> Iterator[Array]:
+    """Each level's squared coefficients at their last time; NaN where too much is missing."""
+    # The sum and the count of the values present in each stretch of half a scale.
+    sums = np.nan_to_num(values)
+    counts = 1.0 - np.isnan(values)
+    for level in range(levels):
+        half = 2**level
+        means = sums / np.where(counts >= _LEAST_PRESENT * half, counts, np.nan)
+        squares = ((means[half:] - means[:-half]) / 2) ** 2
+        yield np.append(np.full(2 * half - 1, np.nan), squares)
+        sums = sums[half:] + sums[:-half]
+        counts = counts[half:] + counts[:-half]
+
+
+def _middle(values: Array) -> float:
+    """The upper median, which takes half the time of the usual one."""
+    rank = len(values) // 2
+    return float(np.partition(values, rank)[rank])
+
+
+def _spread(deviations: Array) -> float:
+    """The standard deviation that their median size implies."""
+    return _middle(np.abs(deviations)) / _MEDIAN_NORMAL_SIZE
 
 
 def _without_spikes(values: Array) -> Array:
     """A spike would enter as many coefficients as a scale is long, and outvote the rest."""
-    step = stats.median_abs_deviation(np.diff(values), scale="normal")
+    step = _spread(np.diff(values))
     if not step > 0:
         return values
     medians = ndimage.median_filter(values, _SPIKE_WINDOW, mode="mirror")
@@ -162,42 +174,40 @@ def _without_spikes(values: Array) -> Array:
     return np.asarray(medians + kept * deviations)
 
 
-def _mean(values: Array, tuning: float) -> tuple[float, Array]:
-    """Huber's estimate, and each value's influence."""
-    mean = float(np.median(values))
-    spread = stats.median_abs_deviation(values, scale="normal")
-    bound = tuning * spread if spread > 0 else math.inf
+def _mean(values: Array, tuning: float) -> float:
+    """Huber's estimate, by Newton's steps from the median."""
+    mean = _middle(values)
+    spread = _spread(values - mean)
+    if tuning == math.inf or spread == 0:
+        return float(values.mean())
+    bound = tuning * spread
     for _ in range(_MOST_STEPS):
         deviations = values - mean
-        slope = np.mean(np.abs(deviations) <= bound)
-        influence = deviations.clip(-bound, bound) / slope
-        step = float(influence.mean())
-        mean += step
-        if not abs(step) > _TOLERANCE * spread:
+        step = deviations.clip(-bound, bound).sum() / np.sum(
+            np.abs(deviations) <= bound
+        )
+        mean += float(step)
+        if abs(step) < _TOLERANCE * spread:
             break
-    return mean, influence - step
+    return mean
 
 
-def _log_variance(coefficients: Array, tuning: float) -> tuple[float, Array]:
-    """The root of their equation (2.3) with Huber's weights, and each coefficient's influence.
+def _log_variance(squares: Array, tuning: float) -> float:
+    """The root of their equation (2.3) with Huber's weights; NaN if most squares are zero.
 
     The equation is concave and piecewise linear in the variance, so Newton's steps from above
-    end on its root. NaN if there is none, as when most coefficients are zero.
+    end on its root.
     """
-    squares = coefficients**2
     if not squares.any():
-        return math.nan, squares
+        return math.nan
     if tuning == math.inf:
-        return math.log(squares.mean()), squares / squares.mean() - 1
+        return math.log(squares.mean())
     variance = squares.mean() / _CONSISTENCY
     for _ in range(_MOST_STEPS):
         is_inside = squares <= tuning**2 * variance
         slope = _CONSISTENCY - tuning**2 * (1 - is_inside.mean())
         previous = variance
-        variance = (squares @ is_inside) / len(squares) / slope
+        variance = np.mean(squares * is_inside) / slope
         if not 0 < variance < (1 - _TOLERANCE) * previous:
             break
-    if not variance > 0:
-        return math.nan, squares
-    bounded = np.minimum(squares / variance, tuning**2)
-    return math.log(variance), (bounded - _CONSISTENCY) / slope
+    return math.log(variance) if variance > 0 else math.nan
