@@ -31,11 +31,8 @@ def figure_one():
     axes[0].set_ylabel("influence")
     axes[0].legend(fontsize="small", loc="lower center")
     thetas = np.linspace(-0.9, 0.9, 37)
-    rises = [
-        fit.binding_function([0, t + 1e-5, 1]) - fit.binding_function([0, t - 1e-5, 1])
-        for t in thetas
-    ]
-    axes[3].plot(thetas, [2e-5 / rise["ar.L1"] for rise in rises])
+    matrices = [fit.auxiliary_loadings([0, theta, 1]) for theta in thetas]
+    axes[3].plot(thetas, [matrix.loc["ma.L1", "ar.L1"] for matrix in matrices])
     axes[3].set(title="(d) P(theta)", xlabel="theta")
     return fig
 
@@ -46,21 +43,18 @@ def figure_two():
         y, process="AsMA(1)", lags=1, efficiency=1, sim_length=200_000
     ).fit()
 
-    def binding(theta):
+    def papers_matrix(theta):
+        """The paper knows the variance, and has the auxiliary mean in the constant's place."""
         const, slope, _ = fit.binding_function([*theta, 1])
-        return np.array([const / (1 - slope), slope])
+        derivative = np.linalg.inv(fit.auxiliary_loadings([*theta, 1]))[:2, :2]
+        to_mean = [[1 / (1 - slope), const / (1 - slope) ** 2], [0, 1]]
+        return np.linalg.inv(to_mean @ derivative)
 
     fig, axes = plt.subplots(1, 2, figsize=(8, 3), layout="constrained")
     negatives = np.linspace(-0.9, 0.9, 19)
     for ax, positive in zip(axes, (0.5, 0.9), strict=True):
-        points = [np.array([positive, negative]) for negative in negatives]
-        slopes = [
-            np.transpose(
-                [(binding(x + h) - binding(x - h)) / 0.02 for h in 0.01 * np.eye(2)]
-            )
-            for x in points
-        ]
-        entries = np.linalg.inv(slopes).reshape(-1, 4).T
+        matrices = [papers_matrix([positive, negative]) for negative in negatives]
+        entries = np.reshape(matrices, (-1, 4)).T
         for entry, name, style in zip(
             entries, ("11", "12", "21", "22"), ("-", "--", ":", "-."), strict=True
         ):

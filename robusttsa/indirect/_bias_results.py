@@ -147,7 +147,8 @@ class BiasResults(ForecastResults):
         Series
             ``gross_error`` is the plain length, and ``self_standardized`` that in the
             metric of the asymptotic covariance. With `information` there is also
-            ``information_standardized``. All are infinite for a classical fit.
+            ``information_standardized``. All are infinite for a classical fit of a
+            built-in auxiliary model.
         """
         kind = check_choice("kind", kind, OUTLIER_KINDS)
         estimate = self._solution

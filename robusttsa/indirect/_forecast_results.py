@@ -50,7 +50,7 @@ class ForecastResults(SeriesResults):
 
     def remove_data(self) -> None:
         super().remove_data()
-        vars(self).pop("_variances", None)
+        self.__dict__.pop("_variances", None)
 
     def plot_volatility(self, *, ax: Any = None) -> Any:
         """Plot the series within two conditional volatilities, and its disturbances.
@@ -74,7 +74,8 @@ class ForecastResults(SeriesResults):
         ax = _panels.axes(ax, _WIDE)
         _panels.band(ax, self._row_labels, edges[0], edges[1], label)
         # A persistent volatility is all but unknown at first, and must not flatten the rest.
-        shown = edges.clip(np.min(self.cleaned), np.max(self.cleaned))
+        cleaned = np.asarray(self.cleaned)
+        shown = edges.clip(cleaned.min(), cleaned.max())
         title = "Series, volatility and disturbances"
         _panels.series_in_view(
             ax,

@@ -17,6 +17,7 @@ from robusttsa.indirect._bounded_score import BoundedScoreFit
 from robusttsa.indirect._contamination import Outliers, score_curve
 from robusttsa.indirect._estimate import SimulationEstimate
 from robusttsa.indirect._series import Series
+from robusttsa.indirect._wavelet_moments import WaveletMoments
 from robusttsa.inference._moments import misfit
 from robusttsa.inference._tests import JTest, hotelling_to_chi2
 from robusttsa.numerics._differences import IMAGINARY_STEP
@@ -35,6 +36,8 @@ class SimulationResults(BiasResults):
         other than ARMA-GARCH they come from an AR-GARCH approximation.
     cleaned : Series or ndarray
         The series with each additive outlier replaced by what its neighbours imply.
+    conditional_volatility : Series or ndarray
+        Each observation's standard deviation given the earlier ones.
     """
 
     _kept_scalars = (*BiasResults._kept_scalars, "_misfit")
@@ -45,6 +48,13 @@ class SimulationResults(BiasResults):
         self._df = len(fit.auxiliary.moments) - len(fit.match.free)
         self._exact = fit.analytic
         self._auxiliary = str(getattr(fit.auxiliary, "score", ""))
+        if (own := self._own_auxiliary) and isinstance(own.get(), WaveletMoments):
+            self._auxiliary = own.get()._describe(len(estimate.data.series.values))
+
+    @property
+    def _own_auxiliary(self) -> Portable | None:
+        """The object that the user gave as the auxiliary model, if any."""
+        raise NotImplementedError
 
     @cached_property
     def _misfit(self) -> tuple[float, pd.Series]:
@@ -167,10 +177,14 @@ class RobustEMMResults(SimulationResults):
         return score_curve(auxiliary, clean, sizes, outliers)
 
     @property
+    def _own_auxiliary(self) -> Portable | None:
+        auxiliary = self.model._estimator.auxiliary
+        return auxiliary if isinstance(auxiliary, Portable) else None
+
+    @property
     def _is_unbounded(self) -> bool:
         # A user's score may have a bound of its own.
-        is_users = isinstance(self.model._estimator.auxiliary, Portable)
-        return super()._is_unbounded and not is_users
+        return super()._is_unbounded and self._own_auxiliary is None
 
     def _describe(self) -> tuple[Rows, Rows]:
         kind = (
@@ -190,11 +204,16 @@ class RobustIndirectResults(SimulationResults):
     ----------
     auxiliary_params : Series
         The auxiliary estimate from the data.
-    fittedvalues, resid, std_resid, cleaned : Series or ndarray
+    fittedvalues, resid, std_resid, cleaned, conditional_volatility : Series or ndarray
         As for `RobustEMMResults`.
     """
 
     _title = "Robust Indirect Inference Results"
+
+    @property
+    def _own_auxiliary(self) -> Portable | None:
+        own: Portable | None = self.model._estimator.user_estimator
+        return own
 
     def _reported(self, moments: Array) -> Array:
         estimate = self._solution
@@ -256,7 +275,8 @@ class RobustIndirectResults(SimulationResults):
             auxiliary += f", sizes AR({estimator.size_lags})"
         kind = "least squares" if self.tuning == math.inf else f"GM, {estimator.norm}"
         if estimator.user_estimator is not None:
-            auxiliary = kind = "own"
+            auxiliary = self._auxiliary or "own"
+            kind = "own"
         left = [
             ("Process:", str(self.model.process)),
             ("Auxiliary:", auxiliary),

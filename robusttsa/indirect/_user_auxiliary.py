@@ -66,8 +66,6 @@ class UserScore(Score):
         return cls(auxiliary, units, theta, names, memory=len(endog) - len(scores))
 
     def __str__(self) -> str:
-        if isinstance(self.auxiliary.get(), WaveletMoments):
-            return f"wavelets, {len(self.labels) - 1} levels"
         return f"own, {len(self.labels)} moments"
 
     @property

@@ -15,7 +15,7 @@ _RANGE = 8.0
 # The trapezoid rule's error is below 1e-6 if its step is at most this share of the log
 # variance's innovation, and at most this much, for the sake of the observation's density.
 _STEP_PER_INNOVATION = 0.8
-_LONGEST_STEP = 0.6
+_LONGEST_STEP = 0.4
 # A log variance further than this from its mean is beyond any data, and would overflow.
 _FARTHEST = 300.0
 # An error counts as at most what its own shock and the log variance's give within this

@@ -19,7 +19,7 @@ _SCALE_PER_CUBE_ROOT = 3
 # With fewer stretches of the longest scale, its variance is far from normal.
 _FEWEST_STRETCHES = 8
 
-# Huber's constant, in standard deviations: 90% efficient for a variance, 99% for a mean.
+# Huber's constant, in standard deviations: it cuts back 5% of normal values.
 _TUNING = 2.0
 # The mean of min(z^2, c^2) for a standard normal z.
 _CONSISTENCY = float(
@@ -51,8 +51,8 @@ class WaveletMoments(Auxiliary):
     ----------
     levels : int, optional
         The scales are 2, 4, ... up to ``2 ** levels``. By default the longest is at most
-        three times the cube root of the sample's length. With more, ``RobustEMM`` needs
-        ``cov_type="nonrobust"`` or a bootstrap, and its J-test rejects too often.
+        three times the cube root of the sample's length. Longer ones suit a persistent
+        process, but make the default errors of ``RobustEMM`` somewhat too small.
     robust : bool
         Whether isolated spikes are faded out first, and ``RobustIndirect`` gets Huber's
         estimates; ``RobustEMM`` bounds the squared coefficients itself. The simulation is
@@ -80,6 +80,9 @@ class WaveletMoments(Auxiliary):
         if self.levels is not None:
             return self
         return replace(self, levels=self._count_levels(nobs))
+
+    def _describe(self, nobs: int) -> str:
+        return f"wavelets, {self._count_levels(nobs)} levels"
 
     def _count_levels(self, nobs: int) -> int:
         if self.levels is not None:
