@@ -18,14 +18,12 @@ OUTLIER_KINDS: dict[str, Outliers] = {
     "replacement": np.full_like,
 }
 
-# The outlier that shows how long an effect lasts, in robust standard deviations, and the
-# length of the path that it is tried on.
+# The outlier that shows how long an effect lasts, in robust standard deviations.
 _PROBE_SIZE = 5.0
-_PROBE_LENGTH = 5000
 # A GARCH curve no longer changes beyond this; at half of it, it is off by a third.
 _HORIZONS_APART = 4
-# Each pass over the path tries other times. So many give a curve to a few percent even if
-# the outliers must lie a hundred rows apart.
+# Each pass over the path tries other times. So many hold thousands of outliers even if
+# those must lie a hundred rows apart.
 _MOST_PASSES = 8
 
 
@@ -40,13 +38,12 @@ def contaminated(
 
 def _spacing(auxiliary: EquationsFit, clean: Series, outliers: Outliers) -> int:
     """Outliers this far apart act each on its own, also through a recursion."""
-    head = Series(clean.values[:_PROBE_LENGTH])
 
     def terms_with(times: BoolArray) -> Array:
-        return auxiliary.terms_of(contaminated(head, times, _PROBE_SIZE, outliers))
+        return auxiliary.terms_of(contaminated(clean, times, _PROBE_SIZE, outliers))
 
     return _HORIZONS_APART * horizon(
-        terms_with, auxiliary.terms_of(head), auxiliary.memory
+        terms_with, auxiliary.terms_of(clean), auxiliary.memory
     )
 
 
