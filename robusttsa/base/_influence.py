@@ -91,7 +91,12 @@ class Influence:
         frame["distance"] = np.asarray(self.distance)
         if self.leverage is not None:
             frame["leverage"] = np.asarray(self.leverage)
-        return frame.assign(std_resid=results.std_resid, weight=results.weights)
+        std_resid = results.std_resid
+        if std_resid.ndim > 1:  # of several series, the one that is farthest out
+            std_resid = std_resid[
+                np.arange(len(frame)), np.abs(std_resid).argmax(axis=1)
+            ]
+        return frame.assign(std_resid=std_resid, weight=results.weights)
 
     def plot(self, ax: Any = None) -> Any:
         """Plot `distance` over time, with the outliers marked; returns the figure."""

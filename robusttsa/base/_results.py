@@ -91,6 +91,10 @@ class RobustResults(_saving.Versioned, InferenceResults):
             return pd.Series(values, index=self.model._index, name=name)
         return pd.DataFrame(values, self.model._index, self.model.data.param_names)
 
+    def _label_rows(self, values: Array) -> Labelled:
+        """Label one of the `_row_attrs`."""
+        return self._label(values)
+
     @cached_property
     def efficiency(self) -> float:
         return float(self._solution.efficiency)
@@ -217,7 +221,10 @@ class RobustResults(_saving.Versioned, InferenceResults):
         if not model._is_pandas:
             return y
         labels = None if index is None or nobs > len(index) else index[:nobs]
-        return pd.Series(y, index=labels, name=model.endog_names)
+        return self._label_draw(y, labels)
+
+    def _label_draw(self, values: Array, labels: pd.Index | None) -> Labelled:
+        return pd.Series(values, index=labels, name=self.model.endog_names)
 
     def _marks(self) -> dict[str, IntArray]:
         """The observations of each kind of disturbance, if the model tells kinds apart."""
@@ -411,7 +418,7 @@ class RobustResultsWrapper(_saving.Versioned, wrapper.ResultsWrapper):
             or name not in self._results._row_attrs
         ):
             return value
-        return self._results._label(value)
+        return self._results._label_rows(value)
 
     def __repr__(self) -> str:
         return f"<{type(self._results).__name__} of {self.model.endog_names!r}; see summary()>"

@@ -155,7 +155,9 @@ class AutoregressionFit(EquationsFit):
         theta, _ = estimator.solve(clean_input, start)
 
         # Every observation takes its turn, and no two outliers enter the same equation.
-        spacing = 1 + sum(ar.estimator.lags for ar in self.autoregressions)
+        spacing = 1 + max(
+            sum(ar.estimator.lags for ar in self.autoregressions), self.memory
+        )
         changes = np.zeros((len(theta), len(sizes)))
         for column, size in enumerate(sizes):
             for phase in range(spacing):

@@ -45,7 +45,7 @@ class BiasResults(ForecastResults):
         if params is None:
             return estimate
         given = self.model._process_params(self.model._read_start(params))
-        return self._at_free(estimate.simulator.to_free(given))
+        return self._at_free(estimate.space.from_user(given))
 
     @staticmethod
     def _theta_loadings(estimate: SimulationEstimate) -> Array:
@@ -69,7 +69,8 @@ class BiasResults(ForecastResults):
         This is equation (25) of Ortelli and Trojani (2005) or Theorem 1 of Genton and de
         Luna (2000), with the auxiliary model's curve found by simulation. It is the curve
         of the paper's estimator, which every outlier reaches; by default the fit itself
-        leaves out those that ``disturbances()`` lists.
+        leaves out those that ``disturbances()`` lists. Of several series, the first has the
+        outliers.
 
         Parameters
         ----------

@@ -33,7 +33,7 @@ def contaminated(
     """The series with outliers of this size at these times."""
     values = clean.values.copy()
     values[times] = outliers(values[times], size)
-    return Series(values)
+    return clean._replace(values=values)
 
 
 def _spacing(auxiliary: EquationsFit, clean: Series, outliers: Outliers) -> int:

@@ -69,7 +69,8 @@ class WorkingData:
             return [self]
         return [replace(self, others=(), inputs=None), *self.others]
 
-    def _joining(self, parts: Iterable["WorkingData"]) -> "WorkingData":
+    def joining(self, parts: Iterable["WorkingData"]) -> "WorkingData":
+        """These outputs together, with the same inputs."""
         first, *others = parts
         return replace(first, others=tuple(others), inputs=self.inputs)
 
@@ -167,7 +168,7 @@ class WorkingData:
     ) -> "WorkingData":
         """These data with their regression and their disturbances estimated together."""
         parts = self.each_series
-        return self._joining(x._prepared(robust, screened, rng) for x in parts)
+        return self.joining(x._prepared(robust, screened, rng) for x in parts)
 
     def _prepared(
         self, robust: bool, screened: bool, rng: np.random.Generator
@@ -228,7 +229,7 @@ class WorkingData:
 
     def keeping(self, found: list[Disturbances]) -> "WorkingData":
         """These screened data, with only some of each output's disturbances."""
-        return self._joining(map(WorkingData._keeping, self.each_series, found))
+        return self.joining(map(WorkingData._keeping, self.each_series, found))
 
     def undisturbed(self) -> "WorkingData":
         return self.keeping([NO_DISTURBANCES] * len(self.each_series))
@@ -242,7 +243,7 @@ class WorkingData:
 
     def standardised(self) -> "WorkingData":
         """These data with the centre and the unit of what the process describes."""
-        return self._joining(part._standardised() for part in self.each_series)
+        return self.joining(part._standardised() for part in self.each_series)
 
     def _standardised(self) -> "WorkingData":
         values = self._process_values()
@@ -266,4 +267,4 @@ class WorkingData:
         """New data from a simulation in these `units`, with the level's moves or without."""
         columns = series.for_user(units).reshape(len(series.values), -1).T
         pairs = zip(self.each_series, columns, strict=False)  # the inputs stay
-        return self._joining(x._with_values(values, has_level) for x, values in pairs)
+        return self.joining(x._with_values(values, has_level) for x, values in pairs)

@@ -62,11 +62,14 @@ def default_moments(process: Structural, budget: Budget) -> GeneralMoments | Non
 
 
 def beside_autoregressions(
-    budget: Budget, lags: int, count: int
+    process: Structural, budget: Budget, count: int
 ) -> GeneralMoments | None:
-    """For a user's process: what the `count` parameters of its autoregressions miss."""
-    moments = GeneralMoments(budget.labels, 1, lags)
-    optional = moments.nonlinear()
-    # The autoregressions ignore large shocks, whose moments a jump process needs.
-    products = budget.first([*moments.moments_of_shocks(), *optional], count)
-    return replace(moments, products=tuple(products)) if products else None
+    """Those of indirect inference, which has `count` others unless there are several series."""
+    if not isinstance(process, Custom | Vasicek):
+        return None
+    if isinstance(process, Vasicek) or len(budget.labels) > 1:
+        return default_moments(process, budget)
+    rest = budget._replace(nobs=budget.nobs - _ROWS_PER_MOMENT * count)
+    moments = default_moments(process, rest)
+    assert moments is not None
+    return moments if _ROWS_PER_MOMENT * len(moments.products) <= rest.nobs else None

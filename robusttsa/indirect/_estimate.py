@@ -26,7 +26,7 @@ from robusttsa.indirect._covariance import (
 )
 from robusttsa.indirect._data import WorkingData
 from robusttsa.indirect._estimator import SimulationEstimator, StructuralFit
-from robusttsa.indirect._fitting import Fitting
+from robusttsa.indirect._fitting import Fitting, Solution
 from robusttsa.indirect._matching import EquationsFit, weighting_terms
 from robusttsa.indirect._notes import fit_notes
 from robusttsa.indirect._prediction import Predictions, Predictor
@@ -269,6 +269,9 @@ class SimulationEstimate(SeriesEstimate):
         if is_gross.any():
             data = self.data.without(self.data.disturbances.where(is_gross))
             classical = self._classical_on(data)
+        return self._difference(classical)
+
+    def _difference(self, classical: "SimulationEstimate") -> Measurable:
         assert isinstance(classical.fit.auxiliary, EquationsFit)
         reach = max(self.reach(), classical.fit.auxiliary.memory + 1)
         return Measurable(self.influence() - classical.influence(), reach=reach)
@@ -277,15 +280,20 @@ class SimulationEstimate(SeriesEstimate):
         """The moments' weights are estimated too."""
         return len(self.theta) + len(self.fit.auxiliary.moments)
 
+    @cached_property
+    def batch_cov(self) -> Array:
+        """The moments' covariance by the simulation, if the estimator weighs by the model."""
+        auxiliary = self.fit.auxiliary
+        assert isinstance(auxiliary, EquationsFit)
+        free = self.fit.match.free
+        return simulated_cov(auxiliary, self.data.series, self.simulator, free)
+
     def moment_cov(self) -> tuple[Array, int]:
         """The moments' covariance, and its degrees of freedom as a Wishart matrix."""
         if self._has_user_estimator:
             return self._simulated_moment_cov, SIMULATED_SAMPLES - 1
         if self.estimator.weighs_by_model:
-            auxiliary = self.fit.auxiliary
-            assert isinstance(auxiliary, EquationsFit)
-            series = self.data.series
-            cov = simulated_cov(auxiliary, series, self.simulator, self.fit.match.free)
+            cov = self.batch_cov
             return cov * self.inflation(), stretch_count(len(cov), self.simulator) - 1
         terms = self._with_level(
             self.fit.auxiliary.influence, self._regression_influence
@@ -343,9 +351,12 @@ class SimulationEstimate(SeriesEstimate):
             data = self.data.with_series(path, simulator.units, self.data.screened)
             data = data.prepared(estimator.is_robust, estimator.screens, rng)
             fitting = Fitting(estimator, simulator, self._from_here)
-            return SimulationEstimate(*fitting.solve(data, keep_units=True))
+            return self._like(fitting.solve(data, keep_units=True))
         except (ValueError, np.linalg.LinAlgError):  # counted as a failed replicate
             return replace(self, fit=self.fit._replace(converged=False))
+
+    def _like(self, solution: Solution) -> "SimulationEstimate":
+        return type(self)(*solution)
 
     def classical(self) -> "SimulationEstimate":
         rng = np.random.default_rng(0)
@@ -357,7 +368,7 @@ class SimulationEstimate(SeriesEstimate):
             self.space.to_user(self.own) if isinstance(self.process, Custom) else None
         )
         fitting = Fitting(estimator, self.simulator, Search([], _REFIT_MAXITER), given)
-        return SimulationEstimate(*fitting.solve_as_given(data, keep_units=True))
+        return self._like(fitting.solve_as_given(data, keep_units=True))
 
     @cached_property
     def misfit(self) -> tuple[float, pd.Series]:

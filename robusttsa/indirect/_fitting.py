@@ -9,6 +9,7 @@ from robusttsa._typing import Array
 from robusttsa.indirect._covariance import Expansion
 from robusttsa.indirect._data import WorkingData
 from robusttsa.indirect._estimator import SimulationEstimator, StructuralFit
+from robusttsa.indirect._matching import EquationsFit
 from robusttsa.indirect._own_surprises import without_own_surprises
 from robusttsa.indirect._search import Search
 from robusttsa.indirect._simulation_error import simulation_share
@@ -83,6 +84,8 @@ class Fitting:
         solution = Solution(data, simulator, self.estimator, fit)
         if fit.analytic:
             return solution
+        if simulator.inputs is not None:
+            return _given_inputs(solution)
         solution = _with_share(solution)
         return self._lengthened(solution) if self.may_lengthen else solution
 
@@ -96,6 +99,23 @@ class Fitting:
         simulator = simulator.with_length(length)
         fit = estimator.rematch(fit, data.series, simulator, self.search.maxiter)
         return _with_share(Solution(data, simulator, estimator, fit))
+
+
+def _given_inputs(solution: Solution) -> Solution:
+    """The simulation has the data's inputs, so what those determine is no error."""
+    data, simulator, _, fit = solution
+    simulation = simulator.simulate(fit.match.free)
+    assert simulation is not None
+    if isinstance(auxiliary := fit.auxiliary, EquationsFit):
+        used = data.series.usable(auxiliary.memory) > 0
+        expected = simulator.by_run(auxiliary.terms_of(simulation)).mean(axis=0)[
+            :, used
+        ]
+        expected -= expected.mean(axis=1, keepdims=True)
+        auxiliary.influence[:, used] -= expected / used.sum()
+    return solution._replace(
+        fit=fit._replace(simulation_share=data.nobs / simulation.length)
+    )
 
 
 def _with_share(solution: Solution) -> Solution:

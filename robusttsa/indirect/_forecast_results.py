@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from robusttsa._checks import check_choice, check_count
+from robusttsa._progress import shows_elapsed_time
 from robusttsa._typing import Array, Labelled
 from robusttsa.base._prediction import forecast_frame
 from robusttsa.base._series_results import SeriesResults, warn_undecided
@@ -103,6 +104,7 @@ class ForecastResults(SeriesResults):
         mean = np.where(rows < 0, np.nan, fitted[rows] + change)
         return mean if index is None else pd.Series(mean, index=index)
 
+    @shows_elapsed_time
     def forecast(
         self,
         steps: int = 1,

@@ -8,6 +8,7 @@ import numpy as np
 from robusttsa._typing import Array, BoolArray
 from robusttsa.indirect._bounded_score import BoundedScoreFit
 from robusttsa.indirect._estimate import SimulationEstimate
+from robusttsa.indirect._fitting import Solution
 from robusttsa.indirect._prediction import Predictions
 from robusttsa.indirect._series import Series
 from robusttsa.processes._arma_garch import Coefficients
@@ -77,6 +78,9 @@ def _masreliez_filter(
 
 class Format1Estimate(SimulationEstimate):
     """Its fitted values, residuals and outliers are those of that release."""
+
+    def _like(self, solution: Solution) -> SimulationEstimate:
+        return SimulationEstimate(*solution)
 
     def _filtered(self, cutoff: float, gradual: bool) -> Predictions:
         series = self.data.series

@@ -172,9 +172,7 @@ class GeneralScore(Score):
         if self.moments.changes:
             slopes[self._rows[Feature(lag(0), output)]] = 1
         else:
-            # The lags count even if an autoregression beside this score matches them.
-            products = [*self.moments.linear(), *self.moments.products]
-            regressors = _partners(Feature("resid", output), products)
+            regressors = _partners(Feature("resid", output), self.moments.products)
             y, *x = self.features([Feature("level", output), *regressors], data)[
                 :, used
             ]

@@ -15,14 +15,17 @@ from robusttsa.indirect._estimator import (
     StructuralFit,
     check_identified,
 )
+from robusttsa.indirect._features import GeneralMoments
 from robusttsa.indirect._gm import GMEstimator, slope_efficiency
 from robusttsa.indirect._matching import AuxiliaryFit, newey_west_weights
 from robusttsa.indirect._search import Search
 from robusttsa.indirect._series import Series
 from robusttsa.indirect._simulator import Simulator
 from robusttsa.indirect._space import ParameterSpace
+from robusttsa.indirect._stacked import StackedFit
 from robusttsa.indirect._user_auxiliary import UserEstimatorFit
 from robusttsa.indirect._weighting import Weighting
+from robusttsa.indirect._yule_walker import YuleWalkerFit
 from robusttsa.processes._arma_garch import ArmaGarch
 from robusttsa.processes._structural import Structural
 
@@ -36,7 +39,8 @@ _WORKING_SIZE = 4  # arrays of a simulation's length that its autoregressions ho
 class IndirectInference(SimulationEstimator):
     """Equation (1), through GM autoregressions or, if given, a `user_estimator`.
 
-    `size_lags` is the order of a second autoregression, of the residuals' sizes.
+    `size_lags` is the order of a second autoregression, of the residuals' sizes. A
+    process that is no ARMA-GARCH may have `general` moments too.
     """
 
     lags: int
@@ -45,6 +49,12 @@ class IndirectInference(SimulationEstimator):
     weighting: Weighting
     user_estimator: Portable | None
     tuning: float
+    general: GeneralMoments | None = None
+
+    @property
+    def weighs_by_model(self) -> bool:
+        is_general = self.general is not None and not self.general.changes
+        return is_general and self.user_estimator is None
 
     @property
     def screens(self) -> bool:
@@ -77,7 +87,14 @@ class IndirectInference(SimulationEstimator):
         if self.user_estimator is not None:
             return UserEstimatorFit.of(self.user_estimator, simulator.units, data)
         estimator = GMEstimator(self.lags, self.norm, self.tuning)
-        return AutoregressionFit.of(estimator, self.size_lags, data)
+        if self.general is None:
+            return AutoregressionFit.of(estimator, self.size_lags, data)
+        if self.general.changes:
+            return YuleWalkerFit.of_changes(estimator, data)
+        autoregressions = None
+        if data.others is None:
+            autoregressions = AutoregressionFit.of(estimator, self.size_lags, data)
+        return StackedFit.of(autoregressions, self.general, data, self.is_robust)
 
     def _is_analytic(self, process: Structural) -> bool:
         """At a Gaussian ARMA process, GM and least squares estimate the same thing."""
@@ -100,7 +117,7 @@ class IndirectInference(SimulationEstimator):
         return self
 
     def lag_weights(self, data: Series, memory: int) -> Array:
-        if not self.weighting.is_optimal:
+        if self.weighs_by_model or not self.weighting.is_optimal:
             return np.zeros(1)
         return newey_west_weights(len(data.values), self.lags)
 

@@ -8,14 +8,18 @@ import numpy as np
 
 from robusttsa._checks import check_choice, check_count, check_flag, reject_extra
 from robusttsa._portable import Portable
-from robusttsa._typing import Array
+from robusttsa._typing import Array, BoolArray
 from robusttsa.base._model import RobustModel
 from robusttsa.data._design import Design, standardise, without_constant
 from robusttsa.data._grid import true_times
 from robusttsa.indirect import _arguments
 from robusttsa.indirect._auxiliary import Auxiliary
 from robusttsa.indirect._data import WorkingData
-from robusttsa.indirect._default_moments import Budget, default_moments
+from robusttsa.indirect._default_moments import (
+    Budget,
+    beside_autoregressions,
+    default_moments,
+)
 from robusttsa.indirect._emm_estimator import EMM
 from robusttsa.indirect._estimate import SimulationEstimate
 from robusttsa.indirect._estimator import SimulationEstimator, check_identified
@@ -27,6 +31,8 @@ from robusttsa.indirect._results import RobustEMMResults, RobustIndirectResults
 from robusttsa.indirect._search import Search
 from robusttsa.indirect._series import Series
 from robusttsa.indirect._simulator import Simulator, draw_seed
+from robusttsa.indirect._vector_estimate import VectorEstimate
+from robusttsa.indirect._vector_results import VectorEMMResults, VectorIndirectResults
 from robusttsa.indirect._weighting import Weighting
 from robusttsa.processes._process import MOST_ORDER
 
@@ -44,6 +50,8 @@ class SimulationModel(RobustModel):
     _row_data = ("_working_data",)
     _column_arguments = ("inputs",)
     _estimator: SimulationEstimator
+    #: For one series, and for several.
+    _results_classes: tuple[type, type]
 
     def __init__(
         self,
@@ -113,6 +121,20 @@ class SimulationModel(RobustModel):
         return len(self._series_names) + len(self._input_names) > 1
 
     @property
+    def _estimate_type(self) -> type[SimulationEstimate]:
+        return VectorEstimate if self._is_multivariate else SimulationEstimate
+
+    @property
+    def _results_class(self) -> Any:  # type: ignore[override]
+        return self._results_classes[len(self._series_names) > 1]
+
+    @property
+    def _is_fixed(self) -> BoolArray:
+        """For each of all the parameters."""
+        regressors = np.zeros(len(self._param_names) - len(self._fixed), bool)
+        return np.insert(~np.isnan(self._fixed), self.k_constant, regressors)
+
+    @property
     def _k_free(self) -> int:
         """The process' parameters that are to be estimated."""
         return int(np.isnan(self._fixed).sum())
@@ -158,7 +180,7 @@ class SimulationModel(RobustModel):
             given=None if start is None else self._process_params(start),
             may_lengthen=self._may_lengthen,
         )
-        return SimulationEstimate(*fitting.solve(data))
+        return self._estimate_type(*fitting.solve(data))
 
     def _regressor_places(self, params: Array) -> slice:
         first = int(self.process._has_constant)
@@ -178,6 +200,10 @@ class SimulationModel(RobustModel):
         `exog` replaces the regressors; the past of the process stays the observed one.
         """
         params = self._read_start(params)
+        if self._is_multivariate:
+            raise ValueError(
+                "For several series, or with inputs, only a fit predicts. Use fit().predict()."
+            )
         data = self._prepared_data(np.random.default_rng(0))
         if data.regression is not None:
             coefficients = params[self._regressor_places(params)]
@@ -235,7 +261,7 @@ class RobustEMM(SimulationModel):
     Ortelli and Trojani (2005), Robust Efficient Method of Moments.
     """
 
-    _results_class = RobustEMMResults
+    _results_classes = (RobustEMMResults, VectorEMMResults)
 
     def __init__(
         self,
@@ -344,7 +370,7 @@ class RobustIndirect(SimulationModel):
     Genton and de Luna (2000), Robust simulation-based estimation.
     """
 
-    _results_class = RobustIndirectResults
+    _results_classes = (RobustIndirectResults, VectorIndirectResults)
 
     def __init__(
         self,
@@ -388,14 +414,22 @@ class RobustIndirect(SimulationModel):
         self.weighting = weights.kind
         size_lags = orders.p + _PERSISTENT_LAGS if orders.q else orders.p
         c = self._read_tuning()
-        if auxiliary is None:
-            # Each autoregression also has a constant and a scale.
-            moments = self.lags + 2
-            if size_lags:
-                moments += size_lags + 2
+        # Each autoregression also has a constant and a scale.
+        moments = self.lags + 2 + (size_lags + 2 if size_lags else 0)
+        general = None
+        if self._is_multivariate and lags is not None:
+            raise ValueError(
+                "lags is the order of one series' autoregression. For several series, or "
+                "with inputs, leave it out."
+            )
+        if lags is None:
+            general = beside_autoregressions(self.process, self._budget(None), moments)
+        if self._is_multivariate and general is not None:
+            self._check_length(len(general.products), general.lags)
+        elif auxiliary is None:
             check_identified(moments, self._k_free, "Raise lags.")
             self._check_length(moments, self.lags + size_lags)
-        elif not callable(auxiliary):
+        if auxiliary is not None and not callable(auxiliary):
             raise TypeError(
                 "auxiliary must be a function of a series. For an autoregression, give lags."
             )
@@ -406,6 +440,7 @@ class RobustIndirect(SimulationModel):
             weighting=weights,
             user_estimator=None if auxiliary is None else Portable(auxiliary),
             tuning=c,
+            general=general,
         )
 
     def _read_tuning(self) -> float:

@@ -16,7 +16,7 @@ from robusttsa.processes._arma_garch import ArmaGarch, Coefficients
 from robusttsa.processes._nonlinear import Vasicek
 from robusttsa.processes._structural import Structural
 
-_SIMULATED = 50_000
+SIMULATED_LENGTH = 50_000
 # Clean residuals are tabulated at the tail probabilities 10 ** -_DECADES.
 _PER_DECADE = 10
 _DECADES = np.linspace(0, 3, 3 * _PER_DECADE + 1)
@@ -27,6 +27,19 @@ def is_heteroskedastic(process: Structural) -> bool:
     if isinstance(process, ArmaGarch):
         return process.p > 0
     return type(process) is not Vasicek
+
+
+def tabulated_sizes(std_resid: Array) -> Array:
+    """The quantiles of clean residuals' sizes."""
+    return np.asarray(np.quantile(np.abs(std_resid), 1 - 10**-_DECADES))
+
+
+def tabulated_cutoff(sizes: Array, alpha: float) -> float:
+    """The size that a share `alpha` exceeds. Beyond the table, its last rise goes on."""
+    decades = -np.log10(alpha)
+    rise = sizes[-1] - sizes[-1 - _PER_DECADE]
+    beyond = max(decades - _DECADES[-1], 0)
+    return float(np.interp(decades, _DECADES, sizes) + beyond * rise)
 
 
 class Predictions(NamedTuple):
@@ -51,22 +64,18 @@ class Predictor(NamedTuple):
         process = simulator.process
         if isinstance(process, ArmaGarch):
             return cls(process._parts(own), None)
-        y = simulator.draw(own, _SIMULATED, np.random.default_rng(0)).values
+        y = simulator.draw(own, SIMULATED_LENGTH, np.random.default_rng(0)).values
         setting = Setting(y, heteroskedastic=is_heteroskedastic(process))
         stand_in = Autoregression.fit(setting, np.empty(0), NO_DISTURBANCES)
         followed = follow(y, stand_in.dynamics)
-        sizes = np.abs(y - followed.mean) / np.sqrt(followed.variance)
-        return cls(stand_in.coefficients, np.quantile(sizes, 1 - 10**-_DECADES))
+        std_resid = (y - followed.mean) / np.sqrt(followed.variance)
+        return cls(stand_in.coefficients, tabulated_sizes(std_resid))
 
     def cutoff(self, alpha: float) -> float:
         """The standardised residual that a share `alpha` of clean observations exceeds."""
         if self.sizes is None:
             return float(-special.ndtri(alpha / 2))
-        decades = -np.log10(alpha)
-        # Beyond the table, the last decade's rise goes on.
-        rise = self.sizes[-1] - self.sizes[-1 - _PER_DECADE]
-        beyond = max(decades - _DECADES[-1], 0)
-        return float(np.interp(decades, _DECADES, self.sizes) + beyond * rise)
+        return tabulated_cutoff(self.sizes, alpha)
 
     @staticmethod
     def _working_series(data: WorkingData) -> Array:

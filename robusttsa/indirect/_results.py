@@ -16,10 +16,11 @@ from robusttsa.indirect._bias_results import BiasResults
 from robusttsa.indirect._bounded_score import BoundedScoreFit
 from robusttsa.indirect._contamination import Outliers, score_curve
 from robusttsa.indirect._estimate import SimulationEstimate
+from robusttsa.indirect._features import GeneralMoments
+from robusttsa.indirect._search import Search
 from robusttsa.indirect._series import Series
 from robusttsa.indirect._wavelet_moments import WaveletMoments
-from robusttsa.inference._moments import misfit
-from robusttsa.inference._tests import JTest, hotelling_to_chi2
+from robusttsa.inference._tests import JTest
 from robusttsa.numerics._differences import IMAGINARY_STEP
 
 # A search that starts at its minimum needs few steps.
@@ -45,8 +46,11 @@ class SimulationResults(BiasResults):
     def __init__(self, model: Any, estimate: SimulationEstimate) -> None:
         super().__init__(model, estimate)
         fit = estimate.fit
-        self._df = len(fit.auxiliary.moments) - len(fit.match.free)
+        self._df = fit.match.df
+        self._sim_length = estimate.simulator.length
         self._exact = fit.analytic
+        self.df_model -= int(model._is_fixed[model.k_constant :].sum())
+        self.df_resid += int(model._is_fixed.sum())
         self._auxiliary = str(getattr(fit.auxiliary, "score", ""))
         if (own := self._own_auxiliary) and isinstance(own.get(), WaveletMoments):
             self._auxiliary = own.get()._describe(len(estimate.data.series.values))
@@ -59,14 +63,15 @@ class SimulationResults(BiasResults):
     @cached_property
     def _misfit(self) -> tuple[float, pd.Series]:
         """Hansen's statistic, and a t-ratio per moment."""
-        fit = self._solution.fit
-        cov, wishart_df = self._solution.moment_cov()
-        errors = fit.auxiliary.moments - fit.match.moments
-        statistic, ratios = misfit(errors, fit.match.jacobian, cov, partial=True)
-        if self._df:
-            statistic = hotelling_to_chi2(statistic, self._df, wishart_df)
-        index = pd.Index(fit.auxiliary.names, name="moment")
-        return statistic, pd.Series(ratios, index, name="t")
+        misfit: tuple[float, pd.Series] = self._solution.misfit
+        return misfit
+
+    @property
+    def tvalues(self) -> Array:
+        """The parameters over their standard errors; NaN for the fixed ones."""
+        return np.asarray(
+            self.params / np.where(self.model._is_fixed, np.nan, self.bse)
+        )
 
     def j_test(self) -> JTest:
         """Test the moments that the parameters leave over (Hansen 1982).
@@ -126,7 +131,14 @@ class SimulationResults(BiasResults):
 
     def _simulate(self, nobs: int, exog: Array, rng: np.random.Generator) -> Array:
         model = self.model
-        path = model.process._draw(model._process_params(self.params), nobs, rng)
+        params = model._process_params(self.params)
+        if model._input_names:  # the sample's own, repeated as far as needed
+            data = self._solution.data
+            inputs = data.observed(data.inputs).T[np.arange(nobs) % self.nobs]
+            return np.asarray(model.process.simulate(params, nobs, rng, inputs=inputs))
+        path = model.process._draw(params, nobs, rng)
+        if path.ndim > 1:
+            return np.asarray(path)
         return np.asarray(model._regression(self.params, exog) + path)
 
     def _plot_checks(self, left: Any, right: Any) -> None:
@@ -137,12 +149,16 @@ class SimulationResults(BiasResults):
 
     def _summary_parts(self, yname: str | None) -> tuple[tuple[Rows, Rows], list[str]]:
         (left, right), notes = super()._summary_parts(yname)
-        simulated = "none" if self._exact else str(self.model.sim_length)
+        simulated = "none" if self._exact else str(self._sim_length)
         right.append(("Simulated rows:", simulated))
+        if self.model._is_fixed.any():
+            held = np.array(self.model.data.param_names)[self.model._is_fixed]
+            notes.append(f"Fixed, not estimated: {', '.join(held)}.")
         if self._df:
             test = self.j_test()
             right += test._summary_rows()
-            notes += test._rejection()
+            if not any(test._worst() in note for note in notes):
+                notes += test._rejection()
         return (left, right), notes
 
 
@@ -168,7 +184,9 @@ class RobustEMMResults(SimulationResults):
                 "The simulation explodes at these parameters. Give some nearer to the data."
             )
         estimator = estimate.estimator.for_refit(estimate.fit)
-        fit = estimator.fit(path, estimate.simulator, [free], _MAXITER)
+        fit = estimator.fit(
+            path, estimate.simulator, Search([free], _MAXITER, thorough=False)
+        )
         return replace(estimate, fit=fit)
 
     def _moment_curve(
@@ -195,6 +213,14 @@ class RobustEMMResults(SimulationResults):
             ("Auxiliary:", self._auxiliary),
             ("Estimator:", kind),
         ], []
+
+
+def _beside(autoregressions: str, general: GeneralMoments) -> str:
+    if general.changes:
+        return "AR(1), Yule-Walker"
+    if len(general.labels) > 1:
+        return "general moments"
+    return f"{autoregressions.partition(',')[0]}, general moments"
 
 
 class RobustIndirectResults(SimulationResults):
@@ -231,7 +257,10 @@ class RobustIndirectResults(SimulationResults):
     def _at_free(self, free: Array) -> SimulationEstimate:
         estimate = self._solution
         distance = estimate.estimator.distance(
-            estimate.fit.auxiliary, estimate.simulator
+            estimate.fit.auxiliary,
+            estimate.data.series,
+            estimate.simulator,
+            for_search=False,
         )
         return replace(estimate, fit=estimate.fit._replace(match=distance.at(free)))
 
@@ -273,6 +302,8 @@ class RobustIndirectResults(SimulationResults):
         auxiliary = f"AR({estimator.lags})"
         if estimator.size_lags:
             auxiliary += f", sizes AR({estimator.size_lags})"
+        if estimator.general is not None:
+            auxiliary = _beside(auxiliary, estimator.general)
         kind = "least squares" if self.tuning == math.inf else f"GM, {estimator.norm}"
         if estimator.user_estimator is not None:
             auxiliary = self._auxiliary or "own"
