@@ -181,7 +181,7 @@ class MinimumDistance:
         probe = probe or self._probe(start, residuals.values)
         if probe is not None and not probe.is_smooth:
             minimum = self._rough_search.minimise(
-                start, residuals.values, probe.strides, maxiter, slopes
+                start, residuals.values, probe, maxiter, slopes
             )
             return self._unwhitened(minimum, probe)
         units = self._units(probe)

@@ -56,6 +56,8 @@ class ScoreEfficiency:
             path = simulation
             estimated = len(score.names)
         self._truncation = truncation
+        # Among many moments, a mean would hide the loss of the few that see the tails.
+        self._by_worst = score.weighs_by_model
         self._score = score.kernel(theta, path)
         self._memory = score.memory
         size = len(score.names)
@@ -86,7 +88,9 @@ class ScoreEfficiency:
 
     def _efficiency(self, cross: Array) -> float:
         correlations = inverse_root(self._metric) @ cross @ self._to_unbounded.T
-        return min(_size(correlations.T @ correlations), 1)
+        squares = correlations.T @ correlations
+        summary = float(np.linalg.eigvalsh(squares)[0]) if self._by_worst else _size(squares)
+        return min(summary, 1)
 
     def at(self, c: float) -> float:
         """The efficiency at a given constant."""

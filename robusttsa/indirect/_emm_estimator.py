@@ -36,6 +36,7 @@ _DEGREES = (0, 4, 6)
 # A pilot's constant, in multiples of the first variant's bound: about that of the default
 # efficiency, and the least at which the metric settles quickly.
 _PILOT_TUNING = 2.2
+_GENERAL_PILOT_TUNING = 4.0  # which leaves a process' own jumps nearly whole
 _LEAST_PILOT_TUNING = 1.5
 # Tolerances for the fits of a score, by what they are for.
 _PILOT_TOLERANCE = 1e-2
@@ -190,7 +191,7 @@ class EMM(SimulationEstimator):
         """Fit the first variant's score at c, or at a pilot's constant if c cannot serve."""
         bound = math.sqrt(len(score.names))
         if c is None:
-            c = _PILOT_TUNING * bound
+            c = (_GENERAL_PILOT_TUNING if score.weighs_by_model else _PILOT_TUNING) * bound
         elif self.variant == 2:
             c = max(c, _LEAST_PILOT_TUNING * bound)
         return BoundedScoreFit.of(score, Truncation(c, self.long_run), data, tol)

@@ -14,6 +14,7 @@ from scipy.stats import qmc
 
 from robusttsa._typing import Array
 from robusttsa.indirect._matching import AuxiliaryFit, MomentsOf
+from robusttsa.indirect._outline import Outline
 from robusttsa.indirect._series import Series
 from robusttsa.indirect._simulator import Simulator
 from robusttsa.numerics._least_squares import LeastSquares, Residuals, cost_of
@@ -31,12 +32,11 @@ _LONGEST_STEP = 1.5
 _MAXITER = 30
 _TOLERANCE = 0.1
 
-_TAILS = (0.1, 0.5, 0.9)
-# A persistent series' location and spread differ from a simulation's by chance. They
-# count from this many spreads, or this logarithm of a factor, and then by this weight.
+# A short series' outline differs from a simulation's by chance. Beside the auxiliary
+# moments it counts only beyond this allowance, and then by this weight.
 _ALLOWANCE = 0.4
-_SCALE_WEIGHT = 30.0
-# Longer residuals count by their logarithm, so that the scale's can outweigh them.
+_OUTLINE_WEIGHT = 30.0
+# Longer residuals count by their logarithm, so that the outline's can outweigh them.
 _LONG_RESIDUALS = 30.0
 _TINY = 1e-12
 
@@ -86,24 +86,12 @@ class OpenCoordinates:
         return np.isfinite(self.upper - self.lower)
 
 
-def _scale_moments(series: Series, outputs: int) -> Array:
-    """Each output's median, and the spreads of its values and of its changes, as rows."""
-    rows = series.columns()[:outputs]
-    changes = np.diff(rows)
-    if series.present is not None:
-        changes = changes[:, series.present[1:] & series.present[:-1]]
-        rows = rows[:, series.present]
-    low, median, high = np.quantile(rows, _TAILS, axis=1)
-    change = np.quantile(np.abs(changes), _TAILS[-1], axis=1)
-    return np.array([median, high - low, change])
-
-
 @dataclass
 class Exploration:
-    """Descents on the `auxiliary` moments of a short simulation, and on its scale.
+    """Descents on the `auxiliary` moments of a short simulation, and on its outline.
 
-    A bounded moment is flat where the simulation is far from the data. The logarithm of a
-    spread is not, so it leads the way back.
+    A bounded moment is flat where the simulation is far from the data. The outline is
+    not, so it leads the way back.
     """
 
     auxiliary: AuxiliaryFit
@@ -134,28 +122,19 @@ class Exploration:
         return self.auxiliary.for_search(self.data, self.simulator)
 
     @cached_property
-    def _data_scales(self) -> Array:
-        return _scale_moments(self.data, self.simulator.outputs)
+    def _outline(self) -> Outline:
+        return Outline.of(self.data, self.simulator.outputs)
 
     @cached_property
     def noise(self) -> float:
         """The error of a moment's misfit here, in the data's standard errors."""
         return math.hypot(1, self.simulator.noise(self.data))
 
-    def _scale_misfit(self, series: Series) -> Array:
-        goal = self._data_scales
-        found = _scale_moments(series, self.simulator.outputs)
-        # Most values of a count can be equal, which leaves a spread of zero.
-        spreads = np.where(goal[1:] > 0, goal[1:], np.inf)
-        with np.errstate(all="ignore"):
-            location = np.arcsinh((found[0] - goal[0]) / spreads[0])
-            ratios = np.where(goal[1:] > 0, found[1:] / spreads, 1)
-        misfit = np.append(location, np.log(ratios + _TINY))
-        return _SCALE_WEIGHT * (misfit - misfit.clip(-_ALLOWANCE, _ALLOWANCE))
-
-    def _scale_residuals(self, point: Array) -> Residuals | None:
+    def _outline_residuals(self, point: Array) -> Residuals | None:
         series = self.simulator.simulate(self._coordinates.to_free(point))
-        return None if series is None else Residuals(self._scale_misfit(series))
+        if series is None:
+            return None
+        return Residuals(_OUTLINE_WEIGHT * self._outline.misfit(series))
 
     def _residuals(self, point: Array) -> Residuals | None:
         series = self.simulator.simulate(self._coordinates.to_free(point))
@@ -165,38 +144,37 @@ class Exploration:
             misfit = self.auxiliary.whitener @ (implied - self.auxiliary.moments)
             excess = np.linalg.norm(misfit) / self.noise / _LONG_RESIDUALS + _TINY
             misfit *= np.arcsinh(excess) / excess / self.noise
-        return Residuals(np.append(misfit, self._scale_misfit(series)))
+        outline = self._outline.misfit(series)
+        outline -= outline.clip(-_ALLOWANCE, _ALLOWANCE)
+        return Residuals(np.append(misfit, _OUTLINE_WEIGHT * outline))
 
     def _cost(self, point: Array) -> float:
         return cost_of(self._residuals(point))
 
-    def rank(self, free: Array) -> tuple[float, float]:
-        """What to sort starts by: their cost or, if they have none, that of their scale."""
-        point = self._coordinates.from_free(free)
-        cost = self._cost(point)
-        return cost, (
-            cost if cost < math.inf else cost_of(self._scale_residuals(point))
-        )
+    def rank(self, free: Array) -> float:
+        """What to sort starts by. The auxiliary moments say little so far from the data."""
+        return cost_of(self._outline_residuals(self._coordinates.from_free(free)))
 
-    def _spread(self, count: int, width: float, seed: int) -> Array:
-        """Sobol points within `width` of the start, and across any finite bounds."""
-        centre = self._centre
-        is_enclosed = self._coordinates.is_enclosed
-        low = np.where(is_enclosed, np.minimum(centre, 0), centre) - width
-        high = np.where(is_enclosed, np.maximum(centre, 0), centre) + width
+    def _spread(self, centre: Array, count: int, width: float, seed: int) -> Array:
+        """Sobol points within `width` of the centre; every second spans any finite bounds."""
         sobol = qmc.Sobol(len(centre), seed=seed)
-        unit_cube = sobol.random_base2(math.ceil(math.log2(count)))
-        return np.asarray((low + (high - low) * unit_cube).clip(*self._limits))
+        shares = sobol.random_base2(math.ceil(math.log2(count)))
+        points = centre + width * (2 * shares - 1)
+        is_enclosed = self._coordinates.is_enclosed
+        spanning = np.random.default_rng(seed).permutation(len(points))[::2]
+        points[np.ix_(spanning, is_enclosed)] = special.logit(shares[spanning][:, is_enclosed])
+        return np.asarray(points.clip(*self._limits))
 
-    def candidates(self, count: int, width: float, seed: int) -> list[Array]:
+    def candidates(self, around: Array, count: int, width: float, seed: int) -> list[Array]:
         """At least `count` starts, in free coordinates."""
-        return list(map(self._coordinates.to_free, self._spread(count, width, seed)))
+        centre = self._coordinates.from_free(around)
+        return list(map(self._coordinates.to_free, self._spread(centre, count, width, seed)))
 
     def descend(self, free: Array) -> End:
-        """First to the data's scale, and then to their moments."""
+        """First to the data's outline, and then to their moments."""
         point = np.clip(self._coordinates.from_free(free), *self._limits)
         cost = math.inf
-        for function in (self._scale_residuals, self._residuals):
+        for function in (self._outline_residuals, self._residuals):
             residuals = function(point)
             cost = cost_of(residuals)
             if 0 < cost < math.inf:
@@ -210,7 +188,7 @@ class Exploration:
 
     def evolve(self, width: float, seed: int) -> End:
         """Differential evolution (Storn and Price 1997), where descents keep failing."""
-        population = self._spread(_POPULATION * len(self.start), width, seed)
+        population = self._spread(self._centre, _POPULATION * len(self.start), width, seed)
         with np.errstate(all="ignore"):  # the spread of costs that may be infinite
             found = optimize.differential_evolution(
                 self._cost,

@@ -15,8 +15,8 @@ class Shapes(NamedTuple):
     """The features' constants, in robust standard deviations. Saved results rest on them."""
 
     #: Bells at these quantiles of the last value are a basis for a nonlinear mean.
-    bump_quantiles: tuple[float, ...] = (0.1, 0.3, 0.5, 0.7, 0.9)
-    bump_width: float = 0.5
+    bump_quantiles: tuple[float, ...] = (0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9)
+    bump_width: float = 0.3
     #: Where a signed value saturates: one that mainly gives a sign, and one a level.
     sign_limit: float = 2.0
     level_limit: float = 5.0
@@ -31,6 +31,8 @@ class Shapes(NamedTuple):
     #: Bells in the shock tell its centre from its shoulders, and those from its tails.
     near_width: float = 1.5
     far_width: float = 4.0
+    #: Each tail has a moment of its own, or a few jumps up would hide among many down.
+    tail_start: float = 3.0
 
 
 SHAPES = Shapes()
@@ -50,6 +52,8 @@ _OF_OUTPUT = (
     "far",
     "signed_near",
     "signed_far",
+    "lower_tail",
+    "upper_tail",
     "level",
 )
 
@@ -71,7 +75,7 @@ _OF_ANY_PROCESS = (
     ("size", ONE),
     ("size", PAST_SIZES[2]),
     ("signed_near", ONE),
-    ("resid", BUMPS[2]),
+    ("resid", BUMPS[4]),
     ("size", "sign"),
     ("near", ONE),
     _SLOW_VOLATILITY,
@@ -79,15 +83,18 @@ _OF_ANY_PROCESS = (
     ("resid", "slow"),
     ("signed_far", ONE),
     ("far", ONE),
+    ("lower_tail", ONE),
+    ("upper_tail", ONE),
     ("resid", BUMPS[0]),
-    ("resid", BUMPS[4]),
+    ("resid", BUMPS[8]),
     ("size", PAST_SIZES[3]),
     ("size", "news"),
-    ("resid", BUMPS[1]),
-    ("resid", BUMPS[3]),
+    ("resid", BUMPS[2]),
+    ("resid", BUMPS[6]),
     ("size", PAST_SIZES[1]),
+    *(("resid", bump) for bump in BUMPS[1::2]),
 )
-_ACROSS_SERIES = (("size", "sign"), ("resid", BUMPS[2]), ("resid", "slow"))
+_ACROSS_SERIES = (("size", "sign"), ("resid", BUMPS[4]), ("resid", "slow"))
 # Stochastic volatility has no skewness and no leverage, and its one factor cannot give
 # both the slow and the day-to-day persistence of real returns. The slow one matters more.
 _OF_VOLATILITY = (

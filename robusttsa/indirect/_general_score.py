@@ -1,5 +1,6 @@
 """The score whose moments are products of features, with its regressions fitted to the data."""
 
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -54,20 +55,41 @@ def _resid_scale(resid: Array) -> float:
     return float(np.quantile(sizes, _ONE_SD))
 
 
-def _least_squares(x: Array, y: Array) -> Array:
-    return np.asarray(np.linalg.lstsq(x.T, y, rcond=_RANK_TOLERANCE)[0])
+def _stepwise(x: Array, y: Array, required: int) -> Array:
+    """Least squares on the first rows of x, and on as many more as the BIC likes.
+
+    A coefficient that is only noise would fit the data better than any simulation, and
+    would make the moments of independent values persistent.
+    """
+    triangle = np.asarray(np.linalg.qr(np.vstack([x, y]).T, mode="r"))
+
+    def fitted(chosen: list[int]) -> tuple[float, Array]:
+        slopes = np.zeros(len(x))
+        columns, target = triangle[:, chosen], triangle[:, -1]
+        slopes[chosen] = np.linalg.lstsq(columns, target, rcond=_RANK_TOLERANCE)[0]
+        squares = np.sum((target - triangle[:, :-1] @ slopes) ** 2) + _LEAST_SCALE**2
+        return len(y) * math.log(squares) + len(chosen) * math.log(len(y)), slopes
+
+    chosen = list(range(required))
+    criterion, slopes = fitted(chosen)
+    while len(chosen) < len(x):
+        trials = {j: fitted([*chosen, j]) for j in range(len(x)) if j not in chosen}
+        best = min(trials, key=lambda j: trials[j][0])
+        if trials[best][0] >= criterion:
+            break
+        chosen.append(best)
+        criterion, slopes = trials[best]
+    return slopes
 
 
-def _rough_regression(x: Array, y: Array) -> Array:
+def _rough_regression(x: Array, y: Array, required: int) -> Array:
     farthest = np.maximum(np.abs(x).max(axis=0), np.abs(y))
     of_rows = np.maximum(farthest / _FAR_VALUE, 1) ** -2.0
     weights = of_rows
     for _ in range(_ROUNDS):
-        slopes = _least_squares(x * weights, y * weights)
-        resid = y - slopes @ x
-        weights = of_rows / np.maximum(
-            np.abs(resid) / (_FAR_RESIDUAL * _resid_scale(resid)), 1
-        )
+        slopes = _stepwise(x * weights, y * weights, required)
+        sizes = np.abs(y - slopes @ x)
+        weights = of_rows / np.maximum(sizes / (_FAR_RESIDUAL * _resid_scale(sizes)), 1)
     return slopes
 
 
@@ -172,13 +194,12 @@ class GeneralScore(Score):
         if self.moments.changes:
             slopes[self._rows[Feature(lag(0), output)]] = 1
         else:
-            regressors = _partners(Feature("resid", output), self.moments.products)
-            y, *x = self.features([Feature("level", output), *regressors], data)[
-                :, used
-            ]
-            slopes[[self._rows[x] for x in regressors]] = _rough_regression(
-                np.array(x), y
-            )
+            resid = Feature("resid", output)
+            regressors = _partners(resid, self.moments.products)
+            values = self.features([Feature("level", output), *regressors], data)[:, used]
+            linear = len(_partners(resid, self.moments.linear()))
+            rows = [self._rows[x] for x in regressors]
+            slopes[rows] = _rough_regression(values[1:], values[0], linear)
         (resids,) = self.features([Feature("shock", output)], data)
         self.fitted.resid_scales[output] = _resid_scale(resids[used])
 
@@ -186,6 +207,6 @@ class GeneralScore(Score):
         size = Feature("size", output)
         self.fitted.mean_sizes[output] = self.features([size], data)[0, used].mean()
         if regressors := _partners(size, self.moments.products):
-            y, *x = self.features([size, *regressors], data)[:, used]
+            values = self.features([size, *regressors], data)[:, used]
             rows = [self._rows[x] for x in regressors]
-            self.fitted.size_slopes[output, rows] = _least_squares(np.array(x), y)
+            self.fitted.size_slopes[output, rows] = _stepwise(values[1:], values[0], 1)

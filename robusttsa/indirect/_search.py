@@ -29,6 +29,7 @@ _CONFIRMING_TOLERANCE = 0.1  # in squared standard errors
 
 # Each round of a user's simulator spreads starts this far, as the logarithm of a factor.
 _WIDTHS = (2.0, 2.0, 4.0, 4.0)
+_CONFIRMING_WIDTH = 1.0  # about a good minimum that only one start has found
 _CANDIDATES = 10  # for each parameter, in a round
 _MOST_CANDIDATES = 128
 _DESCENTS = 3  # in a round
@@ -177,10 +178,13 @@ class Search:
             if basins.is_settled:
                 return
 
-    def _rounds(self, exploration: Exploration) -> Iterator[list[End]]:
+    def _rounds(self, exploration: Exploration, basins: _Basins) -> Iterator[list[End]]:
         count = min(_CANDIDATES * len(self.starts[0]), _MOST_CANDIDATES)
         for seed, width in enumerate(_WIDTHS):
-            candidates = exploration.candidates(count, width, seed)
+            around = self.starts[0]
+            if basins.found and basins.found[0].match.is_plausible:
+                around, width = basins.found[0].match.free, _CONFIRMING_WIDTH
+            candidates = exploration.candidates(around, count, width, seed)
             ranks = run_all(exploration.rank, candidates, self.n_jobs)
             order = sorted(range(len(ranks)), key=ranks.__getitem__)
             starts = [candidates[i] for i in order[:_DESCENTS]]
@@ -192,7 +196,7 @@ class Search:
     def _explore(self, exploration: Exploration, basins: _Basins, tol: float) -> None:
         """A user's start may be far off, so descents begin all around it."""
         least = math.inf
-        for ends in self._rounds(exploration):
+        for ends in self._rounds(exploration, basins):
             for end in sorted(ends, key=lambda end: end.cost):
                 least = min(least, end.cost)
                 if not end.cost < _PROMISING_FACTOR * least + _PROMISING_COST:

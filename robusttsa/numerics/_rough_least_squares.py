@@ -36,14 +36,20 @@ _LONGEST_STEP = 4.0  # in neighbourhoods
 _SETS = 4  # of points, after which the noise adds under 4% to the information
 _MOST_ROUNDS = 25
 _HALVINGS = 3
+# Over one step a staircase renews only a share of its draws, and so of its noise.
+_STAIRCASE_NOISE = 0.25
 _SETTLED = 0.25  # the last step's square, in standard errors, for each coordinate
 
 
 class Probe(NamedTuple):
-    """How far each coordinate must move to matter, and whether the way there is smooth."""
+    """How far each coordinate must move to matter, and whether the way there is smooth.
+
+    `jitter` is a residual's noise between two points that all but coincide.
+    """
 
     strides: Array
     is_smooth: bool
+    jitter: float
 
 
 class _Contrasts(NamedTuple):
@@ -107,23 +113,30 @@ class RoughLeastSquares:
                 break
         return sign * stride, effect > 0
 
-    def _is_smooth(self, x: Array, residuals: Array, j: int, stride: float) -> bool:
+    def _roughness(
+        self, x: Array, residuals: Array, j: int, stride: float
+    ) -> tuple[bool, float]:
+        """Whether two short secants agree, and the change over the shorter."""
         long = self._change(x, residuals, j, _LONG_SECANT * stride)
         short = self._change(x, residuals, j, _SHORT_SECANT * stride)
         if long is None or short is None:
-            return False
+            return False, 0.0
         mismatch = np.linalg.norm(short * _LONG_SECANT / _SHORT_SECANT - long)
-        return bool(mismatch < _MOST_MISMATCH * np.linalg.norm(long))
+        agree = mismatch < _MOST_MISMATCH * np.linalg.norm(long)
+        return bool(agree), math.sqrt(np.mean(short**2) / 2)
 
     def probe(self, x: Array, residuals: Array) -> Probe:
         """Try each coordinate at three scales."""
         strides = np.empty(len(x))
         is_smooth = True
+        jitter = 0.0
         for j in range(len(x)):
             strides[j], has_effect = self._stride(x, residuals, j)
-            if is_smooth and has_effect:
-                is_smooth = self._is_smooth(x, residuals, j, strides[j])
-        return Probe(np.abs(strides), is_smooth)
+            if has_effect:
+                agree, change = self._roughness(x, residuals, j, strides[j])
+                is_smooth = is_smooth and agree
+                jitter = max(jitter, change)
+        return Probe(np.abs(strides), is_smooth, jitter)
 
     def _contrasts(self, x: Array, residuals: Array, axes: Array) -> _Contrasts:
         """The centre stands in for a point that has no residuals."""
@@ -167,11 +180,11 @@ class RoughLeastSquares:
         return np.asarray(step / max(length / _LONGEST_STEP, 1))
 
     def _advance(
-        self, x: Array, residuals: Array, step: Array
+        self, x: Array, residuals: Array, step: Array, jitter: float
     ) -> tuple[Array, Array] | None:
         """Take the step, or a part of it, unless the cost rises by more than its noise."""
         cost = residuals @ residuals
-        slack = 2 * self.noise * math.sqrt(2 * cost)
+        slack = 2 * max(jitter, _STAIRCASE_NOISE * self.noise) * math.sqrt(2 * cost)
         for halvings in range(_HALVINGS + 1):
             trial = np.clip(x + step / 2**halvings, self.lower, self.upper)
             values = self._values(trial)
@@ -183,7 +196,7 @@ class RoughLeastSquares:
         self,
         x: Array,
         residuals: Array,
-        strides: Array,
+        probe: Probe,
         maxiter: int,
         jacobian: Array | None = None,
     ) -> Minimum:
@@ -191,6 +204,7 @@ class RoughLeastSquares:
 
         It has converged when the step is small, by a regression on enough points nearby.
         """
+        strides = probe.strides
         radius = self._radius(residuals)
         axes = self._neighbourhood(jacobian, strides, radius)
         rotations = np.random.default_rng(0)
@@ -204,7 +218,7 @@ class RoughLeastSquares:
             # The slopes' noise moves the step in proportion to the misfit.
             misfit = max(residuals @ residuals / len(residuals), 1)
             is_small = np.sum((jacobian @ step) ** 2) < _SETTLED * len(x) * misfit
-            advanced = self._advance(x, residuals, step)
+            advanced = self._advance(x, residuals, step, probe.jitter)
             converged = len(sets) >= _SETS and bool(is_small or advanced is None)
             x, residuals = advanced or (x, residuals)
             if converged:

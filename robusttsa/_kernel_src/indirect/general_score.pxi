@@ -1,7 +1,7 @@
 # Products of features of one or more series; robusttsa/indirect/_features.py describes them.
 
 cdef enum:
-    N_BUMPS = 5
+    N_BUMPS = 9
     N_DECAYS = 4
 
 # A table holds a row of ones, these for each series with its lags after them, ...
@@ -22,6 +22,8 @@ cdef enum:
     FAR
     SIGNED_NEAR
     SIGNED_FAR
+    LOWER_TAIL
+    UPPER_TAIL
     LEVEL
     N_OF_OUTPUT
 
@@ -51,7 +53,7 @@ cdef class GeneralScore(BlockScore):
     cdef const double[::1] centres, units, resid_scales, mean_sizes, decays
     cdef const double[:, ::1] knots, mean_slopes, size_slopes
     cdef double bump_width, sign_limit, level_limit, slow_decay, news_decay
-    cdef double size_offset, largest_resid, near_width, far_width
+    cdef double size_offset, largest_resid, near_width, far_width, tail_start
     cdef double[:, ::1] table
     cdef double[::1] states  # of the rows that are moving averages
     cdef double known[BLOCK]
@@ -83,6 +85,7 @@ cdef class GeneralScore(BlockScore):
         self.largest_resid = shapes.largest_resid
         self.near_width = shapes.near_width
         self.far_width = shapes.far_width
+        self.tail_start = shapes.tail_start
         self.table = np.zeros((self.rows, BLOCK))
         self.states = np.zeros(self.rows)
         fill(self.row(0), BLOCK, 1)
@@ -182,6 +185,19 @@ cdef class GeneralScore(BlockScore):
         multiply(n, shocks, near, self.row(first + SIGNED_NEAR))
         multiply(n, shocks, far, self.row(first + SIGNED_FAR))
 
+    cdef void describe_tails(self, Py_ssize_t first, Py_ssize_t n) noexcept nogil:
+        """Smooth steps from zero to one, which are half way at the tails' start."""
+        cdef const double* shocks = self.row(first + SHOCK)
+        cdef double* lower = self.row(first + LOWER_TAIL)
+        cdef double* upper = self.row(first + UPPER_TAIL)
+        cdef double square, step, factor = 1 / self.tail_start
+        cdef Py_ssize_t t
+        for t in range(n):
+            square = (shocks[t] * factor) * (shocks[t] * factor)
+            step = 1 - 1 / (1 + (square * square) * (square * square))
+            lower[t] = step if shocks[t] < 0 else 0
+            upper[t] = step - lower[t]
+
     cdef void describe_output(self, Py_ssize_t j, Py_ssize_t start, Py_ssize_t n) noexcept nogil:
         cdef Py_ssize_t t, first = 1 + self.count * (LAGS + self.lags) + j * N_OF_OUTPUT
         cdef double* resids = self.row(first + RESID)
@@ -203,6 +219,8 @@ cdef class GeneralScore(BlockScore):
             shocks[t] = resids[t] * precision
             resids[t] = shocks[t] * precision
         self.describe_shape(first, n)
+        if self.wanted[first + LOWER_TAIL] or self.wanted[first + UPPER_TAIL]:
+            self.describe_tails(first, n)
 
     cdef void write(
         self, Py_ssize_t start, Py_ssize_t n, double* out, Py_ssize_t stride
