@@ -49,11 +49,13 @@ def default_moments(process: Structural, budget: Budget) -> GeneralMoments | Non
         moments = GeneralMoments(budget.labels, 1, lags=1, changes=True)
         products = moments.of_diffusion()
     elif isinstance(process, SV):
-        moments = GeneralMoments(budget.labels, 1, lags=0)
+        moments = GeneralMoments(budget.labels, 1, lags=0, by_model=True)
         products = moments.moments_of_shocks()
         products += budget.first(moments.of_volatility(), len(products))
     elif isinstance(process, Custom):
-        moments = GeneralMoments(budget.labels, budget.outputs, budget.lags)
+        moments = GeneralMoments(
+            budget.labels, budget.outputs, budget.lags, by_model=True
+        )
         products = moments.linear()
         products += budget.first(moments.nonlinear(), len(products))
     else:

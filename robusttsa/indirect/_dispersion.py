@@ -24,8 +24,9 @@ _LEAST_SPREAD = 0.6
 _SPREAD_OBSERVATIONS = 1500
 _USUAL_QUANTILE = 0.75
 _SPREAD_RIDGE = 1e-6
-# This share of the data's covariance keeps a degenerate simulation's regular.
-_DATA_SHARE = 1e-3
+# A share of the data's covariance joins the simulation's. Without it a wrong process could
+# choose its own weights; with much more, the data's noise would bias the estimate.
+_DATA_SHARE = 0.1
 _TINY = 1e-300
 
 

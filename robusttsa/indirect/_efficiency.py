@@ -89,7 +89,9 @@ class ScoreEfficiency:
     def _efficiency(self, cross: Array) -> float:
         correlations = inverse_root(self._metric) @ cross @ self._to_unbounded.T
         squares = correlations.T @ correlations
-        summary = float(np.linalg.eigvalsh(squares)[0]) if self._by_worst else _size(squares)
+        summary = (
+            float(np.linalg.eigvalsh(squares)[0]) if self._by_worst else _size(squares)
+        )
         return min(summary, 1)
 
     def at(self, c: float) -> float:

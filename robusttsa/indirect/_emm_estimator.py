@@ -77,7 +77,7 @@ class EMM(SimulationEstimator):
 
     @property
     def weighs_by_model(self) -> bool:
-        return isinstance(self.auxiliary, GeneralMoments) and not self.auxiliary.changes
+        return isinstance(self.auxiliary, GeneralMoments) and self.auxiliary.by_model
 
     def _search(
         self, data: Series, simulator: Simulator, search: Search
@@ -191,7 +191,9 @@ class EMM(SimulationEstimator):
         """Fit the first variant's score at c, or at a pilot's constant if c cannot serve."""
         bound = math.sqrt(len(score.names))
         if c is None:
-            c = (_GENERAL_PILOT_TUNING if score.weighs_by_model else _PILOT_TUNING) * bound
+            c = (
+                _GENERAL_PILOT_TUNING if score.weighs_by_model else _PILOT_TUNING
+            ) * bound
         elif self.variant == 2:
             c = max(c, _LEAST_PILOT_TUNING * bound)
         return BoundedScoreFit.of(score, Truncation(c, self.long_run), data, tol)

@@ -162,13 +162,19 @@ class Exploration:
         points = centre + width * (2 * shares - 1)
         is_enclosed = self._coordinates.is_enclosed
         spanning = np.random.default_rng(seed).permutation(len(points))[::2]
-        points[np.ix_(spanning, is_enclosed)] = special.logit(shares[spanning][:, is_enclosed])
+        points[np.ix_(spanning, is_enclosed)] = special.logit(
+            shares[spanning][:, is_enclosed]
+        )
         return np.asarray(points.clip(*self._limits))
 
-    def candidates(self, around: Array, count: int, width: float, seed: int) -> list[Array]:
+    def candidates(
+        self, around: Array, count: int, width: float, seed: int
+    ) -> list[Array]:
         """At least `count` starts, in free coordinates."""
         centre = self._coordinates.from_free(around)
-        return list(map(self._coordinates.to_free, self._spread(centre, count, width, seed)))
+        return list(
+            map(self._coordinates.to_free, self._spread(centre, count, width, seed))
+        )
 
     def descend(self, free: Array) -> End:
         """First to the data's outline, and then to their moments."""
@@ -188,7 +194,9 @@ class Exploration:
 
     def evolve(self, width: float, seed: int) -> End:
         """Differential evolution (Storn and Price 1997), where descents keep failing."""
-        population = self._spread(self._centre, _POPULATION * len(self.start), width, seed)
+        population = self._spread(
+            self._centre, _POPULATION * len(self.start), width, seed
+        )
         with np.errstate(all="ignore"):  # the spread of costs that may be infinite
             found = optimize.differential_evolution(
                 self._cost,

@@ -116,7 +116,8 @@ def lag(index: int) -> str:
 class GeneralMoments:
     """The `products` to match, for series with these `labels`, of which `outputs` come first.
 
-    With `changes`, a residual is the change in its series, and nothing is regressed.
+    With `changes`, a residual is the change in its series, and nothing is regressed. Many
+    moments are weighted `by_model`, that is by their covariance in the simulation.
     """
 
     labels: tuple[str, ...]
@@ -124,6 +125,7 @@ class GeneralMoments:
     lags: int
     products: tuple[Product, ...] = ()
     changes: bool = False
+    by_model: bool = False
 
     @property
     def table(self) -> list[Feature]:

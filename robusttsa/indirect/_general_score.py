@@ -123,7 +123,7 @@ class GeneralScore(Score):
 
     def __post_init__(self) -> None:
         self.memory = self.moments.lags
-        self.weighs_by_model = not self.moments.changes
+        self.weighs_by_model = self.moments.by_model
 
     def __str__(self) -> str:
         return f"{len(self.names)} general moments"
@@ -196,7 +196,9 @@ class GeneralScore(Score):
         else:
             resid = Feature("resid", output)
             regressors = _partners(resid, self.moments.products)
-            values = self.features([Feature("level", output), *regressors], data)[:, used]
+            values = self.features([Feature("level", output), *regressors], data)[
+                :, used
+            ]
             linear = len(_partners(resid, self.moments.linear()))
             rows = [self._rows[x] for x in regressors]
             slopes[rows] = _rough_regression(values[1:], values[0], linear)

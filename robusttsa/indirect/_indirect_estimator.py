@@ -53,7 +53,7 @@ class IndirectInference(SimulationEstimator):
 
     @property
     def weighs_by_model(self) -> bool:
-        is_general = self.general is not None and not self.general.changes
+        is_general = self.general is not None and self.general.by_model
         return is_general and self.user_estimator is None
 
     @property

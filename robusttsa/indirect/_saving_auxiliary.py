@@ -28,7 +28,7 @@ _ROOT = Keys("theta", "centre", "metric")
 _TRUNCATION = Keys("long_run", "jacobian", tuning="c")
 _HERMITE_SCORE = Keys("lags", "p", "q", "degree", "moving", "robust", "scale")
 _USER_SCORE = Keys("memory", start="first_theta", names="labels")
-_GENERAL = Keys("outputs", "lags", "changes", series_names="labels")
+_GENERAL = Keys("outputs", "lags", "changes", "by_model", series_names="labels")
 _FITTED = Keys(*Fitted._fields)
 _GM = Keys("lags", "norm", "metric", tuning="c")
 _AUTOREGRESSIONS = {"autoregressions": AutoregressionFit, "Yule-Walker": YuleWalkerFit}
