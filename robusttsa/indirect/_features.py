@@ -26,6 +26,8 @@ class Shapes(NamedTuple):
     size_decays: tuple[float, ...] = (0.0, 0.7, 0.9, 0.98)
     #: A size is log(residual^2 + offset), which Fuller (1996) gives a light left tail.
     size_offset: float = 0.2
+    #: The offset leaves the mean size about this slope in the log variance.
+    size_slope: float = 2 / 3
     #: An outlier enters a moving average as if it were no larger than this.
     largest_resid: float = 30.0
     #: Bells in the shock tell its centre from its shoulders, and those from its tails.

@@ -33,6 +33,7 @@ _LEAST_SCALE = 1e-9
 _LEAST_LOG_SCALE = -20
 _MAD_OF_NORMAL = 0.6744898
 _START_OBSERVATIONS = 5000
+_CHECKED_OBSERVATIONS = 1000
 _MAXITER = 1000
 _ROUGH = 1e-3  # the last step of a start, in standard deviations
 _DIFFERENCE_STEP = 1e-4
@@ -204,7 +205,7 @@ class GMEstimator:
                 break
             theta = theta + step
             if length < tol:
-                return theta
+                return theta if self._keeps_most(series, theta) else None
             sums = equations(theta)
             plain_step = -inverse @ sums
             correction = np.outer(plain_step, step @ inverse)
@@ -212,6 +213,12 @@ class GMEstimator:
             step = -inverse @ sums
             previous_length = length
         return None
+
+    def _keeps_most(self, series: Series, theta: Array) -> bool:
+        """Where the biweight rejects every row, any theta solves the equations."""
+        head = series.stretch(0, _CHECKED_OBSERVATIONS)
+        _, weights = self.kernel(head).rows(theta)
+        return bool(weights.sum() > head.usable(self.lags).sum() / 2)
 
     def jacobian(self, series: Series, theta: Array) -> Array:
         """The derivative of the equations' sums, by central differences."""

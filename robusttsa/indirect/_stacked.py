@@ -18,7 +18,7 @@ from robusttsa.indirect._simulator import Simulator
 from robusttsa.indirect._truncation import Truncation
 
 # In multiples of its bound. The autoregressions ignore jumps, so these moments keep them.
-_TUNING = 3.0
+_TUNING = 6.0
 _TOLERANCE = 1e-6
 
 

@@ -53,7 +53,7 @@ cdef class GeneralScore(BlockScore):
     cdef const double[::1] centres, units, resid_scales, mean_sizes, decays
     cdef const double[:, ::1] knots, mean_slopes, size_slopes
     cdef double bump_width, sign_limit, level_limit, slow_decay, news_decay
-    cdef double size_offset, largest_resid, near_width, far_width, tail_start
+    cdef double size_offset, size_slope, largest_resid, near_width, far_width, tail_start
     cdef double[:, ::1] table
     cdef double[::1] states  # of the rows that are moving averages
     cdef double known[BLOCK]
@@ -82,6 +82,7 @@ cdef class GeneralScore(BlockScore):
         self.slow_decay = shapes.slow_decay
         self.news_decay = shapes.news_decay
         self.size_offset = shapes.size_offset
+        self.size_slope = shapes.size_slope
         self.largest_resid = shapes.largest_resid
         self.near_width = shapes.near_width
         self.far_width = shapes.far_width
@@ -210,12 +211,11 @@ cdef class GeneralScore(BlockScore):
             resids[t] *= factor
         self.describe_sizes(j, first, resids, n)
 
-        # The predicted size stands for the logarithm of the variance.
         clear(self.work, n)
         self.add_rows(&self.size_slopes[j, 0], 1, n, self.work)
         add_scaled(n, -1, self.work, self.row(first + SIZE))
         for t in range(n):
-            precision = exp(-0.5 * self.work[t])
+            precision = exp(-0.5 * self.work[t] / self.size_slope)
             shocks[t] = resids[t] * precision
             resids[t] = shocks[t] * precision
         self.describe_shape(first, n)
