@@ -1,6 +1,6 @@
 """The auxiliary fit of RobustEMM: the mean of a bounded score, at the data's own root."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -17,11 +17,17 @@ from robusttsa.indirect._truncation import Truncation
 
 # A score of so many standard deviations is gross: a residual of over 30 would give it.
 _GROSS_LENGTH = 1000
+# Without it, the estimate would lean on tiny differences between similar moments.
+_LEAST_DOUBT = 0.15
 
 
 @dataclass
 class BoundedScoreFit(EquationsFit):
-    """The moments of a series are its mean truncated score, with `root` held fixed."""
+    """The moments of a series are its mean truncated score, with `root` held fixed.
+
+    If the model weighs them, each secondary one counts as if its variance had this share,
+    the `doubt`, added to it.
+    """
 
     score: Score
     truncation: Truncation
@@ -30,6 +36,7 @@ class BoundedScoreFit(EquationsFit):
     influence: Array
     weights: Array
     whitener: Array
+    doubt: float = _LEAST_DOUBT
 
     def __post_init__(self) -> None:
         self.names = self.score.names
@@ -99,6 +106,9 @@ class BoundedScoreFit(EquationsFit):
         if self.score.weighs_by_model:
             return ModelWeighting(self, data, simulator).moments_of
         return DispersionPenalty(self, data, simulator.length).moments_of
+
+    def doubting(self, doubt: float) -> "BoundedScoreFit":
+        return replace(self, doubt=doubt)
 
     def weighted_at(self, data: Series, simulator: Simulator, free: Array) -> Array:
         if not self.score.weighs_by_model:

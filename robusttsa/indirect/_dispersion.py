@@ -80,15 +80,19 @@ class ModelWeighting:
     ) -> None:
         self._fit = fit
         self._simulator = simulator
-        self._root = inverse_root(fit.root.metric)
+        self._doubt = fit.doubt * fit.score.is_secondary
+        self._root = inverse_root(self._doubted(fit.root.metric))
         self._of_data = self._root * np.sqrt(data.usable(fit.memory).sum())
+
+    def _doubted(self, cov: Array) -> Array:
+        return cov + np.diag(self._doubt * np.diag(cov))
 
     def _mean_and_stretch(self, simulation: Series) -> tuple[Array, Array] | None:
         """The moments, and the matrix that turns the data's whitener into this one's."""
         mean, cov = batch_means(self._fit, simulation, self._simulator)
         if not np.isfinite(cov).all():
             return None
-        relative = self._root @ cov @ self._root.T
+        relative = self._root @ self._doubted(cov) @ self._root.T
         variances, directions = np.linalg.eigh(relative)
         spreads = np.sqrt(variances.clip(0) + _DATA_SHARE)
         factors = np.exp(np.log(spreads).mean()) / spreads

@@ -211,9 +211,15 @@ class EMM(SimulationEstimator):
         parameters = len(simulator.space.names)
         bound = math.sqrt(self._bounded_dimension(len(auxiliary.moments), parameters))
         goal = self.efficiency or _DEFAULT_EFFICIENCY
-        found = ScoreEfficiency(
-            auxiliary.score, auxiliary.root.theta, truncation, simulator, free
-        ).calibrate(goal, bound)
+        try:
+            found = ScoreEfficiency(
+                auxiliary.score, auxiliary.root.theta, truncation, simulator, free
+            ).calibrate(goal, bound)
+        except ValueError:
+            if pilot is None or pilot.is_plausible:
+                raise
+            # The process is so unlike the data that its moments do not vary.
+            return truncation.c, math.nan
         if found.reached:
             return found.c, goal
         if self.efficiency and found.efficiency > goal + _EFFICIENCY_SLACK:

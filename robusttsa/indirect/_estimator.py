@@ -62,12 +62,26 @@ class SimulationEstimator(ABC):
         """
         fit = self._settled(self._search(data, simulator, search), data, simulator)
         if self.weighting.is_optimal:
-            return fit
+            return self._despite_misfit(fit, data, simulator, search.maxiter)
         auxiliary = fit.auxiliary
         auxiliary.whitener = self.weighting.whitener(
             auxiliary.whitener, auxiliary.names
         )
         return self.rematch(fit, data, simulator, search.maxiter)
+
+    def _despite_misfit(
+        self, fit: StructuralFit, data: Series, simulator: Simulator, maxiter: int
+    ) -> StructuralFit:
+        """If the process cannot match its general moments, let the linear ones decide.
+
+        A Gaussian process would else bend its mean and its dynamics to mimic a little of
+        the data's volatility clusters. The J-test still rejects it.
+        """
+        match = fit.match
+        if not self.weighs_by_model or match.is_plausible:
+            return fit
+        auxiliary = fit.auxiliary.doubting(match.cost / max(match.df, 1))
+        return self.rematch(fit._replace(auxiliary=auxiliary), data, simulator, maxiter)
 
     def rematch(
         self, fit: StructuralFit, data: Series, simulator: Simulator, maxiter: int

@@ -4,6 +4,7 @@ This runs on a short simulation, and only has to end in the right valley.
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -17,7 +18,7 @@ from robusttsa.indirect._matching import AuxiliaryFit, MomentsOf
 from robusttsa.indirect._outline import Outline
 from robusttsa.indirect._series import Series
 from robusttsa.indirect._simulator import Simulator
-from robusttsa.numerics._least_squares import LeastSquares, Residuals, cost_of
+from robusttsa.numerics._least_squares import LeastSquares, Minimum, Residuals, cost_of
 
 SHORT_LENGTH = 4000
 
@@ -29,13 +30,17 @@ _SATURATED = 7.0
 _LINEAR_SHARE = 0.2
 _SECANT = 0.1  # long enough to bridge the steps and the noise of a rough simulator
 _LONGEST_STEP = 1.5
-_MAXITER = 30
+_RIDGE = 1.0  # a direction is flat if a factor of e is within the sampling error
+_MAXITER = 40
 _TOLERANCE = 0.1
 
 # A short series' outline differs from a simulation's by chance. Beside the auxiliary
 # moments it counts only beyond this allowance, and then by this weight.
 _ALLOWANCE = 0.4
 _OUTLINE_WEIGHT = 30.0
+# On its own it is followed until it is this near, however slowly it falls at first.
+_NEAR_OUTLINE = 0.05
+_OUTLINE_TOLERANCE = 1e-6
 # Longer residuals count by their logarithm, so that the outline's can outweigh them.
 _LONG_RESIDUALS = 30.0
 _TINY = 1e-12
@@ -86,6 +91,10 @@ class OpenCoordinates:
         return np.isfinite(self.upper - self.lower)
 
 
+def _beyond(misfit: Array, allowance: float) -> Array:
+    return np.asarray(_OUTLINE_WEIGHT * (misfit - misfit.clip(-allowance, allowance)))
+
+
 @dataclass
 class Exploration:
     """Descents on the `auxiliary` moments of a short simulation, and on its outline.
@@ -134,7 +143,7 @@ class Exploration:
         series = self.simulator.simulate(self._coordinates.to_free(point))
         if series is None:
             return None
-        return Residuals(_OUTLINE_WEIGHT * self._outline.misfit(series))
+        return Residuals(_beyond(self._outline.misfit(series), _NEAR_OUTLINE))
 
     def _residuals(self, point: Array) -> Residuals | None:
         series = self.simulator.simulate(self._coordinates.to_free(point))
@@ -144,9 +153,8 @@ class Exploration:
             misfit = self.auxiliary.whitener @ (implied - self.auxiliary.moments)
             excess = np.linalg.norm(misfit) / self.noise / _LONG_RESIDUALS + _TINY
             misfit *= np.arcsinh(excess) / excess / self.noise
-        outline = self._outline.misfit(series)
-        outline -= outline.clip(-_ALLOWANCE, _ALLOWANCE)
-        return Residuals(np.append(misfit, _OUTLINE_WEIGHT * outline))
+        outline = _beyond(self._outline.misfit(series), _ALLOWANCE)
+        return Residuals(np.append(misfit, outline))
 
     def _cost(self, point: Array) -> float:
         return cost_of(self._residuals(point))
@@ -176,21 +184,48 @@ class Exploration:
             map(self._coordinates.to_free, self._spread(centre, count, width, seed))
         )
 
+    def _secants(self, point: Array) -> Array:
+        """Shorter ones for a parameter that moves the outline much, as a large mean does."""
+
+        def misfit(point: Array) -> Residuals | None:
+            series = self.simulator.simulate(self._coordinates.to_free(point))
+            return None if series is None else Residuals(self._outline.misfit(series))
+
+        here = misfit(point)
+        assert here is not None
+        search = LeastSquares(
+            misfit, *self._limits, secant=np.full(len(point), _SECANT)
+        )
+        slopes = np.abs(search.secants(point, here.values)).max(axis=0)
+        return np.asarray(_SECANT / np.maximum(slopes, 1))
+
+    def _minimise(
+        self,
+        function: Callable[[Array], Residuals | None],
+        point: Array,
+        secants: Array,
+        tol: float,
+    ) -> Minimum | None:
+        residuals = function(point)
+        if cost_of(residuals) == math.inf:
+            return None
+        search = LeastSquares(function, *self._limits, _LONGEST_STEP, _RIDGE, secants)
+        return search.minimise(point, _MAXITER, tol, residuals)
+
     def descend(self, free: Array) -> End:
         """First to the data's outline, and then to their moments."""
         point = np.clip(self._coordinates.from_free(free), *self._limits)
-        cost = math.inf
-        for function in (self._outline_residuals, self._residuals):
-            residuals = function(point)
-            cost = cost_of(residuals)
-            if 0 < cost < math.inf:
-                search = LeastSquares(
-                    function, *self._limits, _LONGEST_STEP, ridge=1.0, secant=_SECANT
-                )
-                point, _, _, cost, _ = search.minimise(
-                    point, _MAXITER, _TOLERANCE, residuals
-                )
-        return End(self._coordinates.to_free(point), cost)
+        secants = np.full(len(point), _SECANT)
+        minimum = self._minimise(
+            self._outline_residuals, point, secants, _OUTLINE_TOLERANCE
+        )
+        if minimum is not None:
+            point = minimum.x
+            secants = self._secants(point)
+            minimum = self._minimise(self._residuals, point, secants, _TOLERANCE)
+        if minimum is None:
+            return End(self._coordinates.to_free(point), math.inf)
+        return End(self._coordinates.to_free(minimum.x), minimum.cost)
 
     def evolve(self, width: float, seed: int) -> End:
         """Differential evolution (Storn and Price 1997), where descents keep failing."""

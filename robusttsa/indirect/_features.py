@@ -34,7 +34,7 @@ class Shapes(NamedTuple):
     near_width: float = 1.5
     far_width: float = 4.0
     #: Each tail has a moment of its own, or a few jumps up would hide among many down.
-    tail_start: float = 3.0
+    tail_start: float = 3.5
 
 
 SHAPES = Shapes()

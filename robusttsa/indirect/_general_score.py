@@ -136,6 +136,11 @@ class GeneralScore(Score):
     def names(self) -> list[str]:
         return self._names
 
+    @property
+    def is_secondary(self) -> BoolArray:
+        linear = set(self.moments.linear())
+        return np.array([product not in linear for product in self.moments.products])
+
     @cached_property
     def _rows(self) -> dict[Feature, int]:
         return {feature: row for row, feature in enumerate(self.moments.table)}

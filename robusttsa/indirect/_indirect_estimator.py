@@ -128,6 +128,8 @@ class IndirectInference(SimulationEstimator):
     def efficiency_of(self, fit: StructuralFit, simulator: Simulator) -> float:
         if self.user_estimator is not None:
             return math.nan
+        if self.is_robust and self.general is not None and len(self.general.labels) > 1:
+            return math.nan
         return slope_efficiency(self.norm, self.tuning, self.lags)
 
 

@@ -58,6 +58,10 @@ class AuxiliaryFit(ABC):
         """
         return self.moments_of
 
+    def doubting(self, doubt: float) -> "AuxiliaryFit":
+        """The fit with less weight on its secondary moments, if it has any."""
+        return self
+
     def weighted_at(self, data: Series, simulator: Simulator, free: Array) -> Array:
         """The `whitener` to which that scaling amounts at these coordinates."""
         return self.whitener

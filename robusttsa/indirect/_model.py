@@ -1,5 +1,6 @@
 """RobustEMM and RobustIndirect: reading their arguments."""
 
+import math
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any
@@ -226,6 +227,7 @@ class RobustEMM(SimulationModel):
     Parameters
     ----------
     endog : array_like
+        One series or, for a `Custom` process, a column for each of several.
     exog : array_like, optional
         Regressors in the mean; the process describes what they leave.
     process : str or object from robusttsa.processes
@@ -237,20 +239,29 @@ class RobustEMM(SimulationModel):
         The second suits a large auxiliary model.
     sim_length : int, optional
         By default 20 times the sample and at least 20,000, which adds 5% or less to the
-        variances; beyond 100,000 rows, 2,000,000 or twice the sample.
+        variances; beyond 100,000 rows, 2,000,000 or twice the sample. The default grows
+        if its measured error is much larger.
     efficiency : float, optional
         That of the bounded auxiliary score against the unbounded one, if the auxiliary
         model were true. The default is 0.95; 1 gives classical EMM.
     tuning : float, optional
         The bound c, in place of `efficiency`. It must exceed the square root of the number
         of auxiliary parameters or, for the second variant, of structural ones.
-    weighting : {"long-run", "lag-0"}
-        The variance of the score that measures its length and weighs the moments.
+    weighting : {"long-run", "lag-0", "diagonal", "identity"} or array_like
+        The first two name the variance of the score that measures its length and weighs
+        the moments. Your own matrix has a row for each of the results' ``moments()``.
     screen : bool
         Whether the series' ``disturbances()`` are taken out first. False gives the paper's
         estimator, and only reports them.
     missing : {"none", "drop", "raise"}
         With "drop", no lag reaches across a gap.
+    inputs : array_like, optional
+        Observed series that drive a `Custom` process, whose simulator gets them as its
+        third argument. With ``from_formula``, names of columns.
+    fixed : mapping, optional
+        Values at which to hold some of the process' parameters.
+    n_jobs : int, optional
+        Workers for the starts of a `Custom` process, which pay if its simulator is slow.
 
     Notes
     -----
@@ -343,7 +354,8 @@ class RobustIndirect(SimulationModel):
         As for `RobustEMM`. An ARMA process needs no simulation.
     lags : int, optional
         The order of the autoregression; for ARMA(p,q), p + q + 2 by default. An outlier
-        costs one equation per lag.
+        costs one equation per lag. Unless it is given, a `Custom` process has general
+        moments too, and a diffusion Yule and Walker's estimate.
     sim_length : int, optional
         As for `RobustEMM`.
     efficiency : float, optional
@@ -352,7 +364,7 @@ class RobustIndirect(SimulationModel):
     tuning : float, optional
         The constant c, in place of `efficiency`.
     norm : {"biweight", "huber"}
-    weighting : {"optimal", "identity"}
+    weighting : {"optimal", "diagonal", "identity"} or array_like
         The weighting of the auxiliary parameters, which are those of standardised data.
     auxiliary : callable, optional
         Your own estimator, in place of the autoregressions: a function from a series to
@@ -360,6 +372,8 @@ class RobustIndirect(SimulationModel):
         as it is.
     missing : {"none", "drop", "raise"}
         With "drop", no lag reaches across a gap.
+    inputs, fixed, n_jobs
+        As for `RobustEMM`.
 
     Notes
     -----
@@ -417,10 +431,11 @@ class RobustIndirect(SimulationModel):
         # Each autoregression also has a constant and a scale.
         moments = self.lags + 2 + (size_lags + 2 if size_lags else 0)
         general = None
-        if self._is_multivariate and lags is not None:
+        is_tuned = c < math.inf and (efficiency is not None or tuning is not None)
+        if self._is_multivariate and (lags is not None or is_tuned):
             raise ValueError(
-                "lags is the order of one series' autoregression. For several series, or "
-                "with inputs, leave it out."
+                "lags, efficiency and tuning are those of one series' autoregression. For "
+                "several series or with inputs, leave them out or use RobustEMM."
             )
         if lags is None:
             general = beside_autoregressions(self.process, self._budget(None), moments)

@@ -54,6 +54,8 @@ class Outline(NamedTuple):
         varies = self.spreads > 0
         spreads = np.where(varies, self.spreads, np.inf)
         with np.errstate(all="ignore"):
-            locations = np.arcsinh((other.medians - self.medians) / spreads[0])
+            locations = (other.medians - self.medians) / np.maximum(
+                spreads, other.spreads
+            )[0]
             ratios = np.log(np.where(varies, other.spreads / spreads, 1) + _TINY)
         return np.r_[locations, ratios.ravel(), other.correlations - self.correlations]

@@ -305,6 +305,8 @@ class RobustIndirectResults(SimulationResults):
         if estimator.general is not None:
             auxiliary = _beside(auxiliary, estimator.general)
         kind = "least squares" if self.tuning == math.inf else f"GM, {estimator.norm}"
+        if self.model._is_multivariate:
+            kind = "classical" if self.tuning == math.inf else "bounded moments"
         if estimator.user_estimator is not None:
             auxiliary = self._auxiliary or "own"
             kind = "own"

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import optimize, special
 
 from robusttsa import _kernels
-from robusttsa._typing import Array
+from robusttsa._typing import Array, BoolArray
 from robusttsa.indirect._gm import hint
 from robusttsa.indirect._series import Series
 from robusttsa.processes._arma_garch import ArmaGarch
@@ -61,6 +61,11 @@ class Score(ABC):
     @abstractmethod
     def kernel(self, theta: Array, series: Series) -> _kernels.BlockScore:
         """The compiled score of this series, which gives a block of times at a time."""
+
+    @property
+    def is_secondary(self) -> BoolArray:
+        """Mark the moments that are the first to give way if the process is wrong."""
+        return np.zeros(len(self.names), bool)
 
     def start(self, series: Series) -> Array:
         """Robust starting values of the auxiliary parameters theta; by default none."""

@@ -16,8 +16,8 @@ from robusttsa.processes._custom import Custom
 
 # Two minima are one if no parameter differs by more than this many standard errors.
 _SAME = 5.0
-# The data cannot choose between minima whose costs differ by less: chi-square's 95% point.
-_AS_GOOD = 3.84
+# The data cannot choose between minima whose costs differ by less: chi-square's 99% point.
+_AS_GOOD = 6.63
 # A search that did not converge must beat one that did by more than this.
 _UNCONVERGED_HANDICAP = 1e-3
 # So many starts must agree on a cost that could be a chi-square's, and on any other.

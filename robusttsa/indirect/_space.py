@@ -9,6 +9,9 @@ from robusttsa._typing import Array, BoolArray
 from robusttsa.indirect._series import Units
 from robusttsa.processes._structural import EDGE, Structural
 
+# For the coefficients beside a fixed one; a large first one needs a negative second.
+_PLAIN_STARTS = (0.0, -0.5, -0.95)
+
 
 @dataclass
 class ParameterSpace:
@@ -98,8 +101,10 @@ class ParameterSpace:
         if self.is_free.all():
             return guesses
         starts = [self.from_own(self.process._from_free(guess)) for guess in guesses]
-        # A guess need not suit the fixed values; one without its plain part mostly does.
-        starts.append(np.where(self._is_plain[self.is_free], 0, starts[0]))
+        # A guess need not suit the fixed values.
+        is_plain = self._is_plain[self.is_free]
+        if is_plain.any():
+            starts += [np.where(is_plain, x, starts[0]) for x in _PLAIN_STARTS]
         starts = [start for start in starts if self._is_usable(start)]
         if not starts:
             raise ValueError(

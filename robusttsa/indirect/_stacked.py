@@ -1,7 +1,7 @@
 """The auxiliary model of RobustIndirect for a user's process."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import linalg
@@ -94,6 +94,9 @@ class StackedFit(EquationsFit):
             return np.asarray(self.moments + conversion @ (moments - self.moments))
 
         return moments_of
+
+    def doubting(self, doubt: float) -> "StackedFit":
+        return replace(self, general=self.general.doubting(doubt))
 
     def weighted_at(self, data: Series, simulator: Simulator, free: Array) -> Array:
         whiteners = (part.weighted_at(data, simulator, free) for part in self._parts)

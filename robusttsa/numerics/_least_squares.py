@@ -81,8 +81,8 @@ class LeastSquares:
     ridge : float
         A curvature that is added in every coordinate and never fades, so that the search
         does not follow noisy derivatives along a direction in which the cost is flat.
-    secant : float, optional
-        A fixed length for the secants, for residuals that are rough on a finer scale.
+    secant : ndarray, optional
+        Fixed lengths for the secants, for residuals that are rough on a finer scale.
     """
 
     function: Callable[[Array], Residuals | None]
@@ -90,7 +90,7 @@ class LeastSquares:
     upper: Array | float = math.inf
     max_step: float = math.inf
     ridge: float = 0.0
-    secant: float | None = None
+    secant: Array | None = None
 
     def minimise(
         self,
@@ -176,8 +176,10 @@ class LeastSquares:
 
         A coordinate that can move neither way gets a column of zeros.
         """
-        if rough is None or self.secant:
-            lengths = np.full(len(x), self.secant or _FIRST_SECANT)
+        if self.secant is not None:
+            lengths = self.secant
+        elif rough is None:
+            lengths = np.full(len(x), _FIRST_SECANT)
         else:
             standard_errors = 1 / np.maximum(np.linalg.norm(rough, axis=0), 1)
             lengths = np.maximum(_SECANT_SPAN * standard_errors, _SHORTEST_SECANT)

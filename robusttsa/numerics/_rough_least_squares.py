@@ -24,7 +24,7 @@ _RADIUS_IN_NOISE = 1.5
 _STRIDE_RADII = 2.0
 _FIRST_STRIDE = 0.05  # of a coordinate's size
 _MOST_RESCALING = 8.0
-_RESCALINGS = 6
+_RESCALINGS = 15
 # Two secants over these shares of a stride agree if the function is smooth. The longer
 # crosses a dozen or more steps of a staircase, and the shorter hardly one.
 _LONG_SECANT = 1 / 30
@@ -100,7 +100,8 @@ class RoughLeastSquares:
         sign = 1 if above >= below else -1
         longest = max(below, above) / 2
         goal = _STRIDE_RADII * self._radius(residuals)
-        stride = min(_FIRST_STRIDE * max(abs(x[j]), 1), longest)
+        size = max(abs(x[j]), 1)
+        stride = min(_FIRST_STRIDE * size, longest)
         effect = math.inf
         for _ in range(_RESCALINGS):
             change = self._change(x, residuals, j, sign * stride)
@@ -109,7 +110,7 @@ class RoughLeastSquares:
             rescaled = min(stride * max(factor, 1 / _MOST_RESCALING), longest)
             is_near = 1 / 2 < rescaled / stride < 2
             stride = rescaled
-            if is_near:
+            if is_near or (effect == 0 and stride > _MOST_RESCALING * size):
                 break
         return sign * stride, effect > 0
 
