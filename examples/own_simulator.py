@@ -22,5 +22,5 @@ process = rt.processes.Custom(
 clean = process.simulate({"phi": 0.9, "sigma": 0.6, "noise": 0.5}, 3000, rng=1)
 readings, _ = rt.processes.contaminate(clean, share=0.01, size=20, rng=2)
 
-fit = rt.RobustEMM(readings, process=process, auxiliary="AR(4)").fit()
+fit = rt.RobustEMM(readings, process=process).fit()
 print(fit.summary(), fit.compare_classical(), sep="\n\n")

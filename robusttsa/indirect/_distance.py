@@ -136,7 +136,8 @@ class MinimumDistance:
         def residuals(point: Array) -> Residuals | None:
             return self._residuals(np.clip(point * units, *self.box))
 
-        return LeastSquares(residuals, *self.box / units, ridge=_RIDGE)
+        lower, upper = self.box / units
+        return LeastSquares(residuals, lower, upper, ridge=_RIDGE)
 
     @property
     def _rough_search(self) -> RoughLeastSquares:

@@ -193,9 +193,8 @@ class Exploration:
 
         here = misfit(point)
         assert here is not None
-        search = LeastSquares(
-            misfit, *self._limits, secant=np.full(len(point), _SECANT)
-        )
+        lower, upper = self._limits
+        search = LeastSquares(misfit, lower, upper, secant=np.full(len(point), _SECANT))
         slopes = np.abs(search.secants(point, here.values)).max(axis=0)
         return np.asarray(_SECANT / np.maximum(slopes, 1))
 
@@ -209,7 +208,8 @@ class Exploration:
         residuals = function(point)
         if cost_of(residuals) == math.inf:
             return None
-        search = LeastSquares(function, *self._limits, _LONGEST_STEP, _RIDGE, secants)
+        lower, upper = self._limits
+        search = LeastSquares(function, lower, upper, _LONGEST_STEP, _RIDGE, secants)
         return search.minimise(point, _MAXITER, tol, residuals)
 
     def descend(self, free: Array) -> End:

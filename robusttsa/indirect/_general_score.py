@@ -152,7 +152,9 @@ class GeneralScore(Score):
 
     def _kernel(self, pairs: np.ndarray, series: Series) -> _kernels.GeneralScore:
         fitted = self.fitted
-        wanted = fitted.mean_slopes.any(axis=0) | fitted.size_slopes.any(axis=0)
+        wanted = (
+            np.count_nonzero([*fitted.mean_slopes, *fitted.size_slopes], axis=0) > 0
+        )
         wanted[pairs] = True
         return _kernels.GeneralScore(
             series, pairs, wanted.view(np.uint8), self.memory, fitted, SHAPES

@@ -126,7 +126,7 @@ class SimulationModel(RobustModel):
         return VectorEstimate if self._is_multivariate else SimulationEstimate
 
     @property
-    def _results_class(self) -> Any:  # type: ignore[override]
+    def _results_class(self) -> Any:
         return self._results_classes[len(self._series_names) > 1]
 
     @property

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from robusttsa._typing import Array, BoolArray
+from robusttsa._typing import Array, BoolArray, IntArray
 from robusttsa.disturbances._kinds import Disturbances, Kind
 from robusttsa.indirect._data import WorkingData
 from robusttsa.indirect._simulator import Simulator
@@ -28,7 +28,7 @@ def _sizes(data: WorkingData) -> tuple[Array, BoolArray]:
     return np.abs(sizes), found.kinds == Kind.LEVEL_SHIFT
 
 
-def _count_from(limits: Array, sizes: Array) -> Array:
+def _count_from(limits: Array, sizes: Array) -> IntArray:
     """How many `sizes` reach each limit."""
     return len(sizes) - np.searchsorted(np.sort(sizes), limits)
 

@@ -51,7 +51,7 @@ class ParameterSpace:
         """The lower and the upper limits of the free coordinates, as two rows."""
         box = self.process._box()
         is_share = box[0] == 0
-        plain = np.where(is_share, [[0], [EDGE]], [[-np.inf], [np.inf]])
+        plain = np.where(is_share, [[0.0], [EDGE]], [[-np.inf], [np.inf]])
         return np.where(self._is_plain, plain, box)[:, self.is_free]
 
     @property

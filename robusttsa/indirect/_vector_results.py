@@ -30,7 +30,7 @@ class VectorResults(SimulationResults):
             model.endog = self.model.endog[:, output]
             model._endog_name = name
             model._attach_data()
-            view = object.__new__(self._of_one_series)
+            view: Any = object.__new__(self._of_one_series)
             estimate = self._solution.of_output(output)
             vars(view).update(model=model, nobs=self.nobs, _estimate=estimate)
             each[name] = view
@@ -103,7 +103,9 @@ class VectorResults(SimulationResults):
             raise ValueError(
                 "This model has no exog. For other inputs, use the process' simulate method."
             )
-        return self._label_rows(self._columns("fittedvalues"))
+        return self._label_rows(
+            np.column_stack([x.fittedvalues for x in self._each_series().values()])
+        )
 
     def _plot_series(self, ax: Any) -> None:
         """The series with the most outliers."""

@@ -64,6 +64,7 @@ class Weighting:
         if self.is_optimal:
             return optimal
         cov_root = np.linalg.inv(optimal)
+        root: np.ndarray
         if self.kind == "identity":
             root = np.eye(len(names))
         elif self.kind == "diagonal":

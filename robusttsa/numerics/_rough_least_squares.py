@@ -217,7 +217,7 @@ class RoughLeastSquares:
             axes = self._neighbourhood(jacobian, strides, radius)
             step = self._step(x, residuals, jacobian, axes)
             # The slopes' noise moves the step in proportion to the misfit.
-            misfit = max(residuals @ residuals / len(residuals), 1)
+            misfit = max(float(residuals @ residuals) / len(residuals), 1.0)
             is_small = np.sum((jacobian @ step) ** 2) < _SETTLED * len(x) * misfit
             advanced = self._advance(x, residuals, step, probe.jitter)
             converged = len(sets) >= _SETS and bool(is_small or advanced is None)
