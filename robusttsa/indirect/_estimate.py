@@ -37,13 +37,24 @@ from robusttsa.indirect._user_auxiliary import UserEstimatorFit
 from robusttsa.inference import _deletion
 from robusttsa.inference._hac import cosine_sum, cosine_terms
 from robusttsa.inference._moments import misfit
-from robusttsa.inference._tests import hotelling_to_chi2
+from robusttsa.inference._tests import hotelling_to_chi2, whitening
 from robusttsa.numerics._derivatives import central_differences
 from robusttsa.processes._custom import Custom
 
 _REFIT_MAXITER = 200
 # A shift of the series, for a derivative, in robust standard deviations.
 _LEVEL_STEP = 0.01
+# Similar general moments differ by rare values alone, and such a difference is far from
+# normal. This share of each one's variance keeps it out of the J-test.
+_TEST_RIDGE = 0.01
+
+
+def _excess(cov: Array, other: Array) -> Array:
+    """The part of `cov` in the directions in which it exceeds the `other`."""
+    white = whitening(cov)
+    shares, directions = np.linalg.eigh(white @ other @ white.T)
+    root = cov @ white.T @ directions
+    return np.asarray(root * (1 - shares).clip(0) @ root.T)
 
 
 @dataclass
@@ -221,6 +232,20 @@ class SimulationEstimate(SeriesEstimate):
         loadings = linalg.block_diag(np.eye(len(self.data.beta)), by_level[:, None])
         return np.asarray(loadings @ cov @ loadings.T)
 
+    def measurable(self, **options: Any) -> Measurable:
+        """General moments vary by rare values too, of which a sample may hold none.
+
+        So their error is nowhere taken to be less than the simulation shows it to be.
+        """
+        measurable = super().measurable(**options)
+        if not self.estimator.weighs_by_model:
+            return measurable
+        loadings = self.expansion.loadings
+        terms = loadings @ self.fit.auxiliary.influence
+        seen = cosine_sum(terms.T, cosine_terms(self.data.nobs))
+        excess = _excess(loadings @ self.batch_cov @ loadings.T, seen)
+        return measurable._replace(rest=measurable.rest + self._padded(excess))
+
     def unseen_cov(self) -> Array | float:
         if self.data.regression is None:
             return 0.0
@@ -293,7 +318,7 @@ class SimulationEstimate(SeriesEstimate):
         if self._has_user_estimator:
             return self._simulated_moment_cov, SIMULATED_SAMPLES - 1
         if self.estimator.weighs_by_model:
-            cov = self.batch_cov
+            cov = self.batch_cov + _TEST_RIDGE * np.diag(np.diag(self.batch_cov))
             return cov * self.inflation(), stretch_count(len(cov), self.simulator) - 1
         terms = self._with_level(
             self.fit.auxiliary.influence, self._regression_influence

@@ -147,7 +147,10 @@ class Exploration:
 
     def _residuals(self, point: Array) -> Residuals | None:
         series = self.simulator.simulate(self._coordinates.to_free(point))
-        if series is None or (implied := self._moments_of(series)) is None:
+        return None if series is None else self._residuals_of(series)
+
+    def _residuals_of(self, series: Series) -> Residuals | None:
+        if (implied := self._moments_of(series)) is None:
             return None
         with np.errstate(all="ignore"):
             misfit = self.auxiliary.whitener @ (implied - self.auxiliary.moments)
@@ -159,9 +162,13 @@ class Exploration:
     def _cost(self, point: Array) -> float:
         return cost_of(self._residuals(point))
 
-    def rank(self, free: Array) -> float:
-        """What to sort starts by. The auxiliary moments say little so far from the data."""
-        return cost_of(self._outline_residuals(self._coordinates.from_free(free)))
+    def costs(self, free: Array) -> tuple[float, float]:
+        """That of the outline, which sorts starts far from the data, and the whole."""
+        series = self.simulator.simulate(free)
+        if series is None:
+            return math.inf, math.inf
+        outline = Residuals(self._outline.misfit(series))
+        return cost_of(outline), cost_of(self._residuals_of(series))
 
     def _spread(self, centre: Array, count: int, width: float, seed: int) -> Array:
         """Sobol points within `width` of the centre; every second spans any finite bounds."""
@@ -183,6 +190,14 @@ class Exploration:
         return list(
             map(self._coordinates.to_free, self._spread(centre, count, width, seed))
         )
+
+    def crossings(
+        self, best: Array, count: int, width: float, seed: int
+    ) -> list[Array]:
+        """Starts that keep about half of a poor minimum's values, which may be right."""
+        candidates = np.array(self.candidates(best, count, width, seed))
+        is_kept = np.random.default_rng(seed).random(candidates.shape) < 0.5
+        return list(np.where(is_kept, best, candidates)[~is_kept.all(axis=1)])
 
     def _secants(self, point: Array) -> Array:
         """Shorter ones for a parameter that moves the outline much, as a large mean does."""

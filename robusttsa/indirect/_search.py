@@ -28,7 +28,7 @@ _MOST_GUESSES = 4
 _CONFIRMING_TOLERANCE = 0.1  # in squared standard errors
 
 # Each round of a user's simulator spreads starts this far, as the logarithm of a factor.
-_WIDTHS = (2.0, 2.0, 4.0, 4.0)
+_WIDTHS = (2.0, 2.0, 4.0, 3.0)
 _CONFIRMING_WIDTH = 1.0  # about a good minimum that only one start has found
 _CANDIDATES = 10  # for each parameter, in a round
 _MOST_CANDIDATES = 128
@@ -84,30 +84,33 @@ class _Basins:
         self.found.sort(key=lambda basin: basin.cost)
 
     @property
+    def is_plausible(self) -> bool:
+        return bool(self.found) and self.found[0].match.is_plausible
+
+    @property
     def is_settled(self) -> bool:
-        if not self.found:
-            return False
-        match = self.found[0].match
-        enough = _ENOUGH if match.is_plausible else _ENOUGH_FOR_MISFIT
-        return match.converged and self.found[0].starts >= enough
+        enough = _ENOUGH if self.is_plausible else _ENOUGH_FOR_MISFIT
+        return any(x.match.converged and x.starts >= enough for x in self.found[:1])
 
     def verdict(self, start: Array) -> Match:
-        """The best minimum, marked if one start alone found it or another is as good."""
+        """Of the best minima, the one whose signs are most like the start's.
+
+        It is marked if one start alone found it, or if another is as good.
+        """
         if not self.found:
             raise ValueError(
                 "At every start that was tried, the simulation explodes, returns NaN, or is "
                 "so unlike the data that the auxiliary model fails on it. Correct the "
                 "simulator, or choose starting values nearer to the data."
             )
-        best = self.found[0]
-        equals = [x for x in self.found if x.cost < best.cost + _AS_GOOD]
+        least = self.found[0].cost
+        equals = [x for x in self.found if x.cost < least + _AS_GOOD]
+        equals = [x for x in equals if x.match.converged] or equals
+        chosen = min(equals, key=lambda x: np.sum(x.match.free * start < 0))
         # The sign of a standard deviation is arbitrary, so mirror images are no rivals.
-        sizes = np.abs(best.match.free)
-        mirrors = [
-            x for x in equals if x.holds(np.copysign(sizes, x.match.free)) or x is best
-        ]
-        chosen = min(mirrors, key=lambda x: np.sum(x.match.free * start < 0))
-        rivals = [x for x in equals if x not in mirrors and x.match.converged]
+        sizes = np.abs(chosen.match.free)
+        mirrors = [x for x in equals if x.holds(np.copysign(sizes, x.match.free))]
+        rivals = [x for x in equals if x not in mirrors]
         return chosen.match._replace(
             is_confirmed=sum(x.starts for x in mirrors) >= _ENOUGH,
             rival=rivals[0].match.free if rivals else None,
@@ -178,16 +181,27 @@ class Search:
             if basins.is_settled:
                 return
 
-    def _rounds(self, exploration: Exploration, basins: _Basins) -> Iterator[list[End]]:
+    def _candidates(
+        self, exploration: Exploration, basins: _Basins, seed: int
+    ) -> list[Array]:
+        """Those of the round with this number."""
         count = min(_CANDIDATES * len(self.starts[0]), _MOST_CANDIDATES)
-        for seed, width in enumerate(_WIDTHS):
-            around = self.starts[0]
-            if basins.found and basins.found[0].match.is_plausible:
-                around, width = basins.found[0].match.free, _CONFIRMING_WIDTH
-            candidates = exploration.candidates(around, count, width, seed)
-            ranks = run_all(exploration.rank, candidates, self.n_jobs)
-            order = sorted(range(len(ranks)), key=ranks.__getitem__)
-            starts = [candidates[i] for i in order[:_DESCENTS]]
+        width = _WIDTHS[seed]
+        if basins.found:
+            best = basins.found[0].match
+            if best.is_plausible:
+                return exploration.candidates(best.free, count, _CONFIRMING_WIDTH, seed)
+            if seed % 2:
+                return exploration.crossings(best.free, 2 * count, width, seed)
+        return exploration.candidates(self.starts[0], count, width, seed)
+
+    def _rounds(self, exploration: Exploration, basins: _Basins) -> Iterator[list[End]]:
+        for seed in range(len(_WIDTHS)):
+            candidates = self._candidates(exploration, basins, seed)
+            costs = np.array(run_all(exploration.costs, candidates, self.n_jobs))
+            # The best by the whole cost and by the outline take turns.
+            ranked = np.argsort(costs[:, ::-1], axis=0, kind="stable").ravel()
+            starts = [candidates[i] for i in dict.fromkeys(ranked)][:_DESCENTS]
             if not seed:
                 starts += self.starts
             yield run_all(exploration.descend, starts, self.n_jobs)
@@ -196,12 +210,13 @@ class Search:
     def _explore(self, exploration: Exploration, basins: _Basins, tol: float) -> None:
         """A user's start may be far off, so descents begin all around it."""
         least = math.inf
-        for ends in self._rounds(exploration, basins):
+        for done, ends in enumerate(self._rounds(exploration, basins), 1):
             for end in sorted(ends, key=lambda end: end.cost):
                 least = min(least, end.cost)
                 if not end.cost < _PROMISING_FACTOR * least + _PROMISING_COST:
                     break
                 if not basins.count_in(end.free, exploration.noise):
                     basins.add(basins.distance.descend(end.free, self.maxiter, tol))
-            if basins.is_settled:
+            # Many starts can agree on a poor minimum, so that one gets every round.
+            if basins.is_settled and (basins.is_plausible or done >= len(_WIDTHS)):
                 return

@@ -133,7 +133,7 @@ class Custom(Structural):
 
     def _call(self, params: Array, shocks: Array, inputs: Array | None) -> Array:
         """The user's output, with a column for each series."""
-        arguments = [x.copy() for x in (params, shocks, inputs) if x is not None]
+        arguments = (x.copy() for x in (params, shocks, inputs) if x is not None)
         with np.errstate(all="ignore"):
             path = np.array(self._simulate.get()(*arguments), dtype=float, order="F")
         if path.ndim not in (1, 2) or len(path) != len(shocks):

@@ -29,7 +29,6 @@ class SV(Structural):
 
     _has_constant = _shifts = True
     _n_shocks = 2
-    _path_size = 2
     _orders = Orders(lags=0, p=1, q=1, degree=4)
 
     def __str__(self) -> str:
@@ -49,10 +48,9 @@ class SV(Structural):
         return params.copy()
 
     def _path(self, params: Array, shocks: Array) -> Array:
-        return np.asarray(
-            params[0]
-            + _kernels.volatility_path(params[1], params[2], params[3], shocks)
-        )
+        path = _kernels.volatility_path(params[1], params[2], params[3], shocks)
+        path += params[0]
+        return path
 
     def _starts(self, hint: Hint) -> Iterator[Array]:
         for phi, sigma in _SV_STARTS:

@@ -131,7 +131,9 @@ def test_the_exact_information(process, moments, params):
 
 def test_standardised_sensitivities_do_not_depend_on_the_parameters():
     """Corollary 1.1: Vasicek's process is its auxiliary AR(1) under other names."""
-    ar, vasicek = (rt.RobustIndirect(AR, process=x).fit() for x in ("AR(1)", "Vasicek"))
+    ar, vasicek = (
+        rt.RobustIndirect(AR, process=x, lags=1).fit() for x in ("AR(1)", "Vasicek")
+    )
     ours = ar.sensitivity("exact")
     assert_allclose(ours[1:], vasicek.sensitivity("exact")[1:], rtol=0.05)
     assert ours[:2].equals(ar.sensitivity())

@@ -8,7 +8,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from samples import gauss_markov
 from scipy import signal
-from statsmodels.tools.sm_exceptions import EstimationWarning
+from statsmodels.tools.sm_exceptions import EstimationWarning, SpecificationWarning
 from statsmodels.tsa.arima.model import ARIMA
 
 import robusttsa as rt
@@ -140,10 +140,9 @@ def test_errors_include_the_simulations_share():
 def test_the_j_test_shows_where_the_model_fails(model):
     y = ARMA(3, 0).simulate([0.3, 0, 0.4, 1], 3000, 0)
     settings = {"auxiliary": "AR(4)"} if model is rt.RobustEMM else {"lags": 4}
-    wrong, right = (
-        model(y, process=process, **settings).fit().j_test()
-        for process in ("AR(1)", "AR(3)")
-    )
+    right = model(y, process="AR(3)", **settings).fit().j_test()
+    with pytest.warns(SpecificationWarning, match="J-test rejects"):
+        wrong = model(y, process="AR(1)", **settings).fit().j_test()
     assert (wrong.df, right.df) == (3, 1)
     assert wrong.pvalue < 1e-6 and right.pvalue > 0.01
     # EMM trades the mean and the variance against the lags' scores, so those miss too.

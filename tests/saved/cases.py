@@ -96,6 +96,14 @@ def own_process():
     )
 
 
+def several_series():
+    process = processes.Custom(
+        own_code.two_outputs, {"phi": 0.3, "sigma": 1}, n_shocks=2
+    )
+    x = np.random.default_rng(2).standard_normal(NOBS)
+    return emm(process, process.simulate([0.5, 1], NOBS, rng=1, inputs=x), inputs=x)
+
+
 def rates(process):
     return indirect(process, sample(process, [0.5, 4, 0.3], False), lags=1)
 
@@ -183,6 +191,12 @@ CASES = {
     "indirect-cir": lambda: rates(processes.CIR(0.5)),
     "indirect-own-estimator": lambda: indirect("AR(1)", auxiliary=own_code.estimator),
     "indirect-removed": lambda: without_data(indirect(own_process())),
+    "emm-general-moments": lambda: emm(own_process(), weighting="diagonal"),
+    "indirect-general-moments": lambda: indirect(
+        own_process(), processes.AR(1).simulate([0.5, 1], 250, rng=1)
+    ),
+    "emm-several-series": several_series,
+    "indirect-yule-walker": lambda: indirect("Vasicek", fixed={"mu": 0}),
 }
 # A filter's treatment of an outlier is no part of the saved format.
 CONTAMINATED = ("arch-outlier", "gmwm-gaps", "emm-gaps")

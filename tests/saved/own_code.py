@@ -40,3 +40,8 @@ def simulator(params, shocks):
 def estimator(endog):
     correlation = np.corrcoef(endog[1:], endog[:-1])[0, 1]
     return {"mean": endog.mean(), "correlation": correlation, "variance": endog.var()}
+
+
+def two_outputs(params, shocks, inputs):
+    first = simulator(params, shocks) + inputs[:, 0]
+    return np.column_stack([first, first + shocks[:, 1]])
