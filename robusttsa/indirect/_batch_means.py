@@ -12,10 +12,12 @@ from robusttsa.indirect._simulator import Simulator
 
 # Fewer stretches would cost the test power, and more would be too short for the dependence.
 _STRETCHES_PER_MOMENT = 20
+_SHORTEST_STRETCH = 20
 
 
 def stretch_count(moments: int, simulator: Simulator) -> int:
-    return min(_STRETCHES_PER_MOMENT * moments, simulator.length // 2)
+    affordable = max(simulator.length // _SHORTEST_STRETCH, 2 * moments + 2)
+    return min(_STRETCHES_PER_MOMENT * moments, affordable, simulator.length // 2)
 
 
 def batch_means(

@@ -49,6 +49,8 @@ class WorkingData:
         The process' further outputs, which have no regressors.
     inputs : ndarray or None
         A row for each series that drives the process, on the time grid.
+    response : ndarray or None
+        The errors' mean given those inputs. Disturbances are looked for in what it leaves.
     """
 
     design: Design
@@ -61,6 +63,7 @@ class WorkingData:
     unit: float = 1.0
     others: tuple["WorkingData", ...] = ()
     inputs: Array | None = None
+    response: Array | None = None
 
     @property
     def each_series(self) -> list["WorkingData"]:
@@ -188,6 +191,8 @@ class WorkingData:
             regressors = self.design.x[1:].clip(-_dynamics.FAR, _dynamics.FAR)
             exog = on_grid(regressors.T, self.positions).T
         errors = self._errors_at(slopes, robust)
+        if self.response is not None:
+            errors = errors - self.response
         return Setting(errors, exog, heteroskedastic=robust and self.heteroskedastic)
 
     def _regressed(self, start: Array, robust: bool) -> "WorkingData":
@@ -195,6 +200,8 @@ class WorkingData:
         no_change = np.zeros(len(start))
         if robust:
             stand_in, _, found = self._find(setting, no_change)
+            if self.response is not None:
+                found = found.in_units(self.response[found.times], 1.0)
         else:
             found = NO_DISTURBANCES
             stand_in = Autoregression.fit(setting, no_change, found)
@@ -230,6 +237,14 @@ class WorkingData:
     def keeping(self, found: list[Disturbances]) -> "WorkingData":
         """These screened data, with only some of each output's disturbances."""
         return self.joining(map(WorkingData._keeping, self.each_series, found))
+
+    def responding(self, means: Array) -> "WorkingData":
+        """With each output's mean given the inputs, a row in the user's units."""
+        parts = zip(self.each_series, means, strict=True)
+        return self.joining(
+            replace(x, response=(mean - x.design.y_centre) / x.design.y_scale)
+            for x, mean in parts
+        )
 
     def undisturbed(self) -> "WorkingData":
         return self.keeping([NO_DISTURBANCES] * len(self.each_series))

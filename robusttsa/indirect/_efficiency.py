@@ -35,7 +35,9 @@ class ScoreEfficiency:
     """The efficiency at each c, on a reference path.
 
     A Hermite score is judged at its own Gaussian model. Any other has no model, and is
-    judged on the simulator's path at the coordinates `free`.
+    judged on the simulator's path at the coordinates `free`. Among many moments, a mean
+    would hide the loss of the few that matter. So given the estimator's `loadings` on them,
+    this is the efficiency of the combination of parameters that loses most.
     """
 
     def __init__(
@@ -45,6 +47,7 @@ class ScoreEfficiency:
         truncation: Truncation,
         simulator: Simulator,
         free: Array | None,
+        loadings: Array | None = None,
     ) -> None:
         if isinstance(score, HermiteScore):
             theta, path = score.reference(theta, _REFERENCE_LENGTH)
@@ -56,8 +59,7 @@ class ScoreEfficiency:
             path = simulation
             estimated = len(score.names)
         self._truncation = truncation
-        # Among many moments, a mean would hide the loss of the few that see the tails.
-        self._by_worst = score.weighs_by_model
+        self._by_worst = loadings is not None
         self._score = score.kernel(theta, path)
         self._memory = score.memory
         size = len(score.names)
@@ -68,7 +70,9 @@ class ScoreEfficiency:
         self._unbounded_size = _size(self._metric)
 
         # From the score to its whitened part that an unbounded estimator would use.
-        if truncation.jacobian is None:
+        if loadings is not None:
+            part = loadings
+        elif truncation.jacobian is None:
             part = np.eye(size)[:estimated]
         else:
             part = replace(truncation, c=1).whitener(self._metric)

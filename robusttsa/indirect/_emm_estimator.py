@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy import linalg
 
 from robusttsa._portable import Portable
 from robusttsa._typing import Array
@@ -49,6 +50,7 @@ _SETTLED = 0.03
 _MOST_ROUNDS = 40
 # So much of the simulation gives the slope of its moments to about a percent.
 _SLOPE_LENGTH = 20_000
+_RANK_TOLERANCE = 1e-3  # below it, two parameters do the same
 
 
 @dataclass(frozen=True)
@@ -100,7 +102,7 @@ class EMM(SimulationEstimator):
             match = search.minimise(distance, data, simulator, _PILOT_TOLERANCE)
         efficiency = None
         if c is None:
-            c, efficiency = self._calibrate(auxiliary, simulator, match)
+            c, efficiency = self._calibrate(auxiliary, data, simulator, match)
 
         if second_variant and match is not None:
             auxiliary, match = _second_variant(
@@ -199,13 +201,22 @@ class EMM(SimulationEstimator):
         return BoundedScoreFit.of(score, Truncation(c, self.long_run), data, tol)
 
     def _calibrate(
-        self, auxiliary: BoundedScoreFit, simulator: Simulator, pilot: Match | None
+        self,
+        auxiliary: BoundedScoreFit,
+        data: Series,
+        simulator: Simulator,
+        pilot: Match | None,
     ) -> tuple[float, float]:
         """Return the constant for the efficiency asked for, and the efficiency that it has."""
         truncation = auxiliary.truncation
         free = None
+        loadings = None
         if pilot is not None:
             free = pilot.free
+            if self.weighs_by_model:
+                # The pilot's Jacobian is that of the search, whose misfit is reweighted.
+                weights = auxiliary.weighted_at(data, simulator, free)
+                loadings = _directions(auxiliary.whitener @ pilot.jacobian) @ weights
             if self.variant == 2:
                 truncation = replace(truncation, jacobian=pilot.jacobian)
         parameters = len(simulator.space.names)
@@ -213,7 +224,12 @@ class EMM(SimulationEstimator):
         goal = self.efficiency or _DEFAULT_EFFICIENCY
         try:
             found = ScoreEfficiency(
-                auxiliary.score, auxiliary.root.theta, truncation, simulator, free
+                auxiliary.score,
+                auxiliary.root.theta,
+                truncation,
+                simulator,
+                free,
+                loadings,
             ).calibrate(goal, bound)
         except ValueError:
             if pilot is None or pilot.is_plausible:
@@ -254,13 +270,24 @@ class EMM(SimulationEstimator):
             return 1.0
         auxiliary = fit.auxiliary
         assert isinstance(auxiliary, BoundedScoreFit)
+        loadings = None
+        if self.weighs_by_model:
+            whitener = auxiliary.whitener
+            loadings = _directions(whitener @ fit.match.jacobian) @ whitener
         return ScoreEfficiency(
             auxiliary.score,
             auxiliary.root.theta,
             auxiliary.truncation,
             simulator,
             fit.match.free,
+            loadings,
         ).at(fit.tuning)
+
+
+def _directions(white_jacobian: Array) -> Array:
+    """Orthonormal rows that span the whitened moments which move the parameters."""
+    lengths = np.linalg.norm(white_jacobian, axis=0).clip(np.finfo(float).tiny)
+    return np.asarray(linalg.orth(white_jacobian / lengths, _RANK_TOLERANCE).T)
 
 
 def _as_if_optimal(

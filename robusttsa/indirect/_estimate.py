@@ -395,17 +395,21 @@ class SimulationEstimate(SeriesEstimate):
         fitting = Fitting(estimator, self.simulator, Search([], _REFIT_MAXITER), given)
         return self._like(fitting.solve_as_given(data, keep_units=True))
 
-    @cached_property
-    def misfit(self) -> tuple[float, pd.Series]:
-        """Hansen's statistic, and a t-ratio per moment."""
+    def misfit_beside(self, is_refitted: BoolArray) -> tuple[float, pd.Series]:
+        """Hansen's statistic and a t-ratio per moment, if these parameters could move freely."""
         fit = self.fit
         cov, wishart_df = self.moment_cov()
         errors = fit.auxiliary.moments - fit.match.moments
-        statistic, ratios = misfit(errors, fit.match.jacobian, cov, partial=True)
-        if fit.match.df:
-            statistic = hotelling_to_chi2(statistic, fit.match.df, wishart_df)
+        slopes = fit.match.jacobian * is_refitted
+        statistic, ratios = misfit(errors, slopes, cov, partial=True)
+        if df := len(errors) - int(is_refitted.sum()):
+            statistic = hotelling_to_chi2(statistic, df, wishart_df)
         index = pd.Index(fit.auxiliary.names, name="moment")
         return statistic, pd.Series(ratios, index, name="t")
+
+    @cached_property
+    def misfit(self) -> tuple[float, pd.Series]:
+        return self.misfit_beside(np.ones(len(self.fit.match.free), bool))
 
     def notes(self) -> list[Note]:
         return fit_notes(self)

@@ -132,7 +132,7 @@ class Exploration:
 
     @cached_property
     def _outline(self) -> Outline:
-        return Outline.of(self.data, self.simulator.outputs)
+        return Outline(self.data, self.simulator.outputs)
 
     @cached_property
     def noise(self) -> float:

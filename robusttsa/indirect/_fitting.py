@@ -5,6 +5,8 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import NamedTuple
 
+import numpy as np
+
 from robusttsa._typing import Array
 from robusttsa.indirect._covariance import Expansion
 from robusttsa.indirect._data import WorkingData
@@ -58,18 +60,22 @@ class Fitting:
         """Fit `prepared` data.
 
         A user's process may jump by itself. So it is fitted to the raw series first, and
-        what its own simulation shows too is no disturbance.
+        what its own simulation shows too is no disturbance. Nor is its response to inputs.
         """
         solve = partial(self.solve_as_given, keep_units=keep_units)
         is_own = isinstance(self.simulator.process, Custom)
-        if not (is_own and data.screened and data.is_disturbed):
+        has_inputs = data.inputs is not None
+        if not (is_own and data.screened and (data.is_disturbed or has_inputs)):
             return solve(data)
         try:
             raw = solve(data.undisturbed())
         except ValueError:  # the disturbances leave the raw series no fit
             return solve(data)
         own = raw.simulator.space.to_own(raw.fit.match.free)
-        data = without_own_surprises(data, raw.simulator, own)
+        if has_inputs:
+            data = _screened_beside_inputs(data, raw)
+        if data.is_disturbed:
+            data = without_own_surprises(data, raw.simulator, own)
         return solve(data) if data.is_disturbed else raw
 
     def solve_as_given(self, data: WorkingData, keep_units: bool = False) -> Solution:
@@ -99,6 +105,15 @@ class Fitting:
         simulator = simulator.with_length(length)
         fit = estimator.rematch(fit, data.series, simulator, self.search.maxiter)
         return _with_share(Solution(data, simulator, estimator, fit))
+
+
+def _screened_beside_inputs(data: WorkingData, raw: Solution) -> WorkingData:
+    simulator = raw.simulator
+    simulation = simulator.simulate(raw.fit.match.free)
+    assert simulation is not None
+    outputs = simulation.for_user(simulator.units).T[: simulator.outputs]
+    data = data.responding(simulator.by_run(outputs).mean(axis=0))
+    return data.prepared(robust=True, screened=True, rng=np.random.default_rng(0))
 
 
 def _given_inputs(solution: Solution) -> Solution:

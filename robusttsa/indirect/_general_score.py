@@ -82,7 +82,8 @@ def _stepwise(x: Array, y: Array, required: int) -> Array:
     return slopes
 
 
-def _rough_regression(x: Array, y: Array, required: int) -> Array:
+def rough_regression(x: Array, y: Array, required: int) -> Array:
+    """The slopes of y on the rows of x, of which the first are `required`."""
     farthest = np.maximum(np.abs(x).max(axis=0), np.abs(y))
     of_rows = np.maximum(farthest / _FAR_VALUE, 1) ** -2.0
     weights = of_rows
@@ -105,7 +106,8 @@ def _is_new(scores: Array) -> BoolArray:
         is_new[j] = length > _LEAST_NEW * np.linalg.norm(column)
         if is_new[j]:
             basis = np.vstack([basis, rest / length])
-    return is_new[1:]
+    # A tail that no value comes near does not vary at all.
+    return is_new[1:] & (np.ptp(scores, axis=1) > _LEAST_NEW)
 
 
 def _partners(feature: Feature, products: Iterable[Product]) -> list[Feature]:
@@ -208,7 +210,7 @@ class GeneralScore(Score):
             ]
             linear = len(_partners(resid, self.moments.linear()))
             rows = [self._rows[x] for x in regressors]
-            slopes[rows] = _rough_regression(values[1:], values[0], linear)
+            slopes[rows] = rough_regression(values[1:], values[0], linear)
         (resids,) = self.features([Feature("shock", output)], data)
         self.fitted.resid_scales[output] = _resid_scale(resids[used])
 

@@ -3,6 +3,7 @@
 from typing import TYPE_CHECKING
 
 import numpy as np
+from scipy import stats
 from statsmodels.tools.sm_exceptions import (
     ConvergenceWarning,
     EstimationWarning,
@@ -73,19 +74,26 @@ def _at_bound(estimate: "SimulationEstimate") -> BoolArray:
     return np.asarray((free <= lower) | (free >= upper))
 
 
-def _misfit_notes(estimate: "SimulationEstimate") -> list[Note]:
+def _is_out_of_reach(estimate: "SimulationEstimate") -> bool:
+    """The J-test refits the parameters freely, so it cannot see what a bound holds back."""
     match = estimate.fit.match
+    at_bound = _at_bound(estimate)
+    if not at_bound.any():
+        return not (match.df or match.is_plausible)
+    statistic, _ = estimate.misfit_beside(~at_bound)
+    return bool(stats.chi2.sf(statistic, match.df + at_bound.sum()) < _STRONG_REJECTION)
+
+
+def _misfit_notes(estimate: "SimulationEstimate") -> list[Note]:
     test = None
-    if match.df:
+    if df := estimate.fit.match.df:
         statistic, ratios = estimate.misfit
-        test = JTest._asymptotic("", statistic, match.df, ratios)
-    # That test refits the parameters freely, so it cannot see what a bound holds back.
-    is_held = _at_bound(estimate).any() or not match.df
+        test = JTest._asymptotic("", statistic, df, ratios)
     if test is not None and test.pvalue < _STRONG_REJECTION:
         cause = (
             f"The J-test rejects this process (p = {test.pvalue:.1g}). {test._worst()}"
         )
-    elif is_held and estimate.estimator.weighting.is_optimal and not match.is_plausible:
+    elif _is_out_of_reach(estimate):
         cause = "No parameters within the bounds reproduce the data's moments."
     else:
         return []

@@ -1,61 +1,113 @@
-"""A series' location, spreads and correlations, on scales that no misfit can flatten."""
+"""A series' location, spreads and regression, on scales that no misfit can flatten."""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from robusttsa._typing import Array
+from robusttsa.indirect._general_score import rough_regression
 from robusttsa.indirect._series import Series
 
 _TAILS = (0.1, 0.5, 0.9)
-# A value counts in a correlation as if it lay within this many times the tails' distance.
-_FARTHEST = 1.5
 _MOST_CORRELATION = 0.999
 _TINY = 1e-12
 
 
-class Outline(NamedTuple):
-    """Each output's median, and the spreads of its values and of its changes.
+def _pairs(series: Series) -> tuple[Array, Array]:
+    """The values of every series at each time that counts, and at the time before."""
+    columns = series.columns()
+    now, before = columns[:, 1:], columns[:, :-1]
+    if series.present is None and series.lead_in is None:
+        return now, before
+    counts = series.usable(1)[1:] > 0
+    return now[:, counts], before[:, counts]
 
-    `correlations` has Fisher's transform of those between an output and each other series,
-    at lags zero and one.
-    """
+
+def _spread(values: Array) -> Array:
+    """Of each row of values that are centred already."""
+    return np.asarray(np.quantile(np.abs(values), _TAILS[-1], axis=1))
+
+
+def _log_ratios(found: Array, goal: Array) -> Array:
+    """Most values of a count can be equal, which leaves a goal of zero and no misfit."""
+    ratios = np.divide(found, goal, np.ones(goal.shape), where=goal > 0)
+    return np.log(ratios + _TINY).ravel()
+
+
+class _Margins(NamedTuple):
+    """Each series' median, and the spreads of its values and of its changes."""
 
     medians: Array
+    spreads: Array
+
+    @classmethod
+    def of(cls, now: Array, before: Array) -> "_Margins":
+        low, medians, high = np.quantile(now, _TAILS, axis=1)
+        return cls(medians, np.array([high - low, _spread(now - before)]))
+
+
+class _Regression(NamedTuple):
+    """Each output's slopes, its residuals' spread, and their correlations by Fisher's z."""
+
+    slopes: Array
     spreads: Array
     correlations: Array
 
     @classmethod
-    def of(cls, series: Series, outputs: int) -> "Outline":
-        columns = series.columns()
-        now, before = columns[:, 1:], columns[:, :-1]
-        if series.present is not None or series.lead_in is not None:
-            counts = series.usable(1)[1:] > 0
-            now, before = now[:, counts], before[:, counts]
-        low, medians, high = np.quantile(now, _TAILS, axis=1)
-        changes = np.quantile(np.abs(now - before)[:outputs], _TAILS[-1], axis=1)
-        spreads = np.array([(high - low)[:outputs], changes])
-        if len(columns) == 1:
-            return cls(medians, spreads, np.empty(0))
-
-        reach = _FARTHEST * (high - low)[:, None]
-        reach[reach == 0] = np.inf
-        clipped = [(x - medians[:, None]).clip(-reach, reach) for x in (now, before)]
+    def of(cls, x: Array, y: Array, slopes: Array) -> "_Regression":
+        resid = y - slopes @ x
+        spreads = _spread(resid)
+        clipped = resid.clip(-2 * spreads[:, None], 2 * spreads[:, None])
         with np.errstate(all="ignore"):
-            matrix = np.nan_to_num(np.corrcoef(np.vstack(clipped)))[:outputs]
-        is_other = ~np.tile(np.eye(outputs, len(columns), dtype=bool), 2)
-        correlations = matrix[is_other].clip(-_MOST_CORRELATION, _MOST_CORRELATION)
-        return cls(medians[:outputs], spreads, np.arctanh(correlations))
+            matrix = np.atleast_2d(np.nan_to_num(np.corrcoef(clipped)))
+        correlations = matrix[np.triu_indices(len(y), 1)]
+        limited = correlations.clip(-_MOST_CORRELATION, _MOST_CORRELATION)
+        return cls(slopes, spreads, np.arctanh(limited))
+
+
+class Outline:
+    """The data's outline. With several series it has a regression on one lag and the inputs."""
+
+    def __init__(self, data: Series, outputs: int) -> None:
+        self._outputs = outputs
+        now, before = _pairs(data)
+        self._margins = _Margins.of(now, before)
+        self._regression = None
+        if len(now) > 1:
+            x, y = self._design(now, before)
+            slopes = np.array([rough_regression(x, row, len(x)) for row in y])
+            self._regression = _Regression.of(x, y, slopes)
+            # This turns a change of the slopes into that of the fitted values.
+            self._root = np.linalg.qr(x.T, mode="r") / np.sqrt(x.shape[1])
+
+    def _design(self, now: Array, before: Array) -> tuple[Array, Array]:
+        """The regressors and the outputs, in the data's spreads."""
+        medians, (spreads, _) = self._margins
+        units = np.where(spreads > 0, spreads, 1)[:, None]
+        now, before = ((x - medians[:, None]) / units for x in (now, before))
+        ones = np.ones(now.shape[1])
+        return np.vstack([ones, before, now[self._outputs :]]), now[: self._outputs]
+
+    def _regression_misfit(self, goal: _Regression, now: Array, before: Array) -> Array:
+        x, y = self._design(now, before)
+        # The least change from the data's slopes, as collinear regressors leave a choice.
+        change = np.linalg.lstsq(x.T, (y - goal.slopes @ x).T, rcond=None)[0]
+        found = _Regression.of(x, y, goal.slopes + change.T)
+        fitted = self._root @ change / (np.maximum(goal.spreads, found.spreads) + _TINY)
+        spreads = _log_ratios(found.spreads, goal.spreads)
+        return np.r_[fitted.ravel(), spreads, found.correlations - goal.correlations]
 
     def misfit(self, series: Series) -> Array:
         """How another series differs, in spreads and in logarithms."""
-        other = Outline.of(series, len(self.medians))
-        # Most values of a count can be equal, which leaves a spread of zero.
-        varies = self.spreads > 0
-        spreads = np.where(varies, self.spreads, np.inf)
-        with np.errstate(all="ignore"):
-            locations = (other.medians - self.medians) / np.maximum(
-                spreads, other.spreads
-            )[0]
-            ratios = np.log(np.where(varies, other.spreads / spreads, 1) + _TINY)
-        return np.r_[locations, ratios.ravel(), other.correlations - self.correlations]
+        now, before = _pairs(series)
+        outputs = slice(self._outputs)
+        found = _Margins.of(now[outputs], before[outputs])
+        goal = _Margins(*(each[..., outputs] for each in self._margins))
+        units = np.where(
+            goal.spreads > 0, np.maximum(goal.spreads, found.spreads), np.inf
+        )
+        locations = (found.medians - goal.medians) / units[0]
+        misfit = np.append(locations, _log_ratios(found.spreads, goal.spreads))
+        if self._regression is None:
+            return misfit
+        return np.append(misfit, self._regression_misfit(self._regression, now, before))

@@ -16,6 +16,7 @@ from robusttsa.processes._structural import BURN_IN, Hint, Structural
 
 # In robust standard deviations of the data. Powers of less than this stay finite.
 _EXPLOSION = 1e12
+_OVERFLOW = 1e100  # the same for the other series, which are in the user's units
 
 
 def draw_seed(rng: np.random.Generator) -> int:
@@ -150,7 +151,9 @@ class Simulator:
             return None
         series = self._series(own, self._shocks[: BURN_IN + (length or self.length)])
         is_tame = series.values.min() > -_EXPLOSION and series.values.max() < _EXPLOSION
-        if is_tame and (series.others is None or np.isfinite(series.others).all()):
+        if is_tame and (
+            series.others is None or np.abs(series.others).max() < _OVERFLOW
+        ):
             return series
         return None
 

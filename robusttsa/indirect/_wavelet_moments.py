@@ -105,7 +105,9 @@ class WaveletMoments(Auxiliary):
     def _prepared(self, endog: Array) -> Array:
         values = np.array(endog, float)
         if values.ndim != 1 or np.isinf(values).any():
-            raise ValueError("endog must be one series of finite numbers, or NaN.")
+            raise ValueError(
+                "WaveletMoments takes one series of finite numbers or NaN, and no inputs."
+            )
         longest = 2 ** self._count_levels(len(values))
         is_present = ~np.isnan(values)
         if is_present.sum() <= longest:

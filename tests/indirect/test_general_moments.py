@@ -57,7 +57,8 @@ def twin(score, series):
         last = table[lag(0), j]
         table["sign", j] = squashed(last, SHAPES.sign_limit)
         level = squashed(last, SHAPES.level_limit)
-        table["slow", j] = smoothed(level, known, SHAPES.slow_decay)
+        first = squashed(x[0], SHAPES.level_limit)
+        table["slow", j] = first + smoothed(level - first, known, SHAPES.slow_decay)
         for name, knot in zip(BUMPS, fitted.knots[j], strict=True):
             table[name, j] = bell(last - knot, SHAPES.bump_width)
     for j, x in enumerate(columns[: moments.outputs]):

@@ -155,6 +155,10 @@ cdef class GeneralScore(BlockScore):
         if self.wanted[first + SLOW]:
             for t in range(n):
                 self.work[t] = squashed(last[t], self.level_limit)
+            # It starts at the first value, as a simulation's has after its lead-in.
+            if not start:
+                self.standardise(j, 0, 1, &self.states[first + SLOW])
+                self.states[first + SLOW] = squashed(self.states[first + SLOW], self.level_limit)
             self.smooth(first + SLOW, self.work, self.slow_decay, n)
 
     cdef void describe_sizes(
