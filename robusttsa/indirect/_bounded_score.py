@@ -8,6 +8,7 @@ import numpy as np
 from robusttsa import _kernels
 from robusttsa._typing import Array, IntArray
 from robusttsa.indirect._dispersion import DispersionPenalty, ModelWeighting
+from robusttsa.indirect._efficiency import ScoreEfficiency
 from robusttsa.indirect._matching import EquationsFit, MomentsOf, inverse_root
 from robusttsa.indirect._score_equations import ScoreEquations, ScoreRoot
 from robusttsa.indirect._scores import Score
@@ -19,6 +20,7 @@ from robusttsa.indirect._truncation import Truncation
 _GROSS_LENGTH = 1000
 # Without it, the estimate would lean on tiny differences between similar moments.
 _LEAST_DOUBT = 0.15
+_MODEL_SHARE = 0.05
 
 
 @dataclass
@@ -57,6 +59,14 @@ class BoundedScoreFit(EquationsFit):
             data = _without_gross_scores(score, start, data)
         data.check_usable(score.memory, len(score.names))
         root = ScoreEquations(score, truncation, data).solve(tol, start)
+        fit = cls._at(score, truncation, root, data)
+        fit.weights = np.where(usable, fit.weights, 1)
+        return fit
+
+    @classmethod
+    def _at(
+        cls, score: Score, truncation: Truncation, root: ScoreRoot, data: Series
+    ) -> "BoundedScoreFit":
         bound = truncation.whitener(root.metric)
         truncated = _kernels.TruncatedScore(
             score.kernel(root.theta, data), score.memory, bound, root.centre
@@ -68,9 +78,30 @@ class BoundedScoreFit(EquationsFit):
         shares = weights / weights.sum()
         for row, part in zip(influence, mean, strict=True):
             row -= part * shares
+        if truncation.given_metric is not None:
+            # A rare value's moment may not vary in the data, so the model's variance joins in.
+            of_data = nobs * influence @ influence.T
+            root = root._replace(
+                metric=of_data + _MODEL_SHARE * (root.metric - of_data)
+            )
         whitener = inverse_root(root.metric / nobs)
-        weights = np.where(usable, weights, 1)
         return cls(score, truncation, root, mean, influence, weights, whitener)
+
+    def bounded_by_model(
+        self, data: Series, simulator: Simulator, free: Array
+    ) -> "BoundedScoreFit":
+        """With the lengths measured by their variance in a simulation at `free`.
+
+        In the data's own, a percent of outliers would have a moment of the tails to
+        themselves, look ordinary there, and count in full.
+        """
+        score, theta = self.score, self.root.theta
+        reference = ScoreEfficiency(score, theta, self.truncation, simulator, free)
+        centre, metric = reference.root_at(self.truncation.c)
+        truncation = replace(self.truncation, given_metric=metric)
+        fit = self._at(score, truncation, ScoreRoot(theta, centre, metric, True), data)
+        fit.weights = np.where(data.usable(score.memory) > 0, fit.weights, 1)
+        return fit
 
     @cached_property
     def _bound(self) -> Array:

@@ -54,7 +54,7 @@ def default_moments(process: Structural, budget: Budget) -> GeneralMoments | Non
         products += budget.first(moments.of_volatility(), len(products))
     elif isinstance(process, Custom):
         moments = GeneralMoments(
-            budget.labels, budget.outputs, budget.lags, by_model=True
+            budget.labels, budget.outputs, budget.lags, by_model=True, recursive=True
         )
         products = moments.linear()
         products += budget.first(moments.nonlinear(), len(products))

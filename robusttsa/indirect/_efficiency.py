@@ -58,7 +58,7 @@ class ScoreEfficiency:
             assert simulation is not None
             path = simulation
             estimated = len(score.names)
-        self._truncation = truncation
+        self._truncation = truncation = replace(truncation, given_metric=None)
         self._by_worst = loadings is not None
         self._score = score.kernel(theta, path)
         self._memory = score.memory
@@ -103,6 +103,11 @@ class ScoreEfficiency:
         for _ in range(_ROUNDS):
             cross = self._update_metric(c)
         return self._efficiency(cross)
+
+    def root_at(self, c: float) -> tuple[Array, Array]:
+        """The score's centre on the reference path, and its metric at a given constant."""
+        self.at(c)
+        return self._centre, self._metric
 
     def _c_for(self, radius: float) -> float:
         return radius * math.sqrt(self._unbounded_size / _size(self._metric))

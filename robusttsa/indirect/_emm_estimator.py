@@ -81,6 +81,10 @@ class EMM(SimulationEstimator):
     def weighs_by_model(self) -> bool:
         return isinstance(self.auxiliary, GeneralMoments) and self.auxiliary.by_model
 
+    @property
+    def _bounds_by_model(self) -> bool:
+        return super()._bounds_by_model and self.variant == 1
+
     def _search(
         self, data: Series, simulator: Simulator, search: Search
     ) -> StructuralFit:
@@ -117,7 +121,7 @@ class EMM(SimulationEstimator):
         distance = self.distance(auxiliary, data, simulator)
         if match is None:
             match = search.minimise(distance, data, simulator)
-        elif not second_variant:
+        elif not (second_variant or self._bounds_by_model):
             match = distance.refine(match, search.maxiter)
         if (simulation := simulator.simulate(match.free, _SLOPE_LENGTH)) is not None:
             auxiliary = allowing_for_theta(auxiliary, data, simulation)

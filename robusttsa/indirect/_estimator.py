@@ -8,7 +8,10 @@ structural parameters that imply the same moments. `_emm_estimator` and
 import copy
 import math
 from abc import ABC, abstractmethod
+from dataclasses import replace
 from typing import NamedTuple
+
+import numpy as np
 
 from robusttsa._typing import Array
 from robusttsa.indirect._distance import TOLERANCE, Match, MinimumDistance
@@ -17,6 +20,9 @@ from robusttsa.indirect._search import Search
 from robusttsa.indirect._series import Series
 from robusttsa.indirect._simulator import Simulator
 from robusttsa.indirect._weighting import Weighting
+
+_MOST_BOUNDINGS = 4
+_STANDS_STILL = 2.0  # standard errors
 
 
 class StructuralFit(NamedTuple):
@@ -60,7 +66,10 @@ class SimulationEstimator(ABC):
 
         The search is under the optimal weighting, which gives its costs a meaning.
         """
-        fit = self._settled(self._search(data, simulator, search), data, simulator)
+        fit = self._search(data, simulator, search)
+        if self._bounds_by_model:
+            fit = self._bounded_by_model(fit, data, simulator, search)
+        fit = self._settled(fit, data, simulator)
         if self.weighting.is_optimal:
             return self._despite_misfit(fit, data, simulator, search.maxiter)
         auxiliary = fit.auxiliary
@@ -68,6 +77,37 @@ class SimulationEstimator(ABC):
             auxiliary.whitener, auxiliary.names
         )
         return self.rematch(fit, data, simulator, search.maxiter)
+
+    @property
+    def _bounds_by_model(self) -> bool:
+        return self.weighs_by_model and self.is_robust
+
+    def _bounded_by_model(
+        self, fit: StructuralFit, data: Series, simulator: Simulator, search: Search
+    ) -> StructuralFit:
+        """Bound the moments as suits the fitted process, until that stands still."""
+        auxiliary, match = fit.auxiliary, fit.match
+        for _ in range(_MOST_BOUNDINGS):
+            previous = match
+            try:
+                auxiliary = auxiliary.bounded_by_model(data, simulator, previous.free)
+            except (
+                ValueError
+            ):  # the process is so unlike the data that a moment is constant
+                break
+            distance = self.distance(auxiliary, data, simulator)
+            match = distance.refine(previous, search.maxiter)
+            moves = np.abs(match.free - previous.free) / distance.standard_errors(match)
+            if moves.max() < _STANDS_STILL:
+                break
+        if match.is_plausible and not fit.match.is_plausible:
+            # Outliers had spoilt the first objective, and with it the verdict on its starts.
+            again = replace(search, starts=[*search.starts, match.free])
+            match = again.minimise(
+                self.distance(auxiliary, data, simulator), data, simulator
+            )
+        converged = auxiliary.converged and match.is_found
+        return fit._replace(auxiliary=auxiliary, match=match, converged=converged)
 
     def _despite_misfit(
         self, fit: StructuralFit, data: Series, simulator: Simulator, maxiter: int

@@ -119,7 +119,9 @@ class GeneralMoments:
     """The `products` to match, for series with these `labels`, of which `outputs` come first.
 
     With `changes`, a residual is the change in its series, and nothing is regressed. Many
-    moments are weighted `by_model`, that is by their covariance in the simulation.
+    moments are weighted `by_model`, that is by their covariance in the simulation. If
+    `recursive`, an output is regressed on the present of the earlier ones too, so that a
+    value at odds with them is a large shock.
     """
 
     labels: tuple[str, ...]
@@ -128,6 +130,7 @@ class GeneralMoments:
     products: tuple[Product, ...] = ()
     changes: bool = False
     by_model: bool = False
+    recursive: bool = False
 
     @property
     def table(self) -> list[Feature]:
@@ -169,10 +172,16 @@ class GeneralMoments:
 
     def moments_of_shocks(self) -> list[Product]:
         """Their means and covariances."""
+        covariances = list(self._among_outputs("shock"))
+        if self.recursive:
+            covariances = [
+                (Feature("resid", later), Feature("level", earlier))
+                for (_, earlier), (_, later) in covariances
+            ]
         return [
             *self._within("resid", ONE),
             *self._within("shock", "shock"),
-            *self._among_outputs("shock"),
+            *covariances,
         ]
 
     def _of_lags(self, indices: range) -> Iterator[Product]:

@@ -58,6 +58,12 @@ class AuxiliaryFit(ABC):
         """
         return self.moments_of
 
+    def bounded_by_model(
+        self, data: Series, simulator: Simulator, free: Array
+    ) -> "AuxiliaryFit":
+        """The fit whose general moments, if it has any, are bounded as suits that process."""
+        return self
+
     def doubting(self, doubt: float) -> "AuxiliaryFit":
         """The fit with less weight on its secondary moments, if it has any."""
         return self

@@ -25,10 +25,12 @@ _MOMENTS = Keys(
     "names", "weights", "whitener", "converged", "influence", values="moments"
 )
 _ROOT = Keys("theta", "centre", "metric")
-_TRUNCATION = Keys("long_run", "jacobian", tuning="c")
+_TRUNCATION = Keys("long_run", "jacobian", "given_metric", tuning="c")
 _HERMITE_SCORE = Keys("lags", "p", "q", "degree", "moving", "robust", "scale")
 _USER_SCORE = Keys("memory", start="first_theta", names="labels")
-_GENERAL = Keys("outputs", "lags", "changes", "by_model", series_names="labels")
+_GENERAL = Keys(
+    "outputs", "lags", "changes", "by_model", "recursive", series_names="labels"
+)
 _FITTED = Keys(*Fitted._fields)
 _GM = Keys("lags", "norm", "metric", tuning="c")
 _AUTOREGRESSIONS = {"autoregressions": AutoregressionFit, "Yule-Walker": YuleWalkerFit}
@@ -121,7 +123,9 @@ def decode_auxiliary(estimator: Any, record: Record, moments: Record) -> Any:
         names = moments["names"]
         return UserEstimatorFit(function, units, names, values, influence, whitener)
     score = _decode_score(estimator, kind, record["score"])
-    truncation = Truncation(**_TRUNCATION.decode(record["truncation"]))
+    truncation = Truncation(
+        **_TRUNCATION.decode({"given_metric": None} | record["truncation"])
+    )
     root = ScoreRoot(converged=converged, **_ROOT.decode(record))
     return BoundedScoreFit(
         score, truncation, root, values, influence, weights, whitener

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -40,19 +40,28 @@ _PROMISING_FACTOR = 1.5
 
 @dataclass(eq=False)
 class _Basin:
-    """A minimum, and the number of starts that led to it."""
+    """A minimum, the number of starts that led to it, and where its descent began."""
 
     match: Match
     standard_errors: Array
+    origin: Array
     starts: int = 1
 
     @property
     def cost(self) -> float:
         return self.match.cost + (0 if self.match.converged else _UNCONVERGED_HANDICAP)
 
-    def holds(self, free: Array, noise: float = 1.0) -> bool:
-        gaps = np.abs(free - self.match.free)
-        return bool((gaps <= _SAME * noise * self.standard_errors).all())
+    def _is_near(self, gaps: Array) -> bool:
+        return bool((np.abs(gaps) <= _SAME * self.standard_errors).all())
+
+    def holds(self, free: Array) -> bool:
+        return self._is_near(free - self.match.free)
+
+    def attracts(self, free: Array, noise: float) -> bool:
+        """Whether a descent from this point, which is so much noisier, would end here."""
+        return any(
+            self._is_near((free - x) / noise) for x in (self.match.free, self.origin)
+        )
 
 
 @dataclass
@@ -63,22 +72,23 @@ class _Basins:
     found: list[_Basin] = field(default_factory=list)
 
     def count_in(self, free: Array, noise: float = 1.0) -> bool:
-        """Count a start for the basin that holds this point, if there is one."""
+        """Count a start for the basin that attracts this point, if there is one."""
         for basin in self.found:
-            if basin.match.converged and basin.holds(free, noise):
+            if basin.match.converged and basin.attracts(free, noise):
                 basin.starts += 1
                 return True
         return False
 
-    def add(self, match: Match | None) -> None:
+    def add(self, match: Match | None, origin: Array | None = None) -> None:
         if match is None:
             return
-        new = _Basin(match, self.distance.standard_errors(match))
+        errors = self.distance.standard_errors(match)
+        new = _Basin(match, errors, match.free if origin is None else origin)
         for old in self.found:
             best, other = sorted((old, new), key=lambda basin: basin.cost)
             if best.holds(other.match.free):
                 self.found.remove(old)
-                new = _Basin(best.match, best.standard_errors, old.starts + 1)
+                new = replace(best, starts=old.starts + 1)
                 break
         self.found.append(new)
         self.found.sort(key=lambda basin: basin.cost)
@@ -216,7 +226,9 @@ class Search:
                 if not end.cost < _PROMISING_FACTOR * least + _PROMISING_COST:
                     break
                 if not basins.count_in(end.free, exploration.noise):
-                    basins.add(basins.distance.descend(end.free, self.maxiter, tol))
+                    basins.add(
+                        basins.distance.descend(end.free, self.maxiter, tol), end.free
+                    )
             # Many starts can agree on a poor minimum, so that one gets every round.
             if basins.is_settled and (basins.is_plausible or done >= len(_WIDTHS)):
                 return

@@ -61,6 +61,12 @@ class StackedFit(EquationsFit):
         score = GeneralScore.of(moments, data)
         c = _TUNING * math.sqrt(len(score.names)) if robust else math.inf
         general = BoundedScoreFit.of(score, Truncation(c, False), data, _TOLERANCE)
+        return cls._joining(autoregressions, general)
+
+    @classmethod
+    def _joining(
+        cls, autoregressions: AutoregressionFit | None, general: BoundedScoreFit
+    ) -> "StackedFit":
         whiteners = [x.whitener for x in (autoregressions, general) if x is not None]
         return cls(autoregressions, general, linalg.block_diag(*whiteners))
 
@@ -94,6 +100,12 @@ class StackedFit(EquationsFit):
             return np.asarray(self.moments + conversion @ (moments - self.moments))
 
         return moments_of
+
+    def bounded_by_model(
+        self, data: Series, simulator: Simulator, free: Array
+    ) -> "StackedFit":
+        general = self.general.bounded_by_model(data, simulator, free)
+        return self._joining(self.autoregressions, general)
 
     def doubting(self, doubt: float) -> "StackedFit":
         return replace(self, general=self.general.doubting(doubt))

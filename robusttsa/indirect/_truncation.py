@@ -21,14 +21,19 @@ class Truncation:
     jacobian : ndarray, optional
         The derivative M of the moments in the structural parameters. With it, this is the
         second variant, which bounds only the part of the score that moves them.
+    given_metric : ndarray, optional
+        A variance to use in place of the data's.
     """
 
     c: float
     long_run: bool
     jacobian: Array | None = None
+    given_metric: Array | None = None
 
     def whitener(self, metric: Array) -> Array:
         """A / c, or the second variant's counterpart in (38), with S the inverse metric."""
+        if self.given_metric is not None:
+            metric = self.given_metric
         root = np.ascontiguousarray(inverse_root(metric))
         if self.jacobian is not None:
             root = _kernels.Projection(self.jacobian).of(root)
