@@ -1,5 +1,7 @@
 """Users' simulators from rough starts: seven ordinary models as Custom processes."""
 
+import argparse
+import sys
 import time
 import warnings
 
@@ -49,21 +51,23 @@ def run(rng: np.random.Generator, model: type, name: str) -> list[float]:
     return [0, bool(caught), is_far and not caught, rejects, seconds, *covers]
 
 
+def row(options: argparse.Namespace, seed: int, model: type, name: str) -> list:
+    means = np.nanmean(monte_carlo(options, seed, run, model, name), axis=0)
+    coverage = ", ".join(f"{share:.0%}" for share in means[5:])
+    print(model.__name__, name, means.round(2), file=sys.stderr, flush=True)
+    return [name, DESIGNS[name].nobs, *percent(means[:4]), coverage, f"{means[4]:.1f}"]
+
+
 def main() -> None:
     options = arguments(__doc__, runs=100)
-    rows = []
-    for model in (rt.RobustEMM, rt.RobustIndirect):
-        for seed, (name, design) in enumerate(DESIGNS.items()):
-            means = np.nanmean(monte_carlo(options, seed, run, model, name), axis=0)
-            coverage = ", ".join(f"{share:.0%}" for share in means[5:])
-            label = f"`{model.__name__}`"
-            shares = percent(means[:4])
-            rows.append(
-                [label, name, design.nobs, *shares, coverage, f"{means[4]:.1f}"]
-            )
-    header = ["Model", "Process", "n", "Refused", "Warned", "Silently off", "J rejects"]
+    header = ["Process", "n", "Refused", "Warned", "Silently off", "J rejects at 5%"]
     header += ["Coverage, by parameter", "Seconds"]
-    publish(options, "rough-starts", f"{options.runs} runs.\n\n{table(header, rows)}")
+    # Indirect inference shares the search and most moments, so it gets half the runs.
+    halved = argparse.Namespace(**vars(options) | {"runs": options.runs // 2})
+    for model, settings in ((rt.RobustEMM, options), (rt.RobustIndirect, halved)):
+        rows = [row(settings, seed, model, name) for seed, name in enumerate(DESIGNS)]
+        text = f"`{model.__name__}`, {settings.runs} runs.\n\n{table(header, rows)}"
+        publish(options, f"rough-starts-{model.__name__}", text)
 
 
 if __name__ == "__main__":
