@@ -4,6 +4,11 @@ from samples import CASES, PARTS
 
 def pytest_addoption(parser):
     parser.addoption("--parts", action="store_true", help="check samples.PARTS alone")
+    parser.addoption("--slow", action="store_true", help="run the slow tests alone")
+
+
+def pytest_configure(config):
+    config.addinivalue_line("markers", "slow: many refits or workers; run with --slow")
 
 
 def pytest_generate_tests(metafunc):
@@ -15,6 +20,9 @@ def pytest_generate_tests(metafunc):
 def pytest_collection_modifyitems(config, items):
     if config.getoption("parts"):
         items[:] = [item for item in items if "case" in item.fixturenames]
+    else:
+        wanted = config.getoption("slow")
+        items[:] = [item for item in items if ("slow" in item.keywords) == wanted]
 
 
 @pytest.fixture(scope="module")

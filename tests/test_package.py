@@ -56,6 +56,7 @@ def test_quickstart(capsys):
 @pytest.mark.parametrize(
     ("name", "word"), [("stochastic_volatility", "sv.phi"), ("own_simulator", "noise")]
 )
+@pytest.mark.slow
 def test_simulation_examples(name, word, capsys):
     assert runpy.run_path(str(ROOT / "examples" / f"{name}.py"))["fit"].converged
     assert word in capsys.readouterr().out

@@ -68,6 +68,7 @@ def parallel_work(n_jobs):
 @pytest.mark.filterwarnings(
     "ignore::ResourceWarning", "ignore:::distributed", "ignore:::dask"
 )
+@pytest.mark.slow
 def test_a_dask_cluster_gives_the_serial_numbers():
     distributed = pytest.importorskip("distributed")
     settings = {

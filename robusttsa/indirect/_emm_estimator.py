@@ -10,7 +10,7 @@ from robusttsa._portable import Portable
 from robusttsa._typing import Array
 from robusttsa.indirect._auxiliary import SNP
 from robusttsa.indirect._bounded_score import BoundedScoreFit
-from robusttsa.indirect._distance import Match, MinimumDistance
+from robusttsa.indirect._distance import Match
 from robusttsa.indirect._efficiency import ScoreEfficiency
 from robusttsa.indirect._estimator import (
     SimulationEstimator,
@@ -23,6 +23,7 @@ from robusttsa.indirect._matching import newey_west_weights
 from robusttsa.indirect._misspecification import allowing_for_theta
 from robusttsa.indirect._scores import HermiteScore, Score
 from robusttsa.indirect._search import Search
+from robusttsa.indirect._second_variant import second_variant
 from robusttsa.indirect._series import Series
 from robusttsa.indirect._simulator import Simulator
 from robusttsa.indirect._truncation import Truncation
@@ -42,12 +43,8 @@ _LEAST_PILOT_TUNING = 1.5
 # Tolerances for the fits of a score, by what they are for.
 _PILOT_TOLERANCE = 1e-2
 _SELECTION_TOLERANCE = 1e-3
-_ROUND_TOLERANCE = 1e-4
 _FINAL_TOLERANCE = 1e-6
 
-# The second variant stops when a round moves the estimate by this many standard errors.
-_SETTLED = 0.03
-_MOST_ROUNDS = 40
 # So much of the simulation gives the slope of its moments to about a percent.
 _SLOPE_LENGTH = 20_000
 _RANK_TOLERANCE = 1e-3  # below it, two parameters do the same
@@ -93,23 +90,23 @@ class EMM(SimulationEstimator):
         # A user's scores and their copy are stored; a built-in one passes in blocks.
         simulator.check_room(2 * len(score.names) if score.is_users else 0)
         c = self.tuning
-        second_variant = self.variant == 2 and c != math.inf
+        is_second = self.variant == 2 and c != math.inf
 
         # The calibration and the second variant both start from a pilot of the first.
-        is_pilot = c is None or second_variant
+        is_pilot = c is None or is_second
         tol = _PILOT_TOLERANCE if is_pilot else _FINAL_TOLERANCE
         auxiliary = self._first_variant(score, data, c, tol)
         calibrates_on_process = c is None and not isinstance(score, HermiteScore)
         match = None
-        if second_variant or calibrates_on_process:
+        if is_second or calibrates_on_process:
             distance = self.distance(auxiliary, data, simulator)
             match = search.minimise(distance, data, simulator, _PILOT_TOLERANCE)
         efficiency = None
         if c is None:
             c, efficiency = self._calibrate(auxiliary, data, simulator, match)
 
-        if second_variant and match is not None:
-            auxiliary, match = _second_variant(
+        if is_second and match is not None:
+            auxiliary, match = second_variant(
                 auxiliary, match, c, self.weighting, data, simulator, search.maxiter
             )
         elif c != auxiliary.truncation.c:
@@ -121,7 +118,7 @@ class EMM(SimulationEstimator):
         distance = self.distance(auxiliary, data, simulator)
         if match is None:
             match = search.minimise(distance, data, simulator)
-        elif not (second_variant or self._bounds_by_model):
+        elif not (is_second or self._bounds_by_model):
             match = distance.refine(match, search.maxiter)
         if (simulation := simulator.simulate(match.free, _SLOPE_LENGTH)) is not None:
             auxiliary = allowing_for_theta(auxiliary, data, simulation)
@@ -197,9 +194,8 @@ class EMM(SimulationEstimator):
         """Fit the first variant's score at c, or at a pilot's constant if c cannot serve."""
         bound = math.sqrt(len(score.names))
         if c is None:
-            c = (
-                _GENERAL_PILOT_TUNING if score.weighs_by_model else _PILOT_TUNING
-            ) * bound
+            factor = _GENERAL_PILOT_TUNING if score.weighs_by_model else _PILOT_TUNING
+            c = factor * bound
         elif self.variant == 2:
             c = max(c, _LEAST_PILOT_TUNING * bound)
         return BoundedScoreFit.of(score, Truncation(c, self.long_run), data, tol)
@@ -292,46 +288,3 @@ def _directions(white_jacobian: Array) -> Array:
     """Orthonormal rows that span the whitened moments which move the parameters."""
     lengths = np.linalg.norm(white_jacobian, axis=0).clip(np.finfo(float).tiny)
     return np.asarray(linalg.orth(white_jacobian / lengths, _RANK_TOLERANCE).T)
-
-
-def _as_if_optimal(
-    jacobian: Array, auxiliary: BoundedScoreFit, weighting: Weighting
-) -> Array:
-    """The Jacobian that gives M' S under the optimal S, as this one does under its own."""
-    if weighting.is_optimal:
-        return jacobian
-    root = weighting.whitener(auxiliary.whitener, auxiliary.names)
-    return np.asarray(auxiliary.root.metric @ root.T @ root @ jacobian)
-
-
-def _second_variant(
-    auxiliary: BoundedScoreFit,
-    match: Match,
-    c: float,
-    weighting: Weighting,
-    data: Series,
-    simulator: Simulator,
-    maxiter: int,
-) -> tuple[BoundedScoreFit, Match]:
-    """Alternate the score's fit and the structural parameters until those stand still.
-
-    The truncation (38) depends on the Jacobian of the moments, which depends on both.
-    """
-    jacobian = match.jacobian
-    for done in range(min(maxiter, _MOST_ROUNDS)):
-        directions = _as_if_optimal(jacobian, auxiliary, weighting)
-        truncation = replace(auxiliary.truncation, c=c, jacobian=directions)
-        auxiliary = BoundedScoreFit.of(
-            auxiliary.score, truncation, data, _ROUND_TOLERANCE, auxiliary.root
-        )
-        previous = match
-        distance = MinimumDistance.simulated(
-            auxiliary, data, simulator, for_search=True
-        )
-        match = distance.refine(previous, maxiter)
-        move = auxiliary.whitener @ match.jacobian @ (match.free - previous.free)
-        if done and np.linalg.norm(move) < _SETTLED:
-            return auxiliary, match
-        # From the third round on this is a running mean, which damps a cycle.
-        jacobian = jacobian + (match.jacobian - jacobian) / max(done - 1, 1)
-    return auxiliary, match._replace(converged=False)

@@ -91,9 +91,8 @@ class SimulationEstimator(ABC):
             previous = match
             try:
                 auxiliary = auxiliary.bounded_by_model(data, simulator, previous.free)
-            except (
-                ValueError
-            ):  # the process is so unlike the data that a moment is constant
+            except ValueError:
+                # The process is so unlike the data that one of its moments is constant.
                 break
             distance = self.distance(auxiliary, data, simulator)
             match = distance.refine(previous, search.maxiter)

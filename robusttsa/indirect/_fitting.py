@@ -123,14 +123,12 @@ def _given_inputs(solution: Solution) -> Solution:
     assert simulation is not None
     if isinstance(auxiliary := fit.auxiliary, EquationsFit):
         used = data.series.usable(auxiliary.memory) > 0
-        expected = simulator.by_run(auxiliary.terms_of(simulation)).mean(axis=0)[
-            :, used
-        ]
+        runs = simulator.by_run(auxiliary.terms_of(simulation))
+        expected = runs.mean(axis=0)[:, used]
         expected -= expected.mean(axis=1, keepdims=True)
         auxiliary.influence[:, used] -= expected / used.sum()
-    return solution._replace(
-        fit=fit._replace(simulation_share=data.nobs / simulation.length)
-    )
+    share = data.nobs / simulation.length
+    return solution._replace(fit=fit._replace(simulation_share=share))
 
 
 def _with_share(solution: Solution) -> Solution:

@@ -109,6 +109,7 @@ def test_another_covariance_is_that_of_a_new_fit(fit, cov_type, kwds):
 
 
 @AUTOREGRESSIONS
+@pytest.mark.slow
 def test_resampling_follows_clustered_volatility(name):
     """The mean of GARCH(0.1, 0.8) squares has a long-run variance of 8.94, and not 2."""
     fits = []
@@ -126,6 +127,7 @@ def test_resampling_follows_clustered_volatility(name):
     assert ratio("bootstrap", reps=12, scheme="parametric") < 0.7
 
 
+@pytest.mark.slow
 def test_resampling_reaches_a_random_walks_scales():
     rng = np.random.default_rng(0)
     walks = np.cumsum(0.05 * rng.standard_normal((150, 2000)), axis=1)
@@ -185,6 +187,7 @@ def test_independent_multipliers_tend_to_the_sandwich(case, fit):
     assert_allclose(wild.bse, sandwich.bse, rtol=0.02)
 
 
+@pytest.mark.slow
 def test_refits_do_not_depend_on_n_jobs(fit):
     one, two = (
         fit.get_robustcov_results("bootstrap", reps=20, n_jobs=n) for n in (1, 2)

@@ -16,6 +16,7 @@ def are_uniform(pvalues):
 
 
 @pytest.mark.parametrize("name", ["ARCH", "GMWM", "EMM", "Indirect"])
+@pytest.mark.slow
 def test_the_reference_model_is_not_rejected_on_its_own_data(name):
     case = CASES[name]
     fits = [case.formula(case.frame(1000, seed)).fit() for seed in range(3)]

@@ -39,6 +39,7 @@ def test_memory_stays_within_eighty_times_the_input(nobs, variant):
     ],
     ids=str,
 )
+@pytest.mark.slow
 def test_one_gross_outlier_changes_little(process, truth, variant, screen):
     y = process.simulate(truth, 1000, 0)
     settings = {"process": process, "variant": variant, "screen": screen}

@@ -128,6 +128,21 @@ def test_a_short_series_or_a_low_constant_gets_fewer_moments(nobs, tuning):
     assert 3 < len(model._estimator.auxiliary.products) <= 7
 
 
+@pytest.mark.parametrize("variant", [1, 2])
+def test_general_moments_are_bounded_without_the_screen(variant):
+    y = AR.simulate([3, 0.6, 1], 600, 0)
+    y[100::250] += 15
+    fit = rt.RobustEMM(y, process=AR, screen=False, variant=variant).fit()
+    assert fit.converged
+    assert (abs(fit.params - [3, 0.6, 1]) < 3 * fit.bse).all()
+
+
+def test_outliers_do_not_hide_each_other():
+    y = AR.simulate([3, 0.6, 1], 600, 0)
+    y[9::50] += 8  # least squares gives an sd of 1.6
+    assert rt.RobustEMM(y, process=AR, screen=False).fit().params[2] < 1.15
+
+
 def test_volatility_clusters_do_not_bend_a_gaussian_process():
     shocks = SV().simulate([0, 0, 0.95, 0.3], 2000, 0)
     y = 3 + signal.lfilter([1], [1, -0.6], shocks)

@@ -231,6 +231,7 @@ def test_the_bootstrap_refits_an_own_estimator_at_any_efficiency(scheme):
     assert_allclose(fits[0].bse, fits[1].bse)
 
 
+@pytest.mark.slow
 def test_emms_errors_allow_for_tails_that_the_process_lacks():
     rng = np.random.default_rng(0)
     samples = signal.lfilter([1], [1, -0.5], rng.standard_t(4, (200, 1000)))
@@ -298,6 +299,7 @@ def test_the_asymmetric_binding_function():
         assert_allclose([const / (1 - slope), slope], expected, atol=0.006)
 
 
+@pytest.mark.slow
 def test_a_moving_average_withstands_additive_outliers():
     series = (
         contaminate(MA(1).simulate([0.5, 1], 1000, seed), share=0.05, rng=seed).series

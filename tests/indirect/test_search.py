@@ -93,6 +93,7 @@ def jumps(params, shocks):
 
 
 @MODELS
+@pytest.mark.slow
 def test_a_process_keeps_its_own_jumps_and_loses_the_outliers(model):
     start = {"sd": 3, "rate": 0.1, "size": 3}
     process = Custom(jumps, start, bounds={"rate": (0, 1), "sd": (0, None)}, n_shocks=2)
@@ -129,10 +130,13 @@ def test_the_sign_of_a_standard_deviation_follows_its_start():
         assert_covers(fit, [0, 0.5, np.sign(sd)])
 
 
-def test_a_bound_that_hides_the_misfit_warns():
+@pytest.mark.parametrize("auxiliary", [None, "AR(1)"])
+def test_a_bound_that_hides_the_misfit_warns(auxiliary):
     process = own_ar(phi=0.1, bounds={"phi": (-1, 0.5)})
-    with pytest.warns(SpecificationWarning, match="No parameters within the bounds"):
-        rt.RobustEMM(gauss_markov(1000, 0.8), process=process, auxiliary="AR(1)").fit()
+    with pytest.warns(SpecificationWarning, match="enlarge the process or its bounds"):
+        rt.RobustEMM(
+            gauss_markov(1000, 0.8), process=process, auxiliary=auxiliary
+        ).fit()
 
 
 @pytest.mark.filterwarnings("ignore:An autoregressive root")

@@ -117,3 +117,15 @@ def test_your_own_moments_get_a_column_for_each_series():
 def test_refusals(endog, settings, message):
     with pytest.raises((ValueError, TypeError), match=message):
         rt.RobustEMM(endog, **settings).fit()
+
+
+@pytest.mark.slow
+def test_a_wandering_input_hides_no_outlier():
+    x = np.random.default_rng(2).normal(size=300).cumsum()
+    y = DRIVEN.simulate([0.7, 2, 0.5], 300, 0, inputs=x)
+    y[[80, 160]] += 5  # far less than the input moves it
+    fit = rt.RobustEMM(y, process=DRIVEN, inputs=x, sim_length=6000).fit()
+    assert fit.converged
+    assert (abs(fit.params - [0.7, 2, 0.5]) < 3.5 * fit.bse).all()
+    assert list(fit.disturbances().index) == [80, 160]
+    assert_allclose(fit.disturbances()["size"], 5, atol=1.5)

@@ -157,6 +157,7 @@ def test_rolling_refits_equal_separate_fits(returns, expanding):
     assert rolling.backtest()["expected"].iloc[0] == pytest.approx(5)
 
 
+@pytest.mark.slow
 def test_rolling_forecasts_ignore_the_future_and_the_workers(returns):
     changed = returns.mask(np.arange(1500) >= 1400, 3 * returns)
     one, two = (

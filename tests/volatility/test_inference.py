@@ -54,6 +54,7 @@ def test_the_tuning_constant_bounds_the_level():
     assert level - 0.05 == pytest.approx(0.0005, rel=0.01)
 
 
+@pytest.mark.slow
 def test_arch_test_holds_its_size_with_fat_tails_and_a_patch():
     pvalues = []
     for seed in range(200):
