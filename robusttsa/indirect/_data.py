@@ -26,6 +26,11 @@ from robusttsa.numerics._scatter import centre_and_spread
 _MAD_TO_SD = 1.4826
 
 
+def is_mostly_tied(values: Array) -> bool:
+    """Whether the median change is zero, and with it any robust scale of the residuals."""
+    return bool(np.mean(values[1:] == values[:-1]) >= 0.5)
+
+
 @dataclass
 class WorkingData:
     """The working series is ``(design.y - regression - centre) / unit``.
@@ -51,6 +56,9 @@ class WorkingData:
         A row for each series that drives the process, on the time grid.
     response : ndarray or None
         The errors' mean given those inputs. Disturbances are looked for in what it leaves.
+    may_tie : bool
+        Whether the process may give mostly equal values, as counts are. Those leave no
+        ordinary residuals to judge a surprise by, so they have no disturbances.
     """
 
     design: Design
@@ -64,6 +72,7 @@ class WorkingData:
     others: tuple["WorkingData", ...] = ()
     inputs: Array | None = None
     response: Array | None = None
+    may_tie: bool = False
 
     @property
     def each_series(self) -> list["WorkingData"]:
@@ -166,6 +175,10 @@ class WorkingData:
         setting = Setting(self.errors(), heteroskedastic=self.heteroskedastic)
         return self._find(setting, np.empty(0)).found
 
+    @property
+    def _is_mostly_tied(self) -> bool:
+        return self.may_tie and is_mostly_tied(self.design.y)
+
     def prepared(
         self, robust: bool, screened: bool, rng: np.random.Generator
     ) -> "WorkingData":
@@ -178,8 +191,11 @@ class WorkingData:
     ) -> "WorkingData":
         if not robust:
             refuse_clipped(self.design)
-        found = None if robust else NO_DISTURBANCES
+        is_searched = robust and not self._is_mostly_tied
+        found = None if is_searched else NO_DISTURBANCES
         bare = replace(self, regression=None, found=found, screened=screened)
+        if not is_searched and len(self.design.x) == 1:
+            return bare
         if len(self.design.x) > 1:
             return bare._regressed(starting_slopes(self.design, robust, rng), robust)
         return bare._regressed(np.empty(0), robust) if screened else bare

@@ -26,12 +26,19 @@ class Budget(NamedTuple):
     parameters: int
     tuning: float | None = None
 
+    @property
+    def _most_for_tuning(self) -> float:
+        return math.inf if self.tuning is None else (self.tuning / _TUNING_MARGIN) ** 2
+
+    @property
+    def is_too_tight(self) -> bool:
+        """Whether the tuning constant leaves no room for general moments."""
+        return self._most_for_tuning < self.parameters + _SPARE_MOMENTS
+
     def first(self, optional: list[Product], besides: int) -> list[Product]:
         """As many of the `optional` moments as fit in beside that many others."""
         most = max(self.nobs / _ROWS_PER_MOMENT, self.parameters + _SPARE_MOMENTS)
-        if self.tuning is not None:
-            most = min(most, (self.tuning / _TUNING_MARGIN) ** 2)
-        most = max(most, self.parameters)
+        most = max(min(most, self._most_for_tuning), self.parameters)
         return optional[: max(int(most) - besides, 0)]
 
     @property
@@ -44,10 +51,12 @@ class Budget(NamedTuple):
 
 
 def default_moments(process: Structural, budget: Budget) -> GeneralMoments | None:
-    """None if the process has an AR-GARCH score of its own orders."""
+    """None if the process gets an AR-GARCH score of its own orders."""
     if isinstance(process, Vasicek):
         moments = GeneralMoments(budget.labels, 1, lags=1, changes=True)
         products = moments.of_diffusion()
+    elif len(budget.labels) == 1 and budget.is_too_tight:
+        return None
     elif isinstance(process, SV):
         moments = GeneralMoments(budget.labels, 1, lags=0, by_model=True)
         products = moments.moments_of_shocks()

@@ -79,8 +79,9 @@ class EMM(SimulationEstimator):
         return isinstance(self.auxiliary, GeneralMoments) and self.auxiliary.by_model
 
     @property
-    def _bounds_by_model(self) -> bool:
-        return super()._bounds_by_model and self.variant == 1
+    def bounds_whole(self) -> bool:
+        """General moments are always bounded whole, which by (33) bounds any part too."""
+        return self.variant == 1 or self.weighs_by_model
 
     def _search(
         self, data: Series, simulator: Simulator, search: Search
@@ -90,7 +91,7 @@ class EMM(SimulationEstimator):
         # A user's scores and their copy are stored; a built-in one passes in blocks.
         simulator.check_room(2 * len(score.names) if score.is_users else 0)
         c = self.tuning
-        is_second = self.variant == 2 and c != math.inf
+        is_second = not self.bounds_whole and c != math.inf
 
         # The calibration and the second variant both start from a pilot of the first.
         is_pilot = c is None or is_second
@@ -127,14 +128,14 @@ class EMM(SimulationEstimator):
 
     def _bounded_dimension(self, moments: int, parameters: int) -> int:
         """That of the vector whose length c bounds. Its square root bounds c from below."""
-        return moments if self.variant == 1 else parameters
+        return moments if self.bounds_whole else parameters
 
     def check(self, moments: int, parameters: int) -> None:
         """Refuse an auxiliary model that is too small, or too large for the constant."""
         check_identified(moments, parameters, "Choose a larger auxiliary model.")
         bound = math.sqrt(self._bounded_dimension(moments, parameters))
         if self.tuning is not None and self.tuning <= bound:
-            which = "auxiliary" if self.variant == 1 else "structural"
+            which = "auxiliary" if self.bounds_whole else "structural"
             raise ValueError(
                 f"tuning={self.tuning:g} is not above its bound {bound:.4g}, the square root of "
                 f"the number of {which} parameters. Raise it, or give efficiency instead."
@@ -171,7 +172,7 @@ class EMM(SimulationEstimator):
         candidates = self.candidates()
         fewest = len(simulator.space.names)
         too_many = math.inf
-        if self.tuning is not None and self.variant == 1:
+        if self.tuning is not None and self.bounds_whole:
             too_many = self.tuning**2
         allowed = [x for x in candidates if fewest <= len(x.names) < too_many]
         if not allowed:
@@ -196,7 +197,7 @@ class EMM(SimulationEstimator):
         if c is None:
             factor = _GENERAL_PILOT_TUNING if score.weighs_by_model else _PILOT_TUNING
             c = factor * bound
-        elif self.variant == 2:
+        elif not self.bounds_whole:
             c = max(c, _LEAST_PILOT_TUNING * bound)
         return BoundedScoreFit.of(score, Truncation(c, self.long_run), data, tol)
 
@@ -217,7 +218,7 @@ class EMM(SimulationEstimator):
                 # The pilot's Jacobian is that of the search, whose misfit is reweighted.
                 weights = auxiliary.weighted_at(data, simulator, free)
                 loadings = _directions(auxiliary.whitener @ pilot.jacobian) @ weights
-            if self.variant == 2:
+            if not self.bounds_whole:
                 truncation = replace(truncation, jacobian=pilot.jacobian)
         parameters = len(simulator.space.names)
         bound = math.sqrt(self._bounded_dimension(len(auxiliary.moments), parameters))

@@ -9,6 +9,7 @@ import numpy as np
 from robusttsa._portable import Portable
 from robusttsa._typing import Array
 from robusttsa.indirect._autoregressions import AutoregressionFit
+from robusttsa.indirect._data import is_mostly_tied
 from robusttsa.indirect._distance import TOLERANCE, MinimumDistance
 from robusttsa.indirect._estimator import (
     SimulationEstimator,
@@ -92,7 +93,7 @@ class IndirectInference(SimulationEstimator):
         if self.general.changes:
             return YuleWalkerFit.of_changes(estimator, data)
         autoregressions = None
-        if data.others is None:
+        if data.others is None and not is_mostly_tied(data.values):
             autoregressions = AutoregressionFit.of(estimator, self.size_lags, data)
         return StackedFit.of(autoregressions, self.general, data, self.is_robust)
 

@@ -45,7 +45,8 @@ class RobustEMM(SimulationModel):
         Such as "AR(3)", "AR(3)-ARCH(2)" or "SNP". Each process has a default.
     variant : {1, 2}
         Whether the whole score is bounded, or only its part that moves the parameters.
-        The second suits a large auxiliary model.
+        The second suits a large auxiliary model. The default moments of "SV" and `Custom`
+        are always bounded whole.
     sim_length : int, optional
         By default 20 times the sample and at least 20,000, which adds 5% or less to the
         variances; beyond 100,000 rows, 2,000,000 or twice the sample. The default grows
@@ -120,8 +121,7 @@ class RobustEMM(SimulationModel):
         self.weighting = weights.kind
         general = None
         if auxiliary is None:
-            tuning = self._tuning if self.variant == 1 else None
-            general = default_moments(self.process, self._budget(tuning))
+            general = default_moments(self.process, self._budget(self._tuning))
         elif self._is_multivariate and not isinstance(auxiliary, Auxiliary):
             raise ValueError(
                 f"The auxiliary model {auxiliary!r} describes one series. For several, or "

@@ -10,13 +10,14 @@ from robusttsa.disturbances._autoregression import Autoregression, Setting
 from robusttsa.disturbances._dynamics import FAR, Dynamics, dynamics_of
 from robusttsa.disturbances._filter import follow
 from robusttsa.disturbances._kinds import NO_DISTURBANCES, Explanation, Kind
-from robusttsa.indirect._data import WorkingData
+from robusttsa.indirect._data import WorkingData, is_mostly_tied
 from robusttsa.indirect._simulator import Simulator
 from robusttsa.processes._arma_garch import ArmaGarch, Coefficients
 from robusttsa.processes._nonlinear import Vasicek
 from robusttsa.processes._structural import Structural
 
 SIMULATED_LENGTH = 50_000
+_LEAST_VARIANCE = 1e-12  # for a process that is stuck
 # Clean residuals are tabulated at the tail probabilities 10 ** -_DECADES.
 _PER_DECADE = 10
 _DECADES = np.linspace(0, 3, 3 * _PER_DECADE + 1)
@@ -65,11 +66,24 @@ class Predictor(NamedTuple):
         if isinstance(process, ArmaGarch):
             return cls(process._parts(own), None)
         y = simulator.draw(own, SIMULATED_LENGTH, np.random.default_rng(0)).values
+        if is_mostly_tied(y):
+            return cls._of_first_order(y)
         setting = Setting(y, heteroskedastic=is_heteroskedastic(process))
         stand_in = Autoregression.fit(setting, np.empty(0), NO_DISTURBANCES)
         followed = follow(y, stand_in.dynamics)
         std_resid = (y - followed.mean) / np.sqrt(followed.variance)
         return cls(stand_in.coefficients, tabulated_sizes(std_resid))
+
+    @classmethod
+    def _of_first_order(cls, y: Array) -> "Predictor":
+        """By least squares, which needs no robust scale."""
+        columns = np.column_stack([np.ones(len(y) - 1), y[:-1]])
+        slopes = np.linalg.lstsq(columns, y[1:], rcond=None)[0]
+        resid = y[1:] - columns @ slopes
+        variance = max(float(resid.var()), _LEAST_VARIANCE)
+        none = np.empty(0)
+        coefficients = Coefficients(slopes[0], slopes[1:], none, variance, none, none)
+        return cls(coefficients, tabulated_sizes(resid / variance**0.5))
 
     def cutoff(self, alpha: float) -> float:
         """The standardised residual that a share `alpha` of clean observations exceeds."""

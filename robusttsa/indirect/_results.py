@@ -205,9 +205,8 @@ class RobustEMMResults(SimulationResults):
         return super()._is_unbounded and self._own_auxiliary is None
 
     def _describe(self) -> tuple[Rows, Rows]:
-        kind = (
-            "classical" if self.tuning == math.inf else f"variant {self.model.variant}"
-        )
+        variant = 1 if self.model._estimator.bounds_whole else 2
+        kind = "classical" if self.tuning == math.inf else f"variant {variant}"
         return [
             ("Process:", str(self.model.process)),
             ("Auxiliary:", self._auxiliary),

@@ -17,16 +17,14 @@ _SETTLED = 0.03
 _MOST_ROUNDS = 40
 
 
-def _directions(
-    jacobian: Array, auxiliary: BoundedScoreFit, optimal: Array, weighting: Weighting
+def _as_if_optimal(
+    jacobian: Array, auxiliary: BoundedScoreFit, weighting: Weighting
 ) -> Array:
-    """The matrix that gives S M under the data's optimal S, as the fit's does under its own.
-
-    The search's `jacobian` is that of moments which stand in for the `optimal` whitener.
-    """
-    plain = np.linalg.solve(optimal, auxiliary.whitener @ jacobian)
-    root = weighting.whitener(optimal, auxiliary.names)
-    return np.asarray(auxiliary.root.metric @ root.T @ root @ plain)
+    """The Jacobian that gives S M under the optimal S, as this one does under its own."""
+    if weighting.is_optimal:
+        return jacobian
+    root = weighting.whitener(auxiliary.whitener, auxiliary.names)
+    return np.asarray(auxiliary.root.metric @ root.T @ root @ jacobian)
 
 
 def second_variant(
@@ -45,10 +43,7 @@ def second_variant(
     """
     jacobian = match.jacobian
     for done in range(min(maxiter, _MOST_ROUNDS)):
-        directions = jacobian
-        if auxiliary.score.weighs_by_model or not weighting.is_optimal:
-            optimal = auxiliary.weighted_at(data, simulator, match.free)
-            directions = _directions(jacobian, auxiliary, optimal, weighting)
+        directions = _as_if_optimal(jacobian, auxiliary, weighting)
         truncation = replace(auxiliary.truncation, c=c, jacobian=directions)
         auxiliary = BoundedScoreFit.of(
             auxiliary.score, truncation, data, _ROUND_TOLERANCE, auxiliary.root

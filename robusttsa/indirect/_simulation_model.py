@@ -22,6 +22,7 @@ from robusttsa.indirect._search import Search
 from robusttsa.indirect._series import Series
 from robusttsa.indirect._simulator import Simulator, draw_seed
 from robusttsa.indirect._vector_estimate import VectorEstimate
+from robusttsa.processes._custom import Custom
 
 _OBSERVATIONS_PER_PARAMETER = 3
 
@@ -90,8 +91,10 @@ class SimulationModel(RobustModel):
     def _set_designs(self, designs: list[Design], inputs: Array | None) -> None:
         """One for each series; `inputs` has a row per observation."""
         heteroskedastic = is_heteroskedastic(self.process)
+        is_own = isinstance(self.process, Custom)
         first, *others = (
-            WorkingData(design, self._positions, heteroskedastic) for design in designs
+            WorkingData(design, self._positions, heteroskedastic, may_tie=is_own)
+            for design in designs
         )
         if inputs is not None:
             # The process runs on through a gap, with the inputs interpolated.

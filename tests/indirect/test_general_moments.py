@@ -115,6 +115,19 @@ def test_tied_values_leave_no_moment_twice():
     assert (abs(fit.params - [0.7, 0.5]) < 3 * fit.bse).all()
 
 
+@MODELS
+def test_a_mostly_censored_series(model):
+    process = Custom(
+        lambda params, shocks: np.maximum(autoregression(params, shocks), 0),
+        {"mean": -0.5, "phi": 0.3, "sd": 2},
+        bounds={"phi": (-1, 1), "sd": (0, None)},
+    )
+    fit = model(process.simulate([-1, 0.7, 1], 500, 0), process=process).fit()
+    assert fit.converged
+    assert (abs(fit.params - [-1, 0.7, 1]) < 3.5 * fit.bse).all()
+    assert len(fit.outliers()) < 5
+
+
 def test_a_linear_process_loses_little_to_least_squares():
     y = AR.simulate([3, 0.6, 1], 2000, 0)
     fit = rt.RobustEMM(y, process=AR).fit("nonrobust")
@@ -122,7 +135,7 @@ def test_a_linear_process_loses_little_to_least_squares():
     assert_allclose(fit.bse, bound, rtol=0.15)
 
 
-@pytest.mark.parametrize(("nobs", "tuning"), [(30, None), (500, 2.7)])
+@pytest.mark.parametrize(("nobs", "tuning"), [(30, None), (500, 4)])
 def test_a_short_series_or_a_low_constant_gets_fewer_moments(nobs, tuning):
     model = rt.RobustEMM(gauss_markov(nobs), process=AR, tuning=tuning)
     assert 3 < len(model._estimator.auxiliary.products) <= 7
@@ -135,6 +148,13 @@ def test_general_moments_are_bounded_without_the_screen(variant):
     fit = rt.RobustEMM(y, process=AR, screen=False, variant=variant).fit()
     assert fit.converged
     assert (abs(fit.params - [3, 0.6, 1]) < 3 * fit.bse).all()
+
+
+def test_a_constant_too_low_for_them_gets_the_hermite_score():
+    fit = rt.RobustEMM(
+        SV().simulate([0, 0, 0.9, 0.4], 2000, 0), process="SV", tuning=3
+    ).fit()
+    assert "GARCH(1,1)-H4" in str(fit.summary()) and fit.j_test().df == 2
 
 
 def test_outliers_do_not_hide_each_other():
