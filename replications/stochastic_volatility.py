@@ -40,7 +40,7 @@ def seed_error(fits: list) -> str:
 
 
 def volatility_row(name: str, y: np.ndarray, seeds: int) -> list:
-    best, most = maximise(y)
+    best, most, *_ = maximise(y)
     fits = quiet_fits(rt.RobustEMM, y, "SV", seeds)
     losses = [most - loglike(fit.params, y) for fit in fits]
     _, mu, phi, sigma = fits[0].params
