@@ -98,10 +98,14 @@ def test_a_process_keeps_its_own_jumps_and_loses_the_outliers(model):
     start = {"sd": 3, "rate": 0.1, "size": 3}
     process = Custom(jumps, start, bounds={"rate": (0, 1), "sd": (0, None)}, n_shocks=2)
     y = process.simulate([1, 0.02, 10], 1000, 0)
+    # Jumps this large can be counted, which gives the likelihood's estimate.
+    is_jump = y > 5
+    counted = [y[~is_jump].std(), is_jump.mean(), y[is_jump].mean()]
     y[500] = -200
     fit = model(y, process=process, sim_length=10_000).fit()
-    assert_covers(fit, [1, 0.02, 10])
-    assert_allclose(fit.bse[1], np.sqrt(0.02 * 0.98 / 1000), rtol=0.5)
+    assert fit.converged
+    assert (abs(fit.params - counted) < 1.5 * fit.bse).all()
+    assert_allclose(fit.bse[1], np.sqrt(counted[1] / 1000), rtol=0.5)
     assert list(fit.disturbances().index) == [500]
     assert "rough" in str(fit.summary())
 
