@@ -17,6 +17,7 @@ from robusttsa._version import __version__
 
 if TYPE_CHECKING:
     from robusttsa import datasets, processes
+    from robusttsa.arima import RobustARIMA, RobustARIMAResults, select_arima_order
     from robusttsa.base._many import fit_many
     from robusttsa.indirect import (
         SNP,
@@ -51,6 +52,7 @@ if TYPE_CHECKING:
 
 # Each family is imported on first use, so that none pays for another's dependencies.
 _HOMES = {
+    "arima": ("RobustARIMA", "RobustARIMAResults", "select_arima_order"),
     "base._many": ("fit_many",),
     "indirect": (
         "SNP",
@@ -92,6 +94,8 @@ __all__ = [
     "MMRLMResults",
     "RobustARCH",
     "RobustARCHResults",
+    "RobustARIMA",
+    "RobustARIMAResults",
     "RobustEMM",
     "RobustEMMResults",
     "RobustGMWM",
@@ -111,6 +115,7 @@ __all__ = [
     "processes",
     "rank_processes",
     "select_arch_order",
+    "select_arima_order",
     "tuning_for_level_bias",
     "wavelet_variance",
     "write_kalibr",

@@ -296,18 +296,80 @@ def follow_decided(
 class Densities:
     def __init__(self, priors: Any, size: float, shock_df: float) -> None: ...
 
-class Explanations:
+class StateFilter: ...
+
+class Kalman(StateFilter):
     def __init__(
         self,
         recursion: Recursion,
         history: Array,
         first_cov: Array,
         decay: float,
+        n_states: int,
+    ) -> None: ...
+
+class Explanations:
+    def __init__(
+        self,
+        make_filter: Callable[[int], StateFilter],
         densities: Densities,
         limits: Any,
     ) -> None: ...
     def run(self, y: Array, kinds: np.ndarray, predicts: bool) -> Array | None: ...
     def conclude(self) -> tuple[Array, list[tuple[float, Array]]]: ...
+
+class ArimaFilter(StateFilter):
+    def __init__(
+        self,
+        ar: Array,
+        differences: Array,
+        ma: Array,
+        variance: float,
+        decay: float,
+        n_states: int = 1,
+        n_columns: int = 1,
+        y: Array | None = None,
+    ) -> None: ...
+    def run(self, columns: Array, kinds: np.ndarray) -> tuple[Array, Array] | None: ...
+
+class ArimaSmoother:
+    means: Array
+    variances: Array
+    is_valid: bool
+    def __init__(
+        self, kalman: ArimaFilter, columns: Array, kinds: np.ndarray
+    ) -> None: ...
+    def expectations(self) -> Array: ...
+    def shift_scores(self) -> tuple[Array, Array]: ...
+    def end(self) -> tuple[Array, float, float, float]: ...
+
+class ArimaObjective:
+    errors: Array
+    variances: Array
+    weights: Array
+    mean_slopes: Array
+    spread_slopes: Array
+    scale: float
+    def __init__(
+        self,
+        kalman: ArimaFilter,
+        factors: IntArray,
+        lags: IntArray,
+        y: Array,
+        x: Array,
+        kinds: np.ndarray,
+        weights: Array,
+        c: float,
+        kappa: float,
+    ) -> None: ...
+    def linearise(self, theta: Array) -> bool: ...
+
+class ArimaDescent:
+    value: float
+    def __init__(self, objective: ArimaObjective, bounds: Array) -> None: ...
+    def run(
+        self, start: Array, maxiter: int, tolerance: float
+    ) -> tuple[Array, bool]: ...
 
 def filter_volatility(
     errors: Array,

@@ -137,6 +137,7 @@ CASES = {
     "MMRLM": Case(rt.MMRLM),
     "ARCH": Case(rt.RobustARCH, ar=0.5, lags=1, p=1),
     "GARCH": Case(rt.RobustARCH, CLUSTERED, q=1),
+    "ARIMA": Case(rt.RobustARIMA, gauss_markov),
     "GMWM": Case(rt.RobustGMWM, gauss_markov, 0.6, process="AR1"),
     "EMM": Case(rt.RobustEMM, gauss_markov, process="AR(1)", auxiliary="AR(2)"),
     "Indirect": Case(rt.RobustIndirect, gauss_markov, 0.9, process="AR(1)", lags=2),

@@ -25,6 +25,7 @@ LAYERS = {
     "base": 6,
     "regression": 7,
     "volatility": 8,
+    "arima": 8,
     "wavelets": 8,
     "indirect": 8,
     "sensors": 9,

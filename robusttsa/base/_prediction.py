@@ -1,20 +1,64 @@
-"""The table of a forecast with normal errors."""
+"""The intervals and the table of a forecast."""
 
+from typing import NamedTuple
+
+import numpy as np
 import pandas as pd
 from scipy import special
 
 from robusttsa._checks import check_number
+from robusttsa._typing import Array, BoolArray
+from robusttsa.base._shocks import Shocks
 from robusttsa.disturbances._mixture import Mixtures
 
 
-def forecast_frame(forecasts: Mixtures, alpha: float, index: pd.Index) -> pd.DataFrame:
-    """The mean follows the likeliest explanation; the variance and the interval cover all."""
-    tail = check_number("alpha", alpha, 0, 1) / 2
-    reach = -special.ndtri(tail)
-    columns = {
-        "mean": forecasts.mean,
-        "variance": forecasts.variance,
-        "obs_ci_lower": forecasts.quantile(tail, -reach, special.ndtr),
-        "obs_ci_upper": forecasts.quantile(1 - tail, reach, special.ndtr),
-    }
-    return pd.DataFrame(columns, index)
+class Predictive(NamedTuple):
+    """Predictions whose mean follows the likeliest explanation, and whose spread covers all.
+
+    Attributes
+    ----------
+    mixtures : Mixtures
+    shocks : Shocks or None
+        The innovations' distribution; None for the normal one.
+    terms : ndarray or float
+        How many equal innovations each time's error is like.
+    """
+
+    mixtures: Mixtures
+    shocks: Shocks | None = None
+    terms: Array | float = 1.0
+
+    @classmethod
+    def with_errors(
+        cls, mixtures: Mixtures, shocks: Shocks, terms: Array, of_parameters: Array
+    ) -> "Predictive":
+        """From the model's own, and the variance that its parameters' errors add."""
+        return cls(mixtures.widened(shocks.variance, of_parameters), shocks, terms)
+
+    def at(self, chosen: BoolArray) -> "Predictive":
+        """Those of the chosen times alone."""
+        terms = np.broadcast_to(self.terms, len(chosen))[chosen]
+        return Predictive(self.mixtures.at(chosen), self.shocks, terms)
+
+    def interval(self, alpha: float) -> tuple[Array, Array]:
+        tail = check_number("alpha", alpha, 0, 1) / 2
+        reach = -special.ndtri(tail)
+        mixtures = self.mixtures
+        if self.shocks is not None:
+            mixtures = mixtures.widened(
+                self.shocks.widening(alpha, np.asarray(self.terms))
+            )
+        return (
+            mixtures.quantile(tail, -reach, special.ndtr),
+            mixtures.quantile(1 - tail, reach, special.ndtr),
+        )
+
+    def frame(self, alpha: float, index: pd.Index) -> pd.DataFrame:
+        lower, upper = self.interval(alpha)
+        columns = {
+            "mean": self.mixtures.mean,
+            "variance": self.mixtures.variance,
+            "obs_ci_lower": lower,
+            "obs_ci_upper": upper,
+        }
+        return pd.DataFrame(columns, index)

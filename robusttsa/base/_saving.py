@@ -29,6 +29,7 @@ _FAMILIES = {
     "MMRLMResults": "regression",
     "RobustARCHResults": "volatility",
     "RollingARCHResults": "volatility",
+    "RobustARIMAResults": "arima",
     "RobustGMWMResults": "wavelets",
     "WaveletVariance": "wavelets",
     "IMUCalibration": "sensors",

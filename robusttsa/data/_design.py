@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import linalg
 
-from robusttsa._typing import Array
+from robusttsa._typing import Array, IntArray
 from robusttsa.data._sample import Sample
 from robusttsa.numerics._scatter import centre_and_spread
 
@@ -21,6 +21,7 @@ _BLOCK_ROWS = 8192  # keeps temporary arrays in the cache
 # singular value, they are collinear but for rounding.
 _ILL_CONDITIONED = 1e-5
 _COLLINEAR = 1e-11
+_MOST_CHANGES = 2  # a step changes once, and a pulse or a window twice
 
 
 def _thinned(values: Array) -> Array:
@@ -30,6 +31,19 @@ def _thinned(values: Array) -> Array:
 def moved_rows(effect: Array) -> np.ndarray:
     """Mark the rows whose effect is more than rounding error."""
     return np.asarray(np.abs(effect) > 1e-9 * np.abs(effect).max())
+
+
+def dummy_changes(regressor: Array) -> IntArray:
+    """The rows after which a pulse, a step or a window changes; none for any other column."""
+    before = np.flatnonzero(moved_rows(np.diff(regressor)))
+    return before if len(before) <= _MOST_CHANGES else before[:0]
+
+
+def dummy_dates(regressor: Array) -> IntArray:
+    """The rows at which a disturbance would be the same as this regressor."""
+    before = dummy_changes(regressor)
+    is_pulse = len(before) > 1 and before[1] == before[0] + 1
+    return before[:1] + 1 if is_pulse else before + 1
 
 
 @dataclass

@@ -44,6 +44,18 @@ class Sample(NamedTuple):
         """The periods from the first row, for a trend."""
         return true_times(len(self.endog), self.positions, self.cut)
 
+    def first(self, count: int) -> "Sample":
+        """The first observations."""
+        return self._replace(
+            endog=self.endog[:count],
+            exog=self.exog[:count],
+            extra=self.extra[:count],
+            labels=None if self.labels is None else self.labels[:count],
+            kept=self.kept[: np.flatnonzero(self.kept)[count - 1] + 1],
+            positions=None if self.positions is None else self.positions[:count],
+            cut=None if self.cut is None else self.cut[:count],
+        )
+
 
 def _default_names(exog: Array) -> list[str]:
     constant = [j for j, x in enumerate(exog.T) if x[0] == x[-1] and (x == x[0]).all()]

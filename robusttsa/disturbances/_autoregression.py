@@ -123,7 +123,7 @@ def _whitened(windows: Array, ar: Array) -> Array:
     return np.asarray(windows[..., : len(ar) + 1] @ np.append(1, -ar))
 
 
-def _prediction_variance(resids: Array, k: int) -> float:
+def prediction_variance(resids: Array, k: int) -> float:
     """That of a new observation's error, which the k coefficients' errors enlarge."""
     count, variance = len(resids), bulk_variance(resids, BULK)
     if not variance > 0:
@@ -185,7 +185,7 @@ class Autoregression:
         resids = _whitened(windows, ar) - constant
         # Stale values would shrink the variance, until every real move were an outlier.
         is_fresh = setting.y[times[:, 0]] != setting.y[times[:, 1]]
-        variance = _prediction_variance(
+        variance = prediction_variance(
             resids[usable[:, len(ar)] & is_fresh], 1 + len(ar) + len(x)
         )
         coefficients = Coefficients(constant, ar, _NONE, variance, _NONE, _NONE)

@@ -1,13 +1,13 @@
 """A process as the filter and the smoother see it, with its state before the sample."""
 
-from typing import NamedTuple
+from typing import NamedTuple, Protocol, TypeAlias
 
 import numpy as np
 from scipy import signal
 
 from robusttsa import _kernels
 from robusttsa._typing import Array
-from robusttsa.disturbances._kinds import DECAY
+from robusttsa.disturbances._kinds import DECAY, Kinds
 from robusttsa.numerics._scale import quartile_spread
 from robusttsa.processes._paths import NO_EXOG, ConditionalProcess
 from robusttsa.processes._polynomials import largest_root, unit_root_border
@@ -24,6 +24,40 @@ _MOST_UNCERTAIN_LAGS = 64
 FAR = 1e12
 KNOWN_START = np.empty((0, 0))
 _ONE_EMPTY_ROW = np.empty((1, 0))
+
+
+#: The last history, level, transient and uncertainty; None for an invalid variance.
+LastState: TypeAlias = tuple[Array, float, float, float] | None
+
+
+class Filterable(Protocol):
+    """A series is `offset` plus a process that has a Kalman filter, plus its disturbances."""
+
+    @property
+    def offset(self) -> Array | float: ...
+
+    @property
+    def has_lags(self) -> bool:
+        """Whether it has autoregressive terms, as which a level shift can pass."""
+
+    def kalman(self, z: Array, n_states: int) -> _kernels.StateFilter:
+        """The filter of a series z without the offset."""
+
+    def follow_decided(
+        self,
+        z: Array,
+        kinds: Kinds,
+        estimates: Array,
+        shocks: Array | None,
+        predictions: Array | None,
+    ) -> LastState:
+        """As the kernel of that name."""
+
+
+def less_offset(y: Array, dynamics: Filterable) -> Array:
+    if np.ndim(dynamics.offset) or dynamics.offset:
+        return np.asarray(y - dynamics.offset)
+    return np.ascontiguousarray(y)
 
 
 class Dynamics(NamedTuple):
@@ -48,15 +82,28 @@ class Dynamics(NamedTuple):
     offset: Array | float = 0.0
     exog: Array = NO_EXOG
 
-    def less_offset(self, y: Array) -> Array:
-        if np.ndim(self.offset) or self.offset:
-            return np.asarray(y - self.offset)
-        return np.ascontiguousarray(y)
+    @property
+    def has_lags(self) -> bool:
+        return bool(len(self.process.ar))
 
-    def for_kernel(self, z: Array) -> tuple[_kernels.Recursion, Array, Array, float]:
-        """The first arguments of the kernels, for a series z without the offset."""
+    def _for_kernel(self, z: Array) -> tuple[_kernels.Recursion, Array, Array, float]:
         history = np.ascontiguousarray(self.history)
         return self.process.recursion(self.exog, z), history, self.first_cov, DECAY
+
+    def kalman(self, z: Array, n_states: int) -> _kernels.StateFilter:
+        return _kernels.Kalman(*self._for_kernel(z), n_states)
+
+    def follow_decided(
+        self,
+        z: Array,
+        kinds: Kinds,
+        estimates: Array,
+        shocks: Array | None,
+        predictions: Array | None,
+    ) -> LastState:
+        return _kernels.follow_decided(
+            *self._for_kernel(z), z, kinds, estimates, shocks, predictions
+        )
 
 
 class Backcast(NamedTuple):

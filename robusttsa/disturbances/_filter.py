@@ -1,12 +1,13 @@
 """The filter: predictions from the past alone, over the explanations still plausible."""
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from robusttsa import _kernels
 from robusttsa._typing import Array, BoolArray, IntArray
-from robusttsa.disturbances._dynamics import Dynamics
+from robusttsa.disturbances._dynamics import Filterable, less_offset
 from robusttsa.disturbances._kinds import Explanation, Kind, Kinds
 from robusttsa.disturbances._mixture import Mixtures
 from robusttsa.disturbances._priors import LIMITS, SHOCK_DF, SIZE, STILL_A_PATCH, Priors
@@ -67,15 +68,15 @@ def _with_unfinished_patch(filtered: Filtered, is_open: BoolArray) -> Filtered:
 
 def run_filter(
     y: Array,
-    dynamics: Dynamics,
+    dynamics: Filterable,
     priors: Priors,
     given: Kinds | None = None,
     predicts: bool = False,
 ) -> Filtered:
     """Follow y, which is NaN where it is missing; `given` fixes some observations' kinds."""
-    z = dynamics.less_offset(y)
+    z = less_offset(y, dynamics)
     densities = _kernels.Densities(priors, SIZE, SHOCK_DF)
-    kernel = _kernels.Explanations(*dynamics.for_kernel(z), densities, LIMITS)
+    kernel = _kernels.Explanations(partial(dynamics.kalman, z), densities, LIMITS)
     kinds = np.full(len(z), Kind.UNDECIDED, np.int8) if given is None else given
     if (table := kernel.run(z, kinds, predicts)) is None:
         raise _invalid_variance()
@@ -93,7 +94,7 @@ def run_filter(
 
 
 def explain(
-    y: Array, dynamics: Dynamics, priors: Priors, given: Kinds | None = None
+    y: Array, dynamics: Filterable, priors: Priors, given: Kinds | None = None
 ) -> Filtered:
     """The explanations of the whole series, among them that its last values are a patch."""
     is_open = ~np.isnan(y)
@@ -102,9 +103,11 @@ def explain(
     return _with_unfinished_patch(run_filter(y, dynamics, priors, given), is_open)
 
 
-def predict(y: Array, dynamics: Dynamics, priors: Priors) -> Mixtures:
+def predict(
+    y: Array, dynamics: Filterable, priors: Priors, given: Kinds | None = None
+) -> Mixtures:
     """Each observation's distribution given the earlier ones."""
-    predictions = run_filter(y, dynamics, priors, predicts=True).predictions
+    predictions = run_filter(y, dynamics, priors, given, predicts=True).predictions
     assert predictions is not None
     return predictions.without_negligible()
 
@@ -144,7 +147,7 @@ class Followed(NamedTuple):
 
 def follow(
     y: Array,
-    dynamics: Dynamics,
+    dynamics: Filterable,
     kinds: Kinds | None = None,
     *,
     predicts: bool = True,
@@ -155,12 +158,12 @@ def follow(
     With `shocks`, one standard normal value for each disturbance, the true values are
     draws from their distribution given the rest of the series.
     """
-    z = dynamics.less_offset(y)
+    z = less_offset(y, dynamics)
     kinds = np.zeros(len(z), np.int8) if kinds is None else kinds
     times = np.flatnonzero(kinds)
     estimates, rows = np.empty(len(times)), np.empty((3, len(z) if predicts else 0))
-    end = _kernels.follow_decided(
-        *dynamics.for_kernel(z), z, kinds, estimates, shocks, rows if predicts else None
+    end = dynamics.follow_decided(
+        z, kinds, estimates, shocks, rows if predicts else None
     )
     if end is None:
         raise _invalid_variance()

@@ -1,12 +1,13 @@
 """Estimating a model and its disturbances together, in turns (Chen and Liu 1993)."""
 
-import math
-from typing import Generic, NamedTuple, Protocol, TypeVar
+from collections.abc import Callable
+from functools import partial
+from typing import Any, Generic, NamedTuple, Protocol, TypeAlias, TypeVar
 
 import numpy as np
 
 from robusttsa._typing import Array, IntArray
-from robusttsa.disturbances._dynamics import Dynamics
+from robusttsa.disturbances._dynamics import Filterable
 from robusttsa.disturbances._filter import follow
 from robusttsa.disturbances._kinds import DISTURBANCE_KINDS, Disturbances, Kind, Kinds
 from robusttsa.disturbances._priors import Priors
@@ -19,13 +20,15 @@ _MOST_ROUNDS = 5
 _SAME_FIT = 0.05
 
 M = TypeVar("M", bound="Model")
+#: From a model's dynamics and the priors to the disturbances of the series.
+Smoother: TypeAlias = Callable[[Any, Priors], Disturbances]
 
 
 class Model(Protocol):
     """A fit to one series that outliers have not captured."""
 
     @property
-    def dynamics(self) -> Dynamics: ...
+    def dynamics(self) -> Filterable: ...
 
     @property
     def std_resids(self) -> Array:
@@ -47,7 +50,7 @@ def _fit_alike(one: Model, other: Model) -> bool:
     return bool(len(changes) and np.minimum(changes, 1).mean() < _SAME_FIT)
 
 
-def _settle(y: Array, joint: Joint[M], first: Priors, given: Kinds | None) -> Joint[M]:
+def _settle(y: Array, joint: Joint[M], first: Priors, smoother: Smoother) -> Joint[M]:
     """Refit and smooth in turns; the priors are updated from the `first` ones."""
     model, priors, found = joint
     for _ in range(_MOST_ROUNDS):
@@ -56,32 +59,33 @@ def _settle(y: Array, joint: Joint[M], first: Priors, given: Kinds | None) -> Jo
         if _fit_alike(refitted, model) and updated.is_like(priors):
             return Joint(refitted, priors, found)
         model, priors = refitted, updated
-        found = smooth(y, model.dynamics, priors, given)
+        found = smoother(model.dynamics, priors)
     return Joint(model.refit(found), priors, found)
 
 
-def _deviance(y: Array, joint: Joint, priors: Priors) -> float:
+def deviance(
+    y: Array, dynamics: Filterable, found: Disturbances, priors: Priors
+) -> float:
     """Minus twice the log of the posterior, with the sizes' densities taken as equal."""
-    model, _, found = joint
     kinds = found.explanations()[0].on_grid(len(y))
-    followed = follow(y, model.dynamics, kinds)
+    followed = follow(y, dynamics, kinds)
     ordinary = (kinds == Kind.ORDINARY) & ~np.isnan(y)
     squares = (y - followed.mean)[ordinary] ** 2 / followed.variance[ordinary]
-    deviance = np.minimum(squares, priors.cutoff**2).sum()
-    deviance += np.log(followed.variance[~np.isnan(y)]).sum()
+    total = np.minimum(squares, priors.cutoff**2).sum()
+    total += np.log(followed.variance[~np.isnan(y)]).sum()
     for kind in DISTURBANCE_KINDS:
-        if count := len(found.of_kind(kind)):
-            rarity = priors.additive / priors.rate(kind) if priors.rate(kind) else 1
-            deviance += count * (priors.cutoff**2 + 2 * math.log(rarity))
-    return float(deviance)
+        total += np.count_nonzero(found.kinds == kind) * priors.cost(kind)
+    return float(total)
 
 
 def _better_end(
-    y: Array, joint: Joint[M], start: Joint[M], priors: Priors, given: Kinds | None
+    y: Array, joint: Joint[M], start: Joint[M], priors: Priors, smoother: Smoother
 ) -> Joint[M]:
     """The likelier of `joint` and of where another `start` settles."""
-    other = _settle(y, start, priors, given)
-    return min(joint, other, key=lambda end: _deviance(y, end, priors))
+    other = _settle(y, start, priors, smoother)
+    return min(
+        joint, other, key=lambda end: deviance(y, end.model.dynamics, end.found, priors)
+    )
 
 
 def estimate_jointly(
@@ -90,6 +94,7 @@ def estimate_jointly(
     priors: Priors,
     given: Kinds | None = None,
     expected_share: float = 0.0,
+    smooth: Callable[..., Disturbances] = smooth,
 ) -> Joint[M]:
     """Find the disturbances of y, and the model's fit without them.
 
@@ -104,25 +109,28 @@ def estimate_jointly(
         The kinds that are known.
     expected_share : float
         A guess at the share of additive outliers, which can save a round.
+    smooth : callable
+        A model's own version of the smoother.
     """
+    smoother = partial(smooth, y, given=given)
     first = priors.expecting(expected_share).with_tails_of(pilot.std_resids)
-    found = smooth(y, pilot.dynamics, first, given)
+    found = smoother(pilot.dynamics, first)
     joint = Joint(pilot, first, found)
     if not len(found):
         return joint
-    joint = _settle(y, joint, priors, given)
+    joint = _settle(y, joint, priors, smoother)
     may_last = joint.found.of_kind(Kind.INNOVATION, Kind.TRANSIENT)
-    if not (len(may_last) and len(joint.model.dynamics.process.ar)):
+    if not (len(may_last) and joint.model.dynamics.has_lags):
         return joint
     # A level shift makes the pilot persistent, and under that it passes for a shock.
     # So start again with every lasting move taken for a shift, and keep the better end.
     lasting = joint.priors.all_lasting()
-    found = smooth(y, joint.model.dynamics, lasting, given)
+    found = smoother(joint.model.dynamics, lasting)
     if len(found.of_kind(Kind.LEVEL_SHIFT)) <= len(
         joint.found.of_kind(Kind.LEVEL_SHIFT)
     ):
         return joint
-    return _better_end(y, joint, Joint(joint.model, lasting, found), priors, given)
+    return _better_end(y, joint, Joint(joint.model, lasting, found), priors, smoother)
 
 
 def trying_shifts(
@@ -136,4 +144,5 @@ def trying_shifts(
     shifts = Disturbances(times, kinds, np.ones(len(times)), np.zeros(len(times)))
     model = joint.model.refit(measured(y, joint.model.dynamics, shifts))
     found = smooth(y, model.dynamics, joint.priors)
-    return _better_end(y, joint, Joint(model, joint.priors, found), priors, None)
+    start = Joint(model, joint.priors, found)
+    return _better_end(y, joint, start, priors, partial(smooth, y))

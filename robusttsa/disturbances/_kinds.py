@@ -102,12 +102,15 @@ class Disturbances:
         is_value = self.kinds == Kind.ADDITIVE
         return replace(self, estimates=is_value * origin + unit * self.estimates)
 
+    def longest_stretch(self, length: int) -> int:
+        """How many level shifts precede the longest stretch without one."""
+        times = self.times[self.kinds == Kind.LEVEL_SHIFT]
+        return int(np.argmax(np.diff(times, prepend=0, append=length)))
+
     def first_level(self, length: int) -> float:
         """The level before the first shift, if that of the longest stretch is zero."""
         shifts = self.of_kind(Kind.LEVEL_SHIFT)
-        levels = np.r_[0, np.cumsum(shifts.estimates)]
-        stretches = np.diff(shifts.times, prepend=0, append=length)
-        return float(-levels[np.argmax(stretches)])
+        return float(-shifts.estimates[: self.longest_stretch(length)].sum())
 
     def level(self, length: int) -> Array:
         """What the level shifts and the transients add to each observation."""

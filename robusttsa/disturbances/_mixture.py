@@ -72,10 +72,13 @@ class Mixtures(NamedTuple):
             innovation_variances=unit**2 * self.innovation_variances,
         )
 
-    def widened(self, factor: float) -> "Mixtures":
-        """With variances that many times as large."""
+    def widened(self, factor: Array | float, added: Array | float = 0.0) -> "Mixtures":
+        """With variances that many times as large, plus a part that is no innovation's."""
+        factor, added = (
+            np.broadcast_to(x, len(self.starts))[self.times] for x in (factor, added)
+        )
         return self._replace(
-            variances=factor * self.variances,
+            variances=factor * self.variances + added,
             innovation_variances=factor * self.innovation_variances,
         )
 

@@ -221,6 +221,11 @@ class Priors(NamedTuple):
     def rate(self, kind: Kind) -> float:
         return float(getattr(self, kind.name.lower()))
 
+    def cost(self, kind: Kind) -> float:
+        """The squared t-ratio at which a disturbance of this kind becomes the likelier."""
+        rarity = self.additive / self.rate(kind) if self.rate(kind) else 1
+        return self.cutoff**2 + 2 * math.log(rarity)
+
 
 def longest_patch(length: int) -> int:
     """The most additive outliers in a row that a series of this length is taken to have."""

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from robusttsa._typing import Array
-from robusttsa.disturbances._dynamics import Dynamics
+from robusttsa.disturbances._dynamics import Filterable
 from robusttsa.disturbances._filter import explain, follow
 from robusttsa.disturbances._kinds import Disturbances, Kind, Kinds
 from robusttsa.disturbances._priors import Priors, longest_patch
@@ -15,7 +15,7 @@ from robusttsa.disturbances._priors import Priors, longest_patch
 _UNDONE = 1 / 3
 
 
-def measured(y: Array, dynamics: Dynamics, found: Disturbances) -> Disturbances:
+def measured(y: Array, dynamics: Filterable, found: Disturbances) -> Disturbances:
     """The same disturbances with their estimates, by generalised least squares."""
     if not len(found):
         return found
@@ -63,7 +63,7 @@ def _with_patches(y: Array, found: Disturbances, given: Kinds | None) -> Disturb
 
 
 def smooth(
-    y: Array, dynamics: Dynamics, priors: Priors, given: Kinds | None = None
+    y: Array, dynamics: Filterable, priors: Priors, given: Kinds | None = None
 ) -> Disturbances:
     """The disturbances of the explanation that is likeliest at the end of the series.
 

@@ -195,6 +195,31 @@ def series_in_view(
     disturbances(ax, index, values, marks)
 
 
+def forecast(
+    ax: Any,
+    index: pd.Index,
+    past: Array,
+    marks: dict[str, IntArray],
+    mean: Array,
+    bands: dict[float, tuple[Array, Array]],
+    ylabel: str,
+) -> None:
+    """The `index` labels the past and then the forecast; each band misses a share alpha."""
+    time = _time_axis(ax, index)[len(past) :]
+    for place, (alpha, (low, high)) in enumerate(bands.items()):
+        label = f"{100 * (1 - alpha):.4g}% interval"
+        shade = {"color": BLUE, "alpha": 0.15 + 0.1 * place, "label": label}
+        if len(time) > 1:
+            ax.fill_between(time, low, high, lw=0, **shade)
+        else:
+            ax.vlines(time, low, high, lw=6, **shade)
+    marker = "." if len(time) <= _MOST_LABELS else None
+    ax.plot(time, mean, color=BLUE, linewidth=1.5, marker=marker, label="forecast")
+    edges = np.array([mean, *(edge for band in bands.values() for edge in band)])
+    series_in_view(ax, index[: len(past)], past, edges, marks, "Forecast", ylabel)
+    ax.legend(loc="upper left", fontsize="small", ncols=4)
+
+
 def weights(ax: Any, index: pd.Index, values: Array) -> None:
     """The robustness weights over time."""
     rows = _visible(np.arange(len(values), dtype=float), values)

@@ -78,11 +78,16 @@ class SimulationEstimate(SeriesEstimate):
         self.tuning = self.fit.tuning
         self.converged = bool(self.fit.converged)
 
-    def _to_params(self, theta: Array) -> Array:
-        """The user's parameters, in which the regressors follow the process' constant."""
+    def split(self, theta: Array) -> tuple[Array, Array]:
+        """The regression's coefficients, and all of the process' `own` parameters."""
         beta, free_part = np.split(theta, [len(self.data.beta)])
         own = self.own.copy()
         own[self.space.is_free] = free_part
+        return beta, own
+
+    def _to_params(self, theta: Array) -> Array:
+        """The user's parameters, in which the regressors follow the process' constant."""
+        beta, own = self.split(theta)
         space = replace(self.simulator, units=self.data.units(beta)).space
         of_process = space.to_user(own)
         of_regressors = self.data.design.jacobian[1:, 1:] @ beta

@@ -1,5 +1,6 @@
 """What the results of RobustEMM and RobustIndirect predict: the mean and the volatility."""
 
+from dataclasses import replace
 from functools import cached_property, partial
 from typing import Any
 
@@ -9,16 +10,20 @@ import pandas as pd
 from robusttsa._checks import check_choice, check_count
 from robusttsa._progress import shows_elapsed_time
 from robusttsa._typing import Array, Labelled
-from robusttsa.base._prediction import forecast_frame
+from robusttsa.base._prediction import Predictive
 from robusttsa.base._series_results import SeriesResults, warn_undecided
+from robusttsa.base._shocks import Shocks, equal_terms
+from robusttsa.disturbances._kinds import Explanation, Kind
 from robusttsa.disturbances._mixture import Mixtures
 from robusttsa.disturbances._undecided import VIEWS, undecided_time, under_view
+from robusttsa.indirect._prediction import Predictor
 from robusttsa.indirect._stochastic_volatility import StochasticVolatility
 from robusttsa.processes._arma_garch import ArmaGarch
 from robusttsa.processes._nonlinear import SV
 
 _BAND_WIDTH = 2  # in standard deviations
 _WIDE = (9, 4)  # inches
+_STEP = 1e-6  # of a parameter in working coordinates, for a derivative
 
 
 class ForecastResults(SeriesResults):
@@ -104,6 +109,35 @@ class ForecastResults(SeriesResults):
         mean = np.where(rows < 0, np.nan, fitted[rows] + change)
         return mean if index is None else pd.Series(mean, index=index)
 
+    def _shocks(self) -> Shocks:
+        estimate = self._solution
+        is_additive = np.zeros(self.nobs, bool)
+        is_additive[self._marks()[Kind.ADDITIVE.label]] = True
+        return Shocks.of(estimate.std_resid, is_additive, len(estimate.theta) - 1)
+
+    def _mean_at(self, theta: Array, explanation: Explanation, x: Array) -> Array:
+        """The forecast of an ARMA-GARCH process at other parameters, for these regressors."""
+        estimate = self._solution
+        data = estimate.data
+        beta, own = estimate.split(theta)
+        if len(beta):
+            data = replace(data, regression=data.regression._replace(slopes=beta))
+        path = Predictor.of(estimate.simulator, own).run(data, explanation, len(x))
+        regression = self.model._regression(estimate._to_params(theta), x)
+        return np.asarray(regression + data.units().restore(path.mean[-len(x) :]))
+
+    def _parameter_variances(self, explanation: Explanation, x: Array) -> Array:
+        """What the parameters' errors add to the forecast's, by the delta method."""
+        estimate = self._solution
+        theta = estimate.theta
+        own = self._mean_at(theta, explanation, x)
+        moved = theta + _STEP * np.eye(len(theta))
+        gradient = (
+            np.array([self._mean_at(row, explanation, x) for row in moved]) - own
+        ) / _STEP
+        cov = self._covariance.matrix - estimate.unidentified_cov()
+        return np.asarray(((cov @ gradient) * gradient).sum(axis=0)).clip(0)
+
     @shows_elapsed_time
     def forecast(
         self,
@@ -113,7 +147,10 @@ class ForecastResults(SeriesResults):
         alpha: float = 0.05,
         outliers: str = "auto",
     ) -> pd.DataFrame:
-        """Forecast an ARMA, ARMA-GARCH or SV process, with its parameters taken as known.
+        """Forecast an ARMA, ARMA-GARCH or SV process.
+
+        The intervals of a robust fit allow for fat tails, real shocks and the parameters'
+        errors. Those of SV take the parameters as known, and have the process' own tails.
 
         Parameters
         ----------
@@ -142,7 +179,8 @@ class ForecastResults(SeriesResults):
                 "Forecasts exist for ARMA, ARMA-GARCH and SV processes, not for "
                 f"{model.process}. Fit one of those, or use simulate() for its distribution."
             )
-        level = model._regression(self.params, model._future_exog(steps, exog)[0])
+        x, _ = model._future_exog(steps, exog)
+        level = model._regression(self.params, x)
         data = estimate.data
         explanations = under_view(
             data.disturbances.explanations(),
@@ -164,7 +202,15 @@ class ForecastResults(SeriesResults):
         )
         centre, unit = data.units()
         index = self._future_labels(steps)
-        frame = forecast_frame(forecasts.moved(level + centre, unit), alpha, index)
+        predictive = Predictive(forecasts.moved(level + centre, unit))
+        if not (isinstance(model.process, SV) or estimate.is_classical):
+            predictive = Predictive.with_errors(
+                predictive.mixtures,
+                self._shocks(),
+                equal_terms(paths[0].variance[-steps:]),
+                self._parameter_variances(explanations[0], x),
+            )
+        frame = predictive.frame(alpha, index)
         if isinstance(model.process, SV):
             limits = level + centre + unit * volatility.interval(outlooks, odds, alpha)
             frame[["obs_ci_lower", "obs_ci_upper"]] = limits.T

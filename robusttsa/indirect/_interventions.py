@@ -5,12 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from robusttsa._typing import Array, BoolArray
-from robusttsa.data._design import Design, moved_rows
-from robusttsa.regression._estimator import Estimator, refuse_exact_fit
-
-_BIWEIGHT = 4.685061  # 95% efficient
-_SUBSETS = 100
-_MOST_CHANGES = 2  # a step changes once, and a pulse or a window twice
+from robusttsa.data._design import Design, dummy_changes, dummy_dates
+from robusttsa.regression._estimator import refuse_exact_fit, starting_regression
 
 
 class Interventions(NamedTuple):
@@ -39,12 +35,10 @@ class Interventions(NamedTuple):
         changes = np.zeros(len(design.y) - 1, bool)
         dates = np.zeros(len(design.y), bool)
         for index, regressor in enumerate(directions @ design.x[1:]):
-            before = np.flatnonzero(moved_rows(np.diff(regressor)))
-            if len(before) <= _MOST_CHANGES:
-                chosen[index] = True
-                changes[before] = True
-                is_pulse = before[-1] == before[0] + 1
-                dates[before[0] + 1 if is_pulse else before + 1] = True
+            before = dummy_changes(regressor)
+            chosen[index] = len(before) > 0
+            changes[before] = True
+            dates[dummy_dates(regressor)] = True
         return cls(directions[chosen], changes, dates)
 
 
@@ -53,9 +47,7 @@ def starting_slopes(design: Design, robust: bool, rng: np.random.Generator) -> A
 
     If the errors are persistent, those jumps say far more than the levels do.
     """
-    tuning = _BIWEIGHT if robust else np.inf
-    estimator = Estimator.calibrate("MM", "biweight", 0.5, None, tuning, True)
-    first = estimator.solve(design, np.ones(len(design.y)), rng, subsets=_SUBSETS)
+    first = starting_regression(design, robust, rng)
     refuse_exact_fit(first.scale)
     directions, changes, _ = Interventions.of(design)
     if not len(directions):

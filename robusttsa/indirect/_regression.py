@@ -16,7 +16,7 @@ from robusttsa.disturbances._autoregression import Autoregression
 from robusttsa.disturbances._dynamics import dynamics_of
 from robusttsa.disturbances._filter import follow
 from robusttsa.disturbances._kinds import Disturbances, Kind
-from robusttsa.inference._hac import cosine_sum, cosine_terms
+from robusttsa.inference._hac import absorbed_by_fit
 from robusttsa.processes._arma_garch import Coefficients
 from robusttsa.processes._polynomials import largest_root, unit_root_border
 
@@ -161,14 +161,11 @@ class GeneralisedLeastSquares:
         _, basis, resid = self._fit
         loadings = self._loadings
         variance = resid @ resid / max(self._whiten.counted.sum() - len(basis), 1)
-        # The residuals lack the errors' projection on each direction that was fitted.
-        terms = cosine_terms(len(resid))
-        unseen = sum(cosine_sum((loadings * direction).T, terms) for direction in basis)
         return Regression(
             self._slopes,
             influence=loadings * resid,
             model_cov=variance * loadings @ loadings.T,
-            unseen_cov=variance * unseen,
+            unseen_cov=variance * absorbed_by_fit(loadings, basis),
         )
 
     def deletion_effects(self) -> Array:

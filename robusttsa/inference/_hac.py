@@ -159,3 +159,15 @@ def occupancy(rows: np.ndarray, blocks: int) -> float:
     """The share of equal stretches of time that the marked rows effectively fill."""
     counts = np.bincount(np.flatnonzero(rows) * blocks // len(rows))
     return float(counts.sum() ** 2 / (counts @ counts) / blocks)
+
+
+def absorbed_by_fit(loadings: Array, basis: Array) -> Array:
+    """What the cosines miss of the covariance of ``loadings @ errors``, at a unit variance.
+
+    The residuals lack the errors' projection on each row of the orthonormal `basis`.
+    """
+    terms = cosine_terms(loadings.shape[1])
+    missed = np.zeros((len(loadings), len(loadings)))
+    for direction in basis:
+        missed += cosine_sum((loadings * direction).T, terms)
+    return missed

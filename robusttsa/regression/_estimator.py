@@ -23,6 +23,8 @@ from robusttsa.regression._search import (
 # A scale this near to rounding error marks an exact fit.
 EXACT_SCALE = 20 * SCALE_FLOOR
 _DEFAULT_EFFICIENCY = 0.95
+_BIWEIGHT = 4.685061  # the constant for that efficiency
+_STARTING_SUBSETS = 100
 # Huber's loss is unbounded, so the scale needs another.
 _RHO_BESIDE_HUBER = {"M": "capped square", "MM": "biweight"}
 
@@ -161,3 +163,13 @@ class Estimator:
             start = Candidate(near.scale, near.theta_scale)
             near = Solution.of(criterion.descend(start, MAXITER))
         return self._finish(criterion, near, MAXITER)
+
+
+def starting_regression(
+    design: Design, robust: bool, rng: np.random.Generator
+) -> Solution:
+    """A quick MM fit, or least squares, from which a model of the errors can start."""
+    tuning = _BIWEIGHT if robust else math.inf
+    estimator = Estimator.calibrate("MM", "biweight", 0.5, None, tuning, True)
+    prior = np.ones(len(design.y))
+    return estimator.solve(design, prior, rng, subsets=_STARTING_SUBSETS)

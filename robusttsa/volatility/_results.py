@@ -11,6 +11,7 @@ from robusttsa._checks import check_flag, check_number
 from robusttsa._typing import Array, Labelled
 from robusttsa.base._covariance import check_request
 from robusttsa.base._estimate import Note
+from robusttsa.base._extend import BORROWED, appended
 from robusttsa.base._summary import Rows
 from robusttsa.data._sample import Sample
 from robusttsa.data._table import read_table
@@ -26,16 +27,6 @@ from robusttsa.volatility._residuals import complete_observations, read_view
 
 _BURN_IN = 500
 # Results on other data keep these from the fit.
-_INFERENCE = (
-    "_covariance",
-    "cov_params_default",
-    "cov_type",
-    "cov_kwds",
-    "use_t",
-    "df_resid_inference",
-    "df_resid",
-    "efficiency",
-)
 
 
 class RobustARCHResults(PlotResults):
@@ -280,7 +271,7 @@ class RobustARCHResults(PlotResults):
         series = model._series_of(model._sample)
         joint = self._solution.joint.on_series(series, new_start)
         other = type(self)(model, BorrowedEstimate(joint, model._param_names))
-        for name in _INFERENCE:
+        for name in BORROWED:
             setattr(other, name, getattr(self, name))
         other._residuals = self._all_residuals
         note = Note("The parameters and their errors were estimated on other data.")
@@ -312,7 +303,7 @@ class RobustARCHResults(PlotResults):
         """
         self._solution  # noqa: B018 (raises if the data were removed)
         new = _extend.new_sample(self.model, endog, exog, exog_variance)
-        sample = _extend.appended(self.model, self._calendar, new)
+        sample = appended(self.model._sample, new, self._calendar, self.model._missing)
         return self._on_sample(
             sample, new_start=False, refit=refit, fit_kwargs=fit_kwargs
         )

@@ -13,7 +13,7 @@ from robusttsa._progress import shows_elapsed_time
 from robusttsa._typing import Array, BoolArray, Labelled, Seed
 from robusttsa.base._bootstraps import report_failures
 from robusttsa.base._estimate import Note
-from robusttsa.base._prediction import forecast_frame
+from robusttsa.base._prediction import Predictive
 from robusttsa.base._series_results import SeriesResults, warn_undecided
 from robusttsa.base._summary import Rows
 from robusttsa.data._calendar import on_every_period
@@ -290,7 +290,7 @@ class RobustGMWMResults(SeriesResults):
         )
 
         dates = self._future_labels(steps)
-        table = forecast_frame(forecasts, alpha, dates)
+        table = Predictive(forecasts).frame(alpha, dates)
         warn_undecided(self._undecided_label(undecided_time(explanations, forecasts)))
         if view == "auto":
             past = model.endog - self._without_regression()

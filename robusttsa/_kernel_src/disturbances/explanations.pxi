@@ -38,7 +38,7 @@ cdef struct Child:
 cdef class Explanations:
     """`kept` holds `count` of them, the likeliest first; the rest hold spare states."""
 
-    cdef Kalman kalman
+    cdef StateFilter kalman
     cdef Densities densities
     cdef Events events
     cdef Limits limits
@@ -46,10 +46,10 @@ cdef class Explanations:
     cdef Child children[MOST_CHILDREN]
     cdef Py_ssize_t count, n_children, n
 
-    def __init__(self, Recursion recursion, history, first_cov, double decay,
-                 Densities densities, limits):
+    def __init__(self, make_filter, Densities densities, limits):
+        """``make_filter(count)`` gives a filter with that many states."""
         cdef Py_ssize_t i
-        self.kalman = Kalman(recursion, history, first_cov, decay, MOST_EXPLANATIONS)
+        self.kalman = make_filter(MOST_EXPLANATIONS)
         self.densities = densities
         self.events = Events()
         self.limits = limits._asdict()

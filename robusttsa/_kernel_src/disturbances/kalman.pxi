@@ -6,9 +6,6 @@
 # wrong, a residual since then, or the size of a shift. With none, a step is the plain
 # recursion. For an ARMA process the filter is exact.
 
-cdef enum:  # in the order of disturbances.Kind
-    ORDINARY, ADDITIVE, INNOVATION, LEVEL_SHIFT, TRANSIENT, UNDECIDED
-
 cdef enum:
     MOST_UNKNOWNS = 128  # beyond that, the oldest is taken as known
     HINDSIGHT = 32  # how long a value in a patch waits for the patch's end
@@ -20,32 +17,6 @@ cdef enum:
 
 cdef double GROSS = 4  # standard deviations
 cdef double KNOWN = 1e-16  # a variance below this share of the innovations' is rounding
-
-
-cdef struct Unknown:
-    # ADDITIVE stands for any value that is not known, and INNOVATION for any residual.
-    int kind
-    Py_ssize_t time
-    Py_ssize_t slot  # where to report it, or -1
-    double estimate
-
-
-cdef struct State:
-    double* tracks
-    double level
-    double transient
-    Py_ssize_t count
-    Unknown* unknowns
-    double* cov
-    # The prediction for the current observation:
-    double mean  # of the process alone
-    double variance  # of its innovation
-    double uncertainty  # the variance that the unknowns add
-    double* gain  # their covariance with the prediction's error
-
-
-cdef inline double predicted(const State* state) noexcept nogil:
-    return state.mean + state.level + state.transient
 
 
 cdef ArmaMean mean_with_variance(Recursion recursion):
@@ -66,8 +37,8 @@ cdef bint is_autoregression(Recursion recursion):
 
 
 @cython.final
-cdef class Kalman:
-    """Steps a number of `states` through time together; all begin at `history`.
+cdef class Kalman(StateFilter):
+    """The filter of any recursion, which begins at `history`.
 
     `first_cov` is the covariance of the last values and residuals of that history, the
     latest first, or is empty if they are known.
@@ -76,12 +47,11 @@ cdef class Kalman:
     cdef Recursion recursion
     cdef Composition autoregression  # the same, if it is no more than that; else None
     cdef ArmaMean in_mean  # its mean, if the variance is a part of that; else None
-    cdef Py_ssize_t p, q, depth, stride, capacity, now
+    cdef Py_ssize_t p, q, stride, capacity, now
     cdef double decay
     cdef double[::1] level_effect, transient_effect, decayed, effects
     cdef double[:, ::1] numbers
     cdef unsigned char[::1] structs
-    cdef State* states
     cdef Py_ssize_t n_states
     # Set only to measure the sizes of decided disturbances.
     cdef double* estimates
@@ -163,7 +133,6 @@ cdef class Kalman:
         target.uncertainty = source.uncertainty
 
     cdef inline void tick(self) noexcept nogil:
-        """Go on to the next observation, once every state in use has been updated."""
         cdef Py_ssize_t i, j
         cdef double* track
         self.now += 1
@@ -202,7 +171,6 @@ cdef class Kalman:
         state.uncertainty = greater(uncertainty, 0)
 
     cdef inline int predict(self, State* state, Py_ssize_t t) except -1 nogil:
-        """Fill in the state's prediction; return 0 if its variance is not valid."""
         self.recursion.predict(t, self.past(state), &state.mean, &state.variance)
         state.uncertainty = 0
         if state.count:
@@ -303,7 +271,6 @@ cdef class Kalman:
     cdef inline void update(
         self, State* state, Py_ssize_t t, double y, int kind, Py_ssize_t slot
     ) noexcept nogil:
-        """Take in observation t as of that kind; a missing one is like an additive one."""
         cdef double value, surprise = y - predicted(state)
         if isnan(y):
             self.disturb(state, t, y, ADDITIVE, slot)
@@ -412,10 +379,9 @@ cdef class Kalman:
         self, State* state, const double[::1] y, const signed char[::1] kinds, Py_ssize_t start,
         int usual, double limit,
     ) noexcept nogil:
-        """Pass over observations of the `usual` kind within `limit` standard deviations.
+        """Most of a long recording is quiet, and needs no more than its residuals.
 
-        Most of a long recording is like that, and needs no more than its residuals, which
-        vector code gives many times faster than steps do. Returns the next time to step.
+        Vector code gives those many times faster than steps do.
         """
         cdef double resids[QUIET_BLOCK]
         cdef Py_ssize_t i, count, t = start

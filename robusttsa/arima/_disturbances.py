@@ -1,0 +1,150 @@
+"""The disturbances of an ARIMA series, among them those that never surprise the filter."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from robusttsa._typing import Array
+from robusttsa.arima._data import WorkingData
+from robusttsa.arima._dynamics import ArimaDynamics
+from robusttsa.arima._estimator import Fit, FixedFit
+from robusttsa.disturbances._joint import Joint, deviance, estimate_jointly
+from robusttsa.disturbances._kinds import Disturbances, Kind, Kinds
+from robusttsa.disturbances._priors import Priors
+from robusttsa.disturbances._smoother import measured, smooth
+
+# The first observations are judged by so many times the lags that follow them, or so many
+# observations if that is more.
+_HINDSIGHT_DEPTHS = 8
+_LEAST_HINDSIGHT = 100
+# Each costs a refit. More than these are the wandering of a series that needs a difference.
+_MOST_QUIET_SHIFTS = 5
+# A fit without a shift passes some of it off as persistence. So a refit is tried from this
+# share of the evidence that a shift needs.
+_WORTH_A_REFIT = 0.5
+# A shift with less than this share of its information left is one that the model has.
+_LEAST_NOVELTY = 1e-6
+
+
+def _judged_backwards(
+    y: Array, dynamics: ArimaDynamics, priors: Priors, found: Disturbances, given: Kinds
+) -> Kinds:
+    """`given`, with the kinds that the first observations have when time runs backwards."""
+    first = dynamics.unjudged[given[dynamics.unjudged] == Kind.UNDECIDED]
+    hindsight = max(_HINDSIGHT_DEPTHS * dynamics.depth, _LEAST_HINDSIGHT)
+    stop = min(dynamics.unjudged[-1] + hindsight, len(y))
+    z = (y - dynamics.offset)[:stop]
+    # The last observations now fix the start, so the outliers among them must go.
+    outliers = found.of_kind(Kind.ADDITIVE).times
+    z[outliers[(outliers >= stop - dynamics.depth) & (outliers < stop)]] = np.nan
+    backwards = smooth(z[::-1], replace(dynamics, offset=0.0), priors)
+    is_lasting = np.isin(backwards.kinds, (Kind.LEVEL_SHIFT, Kind.INNOVATION))
+    times = stop - 1 - backwards.times + is_lasting
+    is_first = np.isin(times, first)
+    judged = given.copy()
+    judged[times[is_first]] = np.where(is_lasting, Kind.LEVEL_SHIFT, Kind.ADDITIVE)[
+        is_first
+    ]
+    return judged
+
+
+def smooth_from_both_ends(
+    y: Array, dynamics: ArimaDynamics, priors: Priors, given: Kinds
+) -> Disturbances:
+    """The smoother, with a second look at the observations that fix the start.
+
+    An outlier among them shows only in the predictions that lag it, which get the blame.
+    A Gaussian ARIMA process is the same backwards, and there it is a surprise of its own.
+    """
+    found = smooth(y, dynamics, priors, given)
+    if not (len(found) and len(dynamics.unjudged)):
+        return found
+    if found.times[0] > dynamics.unjudged[-1] + dynamics.depth:
+        return found
+    judged = _judged_backwards(y, dynamics, priors, found, given)
+    if np.array_equal(judged, given):
+        return found
+    other = smooth(y, dynamics, priors, judged)
+    return min(found, other, key=lambda x: deviance(y, dynamics, x, priors))
+
+
+def _shift_evidence(fit: Fit, given: Kinds) -> Array:
+    """For each time, the squared t-ratio of a further level shift, beside the regressors."""
+    data, dynamics = fit.data, fit.dynamics
+    kinds = fit.found.explanations()[0].on_grid(len(data.y))
+    columns = np.vstack([data.y - dynamics.offset, data.x])
+    smoother = dynamics.smoother(columns, kinds)
+    scores, whole = smoother.shift_scores()
+    is_counted = (kinds == Kind.ORDINARY) & ~np.isnan(data.y)
+    deviations = np.sqrt(np.asarray(smoother.variances))
+    white = ((columns - np.asarray(smoother.means)) / deviations)[:, is_counted]
+    inverse = np.linalg.pinv(white[1:] @ white[1:].T, hermitian=True)
+    loadings = inverse @ scores[1:]
+    score = scores[0] - (white[1:] @ white[0]) @ loadings
+    variance = whole - (loadings * scores[1:]).sum(axis=0)
+    is_open = is_counted & (given == Kind.UNDECIDED)
+    is_open &= variance > _LEAST_NOVELTY * np.maximum(whole, 1)
+    return (
+        np.where(is_open, score**2 / np.where(is_open, variance, 1), 0)
+        / dynamics.variance
+    )
+
+
+def _with_shift(found: Disturbances, time: int) -> Disturbances:
+    place = np.searchsorted(found.times, time)
+    return Disturbances(
+        np.insert(found.times, place, time),
+        np.insert(found.kinds, place, Kind.LEVEL_SHIFT),
+        np.insert(found.probabilities, place, 1),
+        np.insert(found.estimates, place, 0),
+    )
+
+
+def _deviance(fit: Fit, priors: Priors) -> float:
+    return deviance(fit.data.y, fit.dynamics, fit.found, priors)
+
+
+def _jointly(start: Fit, priors: Priors, given: Kinds) -> Joint[Fit]:
+    joint = estimate_jointly(
+        start.data.y, start, priors, given, smooth=smooth_from_both_ends
+    )
+    if joint.model is start:
+        return joint._replace(model=start.refit(joint.found))
+    return joint
+
+
+def find_disturbances(start: Fit, priors: Priors) -> Joint[Fit]:
+    """The disturbances and the fit without them, from a robust start.
+
+    A small level shift shows only in the run of observations that follows it. So the
+    likeliest such shift is tried in turn, as in Chen and Liu's (1993) stepwise search.
+    """
+    y, given = start.data.y, start.data.given
+    joint = _jointly(start, priors, given)
+    for _ in range(_MOST_QUIET_SHIFTS):
+        fit = joint.model
+        evidence = _shift_evidence(fit, given)
+        time = int(np.argmax(evidence))
+        if evidence[time] < _WORTH_A_REFIT * priors.cost(Kind.LEVEL_SHIFT):
+            break
+        trial = fit.refit(measured(y, fit.dynamics, _with_shift(joint.found, time)))
+        if _deviance(trial, priors) >= _deviance(fit, priors):
+            break
+        given = given.copy()
+        given[time] = Kind.LEVEL_SHIFT
+        joint = _jointly(trial, priors, given)
+    return joint
+
+
+def on_other_data(fit: Fit, data: WorkingData, priors: Priors | None) -> Fit:
+    """The same parameters, with the disturbances of these data unless there are no priors."""
+    variance = fit.scale**2 if priors is None else fit.usual_variance
+    fixed = FixedFit(
+        data,
+        fit.loss,
+        fit.theta,
+        fit.scale,
+        converged=fit.converged,
+        borrowed_variance=variance,
+    )
+    return fixed if priors is None else find_disturbances(fixed, priors).model

@@ -1,0 +1,309 @@
+"""What the results of RobustARIMA predict."""
+
+from collections.abc import Mapping
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from robusttsa._checks import check_choice, check_count
+from robusttsa._memory import check_memory
+from robusttsa._progress import shows_elapsed_time
+from robusttsa._typing import Array, Labelled
+from robusttsa.arima._forecast import Uncertainty
+from robusttsa.arima._predictions import MOST_STEPS, Predictions, Timeline
+from robusttsa.base._prediction import Predictive
+from robusttsa.base._series_results import SeriesResults, warn_undecided
+from robusttsa.data._calendar import Calendar
+from robusttsa.data._grid import true_times
+from robusttsa.disturbances._undecided import VIEWS
+
+_WIDE = (9, 4)  # inches
+# A plot of a forecast shows so many times its steps of the past, and so many at least.
+_PAST_PER_STEP = 5
+_SHORTEST_PAST = 40
+_NUMBERS_PER_STEP = 12  # for each explanation and parameter
+
+
+class ForecastResults(SeriesResults):
+    """Predicts within the sample and beyond it."""
+
+    @cached_property
+    def _uncertainty(self) -> Uncertainty | None:
+        """None for a classical fit, whose intervals are the Gaussian model's own."""
+        estimate = self._solution
+        return None if estimate.priors is None else Uncertainty.of(estimate.expansion)
+
+    @property
+    def _calendar(self) -> Calendar:
+        return Calendar.of(self.model._index, self.model._kept)
+
+    def _in_units(self, predictive: Predictive, baseline: Array) -> Predictive:
+        mixtures = predictive.mixtures.moved(baseline, self._solution.units.unit)
+        return predictive._replace(mixtures=mixtures)
+
+    def _future_exog(self, steps: int, exog: Any) -> Array:
+        model = self.model
+        if exog is not None and not (model._exog_names or model._formula):
+            raise ValueError("The model has no regressors, so omit exog.")
+        x, index = model._future_exog(steps, exog)
+        if isinstance(index, pd.DatetimeIndex | pd.PeriodIndex):
+            self._calendar.warn_unless_next(index)
+        return np.asarray(x)
+
+    def _beyond(self, x: Array, outliers: str) -> Predictive:
+        """The forecast for a row of exog at each step."""
+        model, estimate = self.model, self._solution
+        view = check_choice("outliers", outliers, VIEWS)
+        width = len(self.params) + len(estimate.fit.found.rivals)
+        check_memory(
+            _NUMBERS_PER_STEP * width * len(x), "This forecast", "Lower steps."
+        )
+        regressors = model._regressors(x, model._times[-1] + 1 + np.arange(len(x)))
+        predictive, undecided = estimate.forecaster.beyond(
+            estimate.units.regressors(regressors).T, view, self._uncertainty
+        )
+        predictive = self._in_units(predictive, estimate.units.baseline(regressors))
+        warn_undecided(self._undecided_label(undecided))
+        if view == "auto" and not model._orders.is_integrated and self.nobs > 1:
+            slopes = self.params[: regressors.shape[1]]
+            past = model._regressors(model.exog, model._times) @ slopes
+            self._warn_if_far(
+                past, predictive.mixtures.mean[0] - regressors[0] @ slopes
+            )
+        return predictive
+
+    def _forecast(
+        self, steps: Any, exog: Any, outliers: str
+    ) -> tuple[Predictive, pd.Index]:
+        self._solution  # noqa: B018 (raises if the data were removed)
+        if isinstance(steps, str | pd.Timestamp | pd.Period):
+            steps = self._timeline.bound("steps", steps, "right") - self.nobs
+        steps = check_count("steps", steps, 1, MOST_STEPS)
+        predictive = self._beyond(self._future_exog(steps, exog), outliers)
+        return predictive, self._future_labels(steps)
+
+    @shows_elapsed_time
+    def forecast(
+        self,
+        steps: Any = 1,
+        exog: Any = None,
+        *,
+        alpha: float = 0.05,
+        outliers: str = "auto",
+    ) -> pd.DataFrame:
+        """Forecast the series, with intervals.
+
+        Those of a robust fit allow for fat tails, real shocks, the parameters' errors and
+        a last surprise that is still undecided. With ``efficiency=1`` they are classical.
+
+        Parameters
+        ----------
+        steps : int or date
+            How many periods to forecast, or the last of them.
+        exog : array_like, optional
+            The regressors' future values.
+        alpha : float
+            The intervals cover ``1 - alpha``.
+        outliers : {"auto", "misprints", "real"}
+            With "auto", the mean follows the likeliest explanation of recent surprises,
+            and the interval covers the others. "misprints" takes them all for
+            additive outliers, and "real" takes no value for one.
+
+        Returns
+        -------
+        DataFrame
+            ``mean``, its error's ``variance``, ``obs_ci_lower`` and ``obs_ci_upper``.
+        """
+        predictive, labels = self._forecast(steps, exog, outliers)
+        return predictive.frame(alpha, labels)
+
+    def _predictions(
+        self, parts: list[Predictive], rows: slice, labels: pd.Index
+    ) -> Predictions:
+        own = labels[rows] if self.model._is_pandas else None
+        return Predictions(parts, rows, own, self.model.endog_names)
+
+    @shows_elapsed_time
+    def get_forecast(
+        self, steps: Any = 1, exog: Any = None, *, outliers: str = "auto"
+    ) -> Predictions:
+        """Return ``forecast`` in statsmodels' form.
+
+        Returns
+        -------
+        Predictions
+            With ``predicted_mean``, ``se_mean``, ``conf_int()`` and ``summary_frame()``.
+        """
+        predictive, labels = self._forecast(steps, exog, outliers)
+        return self._predictions([predictive], slice(None), labels)
+
+    @property
+    def _timeline(self) -> Timeline:
+        places = self.model._times - 1
+        return Timeline(self._row_labels, places, self._calendar.future)
+
+    def _within(self) -> Predictive:
+        estimate = self._solution
+        return self._in_units(
+            estimate.forecaster.within(self._uncertainty), estimate.baseline
+        )
+
+    def _from_row(self, origin: int, future: Array, outliers: str) -> list[Predictive]:
+        """One step ahead before row `origin`, and from there on with the earlier rows alone."""
+        model = self.model
+        if origin >= self.nobs:
+            return [self._within()] + [
+                self._beyond(future, outliers) for _ in future[:1]
+            ]
+        if origin < 1:
+            raise ValueError(
+                "Dynamic predictions need earlier rows. Raise start or dynamic."
+            )
+        times = true_times(self.nobs, model._positions, None)
+        steps = np.append(times[origin:], times[-1] + 1 + np.arange(len(future)))
+        steps -= times[origin - 1] + 1
+        # What the regressors are in a gap changes no other step.
+        x = np.zeros((steps[-1] + 1, future.shape[1]))
+        x[steps] = np.vstack([model.exog[origin:], future])
+        earlier = self._on_sample(model._sample.first(origin))
+        later = earlier._beyond(x, outliers).at(np.isin(np.arange(len(x)), steps))
+        return [self._within().at(np.arange(self.nobs) < origin), later]
+
+    def _on_sample(self, sample: Any) -> "ForecastResults":
+        raise NotImplementedError
+
+    @shows_elapsed_time
+    def get_prediction(
+        self,
+        start: Any = None,
+        end: Any = None,
+        dynamic: Any = False,
+        *,
+        exog: Any = None,
+        outliers: str = "auto",
+    ) -> Predictions:
+        """Predict observations from the earlier ones, and forecast beyond the last.
+
+        Parameters
+        ----------
+        start, end : int, str or date, optional
+            The first and the last row, by label or by number; by default the sample's.
+            Gaps get no row.
+        dynamic : bool, int, str or date
+            From this row on, only the observations before it are used. True means
+            `start`, and a number counts from `start`.
+        exog : array_like, optional
+            The regressors for the rows after the sample.
+        outliers : {"auto", "misprints", "real"}
+            As in ``forecast``, for the rows that are forecast.
+
+        Returns
+        -------
+        Predictions
+            With ``predicted_mean``, ``se_mean``, ``conf_int()`` and ``summary_frame()``.
+        """
+        self._solution  # noqa: B018 (raises if the data were removed)
+        timeline = self._timeline
+        first = 0 if start is None else timeline.bound("start", start, "left")
+        stop = (
+            max(self.nobs, first + 1)
+            if end is None
+            else timeline.bound("end", end, "right")
+        )
+        if stop <= first:
+            raise ValueError(f"No row lies from start={start!r} to end={end!r}.")
+        if dynamic is False or dynamic is None:
+            origin = self.nobs
+        elif isinstance(dynamic, int | np.integer):
+            origin = first + (0 if dynamic is True else int(dynamic))
+        else:
+            origin = timeline.bound("dynamic", dynamic, "left")
+        steps = check_count(
+            "The steps beyond the sample", max(stop - self.nobs, 0), 0, MOST_STEPS
+        )
+        future = self._future_exog(steps, exog) if steps else self.model.exog[:0]
+        parts = self._from_row(origin, future, outliers)
+        return self._predictions(parts, slice(first, stop), timeline.labels(stop))
+
+    def predict(
+        self,
+        start: Any = None,
+        end: Any = None,
+        dynamic: Any = False,
+        *,
+        exog: Any = None,
+        transform: bool = True,
+    ) -> Labelled:
+        """Return the means of ``get_prediction``; by default, the fitted values.
+
+        As in the other models, a table in first place, or `exog` without `start` and
+        `end`, gives other regressors for rows of the sample. With `transform`, it goes
+        through the model's formula.
+        """
+        if isinstance(start, Mapping) or np.ndim(start):
+            start, exog = None, start
+        if start is not None or end is not None or dynamic is not False:
+            return self.get_prediction(start, end, dynamic, exog=exog).predicted_mean
+        model = self.model
+        fitted = self._solution.fitted
+        if exog is None:
+            return self._label(fitted)
+        x, index = model._new_exog(exog, transform)
+        rows = self._sample_rows(x, index)
+        change = model._effect(self.params, x - model.exog[rows])
+        mean = np.where(rows < 0, np.nan, fitted[rows] + change)
+        return mean if index is None else pd.Series(mean, index=index)
+
+    def plot_forecast(
+        self,
+        steps: Any = 12,
+        exog: Any = None,
+        *,
+        alpha: Any = (0.05, 0.2),
+        outliers: str = "auto",
+        history: int | None = None,
+        ax: Any = None,
+    ) -> Any:
+        """Plot the end of the series, its disturbances, and the forecast with its bands.
+
+        Parameters
+        ----------
+        steps, exog, outliers
+            As in ``forecast``.
+        alpha : float or sequence of float
+            A band covers ``1 - alpha`` for each.
+        history : int, optional
+            How many observations to show; by default five for each step, and 40 at least.
+        ax : matplotlib axes, optional
+
+        Returns
+        -------
+        Figure
+            An additive outlier that would flatten the rest is marked at its edge.
+        """
+        from robusttsa.graphics import _panels
+
+        predictive, future = self._forecast(steps, exog, outliers)
+        if history is None:
+            history = max(_PAST_PER_STEP * len(future), _SHORTEST_PAST)
+        first = max(self.nobs - check_count("history", history, 1), 0)
+        labels = self._timeline.labels(self.nobs + len(future))[first:]
+        marks = {
+            kind: rows[rows >= first] - first for kind, rows in self._marks().items()
+        }
+        bands = {
+            x: predictive.interval(x) for x in sorted(np.atleast_1d(alpha).tolist())
+        }
+        ax = _panels.axes(ax, _WIDE)
+        _panels.forecast(
+            ax,
+            labels,
+            self.model.endog[first:],
+            marks,
+            predictive.mixtures.mean,
+            bands,
+            self.model.endog_names,
+        )
+        return ax.figure

@@ -1,0 +1,291 @@
+"""RobustARIMA: reading the arguments, and the course of a fit."""
+
+import copy
+import math
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from robusttsa._typing import Array
+from robusttsa.arima import _arguments, _start
+from robusttsa.arima._data import Units, WorkingData, choose_units
+from robusttsa.arima._disturbances import find_disturbances, on_other_data
+from robusttsa.arima._estimate import ArimaEstimate, BorrowedEstimate, classical_fit
+from robusttsa.arima._estimator import Fit
+from robusttsa.arima._loss import Loss, choose_loss
+from robusttsa.arima._orders import Orders
+from robusttsa.arima._results import RobustARIMAResults
+from robusttsa.arima._seasons import period_notes
+from robusttsa.base._estimate import Note
+from robusttsa.base._model import RobustModel
+from robusttsa.data._design import Design, constant_direction, refuse_clipped
+from robusttsa.data._grid import true_times
+from robusttsa.data._sample import Sample, read_sample
+from robusttsa.data._table import read_table
+from robusttsa.data._time import as_series
+from robusttsa.disturbances._priors import Priors
+from robusttsa.regression._estimator import refuse_exact_fit, starting_regression
+
+# Beyond the parameters, so many observations are needed to judge a residual by.
+_SPARE_OBSERVATIONS = 4
+
+
+class RobustARIMA(RobustModel):
+    """A regression with seasonal ARIMA errors, which outliers, shocks and shifts do not sway.
+
+    Disturbances are found on the undifferenced series. Given those, the estimate maximises
+    the exact likelihood with a bounded score. The arguments, the parameters' names and
+    their signs are those of statsmodels' ``ARIMA``.
+
+    Parameters
+    ----------
+    endog : array_like
+    exog : array_like, optional
+        Regressors of the undifferenced series. Differences remove a constant among them.
+    order : tuple
+        (p, d, q). In place of p or q, a list names the lags to include.
+    seasonal_order : tuple
+        (P, D, Q, period).
+    trend : {"n", "c", "t", "ct"} or list, optional
+        The polynomial in time among the regressors; a list has a 0 or 1 for each power.
+        By default a constant, unless the series is differenced. With one difference, "t"
+        is the drift.
+    efficiency : float, optional
+        That of the coefficients against maximum likelihood at the normal distribution;
+        0.95 by default. With 1 the fit is exact maximum likelihood, with no disturbances
+        and with the classical intervals.
+    missing : {"none", "drop", "raise"}
+        With "drop", missing values and skipped dates are gaps, which keep their place.
+    tuning : float, optional
+        The constant c of the score ``u / (1 + u**2 / c**2)``, in place of `efficiency`.
+
+    Notes
+    -----
+    The default covariance is "HAC". The bootstrap's schemes are "block" and "parametric".
+
+    Examples
+    --------
+    >>> import robusttsa as rt
+    >>> fit = rt.RobustARIMA(rt.datasets.load_nile(), order=(0, 0, 0)).fit()
+    >>> fit.disturbances()["kind"].to_list()
+    ['level shift']
+    """
+
+    _estimate_class = ArimaEstimate
+    _results_class = RobustARIMAResults
+    _default_cov_type = "HAC"
+    _row_data = ("_standardised",)
+
+    def __init__(
+        self,
+        endog: Any,
+        exog: Any = None,
+        *,
+        order: Any = (1, 0, 0),
+        seasonal_order: Any = (0, 0, 0, 0),
+        trend: Any = None,
+        efficiency: float | None = None,
+        missing: str = "none",
+        tuning: float | None = None,
+    ) -> None:
+        self._orders = orders = _arguments.read_orders(order, seasonal_order)
+        self._missing = missing
+        sample = _on_time_grid(read_sample(endog, exog, missing), missing)
+        constant = constant_direction(sample.exog) != 0
+        powers = _arguments.read_trend(trend, orders)
+        self._powers = tuple(x for x in powers if x or not constant.any())
+        is_named = exog is not None and read_table(exog, "exog").names is not None
+        trend_names, exog_names = _arguments.name_trend(self._powers, sample, is_named)
+
+        # A constant of the user's leads the trend's terms, unless differences remove it.
+        columns = np.arange(len(exog_names))
+        is_removed = constant & orders.is_integrated & (constant.sum() == 1)
+        lead = int(constant[:1].sum() == constant.sum() == 1 and not is_removed.any())
+        of_trend = len(columns) + np.arange(len(trend_names))
+        self._columns = np.insert(columns[~is_removed], lead, of_trend)
+        names = [[*exog_names, *trend_names][j] for j in self._columns]
+        k_constant = int(0 in powers or (constant.any() and not orders.is_integrated))
+        super().__init__(
+            sample._replace(exog_names=exog_names),
+            [*names, *orders.names, "sigma2"],
+            k_constant,
+            efficiency,
+            tuning,
+        )
+        self._loss  # noqa: B018 (raises if no constant gives that efficiency)
+        self._standardised: tuple[Units, Design] | None = self._standardise()
+
+    @classmethod
+    def _from_design(cls, endog: Any, exog: Any, /, **kwargs: Any) -> Any:
+        """A formula says itself whether there is a constant."""
+        if kwargs.get("trend") is None:
+            kwargs["trend"] = "n"
+        return cls(endog, exog, **kwargs)
+
+    @property
+    def order(self) -> tuple:
+        """(p, d, q)."""
+        return self._orders.order
+
+    @property
+    def seasonal_order(self) -> tuple:
+        """(P, D, Q, period)."""
+        return self._orders.seasonal_order
+
+    @property
+    def _loss(self) -> Loss:
+        return choose_loss(self._efficiency, self._tuning)
+
+    @property
+    def _sample(self) -> Sample:
+        return Sample(
+            self.endog,
+            self.exog,
+            self._endog_name,
+            self._exog_names,
+            self._index,
+            self._kept,
+            self._positions,
+            extra=np.empty((len(self.endog), 0)),
+            extra_names=[],
+        )
+
+    @property
+    def _times(self) -> np.ndarray:
+        """Each observation's time in the trend, which is one in the first row given."""
+        first = 1 + int(np.argmax(self._kept))
+        return first + true_times(len(self.endog), self._positions, None)
+
+    def _regressors(self, exog: Array, times: np.ndarray) -> Array:
+        """Those of exog and of the trend, in the order of their parameters."""
+        trend = times[:, None].astype(float) ** np.array(self._powers)
+        return np.hstack([exog, trend])[:, self._columns]
+
+    def _with_sample(self, sample: Sample) -> "RobustARIMA":
+        """This model for other data, which need not suffice for a fit."""
+        model = copy.copy(self)
+        model._set_sample(_on_time_grid(sample, self._missing))
+        model._standardised = None
+        model._period_notes()  # raises if the new dates break the season
+        return model
+
+    def _period_notes(self) -> list[Note]:
+        orders = self._orders
+        period = orders.period if orders.is_seasonal else 0
+        return period_notes(period, self._index, self._positions)
+
+    def _standardise(self) -> tuple[Units, Design]:
+        self._period_notes()
+        _check_length(self._orders, len(self.endog), len(self._param_names))
+        regressors = self._regressors(self.exog, self._times)
+        names = self._param_names[: len(self._columns)]
+        return choose_units(
+            self._orders, self.endog, regressors, names, self._positions
+        )
+
+    def _working_data(self, units: Units) -> tuple[WorkingData, Array]:
+        """With each observation's baseline."""
+        regressors = self._regressors(self.exog, self._times)
+        is_robust = self._loss.c < math.inf
+        data = WorkingData.of(
+            self._orders, units, self.endog, regressors, self._positions, is_robust
+        )
+        return data, units.baseline(regressors)
+
+    def _at_params(self, fit: Fit, units: Units, params: Array) -> Fit:
+        orders = self._orders
+        slopes, coefficients, (variance,) = np.split(params, [len(self._columns), -1])
+        coordinates = orders.coordinates(coefficients)
+        partials = coordinates[np.isfinite(orders.bounds)]
+        if not variance > 0 or (np.abs(partials) > 1).any():
+            raise ValueError(
+                "These parameters give no valid process. The autoregression must be "
+                "stationary, the moving average invertible and sigma2 positive."
+            )
+        theta = np.append(
+            units.to_slopes(slopes), coordinates.clip(-orders.bounds, orders.bounds)
+        )
+        return replace(fit, theta=theta, scale=math.sqrt(variance) / units.unit)
+
+    def _estimate(
+        self, start: Array | None, rng: np.random.Generator, maxiter: int
+    ) -> ArimaEstimate:
+        units, design = self._standardised or self._standardise()
+        data, baseline = self._working_data(units)
+        fit = Fit(
+            data, self._loss, np.zeros(len(self._param_names) - 1), maxiter=maxiter
+        )
+        if start is not None:
+            fit = self._at_params(fit, units, start)
+        if not fit.is_robust:
+            refuse_clipped(design)
+            fit = (
+                classical_fit(fit) if start is None else fit.given(fit.found).finished()
+            )
+            refuse_exact_fit(fit.scale)
+            return ArimaEstimate(fit, units, baseline, None)
+        if start is None and np.ptp(design.x, axis=1).any():
+            regression = starting_regression(design, True, rng)
+            refuse_exact_fit(regression.scale)
+            fit = replace(fit, theta=np.append(regression.theta, fit.coordinates))
+        priors = Priors.for_levels(len(self.endog))
+        joint = find_disturbances(_start.pilot(fit, start is not None), priors)
+        fit = joint.model.finished()
+        refuse_exact_fit(fit.scale)
+        return ArimaEstimate(fit.remeasured(), units, baseline, joint.priors)
+
+    def _borrowing(self, estimate: ArimaEstimate) -> BorrowedEstimate:
+        """The parameters of an estimate from other data, on this model's."""
+        data, baseline = self._working_data(estimate.units)
+        fit = on_other_data(estimate.fit, data, estimate.priors)
+        return BorrowedEstimate(fit, estimate.units, baseline, estimate.priors)
+
+    def predict(self, params: Any, exog: Any = None) -> Array:
+        """Return the sample's one-step predictions at `params`.
+
+        Surprises are judged as in a fit. `exog` replaces the regressors; the past of the
+        process stays the observed one.
+        """
+        params = self._read_start(params)
+        estimate = self._estimate(None, np.random.default_rng(0), Fit.maxiter)
+        fit = self._at_params(estimate.fit, estimate.units, params)
+        fitted = replace(estimate, fit=fit).fitted
+        if exog is None:
+            return fitted
+        change = self._new_exog(exog, transform=False)[0] - self.exog
+        return fitted + self._effect(params, change)
+
+    def _effect(self, params: Array, change: Array) -> Array:
+        """That of a change in exog on the mean."""
+        in_trend = np.zeros((len(change), len(self._powers)))
+        columns = np.hstack([change, in_trend])[:, self._columns]
+        return np.asarray(columns @ params[: len(self._columns)])
+
+
+def _on_time_grid(sample: Sample, missing: str) -> Sample:
+    sample = as_series(sample, missing).sample
+    if sample.cut is not None:
+        raise ValueError(
+            f"The gaps hold over {sample.cut[-1]:,} periods for {len(sample.endog):,} "
+            "observations, too many to filter. Fit the stretches between them one by one."
+        )
+    return sample
+
+
+def fewest_observations(orders: Orders, k: int) -> int:
+    """For k parameters. A seasonal term needs a pair of differences as far apart as its lag."""
+    seasonal = orders.period * max((0, *orders.seasonal_ar, *orders.seasonal_ma))
+    return orders.lost + max(k + _SPARE_OBSERVATIONS, seasonal + 1)
+
+
+def _check_length(orders: Orders, nobs: int, k: int) -> None:
+    if nobs >= (fewest := fewest_observations(orders, k)):
+        return
+    text = f"Too few rows: {orders} with {k} parameters needs {fewest}, and there are {nobs}."
+    if orders.is_seasonal:
+        raise ValueError(
+            f"{text} The series is too short for its seasons of {orders.period} periods. "
+            "Supply more, or drop seasonal terms."
+        )
+    raise ValueError(f"{text} Supply more data, or lower the orders.")

@@ -1,0 +1,87 @@
+"""First estimates: one that no outlier can capture, and starts for the likelihood."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from robusttsa._typing import Array, BoolArray
+from robusttsa.arima._data import WorkingData
+from robusttsa.arima._estimator import ROUGH, Fit
+from robusttsa.arima._loss import choose_loss
+from robusttsa.arima._orders import Orders
+from robusttsa.disturbances._kinds import Disturbances, Kind
+from robusttsa.disturbances._priors import BULK
+from robusttsa.numerics._scale import quartile_spread
+
+# The pilot still sees moderate outliers, so its score is stricter than the estimator's.
+_PILOT_EFFICIENCY = 0.9
+# A persistent autoregression that a moving average nearly cancels, as for a slow level in
+# noise. A descent from zero can miss that maximum.
+_PERSISTENT_AR = 0.9
+_CANCELLING_MA = -0.6
+
+
+def _starts(orders: Orders) -> Iterator[Array]:
+    """ARMA coordinates."""
+    zeros = np.zeros(len(orders.names))
+    yield zeros
+    if orders.ar[:1] == orders.ma[:1] == (1,):
+        persistent = zeros.copy()
+        persistent[[0, len(orders.ar)]] = _PERSISTENT_AR, _CANCELLING_MA
+        yield persistent
+
+
+def best_descent(fit: Fit) -> tuple[Fit, float]:
+    """The lowest minimum from the usual starts, with the fit's slopes; and its value."""
+    starts = (np.append(fit.slopes, start) for start in _starts(fit.data.orders))
+    ends = (replace(fit, theta=start).descended(ROUGH) for start in starts)
+    return min(ends, key=lambda end: end[1])
+
+
+def _is_outlying(values: Array) -> BoolArray:
+    centre, spread = quartile_spread(values)
+    return np.asarray(np.abs(values - centre) > BULK * spread) & (spread > 0)
+
+
+@dataclass(frozen=True)
+class Pilot(Fit):
+    """Coefficients from the `of_differences` fit, whose residuals it judges the series by."""
+
+    of_differences: Fit | None = None
+
+    def _as_fit(self) -> Fit:
+        return Fit(self.data, self.loss, self.theta, maxiter=self.maxiter)
+
+    def given(self, found: Disturbances) -> Fit:
+        return self._as_fit().given(found)
+
+    @cached_property
+    def std_resids(self) -> Array:
+        assert self.of_differences is not None
+        return self.of_differences.std_resids
+
+    @cached_property
+    def usual_variance(self) -> float:
+        assert self.of_differences is not None
+        return self.of_differences.usual_variance
+
+
+def pilot(start: Fit, is_given: bool) -> Pilot:
+    """An ARMA fit to the differences, without those that are outlying or jump.
+
+    A gross disturbance of any kind spoils only a few differences, which are then missing.
+    What is left lies within `BULK` robust deviations, and meets a bounded score. `start`
+    has robust slopes and, if that `is_given`, the user's coefficients.
+    """
+    data = start.data
+    y, x = data.differences[0], np.nan_to_num(data.differences[1:])
+    errors = y - start.slopes @ x
+    is_spoilt = _is_outlying(errors) | _is_outlying(np.diff(errors, prepend=np.nan))
+    is_spoilt &= data.given == Kind.UNDECIDED
+    kept = np.where(is_spoilt, np.nan, y)
+    stationary = WorkingData(data.orders.of_differences(), kept, x, data.given)
+    fit = replace(start, data=stationary, loss=choose_loss(_PILOT_EFFICIENCY, None))
+    fit, _ = fit.descended(ROUGH) if is_given else best_descent(fit)
+    return Pilot(data, start.loss, fit.theta, maxiter=start.maxiter, of_differences=fit)

@@ -1,0 +1,118 @@
+"""The distribution of the innovations to come, and of a forecast's sum of them.
+
+A robust fit describes the bulk of the innovations, and an interval must cover the rest too.
+So they are taken as a mixture of normal distributions with many variances. A sum of such
+innovations is a mixture again, with the mean of their variances, and so tends to the normal.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from robusttsa._typing import Array, BoolArray
+from robusttsa.disturbances._priors import BULK, gross_cutoff
+from robusttsa.numerics._scale import bulk_variance
+
+# Neighbouring variances differ by this factor, which moves a 95% interval by 0.3% at most.
+_RATIO = math.sqrt(2)
+_NARROWER = 8  # variances below the bulk's
+_BINS_PER_DEVIATION = 16
+# EM starts with this share on the bulk's variance. Stopping it early keeps a short
+# sample near the normal distribution.
+_BULK_SHARE = 0.8
+_EM_STEPS = 40
+
+
+class Shocks(NamedTuple):
+    """In units of the model's own variance.
+
+    Attributes
+    ----------
+    variances, shares : ndarray
+        Those of the mixture's normal components, on a geometric grid.
+    df : float
+        The degrees of freedom of their common factor.
+    """
+
+    variances: Array
+    shares: Array
+    df: float
+
+    @classmethod
+    def of(cls, errors: Array, is_additive: BoolArray, n_coefficients: int) -> "Shocks":
+        """From a sample's standardised errors, among them its disturbances' sizes.
+
+        Beyond what the bulk's own tails can give, an additive outlier is left out, and a
+        real move counts as if it were that large. So no one event sets an interval.
+        """
+        bulk = bulk_variance(errors, BULK) or 1.0
+        sizes = np.abs(errors) / math.sqrt(bulk)
+        cutoff = gross_cutoff(sizes)
+        sizes = np.minimum(sizes, cutoff)[~is_additive | (sizes < cutoff)]
+        wider = math.ceil(2 * math.log(max(sizes.max(), _RATIO), _RATIO))
+        variances = _RATIO ** np.arange(-_NARROWER, wider + 1.0)
+        shares = _likeliest_shares(sizes, variances)
+        df = max(len(sizes) - n_coefficients, 1)
+        mean_square = bulk * (sizes @ sizes) / df
+        return cls(variances * (mean_square / (shares @ variances)), shares, df)
+
+    @property
+    def variance(self) -> float:
+        return float(self.shares @ self.variances)
+
+    def _doubled(self, shares: Array) -> Array:
+        """The shares for the mean of two variances, which are split to keep that mean."""
+        count = len(shares)
+        means = np.add.outer(self.variances, self.variances).ravel() / 2
+        below, part = np.divmod(np.interp(means, self.variances, np.arange(count)), 1)
+        places = below.astype(np.intp)
+        joint = np.outer(shares, shares).ravel()
+        stay = np.bincount(places, joint * (1 - part), count + 1)
+        return (stay + np.bincount(places + 1, joint * part, count + 1))[:count]
+
+    def _reach(self, shares: Array, normal_reach: float) -> float:
+        """The size that is as rare as `normal_reach` is for a standard normal value."""
+        deviations = np.sqrt(self.variances)
+        sizes = normal_reach * deviations
+        tails = special.ndtr(-sizes[:, None] / deviations) @ shares
+        as_normal = -special.ndtri(tails.clip(1e-300))
+        return float(np.interp(normal_reach, as_normal, sizes))
+
+    def widening(self, alpha: float, terms: Array) -> Array:
+        """The factor on its variance at which a normal interval covers ``1 - alpha``.
+
+        That is for a sum of so many `terms` of equal variance.
+        """
+        normal_reach = -special.ndtri(alpha / 2)
+        doublings = np.log2(terms)
+        shares = self.shares
+        reaches = [self._reach(shares, normal_reach)]
+        for _ in range(math.ceil(doublings.max())):
+            shares = self._doubled(shares)
+            reaches.append(self._reach(shares, normal_reach))
+        reach = np.interp(doublings, np.arange(len(reaches)), reaches)
+        reach *= -special.stdtrit(self.df, alpha / 2) / normal_reach
+        return np.asarray((reach / normal_reach) ** 2 / self.variance)
+
+
+def _likeliest_shares(sizes: Array, variances: Array) -> Array:
+    """By the EM algorithm, on the mean squares of narrow bins."""
+    bins = (sizes * _BINS_PER_DEVIATION).astype(np.intp)
+    counts = np.bincount(bins)
+    squares = np.bincount(bins, sizes**2)[counts > 0] / counts[counts > 0]
+    frequencies = counts[counts > 0] / len(sizes)
+    densities = np.exp(-squares[:, None] / (2 * variances)) / np.sqrt(variances)
+    shares = np.full(len(variances), (1 - _BULK_SHARE) / (len(variances) - 1))
+    shares[_NARROWER] = _BULK_SHARE
+    for _ in range(_EM_STEPS):
+        shares *= (frequencies / (densities @ shares)) @ densities
+    return shares
+
+
+def equal_terms(variances: Array) -> Array:
+    """How many equal innovations a forecast's error is like, from its variance at each step."""
+    relative = variances / variances[0]
+    added = np.diff(relative, prepend=0).clip(0)
+    return np.asarray(np.cumsum(added) ** 2 / np.cumsum(added**2)).clip(1)
