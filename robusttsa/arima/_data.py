@@ -39,7 +39,7 @@ def differenced(orders: Orders, columns: Array) -> Array:
 
 def _columns(y: Array, x: Array, positions: IntArray | None) -> Array:
     """A row for the series and for each regressor, on the time grid."""
-    return np.vstack([with_gaps(y, positions), on_grid(x, positions).T])
+    return np.array([with_gaps(y, positions), *on_grid(x, positions).T])
 
 
 class Units(NamedTuple):

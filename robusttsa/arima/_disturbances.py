@@ -1,22 +1,16 @@
 """The disturbances of an ARIMA series, among them those that never surprise the filter."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from robusttsa._typing import Array
 from robusttsa.arima._data import WorkingData
-from robusttsa.arima._dynamics import ArimaDynamics
 from robusttsa.arima._estimator import Fit, FixedFit
+from robusttsa.arima._first_observations import smooth_from_both_ends
 from robusttsa.disturbances._joint import Joint, deviance, estimate_jointly
 from robusttsa.disturbances._kinds import Disturbances, Kind, Kinds
-from robusttsa.disturbances._priors import Priors
-from robusttsa.disturbances._smoother import measured, smooth
+from robusttsa.disturbances._priors import SHORTEST_RUN, Priors
+from robusttsa.disturbances._smoother import measured
 
-# The first observations are judged by so many times the lags that follow them, or so many
-# observations if that is more.
-_HINDSIGHT_DEPTHS = 8
-_LEAST_HINDSIGHT = 100
 # Each costs a refit. More than these are the wandering of a series that needs a difference.
 _MOST_QUIET_SHIFTS = 5
 # A fit without a shift passes some of it off as persistence. So a refit is tried from this
@@ -24,48 +18,6 @@ _MOST_QUIET_SHIFTS = 5
 _WORTH_A_REFIT = 0.5
 # A shift with less than this share of its information left is one that the model has.
 _LEAST_NOVELTY = 1e-6
-
-
-def _judged_backwards(
-    y: Array, dynamics: ArimaDynamics, priors: Priors, found: Disturbances, given: Kinds
-) -> Kinds:
-    """`given`, with the kinds that the first observations have when time runs backwards."""
-    first = dynamics.unjudged[given[dynamics.unjudged] == Kind.UNDECIDED]
-    hindsight = max(_HINDSIGHT_DEPTHS * dynamics.depth, _LEAST_HINDSIGHT)
-    stop = min(dynamics.unjudged[-1] + hindsight, len(y))
-    z = (y - dynamics.offset)[:stop]
-    # The last observations now fix the start, so the outliers among them must go.
-    outliers = found.of_kind(Kind.ADDITIVE).times
-    z[outliers[(outliers >= stop - dynamics.depth) & (outliers < stop)]] = np.nan
-    backwards = smooth(z[::-1], replace(dynamics, offset=0.0), priors)
-    is_lasting = np.isin(backwards.kinds, (Kind.LEVEL_SHIFT, Kind.INNOVATION))
-    times = stop - 1 - backwards.times + is_lasting
-    is_first = np.isin(times, first)
-    judged = given.copy()
-    judged[times[is_first]] = np.where(is_lasting, Kind.LEVEL_SHIFT, Kind.ADDITIVE)[
-        is_first
-    ]
-    return judged
-
-
-def smooth_from_both_ends(
-    y: Array, dynamics: ArimaDynamics, priors: Priors, given: Kinds
-) -> Disturbances:
-    """The smoother, with a second look at the observations that fix the start.
-
-    An outlier among them shows only in the predictions that lag it, which get the blame.
-    A Gaussian ARIMA process is the same backwards, and there it is a surprise of its own.
-    """
-    found = smooth(y, dynamics, priors, given)
-    if not (len(found) and len(dynamics.unjudged)):
-        return found
-    if found.times[0] > dynamics.unjudged[-1] + dynamics.depth:
-        return found
-    judged = _judged_backwards(y, dynamics, priors, found, given)
-    if np.array_equal(judged, given):
-        return found
-    other = smooth(y, dynamics, priors, judged)
-    return min(found, other, key=lambda x: deviance(y, dynamics, x, priors))
 
 
 def _shift_evidence(fit: Fit, given: Kinds) -> Array:
@@ -83,6 +35,7 @@ def _shift_evidence(fit: Fit, given: Kinds) -> Array:
     score = scores[0] - (white[1:] @ white[0]) @ loadings
     variance = whole - (loadings * scores[1:]).sum(axis=0)
     is_open = is_counted & (given == Kind.UNDECIDED)
+    is_open[data.times[:SHORTEST_RUN]] = is_open[data.times[1 - SHORTEST_RUN :]] = False
     is_open &= variance > _LEAST_NOVELTY * np.maximum(whole, 1)
     return (
         np.where(is_open, score**2 / np.where(is_open, variance, 1), 0)

@@ -176,7 +176,7 @@ class ArimaEstimate(SeriesEstimate):
         return self._classical_given(NO_DISTURBANCES)
 
     def difference(self, classical: "ArimaEstimate") -> Measurable:
-        is_gross = self._is_gross(self.times)
+        is_gross = self.fit.is_gross
         if is_gross.any():
             classical = self._classical_given(self.fit.found.where(is_gross))
         rest = classical.unidentified_cov()

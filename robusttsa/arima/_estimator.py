@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from robusttsa import _kernels
-from robusttsa._typing import Array
+from robusttsa._typing import Array, BoolArray
 from robusttsa.arima._data import WorkingData
 from robusttsa.arima._dynamics import ArimaDynamics, unstable_roots
 from robusttsa.arima._loss import Loss
@@ -21,7 +21,7 @@ from robusttsa.disturbances._kinds import (
     Kind,
     Kinds,
 )
-from robusttsa.disturbances._priors import BULK
+from robusttsa.disturbances._priors import BULK, gross_cutoff
 from robusttsa.disturbances._smoother import measured
 from robusttsa.numerics._scale import bulk_variance
 
@@ -56,7 +56,7 @@ class Linearised(NamedTuple):
     """
 
     errors: Array
-    counted: np.ndarray
+    counted: BoolArray
     variances: Array
     mean_slopes: Array
     spread_slopes: Array
@@ -139,7 +139,7 @@ class Fit:
         )
 
     def linearised_at(
-        self, theta: Array, deleted: np.ndarray | None = None
+        self, theta: Array, deleted: BoolArray | None = None
     ) -> Linearised:
         """With the `deleted` observations missing too."""
         y = self._decided[0]
@@ -212,6 +212,23 @@ class Fit:
         if not len(self.found):
             return self
         return replace(self, found=measured(self.data.y, self.dynamics, self.found))
+
+    @property
+    def sizes(self) -> Array:
+        """Those of the disturbances, in standard deviations of an innovation."""
+        found = self.found
+        errors = self.data.y[found.times] - found.estimates
+        return (
+            np.where(found.kinds == Kind.ADDITIVE, errors, found.estimates) / self.scale
+        )
+
+    @property
+    def is_gross(self) -> BoolArray:
+        """Mark the disturbances that cannot be the tail of the ordinary residuals."""
+        errors, counted, *_ = self.linearised
+        moves_level = np.isin(self.found.kinds, (Kind.LEVEL_SHIFT, Kind.TRANSIENT))
+        cutoff = gross_cutoff(errors[counted] / self.scale)
+        return np.asarray(moves_level | (np.abs(self.sizes) > cutoff))
 
     def completed_errors(self) -> Array:
         """The series less its regression, with gaps and additive outliers interpolated."""

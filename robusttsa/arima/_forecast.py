@@ -37,15 +37,10 @@ class Uncertainty(NamedTuple):
     @classmethod
     def of(cls, expansion: Expansion) -> "Uncertainty":
         fit = expansion.fit
-        found = fit.found
         errors, counted, *_ = fit.linearised
-        is_additive = found.kinds == Kind.ADDITIVE
-        sizes = np.where(
-            is_additive, fit.data.y[found.times] - found.estimates, found.estimates
-        )
         shocks = Shocks.of(
-            np.append(errors[counted], sizes) / fit.scale,
-            np.append(np.zeros(counted.sum(), bool), is_additive),
+            np.append(errors[counted] / fit.scale, fit.sizes),
+            np.append(np.zeros(counted.sum(), bool), fit.found.kinds == Kind.ADDITIVE),
             len(fit.theta),
         )
         return cls(shocks, expansion.prediction_cov)

@@ -16,7 +16,6 @@ from robusttsa.arima._predictions import MOST_STEPS, Predictions, Timeline
 from robusttsa.base._prediction import Predictive
 from robusttsa.base._series_results import SeriesResults, warn_undecided
 from robusttsa.data._calendar import Calendar
-from robusttsa.data._grid import true_times
 from robusttsa.disturbances._undecided import VIEWS
 
 _WIDE = (9, 4)  # inches
@@ -161,9 +160,10 @@ class ForecastResults(SeriesResults):
             raise ValueError(
                 "Dynamic predictions need earlier rows. Raise start or dynamic."
             )
-        times = true_times(self.nobs, model._positions, None)
+        times = model._times
         steps = np.append(times[origin:], times[-1] + 1 + np.arange(len(future)))
         steps -= times[origin - 1] + 1
+        check_count("The dynamic steps", steps[-1] + 1, 1, MOST_STEPS)
         # What the regressors are in a gap changes no other step.
         x = np.zeros((steps[-1] + 1, future.shape[1]))
         x[steps] = np.vstack([model.exog[origin:], future])

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from robusttsa._checks import reject_extra
 from robusttsa._typing import Array
 from robusttsa.arima import _arguments, _start
 from robusttsa.arima._data import Units, WorkingData, choose_units
@@ -88,10 +89,14 @@ class RobustARIMA(RobustModel):
         efficiency: float | None = None,
         missing: str = "none",
         tuning: float | None = None,
+        **kwargs: Any,
     ) -> None:
+        reject_extra(kwargs, RobustARIMA.__init__, "RobustARIMA")
         self._orders = orders = _arguments.read_orders(order, seasonal_order)
         self._missing = missing
-        sample = _on_time_grid(read_sample(endog, exog, missing), missing)
+        sample = _on_time_grid(
+            read_sample(endog, exog, missing), missing, orders.period
+        )
         constant = constant_direction(sample.exog) != 0
         powers = _arguments.read_trend(trend, orders)
         self._powers = tuple(x for x in powers if x or not constant.any())
@@ -149,13 +154,14 @@ class RobustARIMA(RobustModel):
             self._positions,
             extra=np.empty((len(self.endog), 0)),
             extra_names=[],
+            cut=self._cut,
         )
 
     @property
     def _times(self) -> np.ndarray:
         """Each observation's time in the trend, which is one in the first row given."""
         first = 1 + int(np.argmax(self._kept))
-        return first + true_times(len(self.endog), self._positions, None)
+        return first + true_times(len(self.endog), self._positions, self._cut)
 
     def _regressors(self, exog: Array, times: np.ndarray) -> Array:
         """Those of exog and of the trend, in the order of their parameters."""
@@ -165,7 +171,7 @@ class RobustARIMA(RobustModel):
     def _with_sample(self, sample: Sample) -> "RobustARIMA":
         """This model for other data, which need not suffice for a fit."""
         model = copy.copy(self)
-        model._set_sample(_on_time_grid(sample, self._missing))
+        model._set_sample(_on_time_grid(sample, self._missing, self._orders.period))
         model._standardised = None
         model._period_notes()  # raises if the new dates break the season
         return model
@@ -229,7 +235,10 @@ class RobustARIMA(RobustModel):
             regression = starting_regression(design, True, rng)
             refuse_exact_fit(regression.scale)
             fit = replace(fit, theta=np.append(regression.theta, fit.coordinates))
-        priors = Priors.for_levels(len(self.endog))
+        priors_for = (
+            Priors.for_seasons if self._orders.is_seasonal else Priors.for_levels
+        )
+        priors = priors_for(len(self.endog))
         joint = find_disturbances(_start.pilot(fit, start is not None), priors)
         fit = joint.model.finished()
         refuse_exact_fit(fit.scale)
@@ -263,14 +272,15 @@ class RobustARIMA(RobustModel):
         return np.asarray(columns @ params[: len(self._columns)])
 
 
-def _on_time_grid(sample: Sample, missing: str) -> Sample:
+def _on_time_grid(sample: Sample, missing: str, period: int) -> Sample:
+    """Very long gaps are shortened by whole seasons."""
     sample = as_series(sample, missing).sample
-    if sample.cut is not None:
-        raise ValueError(
-            f"The gaps hold over {sample.cut[-1]:,} periods for {len(sample.endog):,} "
-            "observations, too many to filter. Fit the stretches between them one by one."
-        )
-    return sample
+    if sample.cut is None or sample.positions is None or not period:
+        return sample
+    restored = np.cumsum(np.diff(sample.cut, prepend=0) % period)
+    return sample._replace(
+        positions=sample.positions + restored, cut=sample.cut - restored
+    )
 
 
 def fewest_observations(orders: Orders, k: int) -> int:

@@ -16,7 +16,7 @@ from robusttsa.base._estimate import Note
 from robusttsa.base._series_results import crowding_notes
 from robusttsa.processes._polynomials import unit_root_border
 
-# Box and Jenkins' advice. With fewer for each parameter than the second, a warning is due.
+# Box and Jenkins ask for more than this. With fewer for each parameter than the second, a warning is due.
 _ENOUGH_OBSERVATIONS = 50
 _FEWEST_PER_PARAMETER = 3
 # A unit root of a moving average is estimated within this many n-ths of one, in 95% of
@@ -32,7 +32,7 @@ _LONGEST_RUN = 20
 
 
 def _short_notes(nobs: int, k: int) -> list[Note]:
-    if nobs >= max(_ENOUGH_OBSERVATIONS, _FEWEST_PER_PARAMETER * k):
+    if nobs > max(_ENOUGH_OBSERVATIONS, _FEWEST_PER_PARAMETER * k):
         return []
     text = (
         f"Only {nobs} observations determine {k} parameters, so their errors are rough."
@@ -45,9 +45,9 @@ def _short_notes(nobs: int, k: int) -> list[Note]:
 def _ar_notes(factor: Factor, root: float, nobs: int) -> list[Note]:
     if root <= unit_root_border(round(nobs / math.sqrt(factor.step))):
         return []
-    which, order = ("seasonal ", "D") if factor.step > 1 else ("", "d")
+    which, order = ("A seasonal", "D") if factor.step > 1 else ("An", "d")
     text = (
-        f"A {which}autoregressive root of {root:.4f} cannot be told from a unit root in "
+        f"{which} autoregressive root of {root:.4f} cannot be told from a unit root in "
         f"{nobs} observations, so the errors are unreliable. Try raising {order}."
     )
     return [Note(text, EstimationWarning)]

@@ -29,6 +29,9 @@ SHOCK_DF = 5.0
 _INNOVATIONS = 0.55
 _LEVEL_SHIFTS = 0.2
 _TRANSIENTS = 0.1
+# In a seasonal model a shock comes back in every cycle, which a crash or a strike does not.
+# So there it is the last kind, until the next cycle shows it.
+_SEASONAL_INNOVATIONS = 0.05
 # Returns have no level to speak of. Their mean moves so much more rarely that one
 # large loss does not put a lasting one into the value at risk.
 _RETURNS_MOVE = 0.005
@@ -88,6 +91,8 @@ class Limits(NamedTuple):
 
 
 LIMITS = Limits()
+#: A level that has held for so many observations is no longer plausibly a patch.
+SHORTEST_RUN = 1 + math.ceil(math.log(LIMITS.plausible, STILL_A_PATCH))
 
 
 class Priors(NamedTuple):
@@ -138,6 +143,11 @@ class Priors(NamedTuple):
             cutoff=shock_cutoff(nobs, df),
             surprise=_SURPRISE * shock_cutoff(nobs, math.inf),
         )
+
+    @classmethod
+    def for_seasons(cls, nobs: int) -> "Priors":
+        """The same for a model with seasonal lags."""
+        return cls.for_levels(nobs)._replace(innovation=_SEASONAL_INNOVATIONS / nobs)
 
     @classmethod
     def for_returns(cls, nobs: int, df: float = math.inf) -> "Priors":

@@ -33,7 +33,7 @@ def classical(case):
         names = ["x", "y[1]"][: 1 + settings["lags"]] + list(fit.params["omega":].index)
         errors = model.fit(disp="off", cov_type="classic").std_err[["Const", *names]]
     else:  # of the mean or the constant, the slope, phi = 1/2 and the variance
-        level = 4 if case.cls is rt.RobustGMWM else 1
+        level = 4 if case.cls in (rt.RobustGMWM, rt.RobustARIMA) else 1
         errors = np.sqrt(np.array([level, 1 / 1.25, 0.75, 2]) / LONG)
     return fit, np.asarray(errors) * fit._solution.inflation() ** 0.5
 
