@@ -55,9 +55,12 @@ def coverage_of_differences(y, origin):
             rt.RobustIndirect(past, process="AR(2)"),
             rt.RobustEMM(past, process="AR(2)"),
         ]
-        limits = [model.fit().forecast().iloc[0, 2:] for model in models]
+        try:
+            limits = [model.fit().forecast().iloc[0, 2:] for model in models]
+        except ValueError:  # a price that was fixed for most of its past
+            continue
         found.append(is_inside(changes.iloc[stop], limits))
-    return np.mean(found, axis=0)
+    return np.mean(found, axis=0) if found else np.full(len(models), np.nan)
 
 
 def errors(y, origin):
@@ -107,10 +110,10 @@ def main():
     studies = (coverage, coverage_of_differences)
     found = np.dstack([over_series(options, task, series, ORIGINS) for task in studies])
     rows = [
-        [f"{int(origin[:4]) + 1}s", *percent(own.mean(axis=0))]
+        [f"{int(origin[:4]) + 1}s", *percent(np.nanmean(own, axis=0))]
         for origin, own in zip(ORIGINS, found, strict=True)
     ]
-    rows.append(["All", *percent(found.mean(axis=(0, 1)))])
+    rows.append(["All", *percent(np.nanmean(found, axis=(0, 1)))])
     header = [
         "Months",
         "`ARIMA`",

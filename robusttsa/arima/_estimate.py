@@ -22,6 +22,7 @@ from robusttsa.base._series_results import SeriesEstimate
 from robusttsa.disturbances._kinds import NO_DISTURBANCES, Disturbances, Kind
 from robusttsa.disturbances._priors import Priors
 from robusttsa.inference._bootstrap import block_rows
+from robusttsa.inference._tests import excess_cov
 from robusttsa.numerics._derivatives import central_differences
 
 # The coefficients are linear in each coordinate, so any step gives their derivative.
@@ -140,6 +141,17 @@ class ArimaEstimate(SeriesEstimate):
 
     def model_cov(self, cov_type: str) -> Array:
         return self.expansion.model_cov
+
+    def measurable(self, **options: Any) -> Measurable:
+        """The scores shrink as a moving average nears a unit root, faster than its error.
+
+        So that is nowhere taken to be less than the objective's curvature shows it to be.
+        """
+        measurable = super().measurable(**options)
+        influence = self.expansion.influence
+        seen = influence @ influence.T + measurable.rest
+        excess = excess_cov(self.expansion.model_cov, seen)
+        return measurable._replace(rest=measurable.rest + excess)
 
     def unseen_cov(self) -> Array:
         return self.expansion.unseen_cov

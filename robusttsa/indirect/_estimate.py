@@ -37,7 +37,7 @@ from robusttsa.indirect._user_auxiliary import UserEstimatorFit
 from robusttsa.inference import _deletion
 from robusttsa.inference._hac import cosine_sum, cosine_terms
 from robusttsa.inference._moments import misfit
-from robusttsa.inference._tests import hotelling_to_chi2, whitening
+from robusttsa.inference._tests import excess_cov, hotelling_to_chi2
 from robusttsa.numerics._derivatives import central_differences
 from robusttsa.processes._custom import Custom
 
@@ -47,14 +47,6 @@ _LEVEL_STEP = 0.01
 # Similar general moments differ by rare values alone, and such a difference is far from
 # normal. This share of each one's variance keeps it out of the J-test.
 _TEST_RIDGE = 0.01
-
-
-def _excess(cov: Array, other: Array) -> Array:
-    """The part of `cov` in the directions in which it exceeds the `other`."""
-    white = whitening(cov)
-    shares, directions = np.linalg.eigh(white @ other @ white.T)
-    root = cov @ white.T @ directions
-    return np.asarray(root * (1 - shares).clip(0) @ root.T)
 
 
 @dataclass
@@ -248,7 +240,7 @@ class SimulationEstimate(SeriesEstimate):
         loadings = self.expansion.loadings
         terms = loadings @ self.fit.auxiliary.influence
         seen = cosine_sum(terms.T, cosine_terms(self.data.nobs))
-        excess = _excess(loadings @ self.batch_cov @ loadings.T, seen)
+        excess = excess_cov(loadings @ self.batch_cov @ loadings.T, seen)
         return measurable._replace(rest=measurable.rest + self._padded(excess))
 
     def unseen_cov(self) -> Array | float:

@@ -140,6 +140,14 @@ def whitening(cov: Array) -> Array:
     return np.asarray((vectors[:, kept] / np.sqrt(values[kept])).T / sd)
 
 
+def excess_cov(cov: Array, other: Array) -> Array:
+    """The part of `cov` in the directions in which it exceeds the `other`."""
+    white = whitening(cov)
+    shares, directions = np.linalg.eigh(white @ other @ white.T)
+    root = cov @ white.T @ directions
+    return np.asarray(root * (1 - shares).clip(0) @ root.T)
+
+
 def quadratic_form(vector: Array, cov: Array) -> tuple[float, int]:
     """``vector' cov^- vector`` and the rank of cov."""
     whitener = whitening(cov)
