@@ -7,7 +7,7 @@ from robusttsa.arima._data import WorkingData
 from robusttsa.arima._estimator import Fit, FixedFit
 from robusttsa.arima._first_observations import smooth_from_both_ends
 from robusttsa.disturbances._joint import Joint, deviance, estimate_jointly
-from robusttsa.disturbances._kinds import Disturbances, Kind, Kinds
+from robusttsa.disturbances._kinds import Kind, Kinds
 from robusttsa.disturbances._priors import SHORTEST_RUN, Priors
 from robusttsa.disturbances._smoother import measured
 
@@ -43,16 +43,6 @@ def _shift_evidence(fit: Fit, given: Kinds) -> Array:
     )
 
 
-def _with_shift(found: Disturbances, time: int) -> Disturbances:
-    place = np.searchsorted(found.times, time)
-    return Disturbances(
-        np.insert(found.times, place, time),
-        np.insert(found.kinds, place, Kind.LEVEL_SHIFT),
-        np.insert(found.probabilities, place, 1),
-        np.insert(found.estimates, place, 0),
-    )
-
-
 def _deviance(fit: Fit, priors: Priors) -> float:
     return deviance(fit.data.y, fit.dynamics, fit.found, priors)
 
@@ -80,7 +70,8 @@ def find_disturbances(start: Fit, priors: Priors) -> Joint[Fit]:
         time = int(np.argmax(evidence))
         if evidence[time] < _WORTH_A_REFIT * priors.cost(Kind.LEVEL_SHIFT):
             break
-        trial = fit.refit(measured(y, fit.dynamics, _with_shift(joint.found, time)))
+        shifted = joint.found.with_another(time, Kind.LEVEL_SHIFT)
+        trial = fit.refit(measured(y, fit.dynamics, shifted))
         if _deviance(trial, priors) >= _deviance(fit, priors):
             break
         given = given.copy()

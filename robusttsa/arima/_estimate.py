@@ -13,10 +13,10 @@ from robusttsa.arima import _simulation
 from robusttsa.arima._data import Units
 from robusttsa.arima._estimator import PRECISE, Fit
 from robusttsa.arima._expansion import Expansion
+from robusttsa.arima._fitting import classical_fit
 from robusttsa.arima._forecast import Forecaster
 from robusttsa.arima._loss import loss_with
 from robusttsa.arima._notes import fit_notes
-from robusttsa.arima._start import best_descent
 from robusttsa.base._estimate import Measurable, Note
 from robusttsa.base._series_results import SeriesEstimate
 from robusttsa.disturbances._kinds import NO_DISTURBANCES, Disturbances, Kind
@@ -27,15 +27,6 @@ from robusttsa.numerics._derivatives import central_differences
 
 # The coefficients are linear in each coordinate, so any step gives their derivative.
 _COORDINATE_STEP = 0.5
-
-
-def classical_fit(start: Fit, found: Disturbances = NO_DISTURBANCES) -> Fit:
-    """Exact maximum likelihood on the same data, given these disturbances."""
-    theta = np.zeros_like(start.theta)
-    fit = Fit(
-        start.data, loss_with(math.inf), theta, found=found, maxiter=start.maxiter
-    )
-    return best_descent(fit)[0].finished()
 
 
 @dataclass
@@ -177,12 +168,14 @@ class ArimaEstimate(SeriesEstimate):
         else:
             drawn = self.times[block_rows(len(self.times), block_length, rng)]
             counts = np.bincount(drawn, minlength=len(fit.data.y))
-            start = replace(fit.given(fit.found), weights=counts * fit.weights)
+            weights = np.asarray(counts * fit.weights, float)
+            start = replace(fit.given(fit.found), weights=weights)
         return replace(self, fit=start.descended(PRECISE)[0])
 
     def _classical_given(self, found: Disturbances) -> "ArimaEstimate":
-        fit = classical_fit(self.fit, found)
-        return ArimaEstimate(fit, self.units, self.baseline, None)
+        zeros = np.zeros_like(self.fit.theta)
+        start = Fit(self.fit.data, loss_with(math.inf), zeros, found=found)
+        return ArimaEstimate(classical_fit(start), self.units, self.baseline, None)
 
     def classical(self) -> "ArimaEstimate":
         return self._classical_given(NO_DISTURBANCES)

@@ -153,8 +153,8 @@ class Fit:
             np.asarray(objective.errors),
             counted,
             np.asarray(objective.variances),
-            counted * np.asarray(objective.mean_slopes),
-            counted * np.asarray(objective.spread_slopes),
+            np.where(counted, objective.mean_slopes, 0.0),
+            np.where(counted, objective.spread_slopes, 0.0),
         )
 
     @cached_property

@@ -134,7 +134,7 @@ class Expansion:
         information = (slopes * fit.weights) @ slopes.T * fit.loss.efficiency
         lags = np.arange(len(fit.slopes), len(fit.theta))
         information[lags, lags] += _RANGE_PRECISION
-        return np.linalg.pinv(information, hermitian=True)
+        return np.asarray(np.linalg.pinv(information, hermitian=True))
 
     def deletion_effects(self) -> Array:
         """As `influence`, but for leaving each observation out. A disturbance is out already."""

@@ -6,6 +6,7 @@ predictions that lag it, and their observations get the blame.
 
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -65,51 +66,68 @@ def _judged_backwards(
     return judged
 
 
-def _other_culprits(
-    time: int, dynamics: ArimaDynamics, reading: _Reading, given: Kinds
-) -> Iterator[Kinds]:
-    """The reading's kinds, with one of the first observations that `time` lags disturbed.
+class _Judge(NamedTuple):
+    """Reads a series under its dynamics and priors; the user has `given` some kinds."""
 
-    That one then stands in for any other of them that it lags.
-    """
-    lagged = time - np.flatnonzero(dynamics.differences)
-    lagged = lagged[np.isin(lagged, dynamics.unjudged)]
-    lagged = lagged[given[lagged] == Kind.UNDECIDED]
-    for first in lagged:
-        for kind in (Kind.ADDITIVE, Kind.LEVEL_SHIFT):
-            other = reading.given.copy()
-            other[lagged] = Kind.UNDECIDED
-            other[first] = kind
-            is_shift_from_nothing = (
-                kind == Kind.LEVEL_SHIFT and first == dynamics.unjudged[0]
+    y: Array
+    dynamics: ArimaDynamics
+    priors: Priors
+    given: Kinds
+
+    def _deviance(self, found: Disturbances) -> float:
+        return deviance(self.y, self.dynamics, found, self.priors)
+
+    def reading(self, given: Kinds, found: Disturbances | None = None) -> _Reading:
+        if found is None:
+            found = smooth(self.y, self.dynamics, self.priors, given)
+        return _Reading(self._deviance(found), given, found)
+
+    def _culprits(self, time: int) -> IntArray:
+        """Those of the first observations that this time's difference holds."""
+        lagged = time - np.flatnonzero(self.dynamics.differences)
+        lagged = lagged[np.isin(lagged, self.dynamics.unjudged)]
+        return lagged[self.given[lagged] == Kind.UNDECIDED]
+
+    def retrials(self, time: int, reading: _Reading) -> Iterator[_Reading]:
+        """With a disturbance among the first observations in place of that at `time`.
+
+        The filter runs only where the mere exchange costs less than a disturbance does.
+        """
+        culprits = self._culprits(time)
+        found = reading.found
+        others = found.where(~np.isin(found.times, np.append(culprits, time)))
+        affordable = reading.deviance + self.priors.cost(Kind.ADDITIVE)
+        for culprit, kind in product(culprits, (Kind.ADDITIVE, Kind.LEVEL_SHIFT)):
+            has_no_past = (
+                kind == Kind.LEVEL_SHIFT and culprit == self.dynamics.unjudged[0]
             )
-            if reading.given[first] != kind and not is_shift_from_nothing:
-                yield other
+            if reading.given[culprit] == kind or has_no_past:
+                continue
+            if self._deviance(others.with_another(culprit, kind)) < affordable:
+                given = reading.given.copy()
+                given[culprits] = Kind.UNDECIDED
+                given[culprit] = kind
+                yield self.reading(given)
+
+
+def _likeliest(*readings: _Reading) -> _Reading:
+    return min(readings, key=lambda reading: reading.deviance)
 
 
 def smooth_from_both_ends(
     y: Array, dynamics: ArimaDynamics, priors: Priors, given: Kinds
 ) -> Disturbances:
     """The smoother, which also tries the first observations if later ones may be blamed."""
-
-    def read(kinds: Kinds) -> _Reading:
-        found = smooth(y, dynamics, priors, kinds)
-        return _Reading(deviance(y, dynamics, found, priors), kinds, found)
-
-    def likeliest(*readings: _Reading) -> _Reading:
-        return min(readings, key=lambda reading: reading.deviance)
-
     found = smooth(y, dynamics, priors, given)
     if not len(dynamics.unjudged) or not len(_blamed(found, dynamics)):
         return found
-    best = _Reading(deviance(y, dynamics, found, priors), given, found)
+    judge = _Judge(y, dynamics, priors, given)
+    best = judge.reading(given, found)
     backwards = _judged_backwards(y, dynamics, priors, found, given)
     if not np.array_equal(backwards, given):
-        best = likeliest(best, read(backwards))
+        best = _likeliest(best, judge.reading(backwards))
     # Outliers at both ends of a short series can mislead both directions.
     for time in _blamed(best.found, dynamics)[:_MOST_RETRIALS].tolist():
         if time in best.found.times:
-            best = likeliest(
-                best, *map(read, _other_culprits(time, dynamics, best, given))
-            )
+            best = _likeliest(best, *judge.retrials(time, best))
     return best.found

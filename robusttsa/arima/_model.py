@@ -9,12 +9,13 @@ import numpy as np
 
 from robusttsa._checks import reject_extra
 from robusttsa._typing import Array
-from robusttsa.arima import _arguments, _start
+from robusttsa.arima import _arguments
 from robusttsa.arima._data import Units, WorkingData, choose_units
-from robusttsa.arima._disturbances import find_disturbances, on_other_data
-from robusttsa.arima._estimate import ArimaEstimate, BorrowedEstimate, classical_fit
+from robusttsa.arima._disturbances import on_other_data
+from robusttsa.arima._estimate import ArimaEstimate, BorrowedEstimate
 from robusttsa.arima._estimator import Fit
-from robusttsa.arima._loss import Loss, choose_loss
+from robusttsa.arima._fitting import classical_fit, robust_fit
+from robusttsa.arima._loss import Loss, choose_loss, loss_with
 from robusttsa.arima._orders import Orders
 from robusttsa.arima._results import RobustARIMAResults
 from robusttsa.arima._seasons import period_notes
@@ -25,8 +26,8 @@ from robusttsa.data._grid import true_times
 from robusttsa.data._sample import Sample, read_sample
 from robusttsa.data._table import read_table
 from robusttsa.data._time import as_series
-from robusttsa.disturbances._priors import Priors
-from robusttsa.regression._estimator import refuse_exact_fit, starting_regression
+from robusttsa.numerics._scale import is_mostly_tied
+from robusttsa.regression._estimator import refuse_exact_fit
 
 # Beyond the parameters, so many observations are needed to judge a residual by.
 _SPARE_OBSERVATIONS = 4
@@ -190,10 +191,10 @@ class RobustARIMA(RobustModel):
             self._orders, self.endog, regressors, names, self._positions
         )
 
-    def _working_data(self, units: Units) -> tuple[WorkingData, Array]:
+    def _working_data(self, units: Units, loss: Loss) -> tuple[WorkingData, Array]:
         """With each observation's baseline."""
         regressors = self._regressors(self.exog, self._times)
-        is_robust = self._loss.c < math.inf
+        is_robust = loss.c < math.inf
         data = WorkingData.of(
             self._orders, units, self.endog, regressors, self._positions, is_robust
         )
@@ -218,35 +219,24 @@ class RobustARIMA(RobustModel):
         self, start: Array | None, rng: np.random.Generator, maxiter: int
     ) -> ArimaEstimate:
         units, design = self._standardised or self._standardise()
-        data, baseline = self._working_data(units)
-        fit = Fit(
-            data, self._loss, np.zeros(len(self._param_names) - 1), maxiter=maxiter
-        )
+        # Ties leave no ordinary residuals to judge a surprise by; the results say so.
+        loss = loss_with(math.inf) if is_mostly_tied(self.endog) else self._loss
+        data, baseline = self._working_data(units, loss)
+        fit = Fit(data, loss, np.zeros(len(self._param_names) - 1), maxiter=maxiter)
         if start is not None:
             fit = self._at_params(fit, units, start)
-        if not fit.is_robust:
+        priors = None
+        if fit.is_robust:
+            fit, priors = robust_fit(fit, design, start is not None, rng)
+        else:
             refuse_clipped(design)
-            fit = (
-                classical_fit(fit) if start is None else fit.given(fit.found).finished()
-            )
-            refuse_exact_fit(fit.scale)
-            return ArimaEstimate(fit, units, baseline, None)
-        if start is None and np.ptp(design.x, axis=1).any():
-            regression = starting_regression(design, True, rng)
-            refuse_exact_fit(regression.scale)
-            fit = replace(fit, theta=np.append(regression.theta, fit.coordinates))
-        priors_for = (
-            Priors.for_seasons if self._orders.is_seasonal else Priors.for_levels
-        )
-        priors = priors_for(len(self.endog))
-        joint = find_disturbances(_start.pilot(fit, start is not None), priors)
-        fit = joint.model.finished()
+            fit = classical_fit(fit, start is not None)
         refuse_exact_fit(fit.scale)
-        return ArimaEstimate(fit.remeasured(), units, baseline, joint.priors)
+        return ArimaEstimate(fit, units, baseline, priors)
 
     def _borrowing(self, estimate: ArimaEstimate) -> BorrowedEstimate:
         """The parameters of an estimate from other data, on this model's."""
-        data, baseline = self._working_data(estimate.units)
+        data, baseline = self._working_data(estimate.units, estimate.fit.loss)
         fit = on_other_data(estimate.fit, data, estimate.priors)
         return BorrowedEstimate(fit, estimate.units, baseline, estimate.priors)
 

@@ -16,9 +16,8 @@ from robusttsa.base._estimate import Note
 from robusttsa.base._series_results import crowding_notes
 from robusttsa.processes._polynomials import unit_root_border
 
-# Box and Jenkins ask for more than this. With fewer for each parameter than the second, a warning is due.
-_ENOUGH_OBSERVATIONS = 50
-_FEWEST_PER_PARAMETER = 3
+_ENOUGH_OBSERVATIONS = 50  # Box and Jenkins ask for more than this
+_FEWEST_PER_PARAMETER = 3  # with fewer, a remark becomes a warning
 # A unit root of a moving average is estimated within this many n-ths of one, in 95% of
 # samples (Davis and Dunsmuir 1996). A season has n / period cycles of `period` series.
 _UNIT_MA_REACH = 6.8

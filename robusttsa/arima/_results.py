@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from scipy import stats
+from statsmodels.tools.sm_exceptions import SpecificationWarning
 
 from robusttsa._checks import check_choice, check_flag
 from robusttsa._typing import Array
@@ -20,6 +21,12 @@ from robusttsa.data._sample import Sample
 from robusttsa.inference._tests import HypothesisTest
 
 _BORROWED_NOTE = Note("The parameters and their errors were estimated on other data.")
+_TIES_NOTE = Note(
+    "Most values repeat the one before, as with stale prices, a stuck sensor or rare counts. "
+    "Among such ties every move would be an outlier, so this is the classical fit, which is "
+    "not robust. Use a coarser sampling interval, or pass efficiency=1.",
+    SpecificationWarning,
+)
 
 
 class RobustARIMAResults(ForecastResults):
@@ -48,9 +55,11 @@ class RobustARIMAResults(ForecastResults):
     def __init__(self, model: Any, estimate: Any) -> None:
         super().__init__(model, estimate)
         self._notes = model._period_notes() + self._notes
+        if estimate.is_classical and model._loss.c < math.inf:
+            self._notes.append(_TIES_NOTE)
 
     @cached_property
-    def llf(self) -> float:  # type: ignore[override]
+    def llf(self) -> float:
         estimate = self._solution
         return _diagnostics.log_likelihood(estimate.fit, estimate.units.unit)
 
@@ -102,7 +111,7 @@ class RobustARIMAResults(ForecastResults):
             Its ``df`` is the lags less the ARMA coefficients.
         """
         if isinstance(lags, str):
-            lags, method = None, lags
+            return self.test_serial_correlation(method=lags)
         check_choice("method", method, ["ljungbox"])
         return _diagnostics.ljung_box(self._solution.fit, lags)
 

@@ -59,11 +59,11 @@ def _decode_solution(
     model: RobustARIMA, tuning: float, record: Record
 ) -> ArimaEstimate:
     units = Units(**_UNITS.decode(record["units"]))
-    data, baseline = model._working_data(units)
+    loss = loss_with(tuning)
+    data, baseline = model._working_data(units, loss)
     priors = unless_none(disturbances.decode_priors, record["priors"])
     fields = _FIT.decode(record)
     fields["found"] = disturbances.decode_disturbances(record["disturbances"])
-    loss = loss_with(tuning)
     if (variance := record["borrowed_variance"]) is None:
         return ArimaEstimate(Fit(data, loss, **fields), units, baseline, priors)
     fit = FixedFit(data, loss, **fields, borrowed_variance=variance)

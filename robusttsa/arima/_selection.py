@@ -225,7 +225,7 @@ class Series:
         trend = _arguments.trend_of_differences(orders) if has_mean else "n"
         model = self.model(orders, trend)
         units, design = model._standardised or model._standardise()
-        data, _ = model._working_data(units)
+        data, _ = model._working_data(units, general.fit.loss)
         found = general.fit.found.in_units(0.0, general.units.unit / units.unit)
         fit = Fit(data, general.fit.loss, np.zeros(len(design.x)), found=found)
         return Base(replace(fit, weights=general.fit.weights), units.unit, trend)

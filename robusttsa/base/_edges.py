@@ -13,14 +13,16 @@ def root_notes(ar: Array, ma: Array, nobs: int) -> list[Note]:
     if (root := largest_root(ar)) > unit_root_border(nobs):
         text = (
             f"An autoregressive root of {root:.4f} cannot be told from a unit root in {nobs} rows, "
-            "so the errors are unreliable. Difference the series, or model a random walk."
+            "so the errors are unreliable. Difference the series, as RobustARIMA can, or model "
+            "a random walk."
         )
         notes.append(Note(text, EstimationWarning))
     # Moments are flat in a moving-average root at one, so its error falls like n^(-1/4).
     if (root := largest_root(-ma)) > max(1 - 1.2 * nobs**-0.25, 0.7):
         text = (
             f"A moving-average root of {root:.3f} is near the unit circle, where the errors are "
-            "unreliable. The series may be over-differenced, or the order too high."
+            "unreliable. The series may be over-differenced, or the order too high. "
+            "RobustARIMA estimates such a root more precisely."
         )
         notes.append(Note(text, EstimationWarning))
     return notes

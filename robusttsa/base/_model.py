@@ -190,6 +190,11 @@ class RobustModel(Model):
 
     def _new_exog(self, exog: Any, transform: bool) -> tuple[Array, pd.Index | None]:
         """Regressors for new rows, in the order of the model's own, and their index."""
+        if np.isscalar(exog) and not self._exog_names:
+            raise ValueError(
+                f"The model has no regressors, so {exog!r} is no exog. Nor is it a start or "
+                "an end: use fittedvalues for the sample, and forecast(steps) beyond it."
+            )
         if transform and self._formula is not None:
             exog = self._formula.design(exog)
         return read_columns(exog, self._exog_names, "exog")

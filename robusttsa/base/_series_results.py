@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -21,6 +21,16 @@ from robusttsa.disturbances._priors import gross_cutoff
 
 # Beyond this share, they are a feature of the series that the model lacks.
 _MOST_DISTURBED = 0.2
+# What statsmodels' ARIMA has, and the nearest thing in a model that lacks it.
+_OF_ARIMA = {
+    "aic": "j_test()",
+    "bic": "j_test()",
+    "append": "a new fit",
+    "apply": "a new fit",
+    "get_forecast": "forecast()",
+    "get_prediction": "fittedvalues and forecast()",
+    "test_serial_correlation": "j_test()",
+}
 
 
 class SeriesEstimate(Estimate):
@@ -62,6 +72,16 @@ class SeriesResults(RobustResults):
             "A time-series model has no one residual variance, which statsmodels' "
             "regression plots need. Use scale, or plot_diagnostics()."
         )
+
+    if not TYPE_CHECKING:  # which would otherwise accept any name
+
+        def __getattr__(self, name: str) -> Any:
+            if name in _OF_ARIMA and not hasattr(type(self), name):
+                raise AttributeError(
+                    f"{type(self).__name__} has no {name}. Use {_OF_ARIMA[name]} or, for "
+                    "an ARMA process, RobustARIMA, which has it."
+                )
+            return object.__getattribute__(self, name)
 
     def _rows_at(self, times: IntArray) -> IntArray:
         """The observations at these places of the time grid."""

@@ -70,7 +70,8 @@ class Shocks(NamedTuple):
         places = below.astype(np.intp)
         joint = np.outer(shares, shares).ravel()
         stay = np.bincount(places, joint * (1 - part), count + 1)
-        return (stay + np.bincount(places + 1, joint * part, count + 1))[:count]
+        rise = np.bincount(places + 1, joint * part, count + 1)
+        return np.asarray(stay + rise, float)[:count]
 
     def _reach(self, shares: Array, normal_reach: float) -> float:
         """The size that is as rare as `normal_reach` is for a standard normal value."""

@@ -89,6 +89,16 @@ class Disturbances:
             estimates=self.estimates[chosen],
         )
 
+    def with_another(self, time: int, kind: Kind) -> "Disturbances":
+        """It is taken as certain, and is yet to be measured."""
+        place = np.searchsorted(self.times, time)
+        return Disturbances(
+            np.insert(self.times, place, time),
+            np.insert(self.kinds, place, kind),
+            np.insert(self.probabilities, place, 1),
+            np.insert(self.estimates, place, 0),
+        )
+
     def of_kind(self, *kinds: Kind) -> "Disturbances":
         return self.where((self.kinds[:, None] == np.array(kinds)).any(axis=1))
 

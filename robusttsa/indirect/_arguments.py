@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from statsmodels.tools.sm_exceptions import SpecificationWarning
 
-from robusttsa._checks import check_count, warn
+from robusttsa._checks import check_count, reject_extra, warn
 from robusttsa._portable import Portable
 from robusttsa._typing import Array
 from robusttsa.data._design import without_constant
@@ -118,3 +118,12 @@ def warn_of_intercept(process: Structural) -> None:
         "leave the constant out, as with 'y ~ 0'.",
         SpecificationWarning,
     )
+
+
+def reject_keywords(extra: dict[str, Any], model: Any) -> None:
+    if "trend" in extra:
+        raise TypeError(
+            f"{model.__name__} takes no trend. Pass a trend as exog, hold the constant with "
+            "fixed={'const': 0}, or use RobustARIMA."
+        )
+    reject_extra(extra, model.__init__, model.__name__)

@@ -21,14 +21,10 @@ from robusttsa.disturbances._priors import Priors
 from robusttsa.indirect._interventions import Interventions, starting_slopes
 from robusttsa.indirect._regression import GeneralisedLeastSquares, Regression
 from robusttsa.indirect._series import Series, Units
+from robusttsa.numerics._scale import is_mostly_tied
 from robusttsa.numerics._scatter import centre_and_spread
 
 _MAD_TO_SD = 1.4826
-
-
-def is_mostly_tied(values: Array) -> bool:
-    """Whether the median change is zero, and with it any robust scale of the residuals."""
-    return bool(np.mean(values[1:] == values[:-1]) >= 0.5)
 
 
 @dataclass

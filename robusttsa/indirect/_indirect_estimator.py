@@ -9,7 +9,6 @@ import numpy as np
 from robusttsa._portable import Portable
 from robusttsa._typing import Array
 from robusttsa.indirect._autoregressions import AutoregressionFit
-from robusttsa.indirect._data import is_mostly_tied
 from robusttsa.indirect._distance import TOLERANCE, MinimumDistance
 from robusttsa.indirect._estimator import (
     SimulationEstimator,
@@ -27,6 +26,7 @@ from robusttsa.indirect._stacked import StackedFit
 from robusttsa.indirect._user_auxiliary import UserEstimatorFit
 from robusttsa.indirect._weighting import Weighting
 from robusttsa.indirect._yule_walker import YuleWalkerFit
+from robusttsa.numerics._scale import is_mostly_tied
 from robusttsa.processes._arma_garch import ArmaGarch
 from robusttsa.processes._structural import Structural
 

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from robusttsa._checks import check_choice, check_count, check_flag, reject_extra
+from robusttsa._checks import check_choice, check_count, check_flag
 from robusttsa._portable import Portable
 from robusttsa._typing import Array
 from robusttsa.indirect import _arguments
@@ -103,7 +103,7 @@ class RobustEMM(SimulationModel):
         n_jobs: int | None = None,
         **kwargs: Any,
     ) -> None:
-        reject_extra(kwargs, RobustEMM.__init__, "RobustEMM")
+        _arguments.reject_keywords(kwargs, RobustEMM)
         super().__init__(
             endog,
             exog,
@@ -214,7 +214,7 @@ class RobustIndirect(SimulationModel):
         n_jobs: int | None = None,
         **kwargs: Any,
     ) -> None:
-        reject_extra(kwargs, RobustIndirect.__init__, "RobustIndirect")
+        _arguments.reject_keywords(kwargs, RobustIndirect)
         super().__init__(
             endog,
             exog,

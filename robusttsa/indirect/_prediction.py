@@ -10,8 +10,9 @@ from robusttsa.disturbances._autoregression import Autoregression, Setting
 from robusttsa.disturbances._dynamics import FAR, Dynamics, dynamics_of
 from robusttsa.disturbances._filter import follow
 from robusttsa.disturbances._kinds import NO_DISTURBANCES, Explanation, Kind
-from robusttsa.indirect._data import WorkingData, is_mostly_tied
+from robusttsa.indirect._data import WorkingData
 from robusttsa.indirect._simulator import Simulator
+from robusttsa.numerics._scale import is_mostly_tied
 from robusttsa.processes._arma_garch import ArmaGarch, Coefficients
 from robusttsa.processes._nonlinear import Vasicek
 from robusttsa.processes._structural import Structural

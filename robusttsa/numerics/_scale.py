@@ -32,3 +32,8 @@ def bulk_variance(resids: Array, cutoff: float) -> float:
     for _ in range(2):  # the first takes out the median's noise
         variance = squares[squares <= cutoff**2 * variance].mean()
     return float(variance)
+
+
+def is_mostly_tied(values: Array) -> bool:
+    """Whether the median change is zero, and with it any robust scale of the residuals."""
+    return bool(np.mean(values[1:] == values[:-1]) >= 0.5)

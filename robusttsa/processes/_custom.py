@@ -53,6 +53,8 @@ def check_within(
         raise ValueError(
             f"The {role} {names[j]} = {values[j]:g} is outside its bounds ({limits[0, j]:g}, "
             f"{limits[1, j]:g}). Give a finite value between a low and a higher bound."
+            + " To hold it, use the model's fixed=."
+            * bool(limits[0, j] == limits[1, j])
         )
 
 

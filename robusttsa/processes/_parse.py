@@ -43,6 +43,11 @@ _TERM = re.compile(
 
 
 def _term(text: str) -> Process:
+    if "ARIMA" in text.upper():
+        raise ValueError(
+            f"{text.strip()!r} is no process of this model. For differences and seasons, use "
+            "RobustARIMA(endog, order=(p, d, q), seasonal_order=(P, D, Q, period))."
+        )
     if (match := _TERM.fullmatch(text.strip())) is None:
         raise ValueError(
             f"Cannot read {text.strip()!r} as a term of a process. Join terms with '+', as "
