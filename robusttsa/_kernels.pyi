@@ -329,6 +329,7 @@ class ArimaFilter(StateFilter):
         n_states: int = 1,
         n_columns: int = 1,
         y: Array | None = None,
+        season: int = 0,
     ) -> None: ...
     def run(self, columns: Array, kinds: np.ndarray) -> tuple[Array, Array] | None: ...
 

@@ -37,6 +37,7 @@ LAYERS = {
     [
         ("macro", 203, pd.Period("1959Q1")),
         ("oil", 8321, pd.Timestamp("1986-01-02")),
+        ("childcare", 412, pd.Period("1990-01", "M")),
         ("nile", 100, pd.Period("1871", "Y")),
         ("stackloss", 21, 1),
     ],

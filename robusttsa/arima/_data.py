@@ -19,6 +19,10 @@ _ROUNDING = 1e-12  # of a series' usual size
 _ONE = np.ones(1)
 
 
+class ExactPatternError(ValueError):
+    """Differences leave nothing of the series."""
+
+
 def differenced(orders: Orders, columns: Array) -> Array:
     """Each row's differences, with NaN where the first row has none.
 
@@ -75,7 +79,7 @@ def _refuse_removed(differences: Array, sizes: Array, names: list[str]) -> None:
     """`differences` has the series and each regressor as a row, with that usual size."""
     noise = _ROUNDING * sizes
     if np.ptp(differences[0]) <= noise[0]:
-        raise ValueError(
+        raise ExactPatternError(
             "endog is constant after differencing: it is an exact trend or seasonal "
             "pattern, so there is nothing to estimate. Check the series, or difference less."
         )

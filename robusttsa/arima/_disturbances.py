@@ -1,6 +1,9 @@
 """The disturbances of an ARIMA series, among them those that never surprise the filter."""
 
+from dataclasses import replace
+
 import numpy as np
+from scipy import special
 
 from robusttsa._typing import Array
 from robusttsa.arima._data import WorkingData
@@ -37,10 +40,9 @@ def _shift_evidence(fit: Fit, given: Kinds) -> Array:
     is_open = is_counted & (given == Kind.UNDECIDED)
     is_open[data.times[:SHORTEST_RUN]] = is_open[data.times[1 - SHORTEST_RUN :]] = False
     is_open &= variance > _LEAST_NOVELTY * np.maximum(whole, 1)
-    return (
-        np.where(is_open, score**2 / np.where(is_open, variance, 1), 0)
-        / dynamics.variance
-    )
+    evidence = np.zeros(len(data.y))
+    evidence[is_open] = score[is_open] ** 2 / (variance[is_open] * dynamics.variance)
+    return evidence
 
 
 def _deviance(fit: Fit, priors: Priors) -> float:
@@ -64,6 +66,7 @@ def find_disturbances(start: Fit, priors: Priors) -> Joint[Fit]:
     """
     y, given = start.data.y, start.data.given
     joint = _jointly(start, priors, given)
+    probabilities = {}
     for _ in range(_MOST_QUIET_SHIFTS):
         fit = joint.model
         evidence = _shift_evidence(fit, given)
@@ -72,12 +75,18 @@ def find_disturbances(start: Fit, priors: Priors) -> Joint[Fit]:
             break
         shifted = joint.found.with_another(time, Kind.LEVEL_SHIFT)
         trial = fit.refit(measured(y, fit.dynamics, shifted))
-        if _deviance(trial, priors) >= _deviance(fit, priors):
+        gain = _deviance(fit, priors) - _deviance(trial, priors)
+        if gain <= 0:
             break
+        of_date = special.softmax(evidence / 2)[time]
+        probabilities[time] = float(special.expit(gain / 2) * of_date)
         given = given.copy()
         given[time] = Kind.LEVEL_SHIFT
         joint = _jointly(trial, priors, given)
-    return joint
+    if not probabilities:
+        return joint
+    found = joint.found.with_probabilities(probabilities)
+    return Joint(replace(joint.model, found=found), joint.priors, found)
 
 
 def on_other_data(fit: Fit, data: WorkingData, priors: Priors | None) -> Fit:

@@ -24,6 +24,8 @@ class ArimaDynamics:
     offset : ndarray or float
     unjudged : ndarray
         The times of the observations that only fix the start.
+    season : int
+        The lag of a seasonal difference; zero for none.
     """
 
     ar: Array
@@ -32,6 +34,7 @@ class ArimaDynamics:
     variance: float
     offset: Array | float
     unjudged: IntArray
+    season: int
 
     @property
     def has_lags(self) -> bool:
@@ -54,6 +57,7 @@ class ArimaDynamics:
             n_states,
             n_columns,
             y,
+            self.season,
         )
 
     def kalman(self, z: Array, n_states: int) -> _kernels.StateFilter:

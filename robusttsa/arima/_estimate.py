@@ -91,6 +91,10 @@ class ArimaEstimate(SeriesEstimate):
     def disturbances(self) -> Disturbances:
         found = self.fit.found
         rows = np.searchsorted(self.times, found.times)
+        kinds = np.where(
+            found.kinds == Kind.SEASONAL_SHIFT, Kind.INNOVATION, found.kinds
+        )
+        found = replace(found, kinds=kinds.astype(np.int8))
         return found.in_units(self.baseline[rows], self.units.unit)
 
     @cached_property

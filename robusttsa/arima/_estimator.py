@@ -30,7 +30,7 @@ MAXITER = 500
 ROUGH = 0.02
 PRECISE = 1e-6
 # As in the kernel: an ordinary observation, from which the level is zero.
-_ZERO_LEVEL = Kind.UNDECIDED + 1
+_ZERO_LEVEL = Kind.SEASONAL_SHIFT + 1
 # A unit root of a moving average is always a stationary point, so no descent starts there.
 _LARGEST_MA_START = 0.9
 # The leverage weights move the estimate, which moves them far less.
@@ -125,7 +125,7 @@ class Fit:
         orders, x = self.data.orders, self.data.x
         ar, ma = orders.polynomials(np.zeros(len(orders.names)))
         kalman = _kernels.ArimaFilter(
-            ar, orders.differences, ma, 1, DECAY, 1, 1 + len(x)
+            ar, orders.differences, ma, 1, DECAY, 1, 1 + len(x), season=orders.season
         )
         return _kernels.ArimaObjective(
             kalman,
@@ -260,7 +260,13 @@ class Fit:
         ar, ma = data.orders.polynomials(self.coefficients)
         offset = self.slopes @ data.x + self.first_level
         return ArimaDynamics(
-            ar, data.orders.differences, ma, variance, offset, data.unjudged
+            ar,
+            data.orders.differences,
+            ma,
+            variance,
+            offset,
+            data.unjudged,
+            data.orders.season,
         )
 
     @property

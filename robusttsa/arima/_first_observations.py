@@ -10,6 +10,7 @@ from itertools import product
 from typing import NamedTuple
 
 import numpy as np
+from scipy import special
 
 from robusttsa._typing import Array, IntArray
 from robusttsa.arima._dynamics import ArimaDynamics
@@ -109,6 +110,16 @@ class _Judge(NamedTuple):
                 given[culprit] = kind
                 yield self.reading(given)
 
+    def pruned(self, reading: _Reading) -> _Reading:
+        """Without those of the first observations' disturbances that are not worth their cost."""
+        found, given = reading.found, reading.given.copy()
+        for time in np.flatnonzero(given != self.given):
+            fewer = found.where(found.times != time)
+            if self._deviance(fewer) < self._deviance(found):
+                found = fewer
+                given[time] = Kind.UNDECIDED
+        return reading if found is reading.found else self.reading(given)
+
 
 def _likeliest(*readings: _Reading) -> _Reading:
     return min(readings, key=lambda reading: reading.deviance)
@@ -122,7 +133,7 @@ def smooth_from_both_ends(
     if not len(dynamics.unjudged) or not len(_blamed(found, dynamics)):
         return found
     judge = _Judge(y, dynamics, priors, given)
-    best = judge.reading(given, found)
+    best = forwards = judge.reading(given, found)
     backwards = _judged_backwards(y, dynamics, priors, found, given)
     if not np.array_equal(backwards, given):
         best = _likeliest(best, judge.reading(backwards))
@@ -130,4 +141,7 @@ def smooth_from_both_ends(
     for time in _blamed(best.found, dynamics)[:_MOST_RETRIALS].tolist():
         if time in best.found.times:
             best = _likeliest(best, *judge.retrials(time, best))
-    return best.found
+    best = judge.pruned(best)
+    probability = float(special.expit((forwards.deviance - best.deviance) / 2))
+    judged = np.flatnonzero(best.given != given).tolist()
+    return best.found.with_probabilities(dict.fromkeys(judged, probability))

@@ -6,7 +6,7 @@ import numpy as np
 
 from robusttsa.arima._disturbances import find_disturbances
 from robusttsa.arima._estimator import Fit
-from robusttsa.arima._start import best_descent, pilot
+from robusttsa.arima._start import best_descent, has_rival_minima, pilot
 from robusttsa.data._design import Design
 from robusttsa.disturbances._priors import Priors
 from robusttsa.regression._estimator import refuse_exact_fit, starting_regression
@@ -14,7 +14,7 @@ from robusttsa.regression._estimator import refuse_exact_fit, starting_regressio
 
 def classical_fit(start: Fit, is_given: bool = False) -> Fit:
     """The likelihood's maximum: from the usual starts, unless the user's `is_given`."""
-    first = start.given(start.found) if is_given else best_descent(start)[0]
+    first = start.given(start.found) if is_given else best_descent(start)
     return first.finished()
 
 
@@ -30,4 +30,7 @@ def robust_fit(
         Priors.for_seasons if start.data.orders.is_seasonal else Priors.for_levels
     )
     joint = find_disturbances(pilot(start, is_given), priors_for(len(start.data.times)))
-    return joint.model.finished().remeasured(), joint.priors
+    fit = joint.model
+    if not is_given and has_rival_minima(fit.data.orders):
+        fit = best_descent(fit)  # the pilot's rougher objective may rank them otherwise
+    return fit.finished().remeasured(), joint.priors

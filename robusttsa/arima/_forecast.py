@@ -11,7 +11,7 @@ from robusttsa.arima._dynamics import ArimaDynamics
 from robusttsa.arima._estimator import Fit
 from robusttsa.arima._expansion import Expansion
 from robusttsa.base._prediction import Predictive
-from robusttsa.base._shocks import Shocks, equal_terms
+from robusttsa.base._shocks import Shocks, equal_terms, summed_responses
 from robusttsa.disturbances._filter import follow, predict
 from robusttsa.disturbances._kinds import Explanation, Kind, Kinds
 from robusttsa.disturbances._mixture import Mixtures
@@ -35,13 +35,19 @@ class Uncertainty(NamedTuple):
     cov: Array
 
     @classmethod
-    def of(cls, expansion: Expansion) -> "Uncertainty":
+    def of(cls, expansion: Expansion, has_constant: bool) -> "Uncertainty":
+        """`has_constant` says whether the differences have one."""
         fit = expansion.fit
-        errors, counted, *_ = fit.linearised
+        found = fit.found
+        errors = np.where(
+            fit.linearised.counted, fit.linearised.errors / fit.scale, np.nan
+        )
+        errors[found.times] = fit.sizes
+        is_additive = np.zeros(len(errors), bool)
+        is_additive[found.of_kind(Kind.ADDITIVE).times] = True
+        known = ~np.isnan(errors)
         shocks = Shocks.of(
-            np.append(errors[counted] / fit.scale, fit.sizes),
-            np.append(np.zeros(counted.sum(), bool), fit.found.kinds == Kind.ADDITIVE),
-            len(fit.theta),
+            errors[known], is_additive[known], len(fit.theta), has_constant
         )
         return cls(shocks, expansion.prediction_cov)
 
@@ -112,9 +118,8 @@ class Forecaster:
         data = self.fit.data
         added = self._parameter_variances(data.x, uncertainty.cov)
         added[data.unjudged] = 0
-        terms = np.ones(len(data.times))
         return Predictive.with_errors(
-            self.one_step, uncertainty.shocks, terms, added[data.times]
+            self.one_step, uncertainty.shocks, added[data.times]
         )
 
     def _errors_from(self, explanation: Explanation, start: int) -> Array:
@@ -151,14 +156,26 @@ class Forecaster:
         _refuse_unseen(np.flatnonzero(np.isinf(variances).any(axis=0)))
         odds = [explanation.probability for explanation in explanations]
         mixtures = Mixtures.of_paths(odds, means, variances)
-        undecided = undecided_time(explanations, mixtures)
+        undecided = undecided_time(
+            explanations, _most_disputed(mixtures, fit.data.orders.period)
+        )
         if uncertainty is None:
             return Predictive(mixtures), undecided
         added = self._parameter_variances(x, uncertainty.cov)[length:]
+        dynamics = self._dynamics
+        ar = np.convolve(dynamics.ar, dynamics.differences)
+        responses = fit.scale * summed_responses(ar, dynamics.ma, len(added))
         terms = equal_terms(variances[0])
+        shocks = uncertainty.shocks
         return Predictive.with_errors(
-            mixtures, uncertainty.shocks, terms, added
+            mixtures, shocks, added, terms, responses
         ), undecided
+
+
+def _most_disputed(forecasts: Mixtures, period: int) -> Mixtures:
+    """The step of the first cycle at which the explanations differ most."""
+    spread = forecasts.variance / forecasts.variances[forecasts.starts]
+    return forecasts.at(np.arange(len(spread)) == np.argmax(spread[: max(period, 1)]))
 
 
 def _refuse_unseen(steps: IntArray) -> None:

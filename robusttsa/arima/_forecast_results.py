@@ -10,7 +10,7 @@ import pandas as pd
 from robusttsa._checks import check_choice, check_count
 from robusttsa._memory import check_memory
 from robusttsa._progress import shows_elapsed_time
-from robusttsa._typing import Array, Labelled
+from robusttsa._typing import Array, BoolArray, Labelled
 from robusttsa.arima._forecast import Uncertainty
 from robusttsa.arima._predictions import MOST_STEPS, Predictions, Timeline
 from robusttsa.base._prediction import Predictive
@@ -32,22 +32,26 @@ class ForecastResults(SeriesResults):
     def _uncertainty(self) -> Uncertainty | None:
         """None for a classical fit, whose intervals are the Gaussian model's own."""
         estimate = self._solution
-        return None if estimate.priors is None else Uncertainty.of(estimate.expansion)
+        if estimate.priors is None:
+            return None
+        has_constant = bool(self.model.k_constant or self.model._powers)
+        return Uncertainty.of(estimate.expansion, has_constant)
 
     @property
     def _calendar(self) -> Calendar:
+        self._solution  # noqa: B018 (raises if the data were removed)
         return Calendar.of(self.model._index, self.model._kept)
 
     def _in_units(self, predictive: Predictive, baseline: Array) -> Predictive:
         mixtures = predictive.mixtures.moved(baseline, self._solution.units.unit)
         return predictive._replace(mixtures=mixtures)
 
-    def _future_exog(self, steps: int, exog: Any) -> Array:
+    def _future_exog(self, steps: int, exog: Any, skipped: int = 0) -> Array:
         model = self.model
         if exog is not None and not (model._exog_names or model._formula):
             raise ValueError("The model has no regressors, so omit exog.")
         x, index = model._future_exog(steps, exog)
-        if isinstance(index, pd.DatetimeIndex | pd.PeriodIndex):
+        if isinstance(index, pd.DatetimeIndex | pd.PeriodIndex) and not skipped:
             self._calendar.warn_unless_next(index)
         return np.asarray(x)
 
@@ -74,14 +78,16 @@ class ForecastResults(SeriesResults):
         return predictive
 
     def _forecast(
-        self, steps: Any, exog: Any, outliers: str
+        self, steps: Any, exog: Any, outliers: str, skipped: int = 0
     ) -> tuple[Predictive, pd.Index]:
-        self._solution  # noqa: B018 (raises if the data were removed)
+        """For the steps that follow so many `skipped` periods, with their labels."""
         if isinstance(steps, str | pd.Timestamp | pd.Period):
-            steps = self._timeline.bound("steps", steps, "right") - self.nobs
+            steps = self._timeline.bound("steps", steps, "right") - self.nobs - skipped
         steps = check_count("steps", steps, 1, MOST_STEPS)
-        predictive = self._beyond(self._future_exog(steps, exog), outliers)
-        return predictive, self._future_labels(steps)
+        # What the regressors are in a gap changes no other step.
+        x = np.pad(self._future_exog(steps, exog, skipped), ((skipped, 0), (0, 0)))
+        predictive = self._beyond(x, outliers).at(np.arange(len(x)) >= skipped)
+        return predictive, self._calendar.future(len(x))[skipped:]
 
     @shows_elapsed_time
     def forecast(
@@ -115,14 +121,19 @@ class ForecastResults(SeriesResults):
         DataFrame
             ``mean``, its error's ``variance``, ``obs_ci_lower`` and ``obs_ci_upper``.
         """
+        self._calendar.warn_of_origin()
         predictive, labels = self._forecast(steps, exog, outliers)
         return predictive.frame(alpha, labels)
 
     def _predictions(
-        self, parts: list[Predictive], rows: slice, labels: pd.Index
+        self,
+        parts: list[Predictive],
+        rows: slice,
+        labels: pd.Index,
+        is_unknown: BoolArray,
     ) -> Predictions:
         own = labels[rows] if self.model._is_pandas else None
-        return Predictions(parts, rows, own, self.model.endog_names)
+        return Predictions(parts, rows, own, self.model.endog_names, is_unknown)
 
     @shows_elapsed_time
     def get_forecast(
@@ -130,18 +141,27 @@ class ForecastResults(SeriesResults):
     ) -> Predictions:
         """Return ``forecast`` in statsmodels' form.
 
+        As there, it begins after the last row that was given, even if that is missing.
+
         Returns
         -------
         Predictions
             With ``predicted_mean``, ``se_mean``, ``conf_int()`` and ``summary_frame()``.
         """
-        predictive, labels = self._forecast(steps, exog, outliers)
-        return self._predictions([predictive], slice(None), labels)
+        skipped = self._calendar.trailing
+        predictive, labels = self._forecast(steps, exog, outliers, skipped)
+        return self._predictions(
+            [predictive], slice(None), labels, np.zeros(len(labels), bool)
+        )
 
     @property
     def _timeline(self) -> Timeline:
-        places = self.model._times - 1
-        return Timeline(self._row_labels, places, self._calendar.future)
+        future = self._calendar.future
+        return Timeline(self._row_labels, self.model._times - 1, future)
+
+    def _is_unjudged(self) -> BoolArray:
+        data = self._solution.fit.data
+        return np.isin(data.times, data.unjudged)
 
     def _within(self) -> Predictive:
         estimate = self._solution
@@ -156,10 +176,6 @@ class ForecastResults(SeriesResults):
             return [self._within()] + [
                 self._beyond(future, outliers) for _ in future[:1]
             ]
-        if origin < 1:
-            raise ValueError(
-                "Dynamic predictions need earlier rows. Raise start or dynamic."
-            )
         times = model._times
         steps = np.append(times[origin:], times[-1] + 1 + np.arange(len(future)))
         steps -= times[origin - 1] + 1
@@ -190,7 +206,7 @@ class ForecastResults(SeriesResults):
         ----------
         start, end : int, str or date, optional
             The first and the last row, by label or by number; by default the sample's.
-            Gaps get no row.
+            Gaps get no row. Those that the differences use up have an infinite variance.
         dynamic : bool, int, str or date
             From this row on, only the observations before it are used. True means
             `start`, and a number counts from `start`.
@@ -204,7 +220,6 @@ class ForecastResults(SeriesResults):
         Predictions
             With ``predicted_mean``, ``se_mean``, ``conf_int()`` and ``summary_frame()``.
         """
-        self._solution  # noqa: B018 (raises if the data were removed)
         timeline = self._timeline
         first = 0 if start is None else timeline.bound("start", start, "left")
         stop = (
@@ -223,9 +238,15 @@ class ForecastResults(SeriesResults):
         steps = check_count(
             "The steps beyond the sample", max(stop - self.nobs, 0), 0, MOST_STEPS
         )
+        if steps and exog is not None:
+            self._calendar.warn_of_origin()
+        # The first observations are needed to undo the differences.
+        origin = max(origin, 1, self._is_unjudged().nonzero()[0].max(initial=0) + 1)
         future = self._future_exog(steps, exog) if steps else self.model.exog[:0]
         parts = self._from_row(origin, future, outliers)
-        return self._predictions(parts, slice(first, stop), timeline.labels(stop))
+        rows = slice(first, stop)
+        is_unknown = np.pad(self._is_unjudged(), (0, steps))[rows]
+        return self._predictions(parts, rows, timeline.labels(stop), is_unknown)
 
     def predict(
         self,
@@ -285,6 +306,7 @@ class ForecastResults(SeriesResults):
         """
         from robusttsa.graphics import _panels
 
+        self._calendar.warn_of_origin()
         predictive, future = self._forecast(steps, exog, outliers)
         if history is None:
             history = max(_PAST_PER_STEP * len(future), _SHORTEST_PAST)

@@ -18,7 +18,7 @@ from robusttsa.arima._fitting import classical_fit, robust_fit
 from robusttsa.arima._loss import Loss, choose_loss, loss_with
 from robusttsa.arima._orders import Orders
 from robusttsa.arima._results import RobustARIMAResults
-from robusttsa.arima._seasons import period_notes
+from robusttsa.arima._seasons import period_notes, usual_period
 from robusttsa.base._estimate import Note
 from robusttsa.base._model import RobustModel
 from robusttsa.data._design import Design, constant_direction, refuse_clipped
@@ -44,7 +44,7 @@ class RobustARIMA(RobustModel):
     ----------
     endog : array_like
     exog : array_like, optional
-        Regressors of the undifferenced series. Differences remove a constant among them.
+        Regressors of the undifferenced series. Differences remove a column of ones.
     order : tuple
         (p, d, q). In place of p or q, a list names the lags to include.
     seasonal_order : tuple
@@ -176,6 +176,11 @@ class RobustARIMA(RobustModel):
         model._standardised = None
         model._period_notes()  # raises if the new dates break the season
         return model
+
+    @property
+    def _season(self) -> int:
+        """The model's period or else the index's; zero for none."""
+        return self._orders.period or usual_period(self._index, self._positions)
 
     def _period_notes(self) -> list[Note]:
         orders = self._orders

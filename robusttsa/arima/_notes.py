@@ -3,17 +3,20 @@
 import math
 
 import numpy as np
+import pandas as pd
 from statsmodels.tools.sm_exceptions import (
     ConvergenceWarning,
     EstimationWarning,
     SpecificationWarning,
 )
 
+from robusttsa._typing import Array
 from robusttsa.arima._estimator import Fit
 from robusttsa.arima._expansion import Expansion
 from robusttsa.arima._orders import Factor
 from robusttsa.base._estimate import Note
 from robusttsa.base._series_results import crowding_notes
+from robusttsa.disturbances._kinds import Kind
 from robusttsa.processes._polynomials import unit_root_border
 
 _ENOUGH_OBSERVATIONS = 50  # Box and Jenkins ask for more than this
@@ -28,6 +31,8 @@ _OVER_DIFFERENCED = -0.45
 # Stale values stand for this share of the sample, or for so many periods in a row.
 _MOST_REPEATS = 0.4
 _LONGEST_RUN = 20
+_RECURRENCES = 3  # cycles; misprints may coincide in two
+_MOST_EVENTS_DISTURBED = 0.3
 
 
 def _short_notes(nobs: int, k: int) -> list[Note]:
@@ -116,6 +121,48 @@ def _stale_notes(fit: Fit) -> list[Note]:
         "as with stale prices, a stuck sensor or coarse rounding. Such ties shrink the "
         "variance and pass for persistence. Use a coarser sampling interval, or mark the "
         "stale rows as missing and pass missing='drop'."
+    )
+    return [Note(text, SpecificationWarning)]
+
+
+def recurrence_notes(fit: Fit, period: int, labels: pd.Index) -> list[Note]:
+    """A warning if additive outliers of one sign end the sample in cycle after cycle."""
+    if not period or len(fit.found) < _RECURRENCES:
+        return []
+    signs = np.zeros(len(fit.data.y))
+    signs[fit.found.times] = np.sign(fit.sizes) * (fit.found.kinds == Kind.ADDITIVE)
+    if len(signs) < _RECURRENCES * period:
+        return []
+    last = signs[-_RECURRENCES * period :].reshape(_RECURRENCES, period)
+    times = (
+        len(signs) - period + np.flatnonzero(np.abs(last.sum(axis=0)) == _RECURRENCES)
+    )
+    if not len(times):
+        return []
+    label = labels[np.searchsorted(fit.data.times, times[:1])].astype(str)[0]
+    text = (
+        f"The outlier at {label} recurs every {period} periods, and forecasts leave it out. "
+        "If it is part of the season, take a seasonal difference, give it a dummy, or take logs."
+    )
+    return [Note(text, SpecificationWarning)]
+
+
+def dummy_notes(fit: Fit, exog: Array, names: list[str]) -> list[Note]:
+    """A warning for the regressors whose events are often disturbances."""
+    if not len(fit.found):
+        return []
+    is_event = exog != 0
+    events = is_event.sum(axis=0)
+    disturbed = is_event[np.searchsorted(fit.data.times, fit.found.times)].sum(axis=0)
+    is_varied = (disturbed >= np.maximum(_MOST_EVENTS_DISTURBED * events, 2)) & (
+        2 * events < len(exog)
+    )
+    if not is_varied.any():
+        return []
+    text = (
+        f"Many of the events in {np.compress(is_varied, names).tolist()} count as "
+        "disturbances, so their effect varies. The coefficient, its error and the forecasts "
+        "describe only the others. Give each event its own dummy, or a measure of its size."
     )
     return [Note(text, SpecificationWarning)]
 

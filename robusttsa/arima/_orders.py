@@ -132,6 +132,11 @@ class Orders:
         return polynomial
 
     @property
+    def season(self) -> int:
+        """The lag of a seasonal difference; zero for none."""
+        return self.period if self.seasonal_d else 0
+
+    @property
     def lost(self) -> int:
         """The observations that the differences cost."""
         return self.d + self.period * self.seasonal_d

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from statsmodels.tsa.base.prediction import PredictionResults
 
-from robusttsa._typing import Array, Labelled
+from robusttsa._typing import Array, BoolArray, Labelled
 from robusttsa.base._prediction import Predictive
 
 MOST_STEPS = 10**6
@@ -30,10 +30,13 @@ class Predictions(PredictionResults):
         rows: slice,
         labels: pd.Index | None,
         name: str,
+        is_unknown: BoolArray,
     ) -> None:
+        self._is_unknown = is_unknown
         self._parts, self._rows, self._labels, self._name = parts, rows, labels, name
         mean = self._joined(lambda part: part.mixtures.mean)
         variance = self._joined(lambda part: part.mixtures.variance)
+        variance[is_unknown] = np.inf
         if labels is None:
             super().__init__(mean, variance)
         else:
@@ -49,6 +52,7 @@ class Predictions(PredictionResults):
         are not the mean plus a normal quantile times ``se_mean``.
         """
         limits = self._joined(lambda part: part.interval(alpha)).T
+        limits[self._is_unknown] = -np.inf, np.inf
         if self._labels is None:
             return limits
         columns = [f"lower {self._name}", f"upper {self._name}"]

@@ -12,7 +12,7 @@ from statsmodels.tools.sm_exceptions import SpecificationWarning
 
 from robusttsa._checks import check_choice, check_flag
 from robusttsa._typing import Array
-from robusttsa.arima import _diagnostics, _simulation
+from robusttsa.arima import _diagnostics, _notes, _simulation
 from robusttsa.arima._forecast_results import ForecastResults
 from robusttsa.base import _extend
 from robusttsa.base._estimate import Note
@@ -37,7 +37,7 @@ class RobustARIMAResults(ForecastResults):
     fittedvalues, resid, std_resid : Series or ndarray
         One step ahead, from the earlier observations alone. The first observations, which
         the differences use up, have a residual of zero.
-    llf, aic, bic : float
+    llf, aic, aicc, bic : float
         For a robust fit, a likelihood in which no residual or disturbance counts for much.
         They compare fits with the same differences and efficiency.
     nobs_effective : int
@@ -55,6 +55,10 @@ class RobustARIMAResults(ForecastResults):
     def __init__(self, model: Any, estimate: Any) -> None:
         super().__init__(model, estimate)
         self._notes = model._period_notes() + self._notes
+        self._notes += _notes.recurrence_notes(
+            estimate.fit, model._season, self._row_labels
+        )
+        self._notes += _notes.dummy_notes(estimate.fit, model.exog, model._exog_names)
         if estimate.is_classical and model._loss.c < math.inf:
             self._notes.append(_TIES_NOTE)
 
@@ -70,6 +74,12 @@ class RobustARIMAResults(ForecastResults):
     @property
     def aic(self) -> float:
         return 2 * (len(self.params) - self.llf)
+
+    @property
+    def aicc(self) -> float:
+        k = len(self.params)
+        spare = self.nobs_effective - k - 1
+        return self.aic + 2 * k * (k + 1) / spare if spare > 0 else math.inf
 
     @property
     def bic(self) -> float:
@@ -91,7 +101,7 @@ class RobustARIMAResults(ForecastResults):
         return limits
 
     def test_serial_correlation(
-        self, lags: int | str | None = None, *, method: str = "ljungbox"
+        self, method: str | int = "ljungbox", lags: int | None = None
     ) -> HypothesisTest:
         """Return Ljung and Box's test of the residuals.
 
@@ -100,18 +110,18 @@ class RobustARIMAResults(ForecastResults):
 
         Parameters
         ----------
+        method : {"ljungbox"}
+            As in statsmodels. A number in its place is `lags`, as for `RobustARCH`.
         lags : int, optional
             By default two seasons, or else 10, within a fifth of the sample.
-        method : {"ljungbox"}
-            statsmodels' argument, which may also come first.
 
         Returns
         -------
         HypothesisTest
             Its ``df`` is the lags less the ARMA coefficients.
         """
-        if isinstance(lags, str):
-            return self.test_serial_correlation(method=lags)
+        if not isinstance(method, str) and lags is None:
+            return self.test_serial_correlation(lags=method)
         check_choice("method", method, ["ljungbox"])
         return _diagnostics.ljung_box(self._solution.fit, lags)
 
@@ -126,7 +136,7 @@ class RobustARIMAResults(ForecastResults):
         ]
         return other
 
-    def _new_sample(self, endog: Any, exog: Any) -> Sample:
+    def _new_sample(self, endog: Any, exog: Any, may_be_empty: bool = False) -> Sample:
         model = self.model
         self._solution  # noqa: B018 (raises if the data were removed)
         if exog is not None and not (model._exog_names or model._formula):
@@ -136,11 +146,15 @@ class RobustARIMAResults(ForecastResults):
             x, index = _extend.mean_regressors(model, count, exog)
             return x, np.empty((count, 0)), _extend.own_labels(index, exog)
 
-        return _extend.new_sample(model, endog, exog, read)
+        return _extend.new_sample(model, endog, exog, read, may_be_empty)
 
     def _refitted_or_not(self, sample: Sample, refit: bool, fit_kwargs: Any) -> Any:
         if check_flag("refit", refit):
-            return self.model._with_sample(sample).fit(**(fit_kwargs or {}))
+            # The other covariances' settings belong to the earlier rows.
+            kept = {} if self._covariance.settings else {"cov_type": self.cov_type}
+            return self.model._with_sample(sample).fit(
+                **(kept | dict(fit_kwargs or {}))
+            )
         if fit_kwargs:
             raise ValueError("fit_kwargs applies only with refit=True.")
         return self._on_sample(sample)._wrapped()
@@ -171,7 +185,7 @@ class RobustARIMAResults(ForecastResults):
         RobustARIMAResults
         """
         model = self.model
-        new = self._new_sample(endog, exog)
+        new = self._new_sample(endog, exog, may_be_empty=True)
         sample = _extend.appended(model._sample, new, self._calendar, model._missing)
         return self._refitted_or_not(sample, refit, fit_kwargs)
 

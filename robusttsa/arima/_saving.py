@@ -18,7 +18,7 @@ _MODEL = Keys(missing="_missing", trend_powers="_powers", regressor_order="_colu
 _ORDERS = Keys("ar", "d", "ma", "seasonal_ar", "seasonal_d", "seasonal_ma", "period")
 _UNITS = Keys("unit", "offset", "jacobian", "origins")
 _FIT = Keys("theta", "scale", "weights", "converged", "maxiter")
-_SHOCKS = Keys("variances", "shares", "df")
+_SHOCKS = Keys("variances", "shares", "df", "mean")
 _STATISTICS = Keys("llf", "nobs_effective", first_errors="_first_errors")
 
 

@@ -8,10 +8,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from statsmodels.tools.sm_exceptions import SpecificationWarning
 
 from robusttsa._checks import check_choice, warn
 from robusttsa._progress import shows_elapsed_time
 from robusttsa.arima import _arguments, _diagnostics
+from robusttsa.arima._data import ExactPatternError
 from robusttsa.arima._differences import choose_differences
 from robusttsa.arima._estimate import ArimaEstimate
 from robusttsa.arima._estimator import MAXITER, Fit
@@ -21,6 +23,7 @@ from robusttsa.arima._seasons import period_notes, usual_period
 from robusttsa.arima._start import best_descent
 from robusttsa.data._sample import Sample, read_sample
 from robusttsa.data._time import as_series
+from robusttsa.disturbances._kinds import Kind
 
 _HIGHEST_ORDER = 5
 _HIGHEST_SEASONAL_ORDER = 2
@@ -114,7 +117,7 @@ class Search:
         orders = self._orders(terms)
         theta = np.append(base.slopes, np.zeros(len(orders.names)))
         data = base.data.with_orders(orders)
-        fit, _ = best_descent(replace(base, data=data, theta=theta))
+        fit = best_descent(replace(base, data=data, theta=theta))
         llf = _diagnostics.log_likelihood(fit, unit)
         k, nobs = len(theta) + 1, _diagnostics.effective_count(fit)
         roots = [
@@ -211,6 +214,8 @@ class Series:
         for orders, trend in candidates:
             try:
                 model = self.model(orders, trend)
+            except ExactPatternError:
+                raise
             except ValueError as error:
                 refusal = error
             else:
@@ -227,6 +232,8 @@ class Series:
         units, design = model._standardised or model._standardise()
         data, _ = model._working_data(units, general.fit.loss)
         found = general.fit.found.in_units(0.0, general.units.unit / units.unit)
+        if not orders.season:
+            found = found.where(found.kinds != Kind.SEASONAL_SHIFT)
         fit = Fit(data, general.fit.loss, np.zeros(len(design.x)), found=found)
         return Base(replace(fit, weights=general.fit.weights), units.unit, trend)
 
@@ -243,6 +250,26 @@ class Series:
             if len(with_mean.fit.slopes) > len(bases[False].fit.slopes):
                 bases[True] = with_mean
         return bases
+
+    def first_possible(
+        self, choices: Iterator[Orders], general: ArimaEstimate
+    ) -> dict[bool, Base]:
+        """Differences may remove a regressor or too many rows, and then there are fewer."""
+        refusals = []
+        for orders in choices:
+            try:
+                bases = self.bases(orders, general)
+            except ValueError as error:
+                refusals.append(error)
+                continue
+            if refusals:
+                warn(
+                    "The series needs more differences than the table has, but they cannot "
+                    f"be taken. {refusals[0]}",
+                    SpecificationWarning,
+                )
+            return bases
+        raise refusals[-1]
 
 
 @shows_elapsed_time
@@ -290,13 +317,5 @@ def select_arima_order(
     period = _read_period(period, sample)
     series = Series(endog, exog, missing, efficiency)
     general, drift = series.general_estimate(period)
-    for orders in choose_differences(general.fit, drift, period):
-        try:
-            bases = series.bases(orders, general)
-        except (
-            ValueError
-        ) as error:  # these differences remove a regressor, or too many rows
-            refusal = error
-        else:
-            return Search(bases, ic).run()
-    raise refusal
+    choices = choose_differences(general.fit, drift, period)
+    return Search(series.first_possible(choices, general), ic).run()

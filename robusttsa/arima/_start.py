@@ -23,21 +23,27 @@ _PERSISTENT_AR = 0.9
 _CANCELLING_MA = -0.6
 
 
-def _starts(orders: Orders) -> Iterator[Array]:
-    """ARMA coordinates."""
-    zeros = np.zeros(len(orders.names))
-    yield zeros
-    if orders.ar[:1] == orders.ma[:1] == (1,):
-        persistent = zeros.copy()
-        persistent[[0, len(orders.ar)]] = _PERSISTENT_AR, _CANCELLING_MA
-        yield persistent
+def has_rival_minima(orders: Orders) -> bool:
+    return orders.ar[:1] == orders.ma[:1] == (1,)
 
 
-def best_descent(fit: Fit) -> tuple[Fit, float]:
-    """The lowest minimum from the usual starts, with the fit's slopes; and its value."""
-    starts = (np.append(fit.slopes, start) for start in _starts(fit.data.orders))
+def _starts(fit: Fit) -> Iterator[Array]:
+    """ARMA coordinates, the fit's own first."""
+    orders = fit.data.orders
+    yield fit.coordinates
+    if has_rival_minima(orders):
+        start = np.zeros(len(orders.names))
+        if fit.coordinates.any():
+            yield start.copy()
+        start[[0, len(orders.ar)]] = _PERSISTENT_AR, _CANCELLING_MA
+        yield start
+
+
+def best_descent(fit: Fit) -> Fit:
+    """The lowest minimum from the fit and from the usual starts."""
+    starts = (np.append(fit.slopes, start) for start in _starts(fit))
     ends = (replace(fit, theta=start).descended(ROUGH) for start in starts)
-    return min(ends, key=lambda end: end[1])
+    return min(ends, key=lambda end: end[1])[0]
 
 
 def _is_outlying(values: Array) -> BoolArray:
@@ -83,5 +89,5 @@ def pilot(start: Fit, is_given: bool) -> Pilot:
     kept = np.where(is_spoilt, np.nan, y)
     stationary = WorkingData(data.orders.of_differences(), kept, x, data.given)
     fit = replace(start, data=stationary, loss=choose_loss(_PILOT_EFFICIENCY, None))
-    fit, _ = fit.descended(ROUGH) if is_given else best_descent(fit)
+    fit = fit.descended(ROUGH)[0] if is_given else best_descent(fit)
     return Pilot(data, start.loss, fit.theta, maxiter=start.maxiter, of_differences=fit)

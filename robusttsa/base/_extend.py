@@ -56,7 +56,9 @@ def own_labels(index: pd.Index | None, *tables: Any) -> pd.Index | None:
     return index if is_labelled else None
 
 
-def new_sample(model: Any, endog: Any, exog: Any, read: ReadRegressors) -> Sample:
+def new_sample(
+    model: Any, endog: Any, exog: Any, read: ReadRegressors, may_be_empty: bool = False
+) -> Sample:
     """Read new rows; for a model with a formula, `endog` may be a frame of all columns."""
     if model._formula is not None and isinstance(endog, pd.DataFrame) and exog is None:
         exog = endog
@@ -64,12 +66,16 @@ def new_sample(model: Any, endog: Any, exog: Any, read: ReadRegressors) -> Sampl
     endog = np.atleast_1d(endog) if np.isscalar(endog) else endog
     x, z, index = read(len(read_table(endog, "endog").values), exog)
     table = x if index is None else pd.DataFrame(x, index, model._exog_names)
-    sample = read_rows(endog, table, model._missing, ("exog_variance", z))
+    sample = read_rows(
+        endog, table, model._missing, ("exog_variance", z), may_be_empty=may_be_empty
+    )
     return sample._replace(endog_name=model._endog_name, exog_names=model._exog_names)
 
 
 def appended(old: Sample, new: Sample, calendar: Calendar, missing: str) -> Sample:
     """The `old` sample followed by `new`, whose labels default to the next ones."""
+    if not new.kept.any():
+        return old._replace(kept=np.append(old.kept, new.kept))
     if old.labels is None:
         return join_samples(old, new, missing)
     if new.labels is None:

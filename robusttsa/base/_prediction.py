@@ -30,10 +30,20 @@ class Predictive(NamedTuple):
 
     @classmethod
     def with_errors(
-        cls, mixtures: Mixtures, shocks: Shocks, terms: Array, of_parameters: Array
+        cls,
+        mixtures: Mixtures,
+        shocks: Shocks,
+        of_parameters: Array,
+        terms: Array | float = 1.0,
+        responses: Array | float = 0.0,
     ) -> "Predictive":
-        """From the model's own, and the variance that its parameters' errors add."""
-        return cls(mixtures.widened(shocks.variance, of_parameters), shocks, terms)
+        """From the model's own, and the variance that its parameters' errors add.
+
+        `responses` has the effect of the shocks' mean on each time, per unit of that mean.
+        The prediction leaves it out, so it is a part of the error.
+        """
+        added = of_parameters + (shocks.mean * responses) ** 2
+        return cls(mixtures.widened(shocks.variance, added), shocks, terms)
 
     def at(self, chosen: BoolArray) -> "Predictive":
         """Those of the chosen times alone."""

@@ -9,10 +9,10 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special
+from scipy import signal, special
 
 from robusttsa._typing import Array, BoolArray
-from robusttsa.disturbances._priors import BULK, gross_cutoff
+from robusttsa.disturbances._priors import BULK, SHORTEST_RUN, gross_cutoff
 from robusttsa.numerics._scale import bulk_variance
 
 # Neighbouring variances differ by this factor, which moves a 95% interval by 0.3% at most.
@@ -23,6 +23,7 @@ _BINS_PER_DEVIATION = 16
 # sample near the normal distribution.
 _BULK_SHARE = 0.8
 _EM_STEPS = 40
+_RECURRENCES = 3  # episodes, from which gross shocks count as a feature of the series
 
 
 class Shocks(NamedTuple):
@@ -34,29 +35,40 @@ class Shocks(NamedTuple):
         Those of the mixture's normal components, on a geometric grid.
     df : float
         The degrees of freedom of their common factor.
+    mean : float
+        A robust constant is the centre of the bulk, from which skewed innovations differ.
     """
 
     variances: Array
     shares: Array
     df: float
+    mean: float
 
     @classmethod
-    def of(cls, errors: Array, is_additive: BoolArray, n_coefficients: int) -> "Shocks":
-        """From a sample's standardised errors, among them its disturbances' sizes.
+    def of(
+        cls,
+        errors: Array,
+        is_additive: BoolArray,
+        n_coefficients: int,
+        has_constant: bool,
+    ) -> "Shocks":
+        """From a sample's standardised errors in order of time, with its disturbances' sizes.
 
-        Beyond what the bulk's own tails can give, an additive outlier is left out, and a
-        real move counts as if it were that large. So no one event sets an interval.
+        An additive outlier beyond what the bulk's own tails can give is left out.
         """
         bulk = bulk_variance(errors, BULK) or 1.0
-        sizes = np.abs(errors) / math.sqrt(bulk)
-        cutoff = gross_cutoff(sizes)
-        sizes = np.minimum(sizes, cutoff)[~is_additive | (sizes < cutoff)]
-        wider = math.ceil(2 * math.log(max(sizes.max(), _RATIO), _RATIO))
+        values = errors / math.sqrt(bulk)
+        cutoff = gross_cutoff(values)
+        values = values[~is_additive | (np.abs(values) < cutoff)]
+        largest = _recurring_size(np.abs(values), cutoff)
+        values = values.clip(-largest, largest)
+        wider = math.ceil(2 * math.log(max(np.abs(values).max(), _RATIO), _RATIO))
         variances = _RATIO ** np.arange(-_NARROWER, wider + 1.0)
-        shares = _likeliest_shares(sizes, variances)
-        df = max(len(sizes) - n_coefficients, 1)
-        mean_square = bulk * (sizes @ sizes) / df
-        return cls(variances * (mean_square / (shares @ variances)), shares, df)
+        shares = _likeliest_shares(np.abs(values), variances)
+        df = max(len(values) - n_coefficients, 1)
+        mean_square = bulk * (values @ values) / df
+        mean = has_constant * math.sqrt(bulk) * float(values.mean())
+        return cls(variances * (mean_square / (shares @ variances)), shares, df, mean)
 
     @property
     def variance(self) -> float:
@@ -98,12 +110,24 @@ class Shocks(NamedTuple):
         return np.asarray((reach / normal_reach) ** 2 / self.variance)
 
 
+def _recurring_size(sizes: Array, cutoff: float) -> float:
+    """The largest that several episodes reach, or else `cutoff`.
+
+    Larger sizes count as this one, so that no single crisis sets an interval.
+    """
+    times = np.flatnonzero(sizes > cutoff)
+    starts = np.flatnonzero(np.diff(times, prepend=-np.inf) >= SHORTEST_RUN)
+    if len(starts) < _RECURRENCES:
+        return cutoff
+    return float(np.sort(np.maximum.reduceat(sizes[times], starts))[-_RECURRENCES])
+
+
 def _likeliest_shares(sizes: Array, variances: Array) -> Array:
     """By the EM algorithm, on the mean squares of narrow bins."""
-    bins = (sizes * _BINS_PER_DEVIATION).astype(np.intp)
+    _, bins = np.unique(np.floor(sizes * _BINS_PER_DEVIATION), return_inverse=True)
     counts = np.bincount(bins)
-    squares = np.bincount(bins, sizes**2)[counts > 0] / counts[counts > 0]
-    frequencies = counts[counts > 0] / len(sizes)
+    squares = np.bincount(bins, sizes**2) / counts
+    frequencies = counts / len(sizes)
     densities = np.exp(-squares[:, None] / (2 * variances)) / np.sqrt(variances)
     shares = np.full(len(variances), (1 - _BULK_SHARE) / (len(variances) - 1))
     shares[_NARROWER] = _BULK_SHARE
@@ -117,3 +141,8 @@ def equal_terms(variances: Array) -> Array:
     relative = variances / variances[0]
     added = np.diff(relative, prepend=0).clip(0)
     return np.asarray(np.cumsum(added) ** 2 / np.cumsum(added**2)).clip(1)
+
+
+def summed_responses(ar: Array, ma: Array, steps: int) -> Array:
+    """The effect on each step's forecast of a mean of one in the innovations to come."""
+    return np.asarray(signal.lfilter(ma, ar, np.ones(steps)))

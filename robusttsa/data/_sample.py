@@ -148,6 +148,7 @@ def read_rows(
     missing: str,
     extra: tuple[str, Any] = ("", None),
     several: bool = False,
+    may_be_empty: bool = False,
 ) -> Sample:
     """Check and pair the data, and apply the policy for missing values.
 
@@ -167,7 +168,7 @@ def read_rows(
         tables[role] = empty if data is None else read_table(data, role)
     index = _shared_index(tables)
     kept = _complete_rows(tables, index, missing)
-    if not kept.any():
+    if not (kept.any() or may_be_empty):
         raise ValueError(
             "Too few rows: the data hold no complete observation. Supply more, or "
             "check for a column that is entirely missing."
@@ -180,7 +181,7 @@ def read_rows(
         endog=np.ascontiguousarray(_own_rows(values, kept)),
         exog=regressors,
         endog_name=", ".join(names),
-        exog_names=x.names or _default_names(regressors),
+        exog_names=x.names or _default_names(regressors if kept.any() else x.values),
         labels=index if index is None or kept.all() else index[kept],
         kept=kept,
         positions=_positions(kept),

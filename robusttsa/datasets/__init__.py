@@ -1,5 +1,11 @@
 """Small real data sets, all in the public domain."""
 
-from robusttsa.datasets._load import load_macro, load_nile, load_oil, load_stackloss
+from robusttsa.datasets._load import (
+    load_childcare,
+    load_macro,
+    load_nile,
+    load_oil,
+    load_stackloss,
+)
 
-__all__ = ["load_macro", "load_nile", "load_oil", "load_stackloss"]
+__all__ = ["load_childcare", "load_macro", "load_nile", "load_oil", "load_stackloss"]

@@ -39,6 +39,17 @@ def load_oil() -> pd.Series:
     return price.set_axis(pd.to_datetime(price.index))
 
 
+def load_childcare() -> pd.Series:
+    """Thousands of employees in New York City's child care, January 1990 to April 2024.
+
+    The series is monthly and not seasonally adjusted. It fell by a quarter in April 2020.
+
+    Source: US Bureau of Labor Statistics, series SMU36935616562440001 in FRED, May 2024,
+    as distributed with the R package fpp3.
+    """
+    return _read("childcare", "M")["employees"]
+
+
 def load_nile() -> pd.Series:
     """The annual flow of the Nile at Aswan, 1871 to 1970, in 10^8 cubic metres.
 

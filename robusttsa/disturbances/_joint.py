@@ -9,7 +9,7 @@ import numpy as np
 from robusttsa._typing import Array, IntArray
 from robusttsa.disturbances._dynamics import Filterable
 from robusttsa.disturbances._filter import follow
-from robusttsa.disturbances._kinds import DISTURBANCE_KINDS, Disturbances, Kind, Kinds
+from robusttsa.disturbances._kinds import Disturbances, Kind, Kinds
 from robusttsa.disturbances._priors import Priors
 from robusttsa.disturbances._smoother import measured, smooth
 
@@ -73,8 +73,8 @@ def deviance(
     squares = (y - followed.mean)[ordinary] ** 2 / followed.variance[ordinary]
     total = np.minimum(squares, priors.cutoff**2).sum()
     total += np.log(followed.variance[~np.isnan(y)]).sum()
-    for kind in DISTURBANCE_KINDS:
-        total += np.count_nonzero(found.kinds == kind) * priors.cost(kind)
+    for kind, count in zip(*np.unique(found.kinds, return_counts=True), strict=True):
+        total += count * priors.cost(Kind(kind))
     return float(total)
 
 

@@ -31,6 +31,8 @@ class Kind(IntEnum):
     TRANSIENT = 4
     #: For the filter to find out.
     UNDECIDED = 5
+    #: One season's level moved for good. Users see it as an innovation outlier, of the season.
+    SEASONAL_SHIFT = 6
 
     @property
     def label(self) -> str:
@@ -98,6 +100,13 @@ class Disturbances:
             np.insert(self.probabilities, place, 1),
             np.insert(self.estimates, place, 0),
         )
+
+    def with_probabilities(self, own: dict[int, float]) -> "Disturbances":
+        """With those of the disturbances at some times, which the filter was given."""
+        probabilities = self.probabilities.copy()
+        for time, probability in own.items():
+            probabilities[self.times == time] = probability
+        return replace(self, probabilities=probabilities)
 
     def of_kind(self, *kinds: Kind) -> "Disturbances":
         return self.where((self.kinds[:, None] == np.array(kinds)).any(axis=1))

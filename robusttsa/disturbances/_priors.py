@@ -32,6 +32,8 @@ _TRANSIENTS = 0.1
 # In a seasonal model a shock comes back in every cycle, which a crash or a strike does not.
 # So there it is the last kind, until the next cycle shows it.
 _SEASONAL_INNOVATIONS = 0.05
+# So is a change of one season's level, which until then looks like an additive outlier.
+_SEASONAL_SHIFTS = 0.05
 # Returns have no level to speak of. Their mean moves so much more rarely that one
 # large loss does not put a lasting one into the value at risk.
 _RETURNS_MOVE = 0.005
@@ -114,6 +116,8 @@ class Priors(NamedTuple):
         standard deviations.
     surprise : float
         Within this many, an observation is ordinary without question.
+    seasonal_shift : float
+        The probability that the season's own level moves, if the model lets it.
     """
 
     additive: float
@@ -126,6 +130,7 @@ class Priors(NamedTuple):
     df: float
     cutoff: float
     surprise: float
+    seasonal_shift: float = 0.0
 
     @classmethod
     def for_levels(cls, nobs: int) -> "Priors":
@@ -147,7 +152,10 @@ class Priors(NamedTuple):
     @classmethod
     def for_seasons(cls, nobs: int) -> "Priors":
         """The same for a model with seasonal lags."""
-        return cls.for_levels(nobs)._replace(innovation=_SEASONAL_INNOVATIONS / nobs)
+        return cls.for_levels(nobs)._replace(
+            innovation=_SEASONAL_INNOVATIONS / nobs,
+            seasonal_shift=_SEASONAL_SHIFTS / nobs,
+        )
 
     @classmethod
     def for_returns(cls, nobs: int, df: float = math.inf) -> "Priors":

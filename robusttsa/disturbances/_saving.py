@@ -18,6 +18,7 @@ _PRIORS = Keys(
     "cutoff",
     "surprise",
 )
+_SEASONAL_SHIFT = "seasonal_shift"  # absent if it is zero
 
 
 def encode_disturbances(found: Disturbances) -> Record:
@@ -31,8 +32,11 @@ def decode_disturbances(record: Record) -> Disturbances:
 
 
 def encode_priors(priors: Priors) -> Record:
-    return _PRIORS.encode(priors)
+    own = {_SEASONAL_SHIFT: priors.seasonal_shift} if priors.seasonal_shift else {}
+    return _PRIORS.encode(priors) | own
 
 
 def decode_priors(record: Record) -> Priors:
-    return Priors(**_PRIORS.decode(record))
+    return Priors(
+        **_PRIORS.decode(record), seasonal_shift=record.get(_SEASONAL_SHIFT, 0.0)
+    )

@@ -12,7 +12,7 @@ from robusttsa._progress import shows_elapsed_time
 from robusttsa._typing import Array, Labelled
 from robusttsa.base._prediction import Predictive
 from robusttsa.base._series_results import SeriesResults, warn_undecided
-from robusttsa.base._shocks import Shocks, equal_terms
+from robusttsa.base._shocks import Shocks, equal_terms, summed_responses
 from robusttsa.disturbances._kinds import Explanation, Kind
 from robusttsa.disturbances._mixture import Mixtures
 from robusttsa.disturbances._undecided import VIEWS, undecided_time, under_view
@@ -113,7 +113,7 @@ class ForecastResults(SeriesResults):
         estimate = self._solution
         is_additive = np.zeros(self.nobs, bool)
         is_additive[self._marks()[Kind.ADDITIVE.label]] = True
-        return Shocks.of(estimate.std_resid, is_additive, len(estimate.theta) - 1)
+        return Shocks.of(estimate.std_resid, is_additive, len(estimate.theta) - 1, True)
 
     def _mean_at(self, theta: Array, explanation: Explanation, x: Array) -> Array:
         """The forecast of an ARMA-GARCH process at other parameters, for these regressors."""
@@ -137,6 +137,23 @@ class ForecastResults(SeriesResults):
         ) / _STEP
         cov = self._covariance.matrix - estimate.unidentified_cov()
         return np.asarray(((cov @ gradient) * gradient).sum(axis=0)).clip(0)
+
+    def _with_errors(
+        self, forecasts: Mixtures, explanation: Explanation, x: Array
+    ) -> Predictive:
+        """An ARMA-GARCH process' own forecasts, with what real series add to their errors."""
+        parts = self._solution.predictor.coefficients
+        variances = forecasts.variances[forecasts.starts]
+        responses = summed_responses(
+            np.append(1, -parts.ar), np.append(1, parts.ma), len(x)
+        )
+        return Predictive.with_errors(
+            forecasts,
+            self._shocks(),
+            self._parameter_variances(explanation, x),
+            equal_terms(variances),
+            np.sqrt(variances[0]) * responses,
+        )
 
     @shows_elapsed_time
     def forecast(
@@ -204,12 +221,7 @@ class ForecastResults(SeriesResults):
         index = self._future_labels(steps)
         predictive = Predictive(forecasts.moved(level + centre, unit))
         if not (isinstance(model.process, SV) or estimate.is_classical):
-            predictive = Predictive.with_errors(
-                predictive.mixtures,
-                self._shocks(),
-                equal_terms(paths[0].variance[-steps:]),
-                self._parameter_variances(explanations[0], x),
-            )
+            predictive = self._with_errors(predictive.mixtures, explanations[0], x)
         frame = predictive.frame(alpha, index)
         if isinstance(model.process, SV):
             limits = level + centre + unit * volatility.interval(outlooks, odds, alpha)

@@ -13,7 +13,7 @@ from statsmodels.tools.sm_exceptions import EstimationWarning
 import robusttsa as rt
 
 LONG = 4000
-AUTOREGRESSIONS = pytest.mark.parametrize("name", ["GMWM", "EMM", "Indirect"])
+AUTOREGRESSIONS = pytest.mark.parametrize("name", ["GMWM", "EMM", "Indirect", "ARIMA"])
 
 
 @pytest.fixture(scope="module")
@@ -146,13 +146,14 @@ def test_resampling_reaches_a_random_walks_scales():
 def test_a_slopes_error_follows_heteroskedasticity(name, cov_type, kwds):
     """Errors of x times noise triple the variance of the slope."""
     x, shocks = np.random.default_rng(0).standard_normal((2, 2000))
-    fit = CASES[name].model(x + x * shocks, x, efficiency=1, process="WN")
+    white = {"order": (0, 0, 0)} if name == "ARIMA" else {"process": "WN"}
+    fit = CASES[name].model(x + x * shocks, x, efficiency=1, **white)
     errors = fit.fit(cov_type, kwds).bse
     slope = 0 if name == "GMWM" else 1
     assert errors[slope] == pytest.approx((3 / 2000) ** 0.5, rel=0.25)
 
 
-@pytest.mark.parametrize("name", ["MMRLM", "GMWM", "EMM", "Indirect"])
+@pytest.mark.parametrize("name", ["MMRLM", "GMWM", "EMM", "Indirect", "ARIMA"])
 def test_a_pulses_error_is_counted_or_warned_of(name):
     case = CASES[name]
     data = case.frame().assign(pulse=1.0 * (np.arange(400) == 200))

@@ -86,7 +86,7 @@ def test_least_squares_dfbetas_are_statsmodels():
     assert_allclose(fit.get_influence().standardized * fit.bse, theirs, atol=1e-10)
 
 
-@pytest.mark.parametrize("name", ["ARCH", "GMWM", "EMM", "Indirect"])
+@pytest.mark.parametrize("name", ["ARCH", "GMWM", "EMM", "Indirect", "ARIMA"])
 def test_an_additive_outlier_is_missing_already(name):
     data = CASES[name].frame()
     data.loc[data.index[200], "y"] += 30

@@ -15,7 +15,7 @@ def are_uniform(pvalues):
     return 0.001 < stats.combine_pvalues(pvalues).pvalue < 0.999
 
 
-@pytest.mark.parametrize("name", ["ARCH", "GMWM", "EMM", "Indirect"])
+@pytest.mark.parametrize("name", ["ARCH", "GMWM", "EMM", "Indirect", "ARIMA"])
 @pytest.mark.slow
 def test_the_reference_model_is_not_rejected_on_its_own_data(name):
     case = CASES[name]
@@ -38,14 +38,14 @@ def test_the_coarse_scales_of_a_random_walk_are_no_false_alarm():
     assert are_uniform([x.test_variance_equality("nonrobust", 19).pvalue for x in fits])
 
 
-@pytest.mark.parametrize("name", ["ARCH", "GARCH", "EMM", "Indirect"])
+@pytest.mark.parametrize("name", ["ARCH", "GARCH", "EMM", "Indirect", "ARIMA"])
 def test_uncorrelated_influence_is_not_rejected(name):
     case = CASES[name]
     fits = [case.formula(case.frame(600, seed)).fit() for seed in range(8)]
     assert are_uniform([fit.test_variance_equality("HC0", 99).pvalue for fit in fits])
 
 
-@pytest.mark.parametrize("name", ["ARCH", "GMWM", "EMM", "Indirect"])
+@pytest.mark.parametrize("name", ["ARCH", "GMWM", "EMM", "Indirect", "ARIMA"])
 @pytest.mark.parametrize("cov_type", ["HC0", "nonrobust"])
 def test_clustered_volatility_that_the_model_lacks_is_rejected(name, cov_type):
     y = signal.lfilter([1], [1, -0.5], garch(2000, 0.1, 0.25, 0, 0.65))

@@ -18,6 +18,7 @@ AUTOREGRESSIONS = {
     "ARCH": partial(rt.RobustARCH, lags=1),
     "GMWM": partial(rt.RobustGMWM, process="AR(1)"),
     "EMM": partial(rt.RobustEMM, process="AR(1)"),
+    "ARIMA": rt.RobustARIMA,
     "Indirect": partial(rt.RobustIndirect, process="AR(1)"),
 }
 # The parameters of noise(0.5).
@@ -25,6 +26,7 @@ TRUTHS = {
     rt.RobustARCH: [0, 0.5, 1, 0],
     rt.RobustGMWM: [0.5, 1],
     rt.RobustEMM: [0, 0.5, 1],
+    rt.RobustARIMA: [0, 0.5, 1],
     rt.RobustIndirect: [0, 0.5, 1],
 }
 UNIT_ROOT = pytest.mark.filterwarnings(

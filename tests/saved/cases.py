@@ -113,6 +113,12 @@ def appended():
     return rt.RobustARCH(y[:-10], lags=1).fit().append(y[-10:])
 
 
+def arima(**settings):
+    y = frame(np.cumsum(autoregression()))["y"]
+    y.iloc[[1, 90]] += 15
+    return rt.RobustARIMA(y, order=([2], 1, 1), trend="t", **settings).fit()
+
+
 def wavelet_variance(**settings):
     y = frame(autoregression(), True)["y"]
     return rt.wavelet_variance(y, levels=3, missing="drop", **settings)
@@ -165,6 +171,12 @@ CASES = {
     "rolling-zoned": lambda: rt.RobustARCH(frame(returns(False))["y"]).fit_rolling(
         140, 10
     ),
+    "arima-gaps": lambda: with_gaps(
+        rt.RobustARIMA, autoregression(), seasonal_order=(1, 0, 0, 24)
+    ),
+    "arima-appended": lambda: arima().append([3.0, 2.0]),
+    "arima-classical": lambda: arima(efficiency=1),
+    "arima-removed": lambda: without_data(arima()),
     "gmwm-gaps": lambda: with_gaps(rt.RobustGMWM, autoregression(), process="AR1"),
     "gmwm-terms": lambda: gmwm("DR + WN + QN + RW + FN"),
     "gmwm-arma": lambda: gmwm("ARMA(1,1)", screen=False),
@@ -258,7 +270,7 @@ def forecast(name, fit):
     if name.startswith("arch") and not name.startswith("arch-parts"):
         is_linear = not name.startswith(("arch-threshold", "arch-in-mean", "arch-own"))
         future["method"] = "analytic" if is_linear else "simulation"
-    if name == "arch-gaps":
+    if name in ("arch-gaps", "arima-gaps"):
         future["exog"] = pd.DataFrame({"x": [0.5, 1]})
     if name == "arch-regressors":
         future["exog_variance"] = [0, 1]
@@ -301,6 +313,8 @@ def evidence(name, result):
         shown["fittedvalues"] = numbers(np.asarray(result.fittedvalues)[-3:])
     if name in ("regression-zoned", "regression-removed"):
         shown["predict"] = numbers(result.predict(frame(autoregression())[-3:]))
-    if name.startswith("arch") or name in ("gmwm-arma", "emm-snp", "indirect-arma"):
+    if name.startswith(("arch", "arima")) and (has_data or name.startswith("arch")):
+        shown.update(forecast(name, result))
+    if name in ("gmwm-arma", "emm-snp", "indirect-arma"):
         shown.update(forecast(name, result))
     return shown

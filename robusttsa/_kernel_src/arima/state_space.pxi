@@ -18,7 +18,7 @@ cdef extern from "arima/covariance.h" nogil:
                           const double* pull)
 
 cdef enum:  # as in arima/_estimator.py: an ordinary observation, from which the level is zero
-    ZERO_LEVEL = UNDECIDED + 1
+    ZERO_LEVEL = SEASONAL_SHIFT + 1
 
 cdef enum:
     WORK_BETWEEN_INTERRUPTS = 100_000_000  # entries of the covariance
@@ -34,6 +34,7 @@ cdef class ArimaFilter(StateFilter):
     A state's `tracks` hold a vector for each of `n_columns` series, which share the gains,
     and then one for each of the `count` unknowns of the start. Its `gain` is the
     covariance with the prediction's error. `y` is the series, if explanations follow it.
+    `season` is the lag of a seasonal difference, if there is one.
     """
 
     cdef double[::1] ar, loadings, feedback, gain, pull, lead, work
@@ -45,7 +46,7 @@ cdef class ArimaFilter(StateFilter):
     cdef bint is_stationary
 
     def __init__(self, ar, differences, ma, double variance, double decay,
-                 Py_ssize_t n_states=1, Py_ssize_t n_columns=1, y=None):
+                 Py_ssize_t n_states=1, Py_ssize_t n_columns=1, y=None, Py_ssize_t season=0):
         self.p = len(ar) - 1
         self.q = len(ma) - 1
         self.n_diffuse = len(differences) - 1
@@ -58,6 +59,7 @@ cdef class ArimaFilter(StateFilter):
         self.decay = decay
         self.n_columns = n_columns
         self.y = y
+        self.season = season
         vectors = np.zeros((6, self.width))
         vectors[0, : self.p + 1] = ar
         vectors[1, : self.q + 1] = ma
@@ -161,6 +163,12 @@ cdef class ArimaFilter(StateFilter):
         cdef Py_ssize_t i, pivot
         if kind == INNOVATION:
             copy(&self.loadings[0], gain, self.width)
+        elif kind == SEASONAL_SHIFT:  # the whole autoregression, less a seasonal difference
+            clear(gain, self.width)
+            for i in range(self.p + self.n_diffuse - self.season + 1):
+                gain[i] = -self.feedback[i - 1] if i else 1
+                if i >= self.season:
+                    gain[i] += gain[i - self.season]
         elif kind != ORDINARY:
             clear(gain, self.width)
             gain[self.level] = kind == LEVEL_SHIFT

@@ -13,6 +13,7 @@ cdef struct Priors:
     double df
     double cutoff
     double surprise
+    double seasonal_shift
 
 
 cdef struct Student:
@@ -72,7 +73,7 @@ cdef class Densities:
         return log_sum(log(rate) + shock, self.of_ordinary(state, surprise))
 
     cdef double of_size(self, const State* state, double surprise) noexcept nogil:
-        """The density alone, which the other three kinds share."""
+        """The density alone, which the other kinds share."""
         return log_density(self.cauchy, surprise, self.size_scale(state))
 
     cdef double of_reversal(self, const State* state, double rest) noexcept nogil:

@@ -7,7 +7,7 @@
 
 cdef enum:
     MOST_EXPLANATIONS = 16
-    MOST_CHILDREN = 4 * MOST_EXPLANATIONS
+    MOST_CHILDREN = 5 * MOST_EXPLANATIONS
 
 
 cdef struct Limits:
@@ -133,6 +133,15 @@ cdef class Explanations:
             return greater(usual, self.densities.priors.aftershock)
         return usual
 
+    cdef double seasonal_rate(self, const Explanation* parent, Py_ssize_t t) noexcept nogil:
+        """A season that shifted a cycle ago may well go on, as a growing peak does."""
+        cdef Py_ssize_t before = max(t - self.kalman.season, 0)
+        cdef const double* event = self.events.at(self.events.back_to(parent.last_event, before))
+        cdef double rate = self.densities.priors.seasonal_shift
+        if event[TIME] == before and event[KIND] == SEASONAL_SHIFT:
+            return greater(rate, self.densities.priors.aftershock)
+        return self.rate(parent, t, SEASONAL_SHIFT, rate)
+
     cdef void split(self, Py_ssize_t i, Py_ssize_t t, double y) noexcept nogil:
         """Propose explanation i's children for an observation of undecided kind."""
         cdef const Explanation* parent = self.kept + i
@@ -165,6 +174,8 @@ cdef class Explanations:
         self.propose(i, ADDITIVE, misprint)
         self.propose(i, LEVEL_SHIFT, other + log(level_shift) + size)
         self.propose(i, TRANSIENT, other + log(transient) + size)
+        if self.kalman.season:
+            self.propose(i, SEASONAL_SHIFT, other + log(self.seasonal_rate(parent, t)) + size)
 
     cdef inline int take_in(
         self, Explanation* explanation, Py_ssize_t t, double y, int kind

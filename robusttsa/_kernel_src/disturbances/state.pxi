@@ -1,7 +1,7 @@
 # What the explanations of a series need of a Kalman filter.
 
 cdef enum:  # in the order of disturbances.Kind
-    ORDINARY, ADDITIVE, INNOVATION, LEVEL_SHIFT, TRANSIENT, UNDECIDED
+    ORDINARY, ADDITIVE, INNOVATION, LEVEL_SHIFT, TRANSIENT, UNDECIDED, SEASONAL_SHIFT
 
 
 cdef struct Unknown:
@@ -38,6 +38,7 @@ cdef class StateFilter:
 
     cdef State* states
     cdef Py_ssize_t depth
+    cdef Py_ssize_t season  # the period, if one season's level can shift
 
     cdef int predict(self, State* state, Py_ssize_t t) except -1 nogil:
         """Fill in the state's prediction; return 0 if its variance is not valid."""
