@@ -69,6 +69,7 @@ def custom_process(count: int) -> Any:
 
 
 arch = partial(fit, rt.RobustARCH)
+arima = partial(fit, rt.RobustARIMA)
 gmwm = partial(fit, rt.RobustGMWM)
 emm = partial(fit, rt.RobustEMM)
 indirect = partial(fit, rt.RobustIndirect)
@@ -90,6 +91,11 @@ TRIALS = {
     "order indirect": Trial(lambda: indirect(process="ARCH(20)")),
     "auxiliary emm": Trial(lambda: emm(process="AR(1)", auxiliary=rt.SNP(60))),
     "auxiliary indirect": Trial(lambda: indirect(process="AR(1)", lags=60)),
+    "arima orders": Trial(lambda: arima(order=(30, 0, 0)).forecast(10)),
+    "arima orders, both": Trial(lambda: arima(order=(30, 0, 30)).forecast(10)),
+    "arima period": Trial(lambda: arima(seasonal_order=(0, 1, 1, 400)).forecast(10)),
+    "arima lag": Trial(lambda: arima(order=(0, 0, 0), seasonal_order=(3, 0, 0, 400))),
+    "steps arima": Trial(lambda: arima(order=(1, 1, 1)).forecast(STEPS)),
     "terms": Trial(lambda: gmwm(2**22, process=TWELVE_TERMS)),
     "characters": Trial(lambda: gmwm(process="AR1+WN".center(500))),
     "custom parameters": Trial(lambda: emm(process=custom_process(40))),

@@ -88,9 +88,10 @@ def test_code_in_the_docs_runs(page, pyplot, tmp_path, monkeypatch):
         assert (page.parent / link).exists(), link
 
 
-def test_the_readme_shows_its_real_output(pyplot, capsys):
-    text = (ROOT / "README.md").read_text(encoding="utf-8")
-    code, shown = re.findall(r"```(?:python|text)\n(.*?)```", text, re.DOTALL)
+@pytest.mark.parametrize("page", ["README.md", "docs/arima.md"])
+def test_a_page_shows_its_real_output(page, pyplot, capsys):
+    text = (ROOT / page).read_text(encoding="utf-8")
+    code, shown, *_ = re.findall(r"```(?:python|text)\n(.*?)```", text, re.DOTALL)
     exec(code, {})
     assert capsys.readouterr().out.split() == shown.split()
 

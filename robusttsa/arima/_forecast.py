@@ -173,9 +173,11 @@ class Forecaster:
 
 
 def _most_disputed(forecasts: Mixtures, period: int) -> Mixtures:
-    """The step of the first cycle at which the explanations differ most."""
-    spread = forecasts.variance / forecasts.variances[forecasts.starts]
-    return forecasts.at(np.arange(len(spread)) == np.argmax(spread[: max(period, 1)]))
+    """The next step, unless the explanations make up most of the error later in the cycle."""
+    rivals_share = 1 - forecasts.variances[forecasts.starts] / forecasts.variance
+    step = int(np.argmax(rivals_share[: max(period, 1)]))
+    chosen = step if rivals_share[step] > 1 / 2 else 0
+    return forecasts.at(np.arange(len(rivals_share)) == chosen)
 
 
 def _refuse_unseen(steps: IntArray) -> None:

@@ -66,7 +66,7 @@ def loss_with(c: float) -> Loss:
     if c == math.inf:
         return Loss(c, 1.0, 1.0, 1.0, 2.0, gaussian_constant)
     if c <= LOWEST_TUNING:
-        raise ValueError(f"tuning must exceed {LOWEST_TUNING}, not {c}.")
+        raise ValueError(f"tuning must exceed its bound {LOWEST_TUNING}, not {c}.")
     u = _NODES
     psi = u / (1 + (u / c) ** 2)
     kappa = float(_MASSES @ (u * psi))

@@ -184,6 +184,7 @@ def test_skewed_and_recurring_shocks_are_covered_at_long_horizons():
 
 def test_missing_last_rows():
     fit = rt.RobustARIMA(passengers(), missing="drop", **AIRLINE).fit()
+    fit = fit.apply(passengers())
     later = fit.append([np.nan]).append([np.nan])
     pd.testing.assert_frame_equal(
         later.get_forecast(2).summary_frame(),

@@ -213,7 +213,7 @@ def test_families_line_up_in_one_table():
         [case.formula(frame()).fit() for case in CASES.values()]
     ).tables[0]
     assert (table.loc[["Intercept", "x"]] != "").all(axis=None)
-    assert (table.loc["ar.L1"] != "").sum() == 3
+    assert (table.loc["ar.L1"] != "").sum() == 4
 
 
 def test_the_parser_survives_random_strings():

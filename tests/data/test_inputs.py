@@ -167,7 +167,7 @@ def test_bad_keywords(case, data):
     with pytest.raises(ValueError, match=r"efficiency must lie in \(0, 1\]"):
         case.formula(data, efficiency=95)
     with pytest.raises(ValueError, match="bound"):
-        case.formula(data, tuning=1.2)
+        case.formula(data, tuning=0.5 if "ARIMA" in case.cls.__name__ else 1.2)
     with pytest.raises(ValueError, match="bound"):
         case.formula(data, efficiency=0.05).fit()
     with pytest.raises(ValueError, match="Unknown missing"):

@@ -18,7 +18,7 @@ AUTOREGRESSIONS = {
     "ARCH": partial(rt.RobustARCH, lags=1),
     "GMWM": partial(rt.RobustGMWM, process="AR(1)"),
     "EMM": partial(rt.RobustEMM, process="AR(1)"),
-    "ARIMA": rt.RobustARIMA,
+    "ARIMA": partial(rt.RobustARIMA, order=(1, 0, 0)),
     "Indirect": partial(rt.RobustIndirect, process="AR(1)"),
 }
 # The parameters of noise(0.5).

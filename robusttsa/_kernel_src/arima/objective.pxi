@@ -108,7 +108,7 @@ cdef class ArimaObjective:
             self.errors[t] = precision * (self.columns[0, t] - self.means[0, t]) if precision else 0
             for j in range(self.n_slopes):
                 self.mean_slopes[j, t] = precision * (self.columns[j + 1, t] - self.means[j + 1, t])
-        return self.total_weight > 0
+        return 1
 
     cdef int differentiate(self, double* theta) except -1 nogil:
         """After `whiten`, the derivatives in the coordinates, by steps towards zero."""
@@ -158,7 +158,7 @@ cdef class ArimaObjective:
         """Infinite where theta is not valid."""
         cdef Py_ssize_t t
         cdef double square, total = 0
-        if not self.whiten(theta):
+        if not self.whiten(theta) or not self.total_weight > 0:
             return INFINITY
         self.solve_scale()
         for t in range(self.n):
