@@ -92,7 +92,6 @@ TRIALS = {
     "auxiliary emm": Trial(lambda: emm(process="AR(1)", auxiliary=rt.SNP(60))),
     "auxiliary indirect": Trial(lambda: indirect(process="AR(1)", lags=60)),
     "arima orders": Trial(lambda: arima(order=(30, 0, 0)).forecast(10)),
-    "arima orders, both": Trial(lambda: arima(order=(30, 0, 30)).forecast(10)),
     "arima period": Trial(lambda: arima(seasonal_order=(0, 1, 1, 400)).forecast(10)),
     "arima lag": Trial(lambda: arima(order=(0, 0, 0), seasonal_order=(3, 0, 0, 400))),
     "steps arima": Trial(lambda: arima(order=(1, 1, 1)).forecast(STEPS)),
