@@ -1,5 +1,6 @@
 """The wild bootstrap of a fit's influence rows, and the bootstrap that refits it."""
 
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -10,8 +11,10 @@ from robusttsa._checks import check_choice, check_count, check_flag, warn
 from robusttsa._typing import Array, IntArray
 from robusttsa.base._estimate import Estimate, Measurable
 from robusttsa.base._long_run import Covariance
+from robusttsa.base._panel_covariance import cluster_codes, cluster_correction
 from robusttsa.data._grid import on_grid
 from robusttsa.inference import _bootstrap
+from robusttsa.inference._hac import cluster_totals
 from robusttsa.numerics._scatter import centre_and_spread
 
 _FEWEST_FITTED = 0.95  # as a share of the bootstrap samples
@@ -71,6 +74,36 @@ def automatic_wild(
     return cov
 
 
+def _refuse_beside_groups(others: dict[str, Any]) -> None:
+    if others:
+        raise ValueError(
+            f"A bootstrap by cluster draws whole groups, so omit {list(others)}."
+        )
+
+
+def wild_by_cluster(
+    rows: Array,
+    parameters: Callable[[IntArray], int],
+    *,
+    groups: Any,
+    reps: int = 2000,
+    rng: Any = 0,
+    multiplier: str = "rademacher",
+    **others: Any,
+) -> Covariance:
+    """One multiplier for each cluster (Cameron, Gelbach and Miller 2008)."""
+    _refuse_beside_groups(others)
+    codes = cluster_codes(groups, "wild")
+    totals = cluster_totals(rows, codes[0])
+    count, nobs = len(totals), len(rows)
+    cov = wild(totals * (count / nobs), None, reps=reps, rng=rng, multiplier=multiplier)
+    cov.matrix *= cluster_correction(count, nobs, parameters(codes))
+    cov.description += f", one for each of {count} clusters"
+    cov.settings["groups"] = codes[0]
+    cov.df = count - 1
+    return cov
+
+
 def report_failures(kept: int, reps: int) -> None:
     """Warn if enough refits failed for their absence to matter."""
     if kept < _FEWEST_FITTED * reps:
@@ -86,6 +119,58 @@ def _broke_down(draws: Array) -> bool:
         return False
     _, spread = centre_and_spread(draws)
     return bool((draws.std(axis=0) > _BREAKDOWN_RATIO * spread).any())
+
+
+def _spread_of_refits(
+    task: Callable[[np.random.Generator], Array | None],
+    reps: int,
+    rng: Any,
+    n_jobs: int | None,
+    progress: bool | None,
+) -> tuple[Array, int]:
+    """Their covariance, and how many could be fitted."""
+    draws = _bootstrap.replicate(task, reps, rng, n_jobs, progress)
+    report_failures(len(draws), reps)
+    if _broke_down(draws):
+        warn(
+            "Some bootstrap samples drew so many outliers that their fits broke down, "
+            "which inflates the errors. cov_type='wild' is immune to that.",
+            EstimationWarning,
+        )
+    return np.atleast_2d(np.cov(draws.T)), len(draws)
+
+
+def _with_drawn_clusters(
+    estimate: Estimate, codes: IntArray, rng: np.random.Generator
+) -> Array | None:
+    count = int(codes.max()) + 1
+    drawn = np.bincount(rng.integers(count, size=count), minlength=count)
+    return estimate.reweighted_theta(drawn[codes].astype(float))
+
+
+def refits_by_cluster(
+    estimate: Estimate,
+    *,
+    groups: Any,
+    reps: int = 500,
+    rng: Any = 0,
+    scheme: str = "pairs",
+    n_jobs: int | None = None,
+    progress: bool | None = None,
+    **others: Any,
+) -> Covariance:
+    """The pairs bootstrap, which draws whole clusters."""
+    _refuse_beside_groups(others if scheme == "pairs" else {"scheme": scheme})
+    (codes,) = cluster_codes(groups, "bootstrap")
+    count = int(codes.max()) + 1
+    task = partial(_with_drawn_clusters, estimate, codes)
+    matrix, fitted = _spread_of_refits(task, reps, rng, n_jobs, progress)
+    return Covariance(
+        matrix * count / (count - 1),
+        f"bootstrap, {fitted} of {reps} refits to {count} drawn clusters",
+        {"scheme": scheme, "reps": fitted, "groups": codes},
+        df=count - 1,
+    )
 
 
 def refits(
@@ -118,16 +203,9 @@ def refits(
     elif block_length is not None:
         raise ValueError(f"block_length has no meaning for scheme={scheme!r}.")
     task = partial(estimate.resampled_theta, scheme, block_length or 1)
-    draws = _bootstrap.replicate(task, reps, rng, n_jobs, progress)
-    report_failures(len(draws), reps)
-    if _broke_down(draws):
-        warn(
-            "Some bootstrap samples drew so many outliers that their fits broke down, "
-            "which inflates the errors. cov_type='wild' is immune to that.",
-            EstimationWarning,
-        )
+    matrix, fitted = _spread_of_refits(task, reps, rng, n_jobs, progress)
     return Covariance(
-        factor * np.atleast_2d(np.cov(draws.T)) + unseen,
-        f"bootstrap, {len(draws)} of {reps} refits, scheme {scheme!r}{detail}",
-        {**settings, "reps": len(draws)},
+        factor * matrix + unseen,
+        f"bootstrap, {fitted} of {reps} refits, scheme {scheme!r}{detail}",
+        {**settings, "reps": fitted},
     )

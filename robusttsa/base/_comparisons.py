@@ -10,7 +10,7 @@ from statsmodels.tools.sm_exceptions import EstimationWarning
 
 from robusttsa._checks import warn
 from robusttsa._typing import IntArray
-from robusttsa.base import _long_run
+from robusttsa.base import _long_run, _panel_covariance
 from robusttsa.base._estimate import Estimate, Measurable
 from robusttsa.base._long_run import Covariance
 from robusttsa.inference._hac import cluster_totals
@@ -67,7 +67,7 @@ def _like_the_fit(
     settings = fitted.settings
     span = settings.get("block_length") or fitted.span(len(rows))
     if "groups" in settings:
-        return _long_run.cluster(rows, groups=settings["groups"])
+        return _panel_covariance.cluster(rows, groups=fitted.clusters)
     if cov_type == "cluster":
         warn(
             "These results were saved without their clusters, so the comparison uses HAC. "

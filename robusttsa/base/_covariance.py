@@ -6,7 +6,7 @@ import numpy as np
 
 from robusttsa._checks import check_choice, check_keywords
 from robusttsa._typing import Array, BoolArray, IntArray
-from robusttsa.base import _bootstraps, _long_run
+from robusttsa.base import _bootstraps, _long_run, _panel_covariance
 from robusttsa.base._estimate import Estimate
 from robusttsa.base._long_run import Covariance
 
@@ -21,8 +21,16 @@ _KEYWORDS = {
     ),
     "HC0": (),
     "cluster": ("groups", "use_correction", "df_correction"),
-    "wild": ("reps", "rng", "dependent", "bandwidth", "multiplier"),
-    "bootstrap": ("reps", "rng", "scheme", "block_length", "n_jobs", "progress"),
+    "wild": ("reps", "rng", "dependent", "bandwidth", "multiplier", "groups"),
+    "bootstrap": (
+        "reps",
+        "rng",
+        "scheme",
+        "block_length",
+        "n_jobs",
+        "progress",
+        "groups",
+    ),
 }
 _MOSTLY = 0.75  # without this share of its variance, a standard error is halved
 _MOST_NAMED = 5
@@ -30,9 +38,10 @@ _MOST_NAMED = 5
 
 def check_request(kind: type[Estimate], cov_type: Any, kwds: dict[str, Any]) -> str:
     """Return the canonical `cov_type`, having checked the names of its keywords."""
-    cov_type = check_choice("cov_type", cov_type, [*_KEYWORDS, *kind.model_cov_types])
-    allowed: tuple[str, ...] = _KEYWORDS.get(cov_type, ())
-    if cov_type in _KEYWORDS and cov_type != "bootstrap":
+    keywords = _KEYWORDS | kind.own_cov_types
+    cov_type = check_choice("cov_type", cov_type, [*keywords, *kind.model_cov_types])
+    allowed: tuple[str, ...] = keywords.get(cov_type, ())
+    if cov_type in keywords and cov_type != "bootstrap":
         allowed += kind.influence_options
     check_keywords(kwds, allowed, f"cov_type={cov_type!r}", ValueError)
     return cov_type
@@ -40,6 +49,8 @@ def check_request(kind: type[Estimate], cov_type: Any, kwds: dict[str, Any]) -> 
 
 def needs_time_order(cov_type: str, kwds: dict[str, Any]) -> bool:
     """Whether this covariance reads anything into the order of the rows."""
+    if kwds.get("groups") is not None:
+        return False
     if cov_type == "wild":
         return bool(kwds.get("dependent", True))
     if cov_type == "bootstrap":
@@ -70,23 +81,32 @@ def _automatic(
         rows = measurable.rows
         cov = _long_run.default_hac(rows, positions, estimate.categories(), adapts)
     cov.matrix += measurable.rest
+    if cov_type == "HAC":
+        estimate.complete_hac(cov, positions)
     if np.any(estimate.modelled_cov()):
         cov.description += ", and the fitted model at the scales beyond their reach"
     return cov
 
 
 def _as_asked(
+    estimate: Estimate,
     rows: Array,
     positions: IntArray | None,
-    reach: int,
     cov_type: str,
     kwds: dict[str, Any],
 ) -> Covariance:
     """The textbook estimator, with nothing added."""
     if cov_type == "HAC":
-        return _long_run.hac(rows, positions, reach, **kwds)
+        return _long_run.hac(rows, positions, estimate.reach(), **kwds)
+    if cov_type in estimate.own_cov_types:
+        return estimate.own_cov(rows, cov_type, kwds)
     if cov_type == "cluster":
-        return _long_run.cluster(rows, **kwds)
+        cov = _panel_covariance.cluster(rows, estimate.parameter_count, **kwds)
+        if cov.settings["groups"].ndim > 1:
+            _panel_covariance.without_negative_variances(cov, estimate.jacobian)
+        return cov
+    if "groups" in kwds:
+        return _bootstraps.wild_by_cluster(rows, estimate.parameter_count, **kwds)
     if cov_type == "wild":
         return _bootstraps.wild(rows, positions, **kwds)
     return _long_run.uncorrelated(rows)
@@ -116,6 +136,8 @@ def estimate_covariance(
     if cov_type in estimate.model_cov_types:
         text = f"{cov_type}, {estimate.model_cov_types[cov_type]}"
         return Covariance(estimate.model_cov(cov_type), text)
+    if cov_type == "bootstrap" and "groups" in kwds:
+        return _bootstraps.refits_by_cluster(estimate, **kwds)
     if cov_type == "bootstrap":
         return _bootstraps.refits(estimate, positions, **kwds)
     if cov_type == "HAC" and not kwds and (own := estimate.own_hac()) is not None:
@@ -126,7 +148,7 @@ def estimate_covariance(
         cov = _automatic(estimate, positions, cov_type, kwds, options, adapts)
     else:
         rows = estimate.influence(**options)
-        cov = _as_asked(rows, positions, estimate.reach(), cov_type, kwds)
+        cov = _as_asked(estimate, rows, positions, cov_type, kwds)
     cov.settings.update(options)
     cov.description += "".join(f", {key} form" for key in options if options[key])
     cov.matrix *= estimate.inflation()
@@ -160,7 +182,7 @@ def known_fault(
 ) -> str | None:
     """Why this covariance cannot be right for this fit, if that is known."""
     kwds, _ = _split_options(estimate, kwds)
-    is_from_rows = cov_type in _KEYWORDS and cov_type != "bootstrap"
+    is_from_rows = cov_type not in (*estimate.model_cov_types, "bootstrap")
     is_exact = estimate.known_cov() is not None
     if not is_from_rows or _is_automatic(cov_type, kwds) or is_exact:
         return None

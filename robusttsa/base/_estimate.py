@@ -6,7 +6,7 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from robusttsa._typing import Array
+from robusttsa._typing import Array, IntArray
 from robusttsa.base._long_run import Covariance
 from robusttsa.inference._variance_equality import Verdict, normalised_statistic
 
@@ -41,6 +41,8 @@ class Estimate(ABC):
     model_cov_types: ClassVar[dict[str, str]] = {
         "nonrobust": "the reference model is taken as true"
     }
+    #: Further covariances from the influence rows, with their keywords; see `own_cov`.
+    own_cov_types: ClassVar[dict[str, tuple[str, ...]]] = {}
     #: Keywords of `influence` that users may put in ``cov_kwds``.
     influence_options: ClassVar[tuple[str, ...]] = ()
     #: The schemes of `refit` that serve ``cov_type="bootstrap"``, the default first.
@@ -157,6 +159,25 @@ class Estimate(ABC):
     def own_hac(self) -> Covariance | None:
         """The default HAC covariance, where the model has its own way to it."""
         return None
+
+    def own_cov(self, rows: Array, cov_type: str, kwds: dict[str, Any]) -> Covariance:
+        """One of `own_cov_types`."""
+        raise NotImplementedError
+
+    def complete_hac(self, cov: Covariance, positions: IntArray | None) -> None:
+        """Add to the default HAC covariance what this model knows it to miss."""
+        return None
+
+    def parameter_count(self, clusters: IntArray | None = None) -> int:
+        """The parameters that cost a degree of freedom, also under these ways of clustering."""
+        return len(self.theta)
+
+    def reweighted_theta(self, counts: Array) -> Array | None:
+        """`theta` with each row counted so often; None if that could not be fitted."""
+        raise ValueError(
+            "A model with a memory cannot be refitted to drawn clusters. Use "
+            "cov_type='wild' with these groups, or the block bootstrap."
+        )
 
     def modelled_cov(self) -> Array | float:
         """A part of `own_hac` that is simply that of the "nonrobust" covariance."""

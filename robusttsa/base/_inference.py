@@ -17,7 +17,6 @@ from robusttsa.base._estimate import Estimate
 from robusttsa.base._long_run import Covariance
 from robusttsa.base._model import RobustModel
 from robusttsa.base._restriction import Restriction
-from robusttsa.data._sample import align_rows
 from robusttsa.inference._tests import VarianceEqualityTest, quadratic_form
 
 
@@ -59,11 +58,9 @@ class InferenceResults(LikelihoodModelResults):
         self, cov_type: str, kwds: dict[str, Any], use_t: bool | None
     ) -> None:
         model = self.model
+        kwds = model._cov_keywords(cov_type, kwds)
         if _covariance.needs_time_order(cov_type, kwds):
             model._check_order(", or choose cov_type='HC0' or 'cluster'")
-        if kwds.get("groups") is not None:
-            groups = align_rows(kwds["groups"], "groups", model._index, model._kept)
-            kwds = {**kwds, "groups": groups}
         try:
             cov = _covariance.estimate_covariance(
                 self._solution, model._positions, cov_type, kwds
@@ -133,14 +130,16 @@ class InferenceResults(LikelihoodModelResults):
               ``terms``. ``use_correction`` multiplies by n / (n - k).
             - "HC0": the sandwich without serial dependence.
             - "nonrobust": the reference model is true.
-            - "cluster": takes ``groups``, ``use_correction`` and ``df_correction``.
+            - "cluster": takes ``groups`` in one or two columns, ``use_correction`` and
+              ``df_correction``.
             - "wild": random multipliers on the influence rows, with no refit. Takes
               ``reps``, ``rng``, ``dependent``, ``bandwidth`` and ``multiplier``
               ("rademacher", "mammen" or "normal").
-              By default the bandwidth follows the rows' dependence.
+              By default the bandwidth follows the rows' dependence. With ``groups``, each
+              cluster has one multiplier.
             - "bootstrap": refits, by default to samples that keep the data's dependence
               and tails. Takes ``reps``, ``rng``, ``scheme``, ``block_length``,
-              ``n_jobs`` and ``progress``.
+              ``n_jobs`` and ``progress``; for a regression, also ``groups``.
         use_t : bool, optional
             As in ``fit``.
         **cov_kwds

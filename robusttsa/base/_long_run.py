@@ -6,7 +6,6 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from robusttsa._checks import check_choice, check_count, check_flag, check_number
 from robusttsa._typing import Array, IntArray
@@ -46,11 +45,19 @@ class Covariance:
             return np.sinc(np.arange(length) / self.span(nobs))
         return _hac.lag_weights(kernel, self.span(nobs), length)
 
+    @property
+    def clusters(self) -> IntArray:
+        """Each row's, in the way that has fewer."""
+        groups = self.settings["groups"]
+        return np.asarray(
+            groups if groups.ndim == 1 else groups[:, groups.max(axis=0).argmin()]
+        )
+
     def span(self, nobs: int) -> float:
         """About how many consecutive rows it takes to be dependent."""
         settings = self.settings
         if "groups" in settings:
-            return nobs / (1 + np.count_nonzero(np.diff(settings["groups"])))
+            return nobs / (1 + np.count_nonzero(np.diff(self.clusters)))
         if "terms" in settings:
             return float(nobs / settings["terms"])
         return float(settings.get("bandwidth", settings.get("maxlags", 0) + 1))
@@ -103,8 +110,9 @@ def default_hac(
     # The kernel counts as nobs / bandwidth terms (Sun 2014); keep two per parameter.
     widest = max(nobs / (2 * k), 1)
     # The scores of a dummy sum to zero over its rows, so slow cosines cannot see them.
+    in_time = slice(None) if positions is None else np.argsort(positions, kind="stable")
     brief = any(
-        marked.sum() > 1 and _hac.occupancy(marked, terms) < _BRIEF
+        marked.sum() > 1 and _hac.occupancy(marked[in_time], terms) < _BRIEF
         for marked in categories
     )
     if brief:
@@ -199,32 +207,6 @@ def hac(
     if check_flag("use_correction", use_correction):
         cov.matrix *= nobs / (nobs - k)
     return cov
-
-
-def cluster(
-    rows: Array,
-    *,
-    groups: Any = None,
-    use_correction: bool = True,
-    df_correction: bool = True,
-) -> Covariance:
-    if groups is None:
-        raise ValueError("cov_type='cluster' needs cov_kwds={'groups': labels}.")
-    codes, labels = pd.factorize(groups)
-    count = len(labels)
-    nobs, k = rows.shape
-    if count < 2 or (codes < 0).any():
-        raise ValueError("groups needs at least two clusters and no missing label.")
-    totals = _hac.cluster_totals(rows, codes)
-    matrix = totals.T @ totals / nobs**2
-    if check_flag("use_correction", use_correction):
-        matrix *= count / (count - 1) * (nobs - 1) / (nobs - k)
-    return Covariance(
-        matrix,
-        f"robust to correlation within each of {count} clusters",
-        {"groups": codes},
-        df=count - 1 if check_flag("df_correction", df_correction) else None,
-    )
 
 
 def uncorrelated(rows: Array) -> Covariance:

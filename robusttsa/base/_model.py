@@ -9,7 +9,13 @@ import pandas as pd
 import patsy
 from statsmodels.base.model import Model
 
-from robusttsa._checks import check_count, check_robustness, reject_extra, warn
+from robusttsa._checks import (
+    check_count,
+    check_keywords,
+    check_robustness,
+    reject_extra,
+    warn,
+)
 from robusttsa._progress import elapsed_time
 from robusttsa._typing import Array, Seed
 from robusttsa.base._covariance import check_request
@@ -17,7 +23,7 @@ from robusttsa.base._estimate import Estimate
 from robusttsa.base._format1._lending import StandIn
 from robusttsa.data._dates import check_rising
 from robusttsa.data._formula import SPEC_ATTRIBUTE, Formula, select_columns
-from robusttsa.data._sample import Sample
+from robusttsa.data._sample import Sample, align_rows
 from robusttsa.data._table import as_frame, read_columns, read_subset
 from robusttsa.processes._process import read_params
 
@@ -94,6 +100,30 @@ class RobustModel(Model):
 
     def _check_order(self, remedy: str = "") -> None:
         """For a model that takes rows in any order, refuse now what is no time series."""
+
+    def _row_labels_in(self, given: Any, name: str) -> Any:
+        """One label or several for each observation; strings name levels of the index."""
+        names = [given] if isinstance(given, str) else given
+        if isinstance(names, list | tuple) and len(names) <= 2:
+            if all(isinstance(x, str) for x in names):
+                levels = (
+                    [] if self._index is None else list(map(str, self._index.names))
+                )
+                check_keywords(
+                    names, levels, f"{name}, a level of the index", ValueError
+                )
+                names = [self._index.get_level_values(x) for x in names]  # type: ignore[union-attr]
+            columns = [align_rows(x, name, self._index, self._kept) for x in names]
+            return columns[0] if len(columns) == 1 else np.array(columns, object).T
+        return align_rows(given, name, self._index, self._kept)
+
+    def _cov_keywords(self, cov_type: str, kwds: dict[str, Any]) -> dict[str, Any]:
+        """With the groups and times of the observations, in their order."""
+        kwds = dict(kwds)
+        for name in ("groups", "time"):
+            if (given := kwds.pop(name, None)) is not None:
+                kwds[name] = self._row_labels_in(given, name)
+        return kwds
 
     def _attach_data(self) -> None:
         """Hand the checked data to statsmodels, which labels the results."""

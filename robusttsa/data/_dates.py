@@ -147,6 +147,10 @@ def _is_within(labels: pd.Index, numbers: range) -> bool:
     return labels.dtype.kind in "iuf" and bool(labels.isin(numbers).all())
 
 
+def holds_years(labels: pd.Index) -> bool:
+    return _is_within(labels, _YEARS)
+
+
 def _check_years(index: pd.MultiIndex, level: int) -> None:
     """Refuse labels such as (year, quarter) whose years only fall.
 

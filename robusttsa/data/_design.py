@@ -99,7 +99,7 @@ class Design:
         return replace(self, x=np.ascontiguousarray(x), y=y)
 
 
-def _factors(exog: Array) -> list[tuple[list[int], np.ndarray]]:
+def dummy_factors(exog: Array) -> list[tuple[list[int], np.ndarray]]:
     """Runs of 0/1 columns that exclude each other, with the rows that each covers."""
     head = exog[:_HEAD_ROWS]
     factors: list[tuple[list[int], np.ndarray]] = []
@@ -124,7 +124,7 @@ def constant_direction(exog: Array) -> Array:
         if (exog[:, j] == exog[0, j]).all():
             direction[j] = 1 / exog[0, j]
             return direction
-    for columns, covered in _factors(exog):
+    for columns, covered in dummy_factors(exog):
         if covered.all():
             direction[columns] = 1
             break
@@ -197,7 +197,7 @@ def _sparse_directions(exog: Array, constant: Array, centre: Array) -> Array:
     if constant.any():
         directions += [
             constant - identity[columns].sum(axis=0)
-            for columns, covered in _factors(exog)
+            for columns, covered in dummy_factors(exog)
             if not covered.all()
         ]
     return np.reshape(directions, (len(directions), exog.shape[1]))

@@ -127,6 +127,8 @@ def select_columns(value: Any, data: Any, subset: Any, role: str) -> Any:
     names = [value] if isinstance(value, str) else value
     if isinstance(names, list | tuple) and all(isinstance(name, str) for name in names):
         frame = as_frame(data)
+        levels = [x for x in frame.index.names if x in names and x not in frame.columns]
+        frame = frame.assign(**{x: frame.index.get_level_values(x) for x in levels})
         check_keywords(names, list(map(str, frame.columns)), role, ValueError)
         return frame[list(names)]
     return value.loc[subset] if subset is not None and hasattr(value, "loc") else value
@@ -181,11 +183,37 @@ class Formula:
         """Return endog and exog on the data's index, with NaN in incomplete rows."""
         endog, exog = _on_all_rows(self._build, self.frame, self.text)
         is_complete = (endog.notna().all(axis=1) & exog.notna().all(axis=1)).to_numpy()
+        if self._drop_unused_levels(is_complete):
+            endog, exog = _on_all_rows(self._build, self.frame, self.text)
         columns = (x.to_numpy(float)[is_complete] for _, x in exog.items())
         self.checksums = checksums(exog.columns, columns)
         if not is_complete.all():
             self._blame_regressors(endog, exog)
         return endog, exog
+
+    def _drop_unused_levels(self, is_complete: BoolArray) -> bool:
+        """A level with no complete row would get a column of zeros. Return whether any had none."""
+        named = _mentioned(_inside_c(self.text), self.frame.columns)
+        has_dropped = False
+        for j, (name, column) in enumerate(list(self.frame.items())):
+            is_category = isinstance(column.dtype, pd.CategoricalDtype)
+            may_lose_level = not is_complete.all() and (
+                name in named or column.dtype == object
+            )
+            if not (is_complete.any() and (is_category or may_lose_level)):
+                continue
+            used = column[is_complete].dropna().unique()
+            is_unused = (column.notna() & ~column.isin(used)).to_numpy()
+            if is_unused.any() or (
+                is_category and len(used) < len(column.cat.categories)
+            ):
+                # Such a row is incomplete for another reason, so any level will do.
+                column = column.mask(is_unused, used[0])
+                self.frame.isetitem(
+                    j, column.cat.remove_unused_categories() if is_category else column
+                )
+                has_dropped = True
+        return has_dropped
 
     def _blame_regressors(self, endog: pd.DataFrame, exog: pd.DataFrame) -> None:
         """Where a regressor's source is missing, leave NaN in its columns alone."""
@@ -234,7 +262,15 @@ class Formula:
         frame = as_frame(data)
         used = frame.loc[:, frame.columns.isin([*self.frame.columns, *self.scope])]
         categorical = [x for x, dtype in self.frame.dtypes.items() if dtype.kind == "O"]
-        return plain_columns(used, categorical)
+        rows = plain_columns(used, categorical)
+        for j, (name, column) in enumerate(list(rows.items())):
+            own = self.frame[name].dtype if name in self.frame else None
+            is_category = all(
+                isinstance(x, pd.CategoricalDtype) for x in (own, column.dtype)
+            )
+            if is_category and column.dropna().isin(own.categories).all():  # type: ignore[union-attr]
+                rows.isetitem(j, column.astype(object).astype(own))
+        return rows
 
     def _side(self, spec: Any, data: Any) -> pd.DataFrame:
         def build(rows: pd.DataFrame) -> _Built:

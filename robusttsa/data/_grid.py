@@ -9,7 +9,7 @@ def on_grid(rows: np.ndarray, positions: IntArray | None) -> np.ndarray:
     """Put rows at their time positions, with zeros in the gaps between them."""
     if positions is None:
         return rows
-    grid = np.zeros((positions[-1] + 1, *rows.shape[1:]), dtype=rows.dtype)
+    grid = np.zeros((positions.max() + 1, *rows.shape[1:]), dtype=rows.dtype)
     grid[positions] = rows
     return grid
 

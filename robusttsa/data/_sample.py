@@ -234,7 +234,7 @@ def join_samples(first: Sample, second: Sample, missing: str) -> Sample:
 
 def align_rows(values: Any, name: str, index: pd.Index | None, kept: np.ndarray) -> Any:
     """Reduce one value per row, given for all rows or the kept ones, to the kept."""
-    if isinstance(values, pd.Series) and index is not None:
+    if isinstance(values, pd.Series | pd.DataFrame) and index is not None:
         if len(values) == len(kept) and values.index[kept].equals(index):
             return values.to_numpy()[kept]
         if values.index.equals(index):
@@ -246,9 +246,9 @@ def align_rows(values: Any, name: str, index: pd.Index | None, kept: np.ndarray)
             )
         return values.reindex(index).to_numpy()
     values = np.asarray(values)
-    if values.shape == kept.shape:
+    if values.shape[:1] == kept.shape:
         return values[kept]
-    if values.shape != (kept.sum(),):
+    if values.shape[:1] != (kept.sum(),):
         raise ValueError(
             f"{name} must hold one value for each of the {len(kept)} rows, but its "
             f"shape is {values.shape}."

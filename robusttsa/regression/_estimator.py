@@ -1,7 +1,7 @@
 """M, S and MM-estimators on arrays: section 2 of Croux et al. (2003)."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -10,10 +10,10 @@ from robusttsa._typing import Array
 from robusttsa.data._design import Design, refuse_clipped
 from robusttsa.numerics import _norms
 from robusttsa.numerics._norms import Norm
+from robusttsa.regression._design_scale import design_scale
 from robusttsa.regression._search import (
     MAXITER,
     SCALE_FLOOR,
-    SUBSETS,
     TOLERANCE,
     Candidate,
     SCriterion,
@@ -26,7 +26,7 @@ _DEFAULT_EFFICIENCY = 0.95
 _BIWEIGHT = 4.685061  # the constant for that efficiency
 _STARTING_SUBSETS = 100
 # Huber's loss is unbounded, so the scale needs another.
-_RHO_BESIDE_HUBER = {"M": "capped square", "MM": "biweight"}
+_RHO_BESIDE_HUBER = {"M": "capped square", "MM": "biweight", "SMDM": "biweight"}
 
 
 def refuse_exact_fit(scale: float) -> None:
@@ -37,6 +37,13 @@ def refuse_exact_fit(scale: float) -> None:
             "stale prices, so their variance is zero. Use a coarser sampling "
             "interval, or mark the stale rows as missing and pass missing='drop'."
         )
+
+
+def hat_values(x: Array, weights: Array) -> Array:
+    """Each row's share in its own fitted value, under weighted least squares."""
+    weighted = x * weights
+    pull = np.linalg.pinv(weighted @ x.T, hermitian=True) @ weighted
+    return np.asarray(np.einsum("jt,jt->t", pull, x))
 
 
 class Solution(NamedTuple):
@@ -100,6 +107,9 @@ class Estimator:
             )
         return cls(method, psi, psi if method == "S" else rho, scale_correction)
 
+    def least_squares(self) -> "Estimator":
+        return replace(self, method="OLS", psi=Norm("huber", math.inf))
+
     def _dof_share(self, design: Design) -> float:
         p, n = design.x.shape
         return (n - p) / n if self.scale_correction else 1.0
@@ -131,7 +141,29 @@ class Estimator:
         )
         if joint:
             return Solution(theta, theta, scale, converged)
-        return Solution(theta, first.theta, scale, converged and first.converged)
+        solution = Solution(theta, first.theta, scale, converged and first.converged)
+        if self.method != "SMDM":
+            return solution
+        resid = criterion.y - theta @ criterion.x
+        weights = criterion.prior * self.psi.values(resid / scale)[1]
+        leverage = hat_values(criterion.x, weights)
+        scale = design_scale(self.psi, resid, leverage, criterion.prior, scale)
+        return self._at_scale(criterion, solution._replace(scale=scale), maxiter)
+
+    def _at_scale(
+        self, criterion: SCriterion, near: Solution, maxiter: int
+    ) -> Solution:
+        theta = near.theta.copy()
+        _, converged = criterion.kernel.descend(
+            theta, near.scale, self.psi.code, self.psi.c, False, maxiter, TOLERANCE
+        )
+        return near._replace(theta=theta, converged=converged and near.converged)
+
+    def solve_at_scale(self, design: Design, prior: Array, near: Solution) -> Solution:
+        """The M-step alone, from a solution for similar data and with its scale."""
+        if self.method == "OLS":
+            return self._least_squares(design, prior)._replace(scale=near.scale)
+        return self._at_scale(self._criterion(design, prior, self.rho), near, MAXITER)
 
     def solve(
         self,
@@ -140,7 +172,7 @@ class Estimator:
         rng: np.random.Generator,
         start: Array | None = None,
         maxiter: int = MAXITER,
-        subsets: int = SUBSETS,
+        subsets: int | None = None,
     ) -> Solution:
         """Estimate. An M-estimator begins at `start`; the S search adds it to its own."""
         if self.method == "OLS":

@@ -10,19 +10,20 @@ from scipy import linalg, special
 from statsmodels.tools.sm_exceptions import ConvergenceWarning, EstimationWarning
 
 from robusttsa._checks import check_flag
-from robusttsa._typing import Array
+from robusttsa._typing import Array, IntArray
 from robusttsa.base._estimate import Estimate, Measurable, Note
+from robusttsa.base._long_run import Covariance
 from robusttsa.data._design import Design
 from robusttsa.disturbances._priors import gross_cutoff
 from robusttsa.inference._bootstrap import block_rows, multipliers
 from robusttsa.inference._variance_equality import Verdict, croux_statistic
 from robusttsa.numerics import _norms
-from robusttsa.numerics._norms import Norm
+from robusttsa.regression import _covariances
+from robusttsa.regression._design_scale import ALONE, shrinkage
 from robusttsa.regression._estimator import EXACT_SCALE, Estimator, Solution
 
 _SMALL_CATEGORY = 30  # in a larger one, no row's leverage is worth a correction
 _BLOCK_ROWS = 8192
-_ALONE = 1 - 1e-6  # a row with this leverage determines a coefficient by itself
 # Beside that of weighted least squares, a smaller curvature means that the loss is flat.
 # Such a direction gets the average curvature, or the least that is plausible.
 _FLAT = 1e-3
@@ -48,13 +49,17 @@ class _ScaleEquation(NamedTuple):
 
 @dataclass
 class RegressionEstimate(Estimate):
-    """`prior` holds the leverage weights of section 8, or ones."""
+    """`prior` holds the leverage weights of section 8, or ones.
+
+    The design's rows have been multiplied by `roots`, those of the user's weights.
+    """
 
     model_cov_types: ClassVar[dict[str, str]] = {
         "nonrobust": "for independent, identically and symmetrically distributed errors",
         "iid": "for independent, identically distributed errors",
         "normal": "for independent normal errors of equal variance",
     }
+    own_cov_types = _covariances.KEYWORDS
     influence_options = ("symmetric",)
     schemes = ("block", "pairs", "residual", "signed", "wild", "parametric")
 
@@ -65,6 +70,7 @@ class RegressionEstimate(Estimate):
     theta_scale: Array
     scale: float
     converged: bool
+    roots: Array | float
 
     def __post_init__(self) -> None:
         self.tuning = self.estimator.psi.c
@@ -103,7 +109,8 @@ class RegressionEstimate(Estimate):
 
     @property
     def fitted(self) -> Array:
-        return self.design.fitted(self.theta)
+        design = self.design
+        return design.y_centre + design.y_scale * (self.theta @ design.x) / self.roots
 
     @property
     def std_resid(self) -> Array:
@@ -111,6 +118,18 @@ class RegressionEstimate(Estimate):
         if self.exact:
             resid[np.abs(resid) < 100 * EXACT_SCALE] = 0
         return resid / self.scale
+
+    @property
+    def is_design_adaptive(self) -> bool:
+        """Whether the scale is that of the errors, which the residuals fall short of."""
+        return self.estimator.method == "SMDM"
+
+    @property
+    def studentised(self) -> Array:
+        """The standardised residuals at the size of the errors."""
+        if not self.is_design_adaptive:
+            return self.std_resid
+        return self.std_resid / shrinkage(self.estimator.psi, self.leverage())
 
     @property
     def weights(self) -> Array:
@@ -166,7 +185,7 @@ class RegressionEstimate(Estimate):
         _rho, weight, slope = self.estimator.psi.values(u)
         curvature = self._curvature(weight, slope)
         psi = prior * weight * u
-        simple = self.exact or self.estimator.method == "OLS"
+        simple = self.exact or self.estimator.method == "OLS" or self.is_design_adaptive
         if check_flag("symmetric", symmetric) or simple:
             rows = self.scale * np.linalg.inv(curvature) @ x
             rows *= psi
@@ -188,13 +207,13 @@ class RegressionEstimate(Estimate):
     def deletion_effects(self) -> Array:
         """Exact for least squares. Without a row that stands alone, the rest stay."""
         leverage = self.leverage()
-        remaining = np.where(leverage > _ALONE, np.inf, 1 - leverage)
+        remaining = np.where(leverage > ALONE, np.inf, 1 - leverage)
         return np.asarray(self.influence() / (len(leverage) * remaining[:, None]))
 
     def model_cov(self, cov_type: str) -> Array:
         """Avar2 ("iid"), Avar2s ("nonrobust") or Avar3 ("normal"), over n."""
         prior = self.prior
-        u = self.std_resid
+        u = self.studentised
         n = len(u)
         classical = self.estimator.method == "OLS"
         _, weight, slope = self.estimator.psi.values(u)
@@ -205,7 +224,7 @@ class RegressionEstimate(Estimate):
         back = np.linalg.inv(triangle)
         psi = weight * u
         meat = _gram(x, prior**2)
-        if cov_type == "iid" and not classical:
+        if cov_type == "iid" and not (classical or self.is_design_adaptive):
             rho, coupling, scale_slope = self._scale_equation()
             mean = x @ prior / n
             inverse = self._solve_stacked(
@@ -222,11 +241,26 @@ class RegressionEstimate(Estimate):
                 ]
             )
             return np.asarray((back @ inverse) @ omega @ (back @ inverse).T / n)
-        if cov_type == "normal" or classical:
-            factor = 1 / self._psi_efficiency
-        else:
-            factor = psi @ psi / n / slope.mean() ** 2
+        factor = (
+            1 / self._psi_efficiency if cov_type == "normal" else self.variance_factor()
+        )
         return np.asarray(factor * self.scale**2 * back @ meat @ back.T / n)
+
+    def variance_factor(self) -> float:
+        """E psi^2 / (E psi')^2, at the residuals."""
+        if self.estimator.method == "OLS":
+            return 1.0
+        u = self.studentised
+        _, weight, slope = self.estimator.psi.values(u)
+        return float(np.mean((weight * u) ** 2) / slope.mean() ** 2)
+
+    def own_cov(self, rows: Array, cov_type: str, kwds: dict[str, Any]) -> Covariance:
+        return _covariances.own_covariance(self, rows, cov_type, kwds)
+
+    def complete_hac(self, cov: Covariance, positions: IntArray | None) -> None:
+        nobs = len(self.prior)
+        cov.matrix *= (nobs - len(self.theta)) / (nobs - self.parameter_count())
+        _covariances.for_persistent_errors(self, cov, positions)
 
     def categories(self) -> Iterable[np.ndarray]:
         return self.design.categories()
@@ -282,6 +316,8 @@ class RegressionEstimate(Estimate):
             return replace(design, x=x, y=design.y[rows]), self.prior[rows]
         fitted = self.theta @ design.x
         errors: np.ndarray = design.y - fitted
+        if self.is_design_adaptive:
+            errors = self.scale * self.studentised
         if scheme == "parametric":
             errors = rng.normal(0, self.scale, n)
         if scheme in ("residual", "signed"):
@@ -296,15 +332,25 @@ class RegressionEstimate(Estimate):
         design, prior = self._resample(scheme, rng, block_length)
         # Samples built around the fitted values have their S-fit there as well.
         centre = self.theta_scale if scheme in ("pairs", "block") else self.theta
+        return self._near(design, prior, centre)
+
+    def _near(
+        self, design: Design, prior: Array, centre: Array
+    ) -> "RegressionEstimate":
+        """The estimate from similar data, whose S-fit lies near `centre`."""
         near = Solution(self.theta, centre, self.scale, True)
         solution = self.estimator.solve_near(design, prior, near)
-        return RegressionEstimate(self.estimator, design, prior, *solution)
+        return RegressionEstimate(self.estimator, design, prior, *solution, self.roots)
+
+    def reweighted_theta(self, counts: Array) -> Array | None:
+        refit = self._near(self.design, self.prior * counts, self.theta_scale)
+        return refit.theta if refit.converged else None
 
     def classical(self) -> "RegressionEstimate":
-        estimator = replace(self.estimator, method="OLS", psi=Norm("huber", math.inf))
+        estimator = self.estimator.least_squares()
         ones = np.ones_like(self.prior)
         solution = estimator.solve(self.design, ones, np.random.default_rng(0))
-        return RegressionEstimate(estimator, self.design, ones, *solution)
+        return RegressionEstimate(estimator, self.design, ones, *solution, self.roots)
 
     def difference(self, classical: Estimate) -> Measurable:
         n = len(self.prior)
@@ -330,11 +376,11 @@ class RegressionEstimate(Estimate):
         if self.exact:
             text = (
                 f"Exact fit: {np.sum(self.std_resid == 0)} of {len(self.prior)} rows lie "
-                "on the fitted plane, so the scale is zero and the standard errors show "
-                "rounding error only. If ties in endog are the cause, lower breakdown."
+                "on the fitted plane, so the scale is zero, the standard errors show rounding "
+                "error only, and tests are NaN. If ties in endog are the cause, lower breakdown."
             )
             notes.append(Note(text, EstimationWarning))
-        elif len(self.design.sparse) and (alone := np.sum(self.leverage() > _ALONE)):
+        elif len(self.design.sparse) and (alone := np.sum(self.leverage() > ALONE)):
             text = (
                 f"{alone} row(s) each determine a coefficient alone, as in a category "
                 "with one usable row. Such a coefficient is not robust, and only the "

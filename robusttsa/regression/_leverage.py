@@ -5,23 +5,66 @@ import math
 import numpy as np
 from scipy import special
 
-from robusttsa._typing import Array
+from robusttsa._typing import Array, BoolArray
 from robusttsa.numerics._scatter import s_coordinates
 
 _SAMPLE_ROWS = 5000  # enough to tell tied columns from continuous ones
+# So many rows show that one column is a function of others, and no fewer than the second do.
+_SHAPE_ROWS = 200
+_FEWEST_FOR_SHAPE = 15
+_PRODUCT_ROWS = 20
+_HIGHEST_POWER = 4
+_ROUNDING = 1e-6  # of data that were stored in single precision
+_HUGE = 1e100  # its square is finite
 _DOWNWEIGHTED = 0.05  # the share of normal regressors that get less than full weight
+
+
+def _is_function_of(column: Array, other: Array) -> bool:
+    """Whether it is a monotone function of the other column, or a low polynomial in it."""
+    order = np.argsort(other, kind="stable")
+    steps = np.diff(column[order])
+    is_tie = np.diff(other[order]) == 0
+    if steps[is_tie].any():
+        return False
+    if (steps >= 0).all() or (steps <= 0).all():
+        return True
+    powers = np.vander((other - other.mean()) / np.ptp(other), _HIGHEST_POWER + 1)
+    left = column - powers @ np.linalg.lstsq(powers, column, rcond=None)[0]
+    return bool(np.abs(left).max() < _ROUNDING * np.ptp(column))
+
+
+def _is_product(column: Array, others: Array) -> bool:
+    """Whether it is the product of two of the other columns, as an interaction is."""
+    products = others[:_PRODUCT_ROWS, :, None] * others[:_PRODUCT_ROWS, None, :]
+    gaps = np.abs(products - column[:_PRODUCT_ROWS, None, None]).max(axis=0)
+    return bool((gaps < _ROUNDING * np.abs(column[:_PRODUCT_ROWS]).max()).any())
+
+
+def _without_derived(sample: Array, candidates: BoolArray) -> BoolArray:
+    """Squares, logs and interactions put good rows on a curve, far from any ellipsoid."""
+    rows = sample[:: math.ceil(len(sample) / _SHAPE_ROWS)].clip(-_HUGE, _HUGE)
+    kept = candidates.copy()
+    if len(rows) < _FEWEST_FOR_SHAPE:
+        return kept
+    for j in np.flatnonzero(candidates):
+        earlier = rows[:, :j][:, kept[:j] & (np.ptp(rows[:, :j], axis=0) > 0)]
+        is_derived = any(_is_function_of(rows[:, j], other) for other in earlier.T)
+        kept[j] = not (
+            is_derived or _is_product(rows[:, j], np.delete(rows, j, axis=1))
+        )
+    return kept
 
 
 def robust_distances(exog: Array) -> tuple[Array, int]:
     """Each row's distance from the bulk of the regressors, and the dimension.
 
     Constants, dummies and other mostly tied columns have no robust scatter and are
-    left out.
+    left out. So are exact functions of other columns.
     """
     sample = exog[:: math.ceil(len(exog) / _SAMPLE_ROWS)]
     tied = (sample == np.median(sample, axis=0)).mean(axis=0) >= 0.5
     is_extreme = (sample == sample.min(axis=0)) | (sample == sample.max(axis=0))
-    continuous = ~(tied | is_extreme.all(axis=0))
+    continuous = _without_derived(sample, ~(tied | is_extreme.all(axis=0)))
     if not continuous.any():
         return np.zeros(len(exog)), 0
     white, _ = s_coordinates(exog[:, continuous])

@@ -22,7 +22,7 @@ class Prediction:
     """
 
     def __init__(
-        self, mean: Array, variance: Array, scale: float, dist: Any, index: Any
+        self, mean: Array, variance: Array, scale: Any, dist: Any, index: Any
     ) -> None:
         self.predicted_mean = mean
         self.se_mean = np.sqrt(variance)

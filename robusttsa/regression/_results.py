@@ -1,43 +1,100 @@
 """The results of MMRLM."""
 
+import math
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy import stats
+from statsmodels.tools.sm_exceptions import EstimationWarning
 
+from robusttsa._checks import warn
 from robusttsa._typing import Array, Labelled
-from robusttsa.base._results import OUTLIER_ALPHA, RobustResults
+from robusttsa.base._covariance import needs_time_order
 from robusttsa.base._summary import Rows, number
+from robusttsa.data._table import as_frame
 from robusttsa.numerics import _norms
-from robusttsa.regression import _leverage
+from robusttsa.regression import _leverage, _notes
+from robusttsa.regression._arguments import label_columns
 from robusttsa.regression._inference import RegressionEstimate
+from robusttsa.regression._plot_results import PlotResults
 from robusttsa.regression._prediction import Prediction
 
-_LEVERAGE_TAIL = 0.025  # the cutoff of Rousseeuw and van Zomeren (1990)
 
-
-class MMRLMResults(RobustResults):
+class MMRLMResults(PlotResults):
     """A fitted robust regression.
 
     Attributes
     ----------
     scale : float
-        The robust standard deviation of the errors.
+        The robust standard deviation of the errors; with weights, of an error of weight one.
     rsquared, rsquared_adj : float
-        The robust R-squared of Renaud and Victoria-Feser (2010), as in ``lmrob``.
+        The robust R-squared of Renaud and Victoria-Feser (2010), as in ``lmrob``. With
+        absorbed effects it is that within their levels.
     robust_distances : Series or ndarray
         Each row's distance from the bulk of the continuous regressors.
+    wresid : Series or ndarray
+        The residuals times the roots of the user's weights.
     """
 
     _title = "Robust Regression Results"
-    _kept_scalars = (*RobustResults._kept_scalars, "rsquared")
-    _row_attrs = (*RobustResults._row_attrs, "robust_distances")
+    _kept_scalars = (*PlotResults._kept_scalars, "rsquared")
+    _row_attrs = (*PlotResults._row_attrs, "robust_distances", "wresid")
 
     def __init__(self, model: Any, estimate: RegressionEstimate) -> None:
         super().__init__(model, estimate)
-        self.scale = 0.0 if estimate.exact else estimate.scale * estimate.design.y_scale
+        self.scale = 0.0 if estimate.exact else estimate.scale * self._unit
+        self.df_resid -= model._absorbed_rank
+        incomplete = np.count_nonzero(~model._kept) - model._singletons
+        self._notes += [
+            *_notes.small_sample_notes(estimate),
+            *_notes.spread_notes(estimate),
+            *_notes.rejected_category_notes(
+                self._flagged(),
+                model.exog,
+                model._exog_names,
+                model._absorbed_codes,
+                model._absorbed_levels,
+            ),
+            *_notes.dropped_notes(incomplete, model._singletons),
+        ]
+
+    def _set_covariance(
+        self, cov_type: str, kwds: dict[str, Any], use_t: bool | None
+    ) -> None:
+        super()._set_covariance(cov_type, kwds, use_t)
+        model, cov = self.model, self._covariance
+        fault = _notes.persistence_fault(cov, self.nobs)
+        if model._takes_entities(cov_type, kwds):
+            cov.description += f", by {model._entities()[1]}, as the data are a panel"
+            if cov_type == "cluster":
+                fault = _notes.few_cluster_fault(self._solution, cov, model._exog_names)
+        elif needs_time_order(cov_type, kwds) and not (self._span or model._panel):
+            cov.description += (
+                ". The rows have no dates, and were taken to be in time order; for a "
+                "cross-section, use cov_type='HC3'"
+            )
+        if fault is not None:
+            cov.description += f". {fault.removesuffix('.')}"
+            warn(fault, EstimationWarning)
+        self.cov_kwds["description"] = cov.description
+
+    @property
+    def wresid(self) -> Array | None:
+        return (
+            None if self._estimate is None else self.resid * np.sqrt(self.model.weights)
+        )
+
+    @property
+    def absorbed_effects(self) -> dict[str, pd.Series]:
+        """Each absorbed factor's effects by level; those of all but the largest average zero."""
+        levels = self.model._absorbed_levels
+        effects = self._solution.effects() if levels else []
+        return {
+            name: pd.Series(own, levels[name].rename(name), name="effect")
+            for name, own in zip(levels, effects, strict=True)
+        }
 
     @property
     def mse_resid(self) -> float:
@@ -48,12 +105,13 @@ class MMRLMResults(RobustResults):
     def rsquared(self) -> float:
         estimate = self._solution
         if estimate.exact:
-            return 1.0
+            return math.nan
         psi = estimate.estimator.psi
         weights = estimate.weights
         fitted = estimate.theta @ estimate.design.x / estimate.scale
         if self.k_constant:
-            fitted -= np.average(fitted, weights=weights)
+            ones = np.broadcast_to(estimate.roots, len(fitted))
+            fitted -= ones * ((weights * ones) @ fitted / ((weights * ones) @ ones))
         # The factor undoes the shrinkage that the weights cause at normal errors.
         factor = psi.normal_mean(lambda u, rho, weight, _: weight)
         factor /= psi.normal_mean(lambda u, rho, weight, slope: slope)
@@ -62,7 +120,9 @@ class MMRLMResults(RobustResults):
 
     @property
     def rsquared_adj(self) -> float:
-        ratio = (self.nobs - self.k_constant) / self.df_resid
+        ratio = (
+            self.nobs - self.k_constant - self.model._absorbed_rank
+        ) / self.df_resid
         return float(1 - (1 - self.rsquared) * ratio)
 
     @property
@@ -76,7 +136,36 @@ class MMRLMResults(RobustResults):
             return self.model.exog, self.model._index
         return self.model._new_exog(exog, transform)
 
-    def predict(self, exog: Any = None, transform: bool = True) -> Labelled:
+    def _effects_of(self, exog: Any, absorb: Any) -> Array:
+        """The sum of the absorbed effects for new rows; NaN for a level that is new."""
+        names = list(self.model._absorbed_levels)
+        if absorb is None:
+            frame = (
+                as_frame(exog).reset_index()
+                if hasattr(exog, "keys")
+                else pd.DataFrame()
+            )
+            if not set(names) <= set(frame.columns):
+                raise ValueError(
+                    f"This needs the new rows' {names}. Pass them in exog, or as absorb."
+                )
+            absorb = frame[names]
+        labels = label_columns(absorb, None)
+        labels.columns = [
+            x if isinstance(x, str) else f"factor {x + 1}" for x in labels.columns
+        ]
+        if len(names) == labels.shape[1] == 1:
+            labels.columns = names
+        if not set(names) <= set(labels.columns):
+            raise ValueError(f"absorb must have the columns {names}.")
+        effects = self.absorbed_effects.items()
+        return np.sum(
+            [own.reindex(np.asarray(labels[name])) for name, own in effects], axis=0
+        )
+
+    def predict(
+        self, exog: Any = None, transform: bool = True, *, absorb: Any = None
+    ) -> Labelled:
         """Predict the response; a row with a missing regressor gives NaN.
 
         Parameters
@@ -85,6 +174,9 @@ class MMRLMResults(RobustResults):
             New regressors; by default the sample's. Named columns are matched by name.
         transform : bool
             Whether `exog` goes through the model's formula.
+        absorb : array_like, optional
+            The new rows' levels of the absorbed factors, unless `exog` has them by name. A
+            level that the sample lacks gives NaN.
 
         Returns
         -------
@@ -93,43 +185,51 @@ class MMRLMResults(RobustResults):
         """
         x, index = self._regressors(exog, transform)
         mean = x @ self.params
+        if self.model._absorbed_levels:
+            mean = (
+                self._solution.fitted
+                if exog is None
+                else mean + self._effects_of(exog, absorb)
+            )
         return mean if index is None else pd.Series(mean, index=index)
 
-    def get_prediction(self, exog: Any = None, transform: bool = True) -> Prediction:
-        """Predict, as ``predict`` does, with standard errors and intervals."""
+    def get_prediction(
+        self, exog: Any = None, transform: bool = True, *, weights: Any = None
+    ) -> Prediction:
+        """Predict, as ``predict`` does, with standard errors and intervals.
+
+        `weights` are those of the new observations; by default the sample's own, or one.
+        """
+        if self.model._absorbed_levels:
+            raise ValueError(
+                "Absorbed effects have no standard errors, so neither have predictions. Use "
+                "predict(), or t_test for a difference within an entity."
+            )
+        if weights is None:
+            weights = self.model.weights if exog is None else 1.0
         x, index = self._regressors(exog, transform)
         working = x @ self._jacobian
         variance = np.einsum("ti,ti->t", working @ self._covariance.matrix, working)
         dist = stats.t(self.df_resid_inference) if self.use_t else stats.norm
         return Prediction(
-            x @ self.params, np.maximum(variance, 0), self.scale, dist, index
+            x @ self.params,
+            np.maximum(variance, 0),
+            self.scale / np.sqrt(np.asarray(weights, float)),
+            dist,
+            index,
         )
-
-    def plot_outlier_map(self, ax: Any = None) -> Any:
-        """Plot the standardised residuals against the regressors' robust distances.
-
-        The plot tells vertical outliers from good and bad leverage points. Returns
-        the matplotlib figure.
-        """
-        from robusttsa.graphics import _panels
-
-        std_resid = self._solution.std_resid
-        distances, dimension = _leverage.robust_distances(self.model.exog)
-        far = _leverage.distance_cutoff(dimension, _LEVERAGE_TAIL)
-        ax = _panels.axes(ax)
-        _panels.outlier_map(
-            ax, distances, std_resid, far, stats.norm.isf(OUTLIER_ALPHA / 2)
-        )
-        return ax.figure
-
-    def _plot_checks(self, left: Any, right: Any) -> None:
-        from robusttsa.graphics import _panels
-
-        self.plot_outlier_map(left)
-        _panels.quantiles(right, self._solution.std_resid, stats.norm)
 
     def _simulate(self, nobs: int, exog: Array, rng: np.random.Generator) -> Array:
-        return np.asarray(exog @ self.params + self.scale * rng.standard_normal(nobs))
+        """Weights and absorbed effects are the sample's, repeated."""
+        model = self.model
+        errors = (
+            self.scale
+            * rng.standard_normal(nobs)
+            / np.sqrt(np.resize(model.weights, nobs))
+        )
+        if model._absorbed_levels:
+            errors += np.resize(self._solution.fitted - model.exog @ self.params, nobs)
+        return np.asarray(exog @ self.params + errors)
 
     def _describe(self) -> tuple[Rows, Rows]:
         estimator = self.model._estimator
@@ -146,4 +246,7 @@ class MMRLMResults(RobustResults):
                 "Scale breakdown:" if estimator.psi.name == "huber" else "Breakdown:"
             )
             right.append((subject, f"{_norms.breakdown_of(estimator.rho):.0%}"))
-        return [("Model:", "MMRLM"), ("Estimator:", method)], right
+        left = [("Model:", "MMRLM"), ("Estimator:", method)]
+        levels = self.model._absorbed_levels
+        left += [("Absorbed:", f"{name} ({len(levels[name]):,})") for name in levels]
+        return left, right + self._overall_rows()

@@ -39,6 +39,11 @@ _ROUGH_MAXITER = 100
 _ROUGH_TOLERANCE = 1e-5
 _HOPELESS = 1.25
 _FINALISTS = 3
+# Minima are rivals between these ratios of their scales.
+_SAME_SCALE = 1e-6
+_CLOSE = 1.03
+_CONFIRMATIONS = 3
+_MOST_SEARCHES = 12
 # A search along one direction tries so many moves, judged on so many rows.
 _TRIAL_SHIFTS = 40
 _TRIAL_ROWS = 500
@@ -177,7 +182,7 @@ def _draw_in_groups(
     pool: SCriterion, group_rows: int, subsets: int, rng: np.random.Generator
 ) -> list[Candidate]:
     groups = np.resize(rng.permutation(len(pool.y)), (_GROUPS, group_rows))
-    count = subsets // _GROUPS
+    count = math.ceil(subsets / _GROUPS)
     jobs = [
         partial(
             pool.subset(rows).draw, count, _KEPT_PER_GROUP, pool.uniforms(count, rng)
@@ -188,18 +193,14 @@ def _draw_in_groups(
     return [candidate for group in drawn for candidate in group]
 
 
-def s_search(
+def _search_once(
     criterion: SCriterion,
     design: Design,
     rng: np.random.Generator,
-    start: Array | None,
     maxiter: int,
-    subsets: int = SUBSETS,
-) -> Candidate:
-    """The lowest minimum found from random subsets, a central fit and `start`.
-
-    Large samples are searched on a pool of rows, and only the finalists meet all rows.
-    """
+    subsets: int,
+) -> list[Candidate]:
+    """Large samples are searched on a pool of rows, and only the finalists meet all rows."""
     p, n = design.x.shape
     group_rows = max(_GROUP_ROWS, _GROUP_ROWS_PER_REGRESSOR * p)
     pool = criterion
@@ -211,7 +212,36 @@ def s_search(
     else:
         candidates = _draw_in_groups(pool, group_rows, subsets, rng)
     finalists = pool.finalists([*candidates, pool.central_start()])
+    return [criterion.polish(x, design.sparse, maxiter) for x in finalists]
+
+
+def _has_close_rival(minima: list[Candidate]) -> bool:
+    lowest = min(minimum.scale for minimum in minima)
+    return any(1 + _SAME_SCALE < minimum.scale / lowest < _CLOSE for minimum in minima)
+
+
+def s_search(
+    criterion: SCriterion,
+    design: Design,
+    rng: np.random.Generator,
+    start: Array | None,
+    maxiter: int,
+    subsets: int | None = None,
+) -> Candidate:
+    """The lowest minimum found from random subsets, a central fit and `start`.
+
+    Where minima lie close together, one search is likely to miss the lowest. Unless the
+    `subsets` are given, it is then repeated until several have ended in the same one.
+    """
+    lowest = partial(min, key=attrgetter("scale"))
+    minima = _search_once(criterion, design, rng, maxiter, subsets or SUBSETS)
+    ends = [lowest(minima)]
+    if subsets is None and _has_close_rival(minima):
+        for _ in range(_MOST_SEARCHES - 1):
+            ends.append(lowest(_search_once(criterion, design, rng, maxiter, SUBSETS)))
+            least = lowest(ends).scale
+            if sum(x.scale < (1 + _SAME_SCALE) * least for x in ends) >= _CONFIRMATIONS:
+                break
     if start is not None:
-        finalists.append(Candidate(1.0, start))
-    minima = [criterion.polish(x, design.sparse, maxiter) for x in finalists]
-    return min(minima, key=attrgetter("scale"))
+        ends.append(criterion.polish(Candidate(1.0, start), design.sparse, maxiter))
+    return lowest(ends)

@@ -1,0 +1,111 @@
+"""Inference on the slopes of a regression whose fixed effects were absorbed."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from robusttsa._typing import Array, IntArray
+from robusttsa.base._estimate import Estimate, Measurable
+from robusttsa.data._design import Design
+from robusttsa.disturbances._priors import gross_cutoff
+from robusttsa.regression._absorption import AbsorbedData, absorb
+from robusttsa.regression._effects import EXACT, Projection
+from robusttsa.regression._estimator import Estimator, Solution
+from robusttsa.regression._inference import RegressionEstimate
+from robusttsa.regression._search import MAXITER
+
+
+@dataclass
+class AbsorbedEstimate(RegressionEstimate):
+    """Its design is what the effects leave, on which the slopes act as in any regression.
+
+    Attributes
+    ----------
+    data : AbsorbedData
+    effect_leverage : ndarray
+        The effects' share in each row's fitted value.
+    """
+
+    data: AbsorbedData
+    effect_leverage: Array
+
+    @classmethod
+    def of(
+        cls,
+        estimator: Estimator,
+        data: AbsorbedData,
+        rng: np.random.Generator,
+        maxiter: int,
+    ) -> "AbsorbedEstimate":
+        design, solution, leverage = absorb(estimator, data, rng, maxiter)
+        roots = np.sqrt(data.precisions)
+        return cls(estimator, design, data.prior, *solution, roots, data, leverage)
+
+    @property
+    def fitted(self) -> Array:
+        resid = self.design.y_scale * self.design.resid(self.theta) / self.roots
+        # An absurd value was clipped, and then its fitted value is that of its effects.
+        effects = self.data.y - resid - self.params @ self.data.x
+        factors = self.data.factors
+        is_sound = np.abs(self.std_resid) < 1 / math.sqrt(EXACT)
+        if not is_sound.all():
+            projection = Projection(factors, 1.0 * is_sound)
+            effects = factors.values(projection.effects(np.where(is_sound, effects, 0)))
+        return np.asarray(self.params @ self.data.x + effects)
+
+    def effects(self) -> list[Array]:
+        """Each factor's, in the data's units."""
+        weights = self.weights + EXACT  # a level may have only rejected rows
+        total = self.fitted - self.params @ self.data.x
+        return Projection(self.data.factors, weights).effects(total)
+
+    @property
+    def is_design_adaptive(self) -> bool:
+        return self.estimator.method != "OLS"
+
+    def parameter_count(self, clusters: IntArray | None = None) -> int:
+        factors = self.data.factors
+        return len(self.theta) + (
+            factors.rank if clusters is None else factors.rank_beside(clusters)
+        )
+
+    def leverage(self) -> Array:
+        return np.asarray((super().leverage() + self.effect_leverage).clip(max=1))
+
+    def _near(self, design: Design, prior: Array, centre: Array) -> RegressionEstimate:
+        """The effects stay where they are, which changes the slopes only to second order."""
+        near = Solution(self.theta, self.theta, self.scale, True)
+        solution = self.estimator.solve_at_scale(design, prior, near)
+        return RegressionEstimate(self.estimator, design, prior, *solution, self.roots)
+
+    def _classical_on(self, y: Array) -> "AbsorbedEstimate":
+        data = replace(self.data, y=y, prior=np.ones_like(self.prior))
+        own = self.of(
+            self.estimator.least_squares(), data, np.random.default_rng(0), MAXITER
+        )
+        return own._in_coordinates_of(self)
+
+    def _in_coordinates_of(self, other: "AbsorbedEstimate") -> "AbsorbedEstimate":
+        design, theirs = self.design, other.design
+        ratio = design.y_scale / theirs.y_scale
+        change = np.column_stack(
+            [design.to_theta(column) for column in theirs.jacobian.T]
+        )
+        moved = replace(theirs, x=ratio * change.T @ design.x, y=ratio * design.y)
+        theta = theirs.to_theta(self.params)
+        return replace(
+            self, design=moved, theta=theta, theta_scale=theta, scale=ratio * self.scale
+        )
+
+    def classical(self) -> "AbsorbedEstimate":
+        return self._classical_on(self.data.y)
+
+    def difference(self, classical: Estimate) -> Measurable:
+        """Least squares is expanded on data whose gross residuals are pulled in."""
+        if self.known_cov() is not None:
+            return super().difference(classical)
+        bound = gross_cutoff(self.std_resid)
+        resid = self.design.y_scale * self.scale * self.std_resid.clip(-bound, bound)
+        bounded = self._classical_on(self.fitted + resid / self.roots)
+        return Measurable(self.influence() - bounded.influence())

@@ -1,0 +1,182 @@
+"""Reading MMRLM's rows, with their weights and the labels of their fixed effects."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from robusttsa._typing import Array, IntArray
+from robusttsa.data._dates import as_dates
+from robusttsa.data._design import without_constant
+from robusttsa.data._panel import Panel
+from robusttsa.data._sample import BadValueError, Sample, read_sample
+from robusttsa.data._table import as_frame, read_table
+from robusttsa.data._time import as_series
+from robusttsa.regression._effects import Factors, repeated_rows
+
+
+class Absorbed(NamedTuple):
+    """The factors whose effects are absorbed, with each one's name and its levels' labels."""
+
+    factors: Factors
+    names: list[str]
+    levels: list[pd.Index]
+
+
+class Rows(NamedTuple):
+    """A sample, and what else is known of its rows.
+
+    Attributes
+    ----------
+    sample : Sample
+    weights : ndarray or None
+    absorbed : Absorbed or None
+    disorder : str
+        Why the rows are no time series, which matters only to some covariances.
+    singletons : int
+        The rows that were dropped as the only ones of their level.
+    """
+
+    sample: Sample
+    weights: Array | None
+    absorbed: Absorbed | None
+    disorder: str
+    singletons: int
+
+
+def label_columns(absorb: Any, index: pd.Index | None) -> pd.DataFrame:
+    """A column of labels for each factor; strings name levels of the index."""
+    names = [absorb] if isinstance(absorb, str) else absorb
+    if isinstance(names, list | tuple) and all(isinstance(name, str) for name in names):
+        if index is not None and set(names) <= set(index.names):
+            return index.to_frame()[list(names)]
+        if index is None or len(names) != len(index):
+            raise ValueError(
+                f"absorb={absorb!r} names no level of the index. Pass the labels "
+                "themselves, or use from_formula, where it names columns."
+            )
+    if isinstance(absorb, pd.Series | pd.DataFrame):
+        return pd.DataFrame(absorb)
+    if hasattr(absorb, "schema") or isinstance(absorb, dict):
+        return as_frame(absorb)
+    if isinstance(absorb, list | tuple) and np.ndim(absorb[0]):
+        return pd.DataFrame({j: np.asarray(x) for j, x in enumerate(absorb)}).set_axis(
+            [getattr(x, "name", None) or j for j, x in enumerate(absorb)], axis=1
+        )
+    return pd.DataFrame(np.asarray(absorb))
+
+
+def _has_labels(data: Any) -> bool:
+    return isinstance(data, pd.Series | pd.DataFrame)
+
+
+def _side_columns(
+    weights: Any, labels: pd.DataFrame | None, index: pd.Index | None, count: int
+) -> tuple[Any, list[pd.Index]]:
+    """The weights and the level numbers as one table, with NaN where one is missing."""
+    columns, levels = {}, []
+    if weights is not None:
+        values = np.full(count, weights) if np.ndim(weights) == 0 else weights
+        table = read_table(values, "weights")
+        if table.values.shape[1] != 1:
+            raise ValueError("weights must be one column.")
+        columns["weights"] = table.values[:, 0]
+        index = table.labels if index is None else index
+    for name, column in () if labels is None else labels.items():
+        codes, own = pd.factorize(column, sort=True)
+        columns[f"absorb {name}"] = np.where(codes < 0, np.nan, codes)
+        levels.append(pd.Index(np.asarray(own)))
+    if any(len(column) != count for column in columns.values()):
+        raise ValueError(
+            f"weights and absorb must have a row for each of the {count} of endog."
+        )
+    if not columns:
+        return None, levels
+    table = np.column_stack(list(columns.values()))
+    return table if index is None else pd.DataFrame(table, index, list(columns)), levels
+
+
+def _read(endog: Any, exog: Any, missing: str, side: Any) -> tuple[Sample, str]:
+    """Labelled rows without dates may be a cross-section, in which none has a neighbour."""
+    extra = "weights or absorb", side
+    try:
+        return read_sample(endog, exog, missing, extra), ""
+    except BadValueError as error:
+        index = next((x.index for x in (endog, exog) if _has_labels(x)), None)
+        if missing.lower() != "none" or index is None or as_dates(index) is not None:
+            raise
+        return read_sample(endog, exog, "drop", extra), str(error)
+
+
+def _rows_of(sample: Sample, chosen: np.ndarray) -> Sample:
+    kept = sample.kept.copy()
+    kept[kept] = chosen
+    places = np.flatnonzero(kept)
+    return sample._replace(
+        endog=sample.endog[chosen],
+        exog=sample.exog[chosen],
+        extra=sample.extra[chosen],
+        labels=None if sample.labels is None else sample.labels[chosen],
+        kept=kept,
+        positions=places - places[0],
+    )
+
+
+def _absorbed(codes: IntArray, names: list[str], levels: list[pd.Index]) -> Absorbed:
+    """Without the levels that have no row, and with the factor that has the most first."""
+    is_used = [
+        np.bincount(own, minlength=len(x)) > 0
+        for own, x in zip(codes, levels, strict=True)
+    ]
+    order = np.argsort([-used.sum() for used in is_used], kind="stable")
+    renumbered = np.array([(np.cumsum(is_used[j]) - 1)[codes[j]] for j in order])
+    return Absorbed(
+        Factors(renumbered),
+        [names[j] for j in order],
+        [levels[j][is_used[j]] for j in order],
+    )
+
+
+def read_regression(
+    endog: Any, exog: Any, missing: str, weights: Any, absorb: Any
+) -> Rows:
+    own_index = next((x.index for x in (endog, exog) if _has_labels(x)), None)
+    labels = None if absorb is None else label_columns(absorb, own_index)
+    side, levels = None, []
+    if weights is not None or labels is not None:
+        index = next((x.index for x in (absorb, weights) if _has_labels(x)), None)
+        if (
+            _has_labels(absorb)
+            and _has_labels(weights)
+            and not weights.index.equals(index)
+        ):
+            raise ValueError(
+                "The indexes of weights and absorb differ. Align them first."
+            )
+        side, levels = _side_columns(weights, labels, index, len(endog))
+    sample, disorder = _read(endog, exog, missing, side)
+    if weights is not None and not (sample.extra[:, 0] > 0).all():
+        raise ValueError(
+            "weights must be positive. Drop the rows whose weight is zero."
+        )
+    absorbed, singletons = None, 0
+    if labels is not None:
+        codes = sample.extra[:, -labels.shape[1] :].T.astype(np.intp)
+        is_repeated = repeated_rows(codes)
+        if not is_repeated.any():
+            raise ValueError(
+                "Every row is alone in an absorbed level, so none is left. Absorb less."
+            )
+        if singletons := int(np.count_nonzero(~is_repeated)):
+            sample, codes = _rows_of(sample, is_repeated), codes[:, is_repeated]
+        names = [x if isinstance(x, str) else f"factor {x + 1}" for x in labels.columns]
+        absorbed = _absorbed(codes, names, levels)
+        sample = without_constant(sample)
+    try:
+        sample = as_series(sample, missing).sample
+    except ValueError as error:
+        disorder = disorder or str(error)
+    if (panel := Panel.of(sample.labels)) is not None:
+        sample = sample._replace(positions=panel.positions())
+    own_weights = None if weights is None else sample.extra[:, 0].copy()
+    return Rows(sample, own_weights, absorbed, disorder, singletons)

@@ -1,0 +1,87 @@
+"""The design-adaptive scale of Koller and Stahel (2011).
+
+A row of high leverage pulls the fit towards itself, so its residual is smaller than its
+error. An S-scale then shrinks, and good rows are rejected. This scale divides each residual
+by the factor tau by which its leverage shrinks it.
+"""
+
+import math
+from functools import lru_cache
+
+import numpy as np
+
+from robusttsa._typing import Array
+from robusttsa.numerics._norms import Norm
+from robusttsa.regression._search import SCALE_FLOOR
+
+#: A row with this leverage determines a coefficient by itself, and has no residual.
+ALONE = 1 - 1e-6
+_LEVERAGES = np.linspace(0, 1, 21)  # between which tau's square is linear
+_ERRORS = np.linspace(-6, 6, 121)
+_ERROR_MASSES = np.exp(-(_ERRORS**2) / 2) / np.exp(-(_ERRORS**2) / 2).sum()
+_NOISES, _NOISE_MASSES = np.polynomial.hermite_e.hermegauss(12)
+_MAXITER = 200
+_TOLERANCE = 1e-9
+
+
+def _weights(psi: Norm, u: Array) -> Array:
+    return np.asarray(psi.values(u.ravel())[1].reshape(u.shape))
+
+
+@lru_cache
+def _consistency(psi: Norm) -> float:
+    """The weighted mean square of normal errors."""
+    squares = psi.normal_mean(lambda u, rho, weight, _: weight * u * u)
+    return squares / psi.normal_mean(lambda u, rho, weight, _: weight)
+
+
+def _weighted_scale(psi: Norm, values: Array, masses: Array, scale: float) -> float:
+    """The scale at which the values' weighted mean square is that of normal errors."""
+    for _ in range(_MAXITER):
+        weights = masses * _weights(psi, values / scale)
+        inside = np.where(weights > 0, values, 0)  # a far one's square may overflow
+        mean_square = (weights * inside) @ inside / max(weights.sum(), 1e-300)
+        previous, scale = (
+            scale,
+            max(math.sqrt(mean_square / _consistency(psi)), SCALE_FLOOR),
+        )
+        if abs(scale - previous) < _TOLERANCE * scale:
+            break
+    return scale
+
+
+@lru_cache
+def _shrinkages(psi: Norm) -> Array:
+    """Tau at each of the leverages.
+
+    To first order, a residual is its error, less that error's own pull on the fit, plus
+    normal noise from the other rows.
+    """
+    slope = psi.normal_mean(lambda u, rho, weight, _: weight * u * u)
+    noise = (
+        math.sqrt(psi.normal_mean(lambda u, rho, weight, _: (weight * u) ** 2)) / slope
+    )
+    pull = _weights(psi, _ERRORS) * _ERRORS / slope
+    masses = np.outer(_ERROR_MASSES, _NOISE_MASSES).ravel()
+    shrinkages = []
+    for h in _LEVERAGES:
+        resids = np.add.outer(
+            _ERRORS - h * pull, math.sqrt(h - h * h) * noise * _NOISES
+        )
+        shrinkages.append(_weighted_scale(psi, resids.ravel(), masses, 1.0))
+    return np.array(shrinkages)
+
+
+def shrinkage(psi: Norm, leverage: Array) -> Array:
+    """Tau for each row; for least squares, the root of one less the leverage."""
+    if psi.c == math.inf:
+        return np.sqrt((1 - leverage).clip(1 - ALONE))
+    return np.sqrt(np.interp(leverage, _LEVERAGES, _shrinkages(psi) ** 2))
+
+
+def design_scale(
+    psi: Norm, resid: Array, leverage: Array, prior: Array, start: float
+) -> float:
+    """The solution of their equation (2) that lies next to the scale `start`."""
+    tau = shrinkage(psi, leverage)
+    return _weighted_scale(psi, resid / tau, prior * tau**2 * (leverage < ALONE), start)

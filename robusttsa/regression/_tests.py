@@ -1,0 +1,138 @@
+"""Tests of a regression's residuals and of nested regressions, which outliers do not sway."""
+
+import math
+
+import numpy as np
+from scipy import special, stats
+
+from robusttsa._checks import check_count
+from robusttsa._typing import Array, IntArray
+from robusttsa.data._grid import on_grid
+from robusttsa.inference._hac import cluster_totals
+from robusttsa.inference._tests import HypothesisTest, quadratic_form, whitening
+from robusttsa.numerics import _norms
+from robusttsa.regression._inference import RegressionEstimate
+
+_MOST_LAGS = 500
+_NOT_NESTED = 1e-6  # the share of a column that the larger model may leave
+_TAU_NORM = ("biweight", 0.95)
+
+
+def _chi2_test(null: str, statistic: float, df: int) -> HypothesisTest:
+    return HypothesisTest(null, statistic, df, float(stats.chi2.sf(statistic, df)))
+
+
+def _refuse_exact(estimate: RegressionEstimate) -> None:
+    if estimate.exact:
+        raise ValueError("The fit is exact, so there are no residuals to test.")
+
+
+def serial_correlation(
+    estimate: RegressionEstimate,
+    positions: IntArray | None,
+    lags: int,
+    entities: IntArray | None,
+) -> HypothesisTest:
+    """Breusch and Godfrey's score test on bounded residuals, for any variances.
+
+    The lagged scores are freed of the regressors, which may hold lags of the response
+    (Wooldridge 1991). `entities` are those whose means were absorbed, if any were.
+    """
+    _refuse_exact(estimate)
+    weights = estimate.weights
+    lags = check_count("lags", lags, 1, min(len(weights) // 4 + 1, _MOST_LAGS))
+    scores = weights * estimate.std_resid
+    places = np.arange(len(weights)) if positions is None else positions
+
+    def lagged(values: Array) -> Array:
+        grid = np.pad(on_grid(values, positions), (lags, 0))
+        return np.array([grid[places + lags - lag] for lag in range(1, lags + 1)])
+
+    x = estimate.design.x * np.sqrt(weights)
+    basis = whitening(x @ x.T) @ x
+    past = lagged(scores) * np.sqrt(weights)
+    terms = (past - past @ basis.T @ basis) * (np.sqrt(weights) * estimate.std_resid)
+    if entities is not None:
+        # Residuals that sum to zero within an entity correlate by -1 / (T - 1).
+        others = np.bincount(entities, weights > 0)[entities] - 1
+        terms += lagged(1.0 * (weights > 0)) * scores**2 / others.clip(1)
+        terms = cluster_totals(terms.T, entities).T
+    statistic, df = quadratic_form(terms.sum(axis=1), terms @ terms.T)
+    if not df:
+        raise ValueError(
+            "No two rows are that near in time, so there is nothing to test."
+        )
+    return _chi2_test(f"the errors are uncorrelated up to lag {lags}", statistic, df)
+
+
+def normal_scores(values: Array) -> Array:
+    """The normal quantiles of each column's ranks."""
+    return np.asarray(special.ndtri(stats.rankdata(values, axis=0) / (len(values) + 1)))
+
+
+def heteroskedasticity(estimate: RegressionEstimate, exog: Array) -> HypothesisTest:
+    """Koenker's (1981) form of the Breusch-Pagan test, on bounded squares and ranks.
+
+    Each column's normal scores and their squares explain the loss of the rows that the fit
+    does not reject.
+    """
+    _refuse_exact(estimate)
+    _, weights, _ = estimate.estimator.psi.values(estimate.std_resid)
+    kept = weights > 0
+    u = estimate.studentised[kept]
+    sizes = u**2 if estimate.tuning == math.inf else estimate.estimator.psi.values(u)[0]
+    sizes = sizes - sizes.mean()
+    scores = normal_scores(exog[kept][:, np.ptp(exog[kept], axis=0) > 0])
+    columns = np.hstack([scores, scores**2])
+    columns -= columns.mean(axis=0)
+    columns = columns[:, np.abs(columns).max(axis=0, initial=0) > _NOT_NESTED]
+    if not columns.size:
+        raise ValueError("No regressor varies, so pass the candidates as exog.")
+    explained, df = quadratic_form(sizes @ columns, columns.T @ columns)
+    null = "the errors' spread does not depend on the regressors"
+    return _chi2_test(null, explained / float(sizes.var()), df)
+
+
+def restrictions(larger: Array, smaller: Array, weights: Array) -> Array:
+    """The combinations of the larger design's coefficients that the smaller one holds at zero."""
+    roots = np.sqrt(weights)[:, None]
+    larger, smaller = larger * roots, smaller * roots
+    lengths = np.linalg.norm(larger, axis=0)
+    mixing = np.linalg.lstsq(larger / lengths, smaller, rcond=None)[0]
+    left = np.linalg.norm(larger / lengths @ mixing - smaller, axis=0)
+    if (
+        smaller.shape[1] >= larger.shape[1]
+        or (left > _NOT_NESTED * np.linalg.norm(smaller, axis=0)).any()
+    ):
+        raise ValueError(
+            "The restricted model is not nested in this one. Call this on the larger fit, "
+            "or compare the two by aic or bic."
+        )
+    basis = np.linalg.qr(mixing, mode="complete")[0]
+    return np.asarray(basis[:, smaller.shape[1] :].T * lengths)
+
+
+def drop_in_loss(estimate: RegressionEstimate, restricted_resid: Array) -> float:
+    """The tau statistic of Hampel et al. (1986), on the chi-square scale.
+
+    `restricted_resid` is over this fit's scale.
+    """
+    _refuse_exact(estimate)
+    psi, prior = estimate.estimator.psi, estimate.prior
+    u = estimate.std_resid
+    if estimate.tuning == math.inf:
+        ratio = (prior @ restricted_resid**2) / (prior @ u**2)
+        return float(len(u) * math.log(ratio))
+    drop = psi.c**2 * prior @ (psi.values(restricted_resid)[0] - psi.values(u)[0])
+    _, weight, slope = psi.values(estimate.studentised)
+    scores = prior * weight * estimate.studentised
+    return float(max(2 * drop * (prior @ slope) / (scores @ scores), 0))
+
+
+def tau_variance(estimate: RegressionEstimate) -> float:
+    """The mean squared residual; for a robust fit, Yohai and Zamar's (1988) bounded one."""
+    u = estimate.std_resid
+    if estimate.tuning == math.inf:
+        return float(estimate.scale**2 * np.mean(u**2))
+    norm = _norms.with_efficiency(*_TAU_NORM)
+    return float(estimate.scale**2 * norm.values(u)[0].mean() / _norms.level_of(norm))
