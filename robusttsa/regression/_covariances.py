@@ -11,7 +11,7 @@ from robusttsa._typing import Array, IntArray
 from robusttsa.base import _panel_covariance
 from robusttsa.base._long_run import Covariance
 from robusttsa.data._grid import on_grid
-from robusttsa.inference._hac import cluster_totals
+from robusttsa.inference._hac import cluster_totals, cosine_terms
 from robusttsa.inference._tests import excess_cov, whitening
 from robusttsa.regression._design_scale import ALONE
 
@@ -38,6 +38,7 @@ KEYWORDS = {
 _LEAST_HELD = 0.85
 # Residuals are less persistent than errors. This many trial values find the errors' own.
 _TRIALS = 12
+_MEMORIES = 10  # after which nothing is left of an autocorrelation
 _LARGEST_PERSISTENCE = 0.999
 
 
@@ -160,15 +161,24 @@ class Persistence:
         x = on_grid((estimate.design.x * np.sqrt(weights)).T, self._positions).T
         white = whitening(x @ x.T)
         basis = white @ x
-        low, high = min(self.observed, _LARGEST_PERSISTENCE), _LARGEST_PERSISTENCE
+        # An autocorrelation is a ratio, which falls short by this much more (Kendall 1954).
+        observed = self.observed * (1 + 2 / len(weights))
+        low, high = min(observed, _LARGEST_PERSISTENCE), _LARGEST_PERSISTENCE
         for _ in range(_TRIALS):
             middle = 1 - math.sqrt((1 - low) * (1 - high))
             correlation, kept = self._expected(basis, middle)
-            low, high = (middle, high) if correlation < self.observed else (low, middle)
+            low, high = (middle, high) if correlation < observed else (low, middle)
         variance = estimate.variance_factor() * estimate.scale**2 / kept
         return middle, variance * white.T @ (
             basis @ _correlated(basis, middle).T
         ) @ white
+
+
+def _share_held(window: Array, persistence: float) -> float:
+    """That of an AR(1)'s long-run variance which these weights on its lags hold."""
+    persistence = min(persistence, _LARGEST_PERSISTENCE)
+    held = 2 * window @ persistence ** np.arange(len(window)) - 1
+    return float(held * (1 - persistence) / (1 + persistence))
 
 
 def for_persistent_errors(
@@ -179,10 +189,11 @@ def for_persistent_errors(
     nobs = len(estimate.prior)
     if not (observed := persistence.observed) > 0:
         return
-    correlations = min(observed, _LARGEST_PERSISTENCE) ** np.arange(nobs)
-    window = cov.lag_weights(nobs, nobs)
-    held = (2 * window @ correlations[: len(window)] - 1) / (2 * correlations.sum() - 1)
-    if held >= _LEAST_HELD:
+    # A kernel that stands in for the cosines may be wider, but then misses more of a dummy.
+    lags = min(nobs, math.ceil(_MEMORIES / (1 - min(observed, _LARGEST_PERSISTENCE))))
+    cosines = np.sinc(np.arange(lags) * (cosine_terms(nobs) / nobs))
+    windows = cov.lag_weights(nobs, lags), cosines
+    if min(_share_held(window, observed) for window in windows) >= _LEAST_HELD:
         return
     coefficient, modelled = persistence.modelled_cov()
     cov.matrix += excess_cov(modelled, cov.matrix)

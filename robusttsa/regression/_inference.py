@@ -183,8 +183,12 @@ class RegressionEstimate(Estimate):
         prior = self.prior
         u = self.std_resid
         _rho, weight, slope = self.estimator.psi.values(u)
-        curvature = self._curvature(weight, slope)
         psi = prior * weight * u
+        if (
+            self.estimator.method == "SMDM"
+        ):  # the loss is flatter at the errors than it looks
+            _, weight, slope = self.estimator.psi.values(self.studentised)
+        curvature = self._curvature(weight, slope)
         simple = self.exact or self.estimator.method == "OLS" or self.is_design_adaptive
         if check_flag("symmetric", symmetric) or simple:
             rows = self.scale * np.linalg.inv(curvature) @ x

@@ -17,15 +17,31 @@ from robusttsa.regression._inference import RegressionEstimate
 _MOST_NAMED = 5
 # With more coefficients for each row, the S-scale shrinks enough to cost 3% of coverage.
 _MOST_COEFFICIENTS = 0.2
-# Where the jackknife's error is this many times the usual one, that covers under 92%.
-_JACKKNIFE_RATIO = 1.15
+# Where the jackknife's error is this many times the usual one, that covers about 90%.
+_JACKKNIFE_RATIO = 1.2
 _JACKKNIFE_WORK = 1e9  # clusters times cubed coefficients, beyond which it is not tried
 _MANY_DUMMIES = 100
+# Errors grow towards the far rows if their loss is larger there by this share, and by so
+# many standard errors.
+_LARGER_LOSS = 0.15
+_SIGNIFICANT = 2.5
+_CAPPED_SHARE = 0.95
+_SPREAD_ROWS = 10_000  # more add nothing to that judgement
+# In effect, a third of the rows decide the slope of a normal regressor.
+_FEW_ROWS = 0.1
+# Errors whose autocorrelation is within this many n-ths of one forget too little in the sample.
+_SPURIOUS_REACH = 4
 
 
 def _listed(names: list[str]) -> str:
     more = f" and {len(names) - _MOST_NAMED} others" * (len(names) > _MOST_NAMED)
     return ", ".join(names[:_MOST_NAMED]) + more
+
+
+def _unit_rows(estimate: RegressionEstimate) -> Array:
+    """From theta to the coefficients, each in a unit of its own that cannot overflow."""
+    jacobian = estimate.jacobian
+    return np.asarray(jacobian / np.abs(jacobian).max(axis=1, keepdims=True))
 
 
 def dropped_notes(incomplete: int, singletons: int) -> list[Note]:
@@ -100,12 +116,61 @@ def small_sample_notes(estimate: RegressionEstimate) -> list[Note]:
     return [Note(text, EstimationWarning)]
 
 
-def spread_notes(estimate: RegressionEstimate) -> list[Note]:
-    return []
+def _rises_with(losses: Array, shares: Array) -> bool:
+    """Whether the losses are materially and significantly larger where the shares are.
+
+    The farthest rows pull the fit to themselves, so theirs are capped.
+    """
+    shares = np.minimum(shares, np.quantile(shares, _CAPPED_SHARE))
+    centred = shares - shares.mean()
+    excess = centred @ losses
+    is_material = excess > _LARGER_LOSS * losses.mean() * shares.sum()
+    return bool(
+        is_material and excess > _SIGNIFICANT * losses.std() * np.linalg.norm(centred)
+    )
+
+
+def spread_notes(
+    estimate: RegressionEstimate, exog: Array, names: list[str]
+) -> list[Note]:
+    """A warning where a few far rows decide a slope, and errors grow towards those rows.
+
+    The loss then has several minima, of which no covariance knows. Rows that are rejected
+    outright, as bad leverage points are, do not count.
+    """
+    if estimate.exact or estimate.estimator.psi.name == "huber":
+        return []
+    rows = slice(None, None, 1 + len(exog) // _SPREAD_ROWS)
+    losses, weights, _ = estimate.estimator.psi.values(estimate.std_resid[rows])
+    prior, x = estimate.prior[rows], estimate.design.x[:, rows]
+    inverse = np.linalg.pinv(x * (prior * weights) @ x.T, hermitian=True)
+    is_kept = weights > 0
+    flat = []
+    for name, column, row in zip(
+        names, exog[rows].T, _unit_rows(estimate) @ inverse, strict=True
+    ):
+        shares = (prior * (row @ x)) ** 2
+        shares /= shares.max() or 1
+        is_far = shares.sum() ** 2 < _FEW_ROWS * len(shares) * (shares @ shares)
+        if is_far and np.mean(column == np.median(column)) < 0.5:
+            flat += [name] * _rises_with(losses[is_kept], shares[is_kept])
+    if not flat:
+        return []
+    text = (
+        f"The errors are larger in the few rows that decide {_listed(flat)}, so its intervals "
+        "are too short under any cov_type. Pass weights= that are inverse to the errors' "
+        "variances, such as 1 / x**2, or take logs."
+    )
+    return [Note(text, EstimationWarning)]
 
 
 def persistence_fault(cov: Covariance, nobs: int) -> str | None:
-    return None
+    if cov.settings.get("persistence", 0) < 1 - _SPURIOUS_REACH / nobs:
+        return None
+    return (
+        "The residuals are as persistent as a random walk, so the errors are unreliable and the "
+        "regression may be spurious. Fit the differences, or use RobustARIMA with these regressors."
+    )
 
 
 def few_cluster_fault(
@@ -116,7 +181,7 @@ def few_cluster_fault(
     count = int(codes.max()) + 1
     if estimate.exact or count * len(names) ** 3 > _JACKKNIFE_WORK:
         return None
-    unit_rows = estimate.jacobian / np.abs(estimate.jacobian).max(axis=1, keepdims=True)
+    unit_rows = _unit_rows(estimate)
     changes = cluster_deletions(estimate, estimate.influence(), codes) @ unit_rows.T
     jackknifed = (count - 1) / count * (changes**2).sum(axis=0)
     is_short = jackknifed > _JACKKNIFE_RATIO**2 * np.diag(

@@ -49,7 +49,7 @@ class MMRLMResults(PlotResults):
         incomplete = np.count_nonzero(~model._kept) - model._singletons
         self._notes += [
             *_notes.small_sample_notes(estimate),
-            *_notes.spread_notes(estimate),
+            *_notes.spread_notes(estimate, model.exog, model._exog_names),
             *_notes.rejected_category_notes(
                 self._flagged(),
                 model.exog,
@@ -245,7 +245,9 @@ class MMRLMResults(PlotResults):
             subject = (
                 "Scale breakdown:" if estimator.psi.name == "huber" else "Breakdown:"
             )
-            right.append((subject, f"{_norms.breakdown_of(estimator.rho):.0%}"))
+            # The start for absorbed effects has two rows in each of its differences.
+            rows = 2 if self.model._absorbed_levels else 1
+            right.append((subject, f"{_norms.breakdown_of(estimator.rho) / rows:.0%}"))
         left = [("Model:", "MMRLM"), ("Estimator:", method)]
         levels = self.model._absorbed_levels
         left += [("Absorbed:", f"{name} ({len(levels[name]):,})") for name in levels]
