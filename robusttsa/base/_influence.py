@@ -16,7 +16,7 @@ def _of_least_squares(influence: "Influence") -> NoReturn:
     raise AttributeError(
         "statsmodels' influence and leverage plots need the diagnostics of least squares, "
         "which a robust fit does not have. Use get_influence().plot() or "
-        "plot_diagnostics(), or for MMRLM plot_outlier_map()."
+        "plot_diagnostics(), or for MMRLM plot_influence() and plot_outlier_map()."
     )
 
 

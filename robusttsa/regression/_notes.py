@@ -15,8 +15,8 @@ from robusttsa.regression._effects import Factors
 from robusttsa.regression._inference import RegressionEstimate
 
 _MOST_NAMED = 5
-# With more coefficients for each row, the S-scale shrinks enough to cost 3% of coverage.
-_MOST_COEFFICIENTS = 0.2
+# With more coefficients for each row, the S-scale shrinks enough to reject good rows.
+_MOST_COEFFICIENTS = 0.3
 # Where the jackknife's error is this many times the usual one, that covers about 90%.
 _JACKKNIFE_RATIO = 1.2
 _JACKKNIFE_WORK = 1e9  # clusters times cubed coefficients, beyond which it is not tried
