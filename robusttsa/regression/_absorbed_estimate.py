@@ -50,7 +50,7 @@ class AbsorbedEstimate(RegressionEstimate):
         factors = self.data.factors
         is_sound = np.abs(self.std_resid) < 1 / math.sqrt(EXACT)
         if not is_sound.all():
-            projection = Projection(factors, 1.0 * is_sound)
+            projection = Projection(factors, is_sound.astype(float))
             effects = factors.values(projection.effects(np.where(is_sound, effects, 0)))
         return np.asarray(self.params @ self.data.x + effects)
 

@@ -31,6 +31,7 @@ class Rows(NamedTuple):
     sample : Sample
     weights : ndarray or None
     absorbed : Absorbed or None
+    panel : Panel or None
     disorder : str
         Why the rows are no time series, which matters only to some covariances.
     singletons : int
@@ -40,6 +41,7 @@ class Rows(NamedTuple):
     sample: Sample
     weights: Array | None
     absorbed: Absorbed | None
+    panel: Panel | None
     disorder: str
     singletons: int
 
@@ -92,8 +94,8 @@ def _side_columns(
         )
     if not columns:
         return None, levels
-    table = np.column_stack(list(columns.values()))
-    return table if index is None else pd.DataFrame(table, index, list(columns)), levels
+    side = np.column_stack(list(columns.values()))
+    return side if index is None else pd.DataFrame(side, index, list(columns)), levels
 
 
 def _read(endog: Any, exog: Any, missing: str, side: Any) -> tuple[Sample, str]:
@@ -142,7 +144,8 @@ def read_regression(
 ) -> Rows:
     own_index = next((x.index for x in (endog, exog) if _has_labels(x)), None)
     labels = None if absorb is None else label_columns(absorb, own_index)
-    side, levels = None, []
+    side = None
+    levels: list[pd.Index] = []
     if weights is not None or labels is not None:
         index = next((x.index for x in (absorb, weights) if _has_labels(x)), None)
         if (
@@ -172,11 +175,13 @@ def read_regression(
         names = [x if isinstance(x, str) else f"factor {x + 1}" for x in labels.columns]
         absorbed = _absorbed(codes, names, levels)
         sample = without_constant(sample)
+    panel = None
     try:
+        panel = Panel.of(sample.labels)
         sample = as_series(sample, missing).sample
     except ValueError as error:
         disorder = disorder or str(error)
-    if (panel := Panel.of(sample.labels)) is not None:
+    if panel is not None:
         sample = sample._replace(positions=panel.positions())
     own_weights = None if weights is None else sample.extra[:, 0].copy()
-    return Rows(sample, own_weights, absorbed, disorder, singletons)
+    return Rows(sample, own_weights, absorbed, panel, disorder, singletons)

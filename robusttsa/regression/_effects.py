@@ -16,6 +16,10 @@ EXACT = 1e-11
 _MOST_STEPS = 10_000
 
 
+def _totals(codes: IntArray, values: Array) -> Array:
+    return np.asarray(np.bincount(codes, values), float)
+
+
 def _over(totals: Array, sizes: Array) -> Array:
     """Zero for a level that has no weight."""
     return np.asarray(
@@ -104,11 +108,11 @@ class Projection:
     def __init__(self, factors: Factors, weights: Array) -> None:
         self._factors = factors
         self._weights = weights
-        self._sizes = [np.bincount(codes, weights) for codes in factors.codes]
+        self._sizes = [_totals(codes, weights) for codes in factors.codes]
 
     def _means(self, factor: int, weighted: Array) -> Array:
         return _over(
-            np.bincount(self._factors.codes[factor], weighted), self._sizes[factor]
+            _totals(self._factors.codes[factor], weighted), self._sizes[factor]
         )
 
     def _within(self, values: Array) -> Array:

@@ -1,7 +1,6 @@
 """The MMRLM model."""
 
 from dataclasses import replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -19,7 +18,6 @@ from robusttsa._typing import Array, IntArray
 from robusttsa.base._model import RobustModel
 from robusttsa.data._dates import as_dates
 from robusttsa.data._design import Design, constant_direction, standardise
-from robusttsa.data._panel import Panel
 from robusttsa.data._sample import BadValueError, align_rows
 from robusttsa.numerics._norms import USER_NORMS
 from robusttsa.regression._absorbed_estimate import AbsorbedEstimate
@@ -117,6 +115,7 @@ class MMRLM(RobustModel):
         rows = read_regression(endog, exog, missing, weights, absorb)
         sample = rows.sample
         self._disorder, self._singletons = rows.disorder, rows.singletons
+        self._panel = rows.panel
         self._set_weights(rows.weights)
         self._set_absorbed(rows.absorbed)
         self._check_size(*sample.exog.shape)
@@ -188,10 +187,6 @@ class MMRLM(RobustModel):
         if self._precisions is None:
             return design
         return replace(design, x=design.x * self._roots, y=design.y * self._roots)
-
-    @cached_property
-    def _panel(self) -> Panel | None:
-        return Panel.of(self._index)
 
     def _entities(self) -> tuple[IntArray, str] | None:
         """The default clusters, and their name."""

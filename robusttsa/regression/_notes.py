@@ -28,7 +28,7 @@ _SIGNIFICANT = 2.5
 _CAPPED_SHARE = 0.95
 _SPREAD_ROWS = 10_000  # more add nothing to that judgement
 # In effect, a third of the rows decide the slope of a normal regressor.
-_FEW_ROWS = 0.1
+_FEW_ROWS = 0.2
 # Errors whose autocorrelation is within this many n-ths of one forget too little in the sample.
 _SPURIOUS_REACH = 4
 
@@ -149,11 +149,11 @@ def spread_notes(
     for name, column, row in zip(
         names, exog[rows].T, _unit_rows(estimate) @ inverse, strict=True
     ):
-        shares = (prior * (row @ x)) ** 2
+        shares = (prior * (row @ x))[is_kept] ** 2
         shares /= shares.max() or 1
         is_far = shares.sum() ** 2 < _FEW_ROWS * len(shares) * (shares @ shares)
         if is_far and np.mean(column == np.median(column)) < 0.5:
-            flat += [name] * _rises_with(losses[is_kept], shares[is_kept])
+            flat += [name] * _rises_with(losses[is_kept], shares)
     if not flat:
         return []
     text = (

@@ -58,7 +58,7 @@ def _sampled_rows(x: Array, partners: IntArray, rng: np.random.Generator) -> Int
 
 def _dummy_changes(factors: Factors, rows: IntArray, partners: IntArray) -> Array:
     """A basis of the differences of the further factors' dummies, the smallest first."""
-    columns = []
+    columns: list[Array] = []
     for codes, count in reversed(
         list(zip(factors.codes, factors.counts, strict=True))[1:]
     ):

@@ -1,9 +1,11 @@
 """The results of MMRLM as a record."""
 
+from contextlib import suppress
 from typing import Any
 
 from robusttsa._records import Keys, Record, unless_none
 from robusttsa.base import _shared_record as shared
+from robusttsa.data._panel import Panel
 from robusttsa.data._saving import decode_design, encode_design
 from robusttsa.data._saving_pandas import decode_index, encode_index
 from robusttsa.numerics._norms import Norm
@@ -16,7 +18,7 @@ from robusttsa.regression._model import MMRLM
 _MODEL = Keys("method", "norm", leverage_weights="_prior", order_error="_disorder")
 _EFFECTS = Keys("effect_leverage")
 # Keys that release 0.1.0's results lack, with their values there.
-_LATER = {
+_LATER: Record = {
     "weights": None,
     "usual_weight": 1.0,
     "subsets": None,
@@ -74,6 +76,9 @@ def _decode_model(record: Record) -> Any:
         **_ESTIMATOR.decode(estimator),
     )
     model._design = None
+    model._panel = None
+    with suppress(ValueError):  # an index with missing labels
+        model._panel = Panel.of(model._index)
     return model
 
 
@@ -84,13 +89,18 @@ def _encode_solution(estimate: RegressionEstimate) -> Record:
 
 def _decode_solution(model: MMRLM, record: Record) -> RegressionEstimate:
     design = decode_design(record["design"])
-    fixed = model._estimator, design, model._prior
-    own = _SOLUTION.decode(record) | {"roots": model._roots}
+    fields = _SOLUTION.decode(record)
+    fields.update(
+        estimator=model._estimator,
+        design=design,
+        prior=model._prior,
+        roots=model._roots,
+    )
     if model._absorbed_codes is None:
         model._design = design
-        return RegressionEstimate(*fixed, **own)
+        return RegressionEstimate(**fields)
     return AbsorbedEstimate(
-        *fixed, **own, data=model._absorbed_data(), **_EFFECTS.decode(record)
+        **fields, data=model._absorbed_data(), **_EFFECTS.decode(record)
     )
 
 

@@ -68,7 +68,7 @@ class TestResults(RobustResults):
     def _constant_direction(self) -> Array:
         model = self.model
         if model.exog is None:  # saved by release 0.1.0 without its data
-            return 1.0 * np.isin(model._exog_names, model._constant_names)
+            return np.isin(model._exog_names, model._constant_names).astype(float)
         return constant_direction(model.exog)
 
     def _overall_test(self) -> ContrastResults | None:

@@ -55,7 +55,7 @@ def serial_correlation(
     if entities is not None:
         # Residuals that sum to zero within an entity correlate by -1 / (T - 1).
         others = np.bincount(entities, weights > 0)[entities] - 1
-        terms += lagged(1.0 * (weights > 0)) * scores**2 / others.clip(1)
+        terms += lagged((weights > 0).astype(float)) * scores**2 / others.clip(1)
         terms = cluster_totals(terms.T, entities).T
     statistic, df = quadratic_form(terms.sum(axis=1), terms @ terms.T)
     if not df:

@@ -212,7 +212,7 @@ def test_products_do_not_span_a_gap(case, data):
 @pytest.mark.parametrize(
     ("cov_type", "kwds", "message"),
     [
-        ("HC3", {}, "Unknown cov_type 'HC3'.*'HAC'"),
+        ("HC4", {}, "Unknown cov_type 'HC4'.*'HAC'"),
         ("HAC", {"maxlag": 3}, "Did you mean 'maxlags'"),
         ("HAC", {"maxlags": -1}, "maxlags must be"),
         ("HAC", {"kernel": "gauss"}, "Unknown kernel"),

@@ -49,6 +49,8 @@ def needed_arguments(fit, data, form):
         "endog": rows["y"].to_numpy() if is_plain else rows,
         "exog": x[:, -fit.model.exog.shape[1] :] if is_plain else rows,
         "window": len(data) - 2,
+        "exog_idx": 1,
+        "restricted": rt.MMRLM(data["y"], np.ones(len(data))).fit(),
     }
 
 
@@ -90,6 +92,7 @@ def test_every_member(case, form, pyplot):
     remedies = {
         "llf": "Compare models with",
         "mse_resid": "Use scale",
+        "ssr": "Use compare_f_test",
         "t_test_pairwise": "from_formula" if form == "arrays" else None,
         "sensor_parameters": "Pass sample_rate",
     }

@@ -76,7 +76,11 @@ def test_exact_fit(method):
     assert_allclose(fit.params, 1)
     assert fit.scale == 0
     assert list(fit.outliers().index) == list(range(200, 300))
-    assert "nan" not in str(fit.summary())
+    assert np.isnan(
+        [*fit.tvalues, *fit.pvalues, fit.rsquared, fit.f_pvalue, fit.aic]
+    ).all()
+    assert np.isnan(fit.t_test("x1 = 0").pvalue)
+    assert "tests are NaN" in " ".join(str(fit.summary()).split())
 
 
 def test_default_hac_falls_back_to_full_rank():

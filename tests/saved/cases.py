@@ -70,6 +70,14 @@ def regression(model=rt.MMRLM, **settings):
     return model.from_formula("y ~ np.exp(x / 4) + C(g)", data, **settings).fit()
 
 
+def panel(**settings):
+    index = pd.MultiIndex.from_product(
+        [list("abcdefghijklmnopqrst"), range(2000, 2008)], names=["firm", "year"]
+    )
+    data = frame(autoregression()).set_axis(index).assign(w=np.linspace(1, 2, NOBS))
+    return rt.MMRLM.from_formula("y ~ x", data, weights="w", **settings).fit("HC1")
+
+
 def arch(outlier=False, **settings):
     return rt.RobustARCH(returns(outlier), **settings).fit()
 
@@ -146,6 +154,9 @@ CASES = {
     "regression-bare": lambda: regression()._results,
     "regression-attributes": lambda: with_attributes(regression(efficiency=1)),
     "regression-subclass": lambda: regression(own_code.OwnRegression),
+    "regression-panel": lambda: panel(method="SMDM", subsets=50),
+    "regression-absorbed": lambda: panel(absorb=["firm", "year"]),
+    "regression-absorbed-removed": lambda: without_data(panel(absorb="g")),
     "arch-forecast": lambda: after_forecast(arch(o=1, q=1, dist="t", df=8)),
     "arch-outlier": lambda: arch(True, q=1),
     "arch-gaps": lambda: with_gaps(rt.RobustARCH, returns(False), lags=1),
