@@ -175,6 +175,15 @@ def _chosen_hac(
     )
 
 
+def checked_kernel_sum(matrix: Array) -> Array:
+    if (np.diag(matrix) < 0).any():
+        raise ValueError(
+            "This kernel gives a negative variance on these data. Use 'bartlett', "
+            "'parzen', 'quadratic-spectral' or 'cosine', which never do."
+        )
+    return matrix
+
+
 def hac(
     rows: Array,
     positions: IntArray | None,
@@ -199,11 +208,7 @@ def hac(
     if kernel is None:
         kernel = "cosine" if maxlags is None and bandwidth is None else "bartlett"
     cov = _chosen_hac(rows, positions, kernel, maxlags, bandwidth, terms, reach)
-    if (np.diag(cov.matrix) < 0).any():
-        raise ValueError(
-            "This kernel gives a negative variance on these data. Use 'bartlett', "
-            "'parzen', 'quadratic-spectral' or 'cosine', which never do."
-        )
+    checked_kernel_sum(cov.matrix)
     if check_flag("use_correction", use_correction):
         cov.matrix *= nobs / (nobs - k)
     return cov

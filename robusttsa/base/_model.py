@@ -11,7 +11,6 @@ from statsmodels.base.model import Model
 
 from robusttsa._checks import (
     check_count,
-    check_keywords,
     check_robustness,
     reject_extra,
     warn,
@@ -109,9 +108,11 @@ class RobustModel(Model):
                 levels = (
                     [] if self._index is None else list(map(str, self._index.names))
                 )
-                check_keywords(
-                    names, levels, f"{name}, a level of the index", ValueError
-                )
+                if not set(names) <= set(levels):
+                    raise ValueError(
+                        f"{name}={given!r} names no level of the index. Pass the labels "
+                        f"themselves, such as data[{given!r}]."
+                    )
                 names = [self._index.get_level_values(x) for x in names]  # type: ignore[union-attr]
             columns = [align_rows(x, name, self._index, self._kept) for x in names]
             return columns[0] if len(columns) == 1 else np.array(columns, object).T
@@ -244,6 +245,10 @@ class RobustModel(Model):
         check_rising(index)
         return x, index
 
+    def _default_for(self, kwds: dict[str, Any]) -> str:
+        """The covariance of a fit that names none, and has these keywords for it."""
+        return self._default_cov_type
+
     def _read_start(self, start_params: Any) -> Array:
         return read_params(start_params, self._param_names, "start_params")
 
@@ -288,7 +293,7 @@ class RobustModel(Model):
         if self.endog is None:
             raise ValueError("The model's data were removed. Build it again to refit.")
         kwds = dict(cov_kwds or {})
-        cov_type = self._default_cov_type if cov_type is None else cov_type
+        cov_type = self._default_for(kwds) if cov_type is None else cov_type
         cov_type = check_request(self._estimate_class, cov_type, kwds)
         start = None if start_params is None else self._read_start(start_params)
         generator = np.random.default_rng(rng)

@@ -7,7 +7,7 @@ import numpy as np
 
 from robusttsa._checks import check_choice, check_count, check_flag
 from robusttsa._typing import Array, IntArray
-from robusttsa.base._long_run import Covariance
+from robusttsa.base._long_run import Covariance, checked_kernel_sum
 from robusttsa.data._grid import on_grid
 from robusttsa.data._panel import Panel, sorted_codes
 from robusttsa.inference import _hac
@@ -140,7 +140,10 @@ def hac_panel(
     )
     # Entities are as far apart on the grid as they are long, which may be less than the lags.
     positions = positions + len(weights) * entities
-    matrix = _hac.kernel_sum(on_grid(rows, positions), weights) / len(rows) ** 2
+    matrix = (
+        checked_kernel_sum(_hac.kernel_sum(on_grid(rows, positions), weights))
+        / len(rows) ** 2
+    )
     return Covariance(
         matrix * _correction(use_correction, count, len(rows), k),
         f"HAC with {len(weights) - 1} lags within each of {count} entities",
@@ -168,7 +171,7 @@ def hac_groupsum(
     count = int(periods.max()) + 1
     totals = _hac.cluster_totals(rows, times)
     weights = _lag_weights(len(totals), maxlags, kernel, weights_func)
-    matrix = _hac.kernel_sum(totals, weights) / len(rows) ** 2
+    matrix = checked_kernel_sum(_hac.kernel_sum(totals, weights)) / len(rows) ** 2
     return Covariance(
         matrix * _correction(use_correction, count, len(rows), k),
         f"Driscoll-Kraay with {len(weights) - 1} lags over {count} periods",

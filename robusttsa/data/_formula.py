@@ -14,7 +14,7 @@ from statsmodels.base.model import Model
 from robusttsa._checks import check_keywords
 from robusttsa._typing import Array, BoolArray
 from robusttsa.data._scope import check_same_code, digests, freeze, snapshot, thaw
-from robusttsa.data._table import as_frame, plain_columns
+from robusttsa.data._table import as_frame, plain_columns, with_index_levels
 
 _BEFORE_0_15 = statsmodels.__version__.startswith("0.14.")
 # Where statsmodels' term-wise tests look for the design.
@@ -126,9 +126,7 @@ def select_columns(value: Any, data: Any, subset: Any, role: str) -> Any:
     """The columns of `data` that `value` names; or, if it holds data, its subset."""
     names = [value] if isinstance(value, str) else value
     if isinstance(names, list | tuple) and all(isinstance(name, str) for name in names):
-        frame = as_frame(data)
-        levels = [x for x in frame.index.names if x in names and x not in frame.columns]
-        frame = frame.assign(**{x: frame.index.get_level_values(x) for x in levels})
+        frame = with_index_levels(as_frame(data), names)
         check_keywords(names, list(map(str, frame.columns)), role, ValueError)
         return frame[list(names)]
     return value.loc[subset] if subset is not None and hasattr(value, "loc") else value

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from robusttsa._typing import IntArray
-from robusttsa.data._dates import date_level, holds_years
+from robusttsa.data._dates import as_dates, date_level, holds_years
 
 _TIME_NAMES = re.compile(r"(?i)t|time|date|period|wave|round|years?|yr")
 # A level of such a name, or of such labels, divides the year or the day of one series.
@@ -24,6 +24,12 @@ _PERIODS_PER_ROW = 10
 
 def _is_named(level: pd.Index, names: re.Pattern[str]) -> bool:
     return bool(names.fullmatch(str(level.name)))
+
+
+def is_time(labels: pd.Index) -> bool:
+    """Whether their values or their name say that these are times."""
+    is_named = _is_named(labels, _TIME_NAMES) or _is_named(labels, _PART_NAMES)
+    return is_named or holds_years(labels) or as_dates(labels) is not None
 
 
 def _time_level(index: pd.MultiIndex) -> int:
@@ -95,6 +101,8 @@ class Panel(NamedTuple):
             raise ValueError("The panel's index has missing labels. Fill them in.")
         if not 1 < entities.max() + 1 < len(index):
             return None
+        if times.max() + 1 == len(index) and not is_time(index.levels[time]):
+            return None  # the rows' own numbers, within regions or the like
         names = [str(index.names[i] or "entity") for i in of_entity]
         return cls(entities, times, " and ".join(names))
 

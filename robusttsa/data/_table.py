@@ -102,6 +102,12 @@ def as_frame(data: Any) -> pd.DataFrame:
     return pd.DataFrame(data)
 
 
+def with_index_levels(frame: pd.DataFrame, names: Collection[str]) -> pd.DataFrame:
+    """With those of the named columns that are levels of its index."""
+    levels = [x for x in frame.index.names if x in names and x not in frame.columns]
+    return frame.assign(**{x: frame.index.get_level_values(x) for x in levels})
+
+
 def read_subset(subset: Any) -> Any:
     """What pandas' ``loc`` takes, from a mask of Polars or Arrow too."""
     if not _is_foreign(subset):

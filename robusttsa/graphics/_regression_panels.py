@@ -41,6 +41,10 @@ def partial_residuals(
     return ax
 
 
+def _label(label: Any) -> str:
+    return _text(" ".join(map(str, label)) if isinstance(label, tuple) else label)
+
+
 def influence(
     ax: Any,
     leverage: Array,
@@ -69,8 +73,9 @@ def influence(
     for row in np.union1d(largest, farthest[flagged[farthest]]):
         place = leverage[row], std_resid[row]
         ax.annotate(
-            _text(labels[row]), place, (5, 3), textcoords="offset points", size="small"
+            _label(labels[row]), place, (5, 3), textcoords="offset points", size="small"
         )
+    ax.margins(0.1)  # room for the labels
     ax.axhline(0, color=GREY, linewidth=0.8)
     ax.legend(fontsize="small")
     ax.set(

@@ -43,7 +43,6 @@ def simulated_cov(
     auxiliary: EquationsFit, data: Series, simulator: Simulator, free: Array
 ) -> Array:
     """That of the data's moments, if the process at `free` is true."""
-    simulation = simulator.simulate(free)
-    assert simulation is not None
+    simulation = simulator.simulate_valid(free)
     _, cov = batch_means(auxiliary, simulation, simulator)
     return np.asarray(cov / data.usable(auxiliary.memory).sum())

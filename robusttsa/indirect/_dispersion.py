@@ -100,8 +100,7 @@ class ModelWeighting:
         return mean, directions * factors @ directions.T
 
     def whitener_at(self, free: Array) -> Array:
-        simulation = self._simulator.simulate(free)
-        assert simulation is not None
+        simulation = self._simulator.simulate_valid(free)
         found = self._mean_and_stretch(simulation)
         assert found is not None
         return found[1] @ self._of_data

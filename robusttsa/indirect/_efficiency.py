@@ -54,8 +54,7 @@ class ScoreEfficiency:
             estimated = score.gaussian_size
         else:
             assert free is not None
-            simulation = simulator.simulate(free, _REFERENCE_LENGTH)
-            assert simulation is not None
+            simulation = simulator.simulate_valid(free, _REFERENCE_LENGTH)
             path = simulation
             estimated = len(score.names)
         self._truncation = truncation = replace(truncation, given_metric=None)

@@ -109,8 +109,7 @@ class Fitting:
 
 def _screened_beside_inputs(data: WorkingData, raw: Solution) -> WorkingData:
     simulator = raw.simulator
-    simulation = simulator.simulate(raw.fit.match.free)
-    assert simulation is not None
+    simulation = simulator.simulate_valid(raw.fit.match.free)
     outputs = simulation.for_user(simulator.units).T[: simulator.outputs]
     data = data.responding(simulator.by_run(outputs).mean(axis=0))
     return data.prepared(robust=True, screened=True, rng=np.random.default_rng(0))
@@ -119,8 +118,7 @@ def _screened_beside_inputs(data: WorkingData, raw: Solution) -> WorkingData:
 def _given_inputs(solution: Solution) -> Solution:
     """The simulation has the data's inputs, so what those determine is no error."""
     data, simulator, _, fit = solution
-    simulation = simulator.simulate(fit.match.free)
-    assert simulation is not None
+    simulation = simulator.simulate_valid(fit.match.free)
     if isinstance(auxiliary := fit.auxiliary, EquationsFit):
         used = data.series.usable(auxiliary.memory) > 0
         runs = simulator.by_run(auxiliary.terms_of(simulation))
@@ -133,8 +131,7 @@ def _given_inputs(solution: Solution) -> Solution:
 
 def _with_share(solution: Solution) -> Solution:
     data, simulator, _, fit = solution
-    simulation = simulator.simulate(fit.match.free)
-    assert simulation is not None
+    simulation = simulator.simulate_valid(fit.match.free)
     loadings = Expansion.of(fit, simulator.space).loadings
     share = simulation_share(fit.auxiliary, loadings, simulation, data.nobs)
     return solution._replace(fit=fit._replace(simulation_share=share))

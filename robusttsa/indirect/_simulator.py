@@ -157,6 +157,12 @@ class Simulator:
             return series
         return None
 
+    def simulate_valid(self, free: Array, length: int | None = None) -> Series:
+        """`simulate`, at parameters that a search has accepted."""
+        series = self.simulate(free, length)
+        assert series is not None
+        return series
+
     def draw(self, own: Array, length: int, rng: np.random.Generator) -> Series:
         """A path from new draws."""
         return self._series(own, self._new_shocks(length, rng))

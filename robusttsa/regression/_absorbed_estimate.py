@@ -9,7 +9,7 @@ from robusttsa._typing import Array, IntArray
 from robusttsa.base._estimate import Estimate, Measurable
 from robusttsa.data._design import Design
 from robusttsa.disturbances._priors import gross_cutoff
-from robusttsa.regression._absorption import AbsorbedData, absorb
+from robusttsa.regression._absorption import AbsorbedData, Search, absorb
 from robusttsa.regression._effects import EXACT, Projection
 from robusttsa.regression._estimator import Estimator, Solution
 from robusttsa.regression._inference import RegressionEstimate
@@ -32,13 +32,9 @@ class AbsorbedEstimate(RegressionEstimate):
 
     @classmethod
     def of(
-        cls,
-        estimator: Estimator,
-        data: AbsorbedData,
-        rng: np.random.Generator,
-        maxiter: int,
+        cls, estimator: Estimator, data: AbsorbedData, search: Search
     ) -> "AbsorbedEstimate":
-        design, solution, leverage = absorb(estimator, data, rng, maxiter)
+        design, solution, leverage = absorb(estimator, data, search)
         roots = np.sqrt(data.precisions)
         return cls(estimator, design, data.prior, *solution, roots, data, leverage)
 
@@ -82,7 +78,9 @@ class AbsorbedEstimate(RegressionEstimate):
     def _classical_on(self, y: Array) -> "AbsorbedEstimate":
         data = replace(self.data, y=y, prior=np.ones_like(self.prior))
         own = self.of(
-            self.estimator.least_squares(), data, np.random.default_rng(0), MAXITER
+            self.estimator.least_squares(),
+            data,
+            Search(np.random.default_rng(0), MAXITER),
         )
         return own._in_coordinates_of(self)
 

@@ -13,11 +13,13 @@ import numpy as np
 
 from robusttsa._typing import Array, IntArray
 from robusttsa.data._design import FAR, Design, standardise
+from robusttsa.numerics._norms import Norm
 from robusttsa.numerics._scatter import centre_and_spread
+from robusttsa.regression._absorbed_start import PanelData, Start, robust_start
 from robusttsa.regression._design_scale import design_scale
 from robusttsa.regression._effects import EXACT, Factors, Projection
-from robusttsa.regression._estimator import EXACT_SCALE, Estimator, Solution, hat_values
-from robusttsa.regression._pair_start import pair_start
+from robusttsa.regression._estimator import Estimator, Solution, hat_values
+from robusttsa.regression._search import SCALE_FLOOR
 
 # The iteration ends when a step moves the slopes by this many standard errors, and the
 # typical fitted value by the root of that many scales. The scale needs less.
@@ -27,10 +29,19 @@ _SCALE_TOLERANCE = 1e-2
 _SCALE_ROWS = 200_000
 # Regressors need be only roughly free of the effects, for steps that hardly interfere.
 _ROUGHLY = 1e-6
+_EXACT = 1e-8  # a smaller scale is what the iteration leaves of an exact fit
 _ROWS_FOR_UNITS = 20_000
 # Of a regressor with less than this share left within the levels, nothing is left.
 _ABSORBED = 1e-5
 _GOLDEN = (math.sqrt(5) - 1) / 2
+
+
+class Search(NamedTuple):
+    """The user's settings for a fit."""
+
+    rng: np.random.Generator
+    maxiter: int
+    subsets: int | None = None
 
 
 class Absorbed(NamedTuple):
@@ -106,35 +117,36 @@ def absorbed_regressors(names: list[str]) -> ValueError:
 class _Iteration:
     """Reweighted least squares, in turns for the effects and for the slopes."""
 
-    def __init__(
-        self, estimator: Estimator, data: AbsorbedData, rng: np.random.Generator
-    ) -> None:
+    def __init__(self, psi: Norm, data: AbsorbedData, start: Start) -> None:
         self.data = data
-        self.psi = estimator.psi
-        start = pair_start(
-            estimator, data.y, data.x, data.names, data.factors, data.precisions, rng
-        )
-        self.slopes, self.scale = start.slopes, start.scale
-        self.resid = data.y - self.slopes @ data.x - start.effects
+        self.psi = psi
+        self.slopes, self.resid = start.slopes, start.resid
+        self.scale = max(start.scale, SCALE_FLOOR)
         self._roots = np.sqrt(data.precisions)
         self._given = data.precisions * data.prior
-        self.x = _partialled(data, self.weights(), _ROUGHLY)
+        self.x = _partialled(data, self.weights(), _ROUGHLY) if start.scale else data.x
 
     def weights(self) -> Array:
         u = self._roots * self.resid / self.scale
         return np.asarray(self._given * self.psi.values(u)[1])
 
+    def move_effects(self) -> tuple[Array, Array]:
+        """Return the weights of that step, and the residuals before it."""
+        weights, before = self.weights(), self.resid
+        self.resid = Projection(self.data.factors, weights).residuals(before, steps=1)
+        return weights, before
+
     def _step(self) -> float:
         """Return how far it moved, on the scale of the tolerances."""
-        weights = self.weights()
-        resid = Projection(self.data.factors, weights).residuals(self.resid, steps=1)
+        weights, before = self.move_effects()
+        resid = self.resid
         weighted = self.x * weights
         gradient = weighted @ resid
         change = np.linalg.lstsq(weighted @ self.x.T, gradient, rcond=None)[0]
         resid -= change @ self.x
-        moved = resid - self.resid
+        moved = resid - before
         of_rows = (weights * moved) @ moved / (len(moved) * self.scale**2)
-        self.resid, self.slopes = resid, self.slopes + change
+        self.slopes = self.slopes + change
         return max(math.sqrt(abs(change @ gradient)) / self.scale, float(of_rows))
 
     def descend(self, tolerance: float, maxiter: int) -> bool:
@@ -157,22 +169,23 @@ class _Iteration:
 
 
 def _robust(
-    estimator: Estimator, data: AbsorbedData, rng: np.random.Generator, maxiter: int
-) -> tuple[Array, Array, Array, float, bool]:
-    """The slopes, the residuals, the weights, the scale, and whether they converged."""
-    iteration = _Iteration(estimator, data, rng)
-    converged = True
-    if iteration.scale > EXACT_SCALE:
-        iteration.descend(_SCALE_TOLERANCE, maxiter)
+    estimator: Estimator, data: AbsorbedData, search: Search
+) -> tuple[_Iteration, bool]:
+    """The end of the iteration, and whether it converged."""
+    panel = PanelData(data.y, data.x, data.names, data.factors, data.precisions)
+    start = robust_start(estimator, panel, search.subsets, search.rng)
+    iteration = _Iteration(estimator.psi, data, start)
+    if not start.scale:
+        return iteration, True
+    # The slopes wait for a right scale, as too wide a one would let leverage points in.
+    iteration.move_effects()
+    for tolerance in (_SCALE_TOLERANCE, _TOLERANCE):
         iteration.adapt_scale()
-        converged = iteration.descend(_TOLERANCE, maxiter)
-    return (
-        iteration.slopes,
-        iteration.resid,
-        iteration.weights(),
-        iteration.scale,
-        converged,
-    )
+        if iteration.scale <= _EXACT:
+            iteration.scale = SCALE_FLOOR
+            return iteration, True
+        converged = iteration.descend(tolerance, search.maxiter)
+    return iteration, converged
 
 
 def _in_order(rows: IntArray, values: Array) -> Array:
@@ -182,9 +195,7 @@ def _in_order(rows: IntArray, values: Array) -> Array:
     return restored
 
 
-def absorb(
-    estimator: Estimator, given: AbsorbedData, rng: np.random.Generator, maxiter: int
-) -> Absorbed:
+def absorb(estimator: Estimator, given: AbsorbedData, search: Search) -> Absorbed:
     rows = given.canonical_order()
     data, units = given.standardised(rows)
     entities = data.factors.codes[0]
@@ -196,21 +207,27 @@ def absorb(
         x = _partialled(data, weights, EXACT)
         y = Projection(data.factors, weights).residuals(data.y)
     else:
-        slopes, resid, weights, scale, converged = _robust(
-            estimator, data, rng, maxiter
-        )
+        iteration, converged = _robust(estimator, data, search)
+        slopes, scale, weights = iteration.slopes, iteration.scale, iteration.weights()
+        if (
+            scale == SCALE_FLOOR
+        ):  # the few rows that are left may not show every regressor
+            weights = data.precisions
         x = _partialled(data, weights, _ROUGHLY)
-        y = slopes @ x + resid
+        y = slopes @ x + iteration.resid
     roots = np.sqrt(data.precisions)
     design = standardise(roots * y, (roots * x).T, data.names)
+    design = design.rescaled(
+        1 / design.y_scale
+    )  # after an exact fit, that is only rounding
     if estimator.method == "OLS":
-        solution = estimator.solve(design, data.prior, rng)
+        solution = estimator.solve(design, data.prior, search.rng)
         n, k = len(y), len(x)
         spare = math.sqrt((n - k) / (n - k - data.factors.rank))
         solution = solution._replace(scale=solution.scale * spare)
     else:
         theta = design.to_theta(slopes)
-        solution = Solution(theta, theta, scale / design.y_scale, converged)
+        solution = Solution(theta, theta, scale, converged)
     in_units = replace(
         design,
         x=_in_order(rows, design.x),

@@ -78,7 +78,10 @@ class Factors:
         return np.asarray(total)
 
     def medians(self, factor: int, values: Array) -> Array:
-        return np.asarray(pd.Series(values).groupby(self.codes[factor]).median())
+        """That of its level, for each row."""
+        return np.asarray(
+            pd.Series(values).groupby(self.codes[factor]).transform("median")
+        )
 
 
 def _is_nested(codes: IntArray, count: int, clusters: IntArray) -> bool:

@@ -18,20 +18,22 @@ from robusttsa._typing import Array, IntArray
 from robusttsa.base._model import RobustModel
 from robusttsa.data._dates import as_dates
 from robusttsa.data._design import Design, constant_direction, standardise
+from robusttsa.data._panel import is_time
 from robusttsa.data._sample import BadValueError, align_rows
 from robusttsa.numerics._norms import USER_NORMS
 from robusttsa.regression._absorbed_estimate import AbsorbedEstimate
-from robusttsa.regression._absorption import AbsorbedData
+from robusttsa.regression._absorption import AbsorbedData, Search
 from robusttsa.regression._arguments import Absorbed, read_regression
 from robusttsa.regression._estimator import Estimator
 from robusttsa.regression._inference import RegressionEstimate
 from robusttsa.regression._leverage import mallows_weights
-from robusttsa.regression._notes import dummy_hint
+from robusttsa.regression._notes import dummy_hint, leverage_fault
 from robusttsa.regression._results import MMRLMResults
 
 _MOST_SUBSETS = 10**7
-# Absorbed levels are the default clusters, if there are so many.
+# Absorbed levels are the default clusters, if there are so many or times are absorbed too.
 _FEWEST_ENTITIES = 10
+_CLUSTER_KEYWORDS = ("groups", "use_correction", "df_correction", "symmetric")
 
 
 class MMRLM(RobustModel):
@@ -90,6 +92,7 @@ class MMRLM(RobustModel):
 
     _estimate_class = RegressionEstimate
     _results_class = MMRLMResults
+    _default_cov_type = "HAC"
     _row_data = ("_prior", "_design", "_precisions", "_absorbed_codes", "_panel")
     _column_arguments = ("weights", "absorb")
 
@@ -192,18 +195,20 @@ class MMRLM(RobustModel):
         """The default clusters, and their name."""
         if self._panel is not None:
             return self._panel.entities, self._panel.name
-        factors = self._absorbed_codes
-        if (
-            factors
-            and factors.counts[0] >= _FEWEST_ENTITIES
-            and as_dates(self._index) is None
-        ):
-            return factors.codes[0], next(iter(self._absorbed_levels))
-        return None
+        if self._absorbed_codes is None or as_dates(self._index) is not None:
+            return None
+        levels = self._absorbed_levels
+        others = [name for name in levels if not is_time(levels[name].rename(name))]
+        has_time = len(others) < len(levels)
+        if not others or len(levels[others[0]]) < (2 if has_time else _FEWEST_ENTITIES):
+            return None
+        return self._absorbed_codes.codes[list(levels).index(others[0])], others[0]
 
-    @property
-    def _default_cov_type(self) -> str:  # type: ignore[override]
-        return "HAC" if self._entities() is None else "cluster"
+    def _default_for(self, kwds: dict[str, Any]) -> str:
+        is_of_clusters = set(kwds) <= set(_CLUSTER_KEYWORDS)
+        return (
+            "cluster" if is_of_clusters and self._entities() else self._default_cov_type
+        )
 
     def _takes_entities(self, cov_type: str, kwds: dict[str, Any]) -> bool:
         """Whether a request leaves its clusters to the data."""
@@ -228,7 +233,10 @@ class MMRLM(RobustModel):
     def _read_leverage_weights(self, given: Any) -> Array:
         if given is None or np.ndim(given) == 0:
             wanted = given is not None and check_flag("leverage_weights", given)
-            return mallows_weights(self.exog) if wanted else np.ones(len(self.endog))
+            weights = mallows_weights(self.exog) if wanted else np.ones(len(self.endog))
+            if fault := leverage_fault(weights):
+                warn(fault, SpecificationWarning)
+            return weights
         weights = align_rows(given, "leverage_weights", self._index, self._kept)
         weights = np.array(weights, dtype=float)
         if not ((weights > 0) & (weights <= 1)).all():
@@ -245,7 +253,9 @@ class MMRLM(RobustModel):
             if start is not None:
                 raise ValueError("Absorbed effects take no start_params. Omit them.")
             return AbsorbedEstimate.of(
-                self._estimator, self._absorbed_data(), rng, maxiter
+                self._estimator,
+                self._absorbed_data(),
+                Search(rng, maxiter, self._subsets),
             )
         design, prior = self._design, self._prior
         assert design is not None

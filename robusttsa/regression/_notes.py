@@ -21,11 +21,13 @@ _MOST_COEFFICIENTS = 0.3
 _JACKKNIFE_RATIO = 1.2
 _JACKKNIFE_WORK = 1e9  # clusters times cubed coefficients, beyond which it is not tried
 _MANY_DUMMIES = 100
+_MOST_DOWNWEIGHTED = 1 / 3
 # Errors grow towards the far rows if their loss is larger there by this share, and by so
 # many standard errors.
 _LARGER_LOSS = 0.15
 _SIGNIFICANT = 2.5
 _CAPPED_SHARE = 0.95
+_FAR_WEIGHT = 0.6  # with more left to the farthest rows, the loss has one minimum
 _SPREAD_ROWS = 10_000  # more add nothing to that judgement
 # In effect, a third of the rows decide the slope of a normal regressor.
 _FEW_ROWS = 0.2
@@ -64,6 +66,15 @@ def dummy_hint(exog: Array) -> str | None:
     return (
         f"A robust fit with {most} dummies of one factor is slow, and its scale is too "
         "small. Drop them and pass that factor as absorb=, which takes seconds."
+    )
+
+
+def leverage_fault(weights: Array) -> str | None:
+    if (share := np.mean(weights < 0.5)) <= _MOST_DOWNWEIGHTED:
+        return None
+    return (
+        f"leverage_weights=True halves the weight of {share:.0%} of the rows. The regressors "
+        "lie in clumps or on a curve, as splines do, so omit it or pass your own weights."
     )
 
 
@@ -149,7 +160,10 @@ def spread_notes(
     for name, column, row in zip(
         names, exog[rows].T, _unit_rows(estimate) @ inverse, strict=True
     ):
-        shares = (prior * (row @ x))[is_kept] ** 2
+        shares = (prior * (row @ x)) ** 2
+        if weights[shares >= np.quantile(shares, _CAPPED_SHARE)].mean() > _FAR_WEIGHT:
+            continue
+        shares = shares[is_kept]
         shares /= shares.max() or 1
         is_far = shares.sum() ** 2 < _FEW_ROWS * len(shares) * (shares @ shares)
         if is_far and np.mean(column == np.median(column)) < 0.5:
@@ -159,7 +173,7 @@ def spread_notes(
     text = (
         f"The errors are larger in the few rows that decide {_listed(flat)}, so its intervals "
         "are too short under any cov_type. Pass weights= that are inverse to the errors' "
-        "variances, such as 1 / x**2, or take logs."
+        "variances, such as 1 / x**2, or transform the variables."
     )
     return [Note(text, EstimationWarning)]
 
@@ -179,7 +193,7 @@ def few_cluster_fault(
     """Why a clustered covariance is too small, if leaving out clusters shows that it is."""
     codes: IntArray = cov.clusters
     count = int(codes.max()) + 1
-    if estimate.exact or count * len(names) ** 3 > _JACKKNIFE_WORK:
+    if count * len(names) ** 3 > _JACKKNIFE_WORK:
         return None
     unit_rows = _unit_rows(estimate)
     changes = cluster_deletions(estimate, estimate.influence(), codes) @ unit_rows.T

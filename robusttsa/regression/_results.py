@@ -13,7 +13,7 @@ from robusttsa._checks import warn
 from robusttsa._typing import Array, Labelled
 from robusttsa.base._covariance import needs_time_order
 from robusttsa.base._summary import Rows, number
-from robusttsa.data._table import as_frame
+from robusttsa.data._table import as_frame, with_index_levels
 from robusttsa.numerics import _norms
 from robusttsa.regression import _leverage, _notes
 from robusttsa.regression._arguments import label_columns
@@ -66,8 +66,15 @@ class MMRLMResults(PlotResults):
         super()._set_covariance(cov_type, kwds, use_t)
         model, cov = self.model, self._covariance
         fault = _notes.persistence_fault(cov, self.nobs)
+        if not self.scale:
+            return
         if model._takes_entities(cov_type, kwds):
-            cov.description += f", by {model._entities()[1]}, as the data are a panel"
+            reason = (
+                "as the data are a panel"
+                if model._panel
+                else "whose effects are absorbed"
+            )
+            cov.description += f", by {model._entities()[1]}, {reason}"
             if cov_type == "cluster":
                 fault = _notes.few_cluster_fault(self._solution, cov, model._exog_names)
         elif needs_time_order(cov_type, kwds) and not (self._span or model._panel):
@@ -140,11 +147,8 @@ class MMRLMResults(PlotResults):
         """The sum of the absorbed effects for new rows; NaN for a level that is new."""
         names = list(self.model._absorbed_levels)
         if absorb is None:
-            frame = (
-                as_frame(exog).reset_index()
-                if hasattr(exog, "keys")
-                else pd.DataFrame()
-            )
+            frame = as_frame(exog) if hasattr(exog, "keys") else pd.DataFrame()
+            frame = with_index_levels(frame, names)
             if not set(names) <= set(frame.columns):
                 raise ValueError(
                     f"This needs the new rows' {names}. Pass them in exog, or as absorb."

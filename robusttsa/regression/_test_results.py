@@ -185,12 +185,14 @@ class TestResults(RobustResults):
         model, estimate = self.model, self._solution
         if model._panel is None:
             model._check_order()
+        entities = (model._entities() or [None])[0]
         factors = model._absorbed_codes
-        entities = None if factors is None else factors.codes[0]
-        if factors is not None and model._panel is not None:
-            own = model._panel.entities
-            entities = own if factors.holds(own) else None
-        return _tests.serial_correlation(estimate, model._positions, lags, entities)
+        absorbed = None if factors is None else factors.codes[0]
+        if factors is not None and entities is not None and factors.holds(entities):
+            absorbed = entities
+        return _tests.serial_correlation(
+            estimate, model._positions, lags, entities, absorbed
+        )
 
     def test_heteroskedasticity(self, exog: Any = None) -> HypothesisTest:
         """Return Breusch and Pagan's test, on bounded residuals and the regressors' ranks.

@@ -14,6 +14,8 @@ from robusttsa.numerics import _norms
 from robusttsa.regression._inference import RegressionEstimate
 
 _MOST_LAGS = 500
+_FEWEST_CLUSTERS = 20  # for each lag; a statistic cannot exceed their number
+_LEAST_UNFITTED = 0.1
 _NOT_NESTED = 1e-6  # the share of a column that the larger model may leave
 _TAU_NORM = ("biweight", 0.95)
 
@@ -32,11 +34,13 @@ def serial_correlation(
     positions: IntArray | None,
     lags: int,
     entities: IntArray | None,
+    absorbed: IntArray | None,
 ) -> HypothesisTest:
     """Breusch and Godfrey's score test on bounded residuals, for any variances.
 
     The lagged scores are freed of the regressors, which may hold lags of the response
-    (Wooldridge 1991). `entities` are those whose means were absorbed, if any were.
+    (Wooldridge 1991). The terms of one of many `entities` may depend on each other.
+    `absorbed` has the levels of the factor that neighbours share, if one was absorbed.
     """
     _refuse_exact(estimate)
     weights = estimate.weights
@@ -52,10 +56,16 @@ def serial_correlation(
     basis = whitening(x @ x.T) @ x
     past = lagged(scores) * np.sqrt(weights)
     terms = (past - past @ basis.T @ basis) * (np.sqrt(weights) * estimate.std_resid)
-    if entities is not None:
-        # Residuals that sum to zero within an entity correlate by -1 / (T - 1).
-        others = np.bincount(entities, weights > 0)[entities] - 1
-        terms += lagged((weights > 0).astype(float)) * scores**2 / others.clip(1)
+    # A fit makes its residuals correlate: by -1 / (T - 1) about the mean of T rows.
+    shared = sum(column * lagged(column) for column in basis)
+    leverage = (basis**2).sum(axis=0)
+    is_seen = (weights > 0).astype(float)
+    if absorbed is not None:
+        in_mean = is_seen / np.bincount(absorbed, is_seen).clip(1)[absorbed]
+        shared += in_mean * (lagged(is_seen * (absorbed + 1)) == absorbed + 1)
+        leverage += in_mean
+    terms += shared * scores**2 / (1 - leverage).clip(_LEAST_UNFITTED)
+    if entities is not None and entities.max() >= _FEWEST_CLUSTERS * lags:
         terms = cluster_totals(terms.T, entities).T
     statistic, df = quadratic_form(terms.sum(axis=1), terms @ terms.T)
     if not df:

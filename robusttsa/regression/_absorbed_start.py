@@ -1,0 +1,181 @@
+"""A start for a regression with fixed effects, from two ways to remove them robustly.
+
+The difference of two rows of one entity has no fixed effect (Aquaro and Cizek 2013). But it
+doubles both the outliers' share and the noise in which they hide. Taking out medians does
+neither (Bramati and Croux 2007), but needs several rows to an entity. Each way gives an
+ordinary MM regression, and the slopes that leave the smaller residuals win.
+"""
+
+import math
+from contextlib import suppress
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import qr
+
+from robusttsa._typing import Array, IntArray
+from robusttsa.data._design import standardise
+from robusttsa.regression._effects import Factors
+from robusttsa.regression._estimator import EXACT_SCALE, Estimator
+
+_MOST_ROWS = 10_000  # of either regression
+# A regressor that seldom changes gets so many more pairs in which it does.
+_PAIRS_PER_RARE_COLUMN = 100
+# Further factors are dummies among the differences, as far as they have so many levels in all.
+_MOST_DUMMIES = 40
+_NEGLIGIBLE_PIVOT = 1e-6  # in a matrix of whole numbers
+_SUBSETS = 200
+_POLISH_ROUNDS = 3
+_QUARTILE = 0.6744898  # of the standard normal distribution
+# Residuals are ranked by the mean square of this share of them, the smallest.
+_JUDGED_SHARE = 0.6
+
+
+class PanelData(NamedTuple):
+    """Rows that are sorted by the first factor; `x` has a row for each regressor."""
+
+    y: Array
+    x: Array
+    names: list[str]
+    factors: Factors
+    precisions: Array
+
+    def thinned(self) -> "PanelData":
+        """Whole entities, with about `_MOST_ROWS` in all."""
+        rows = np.flatnonzero(
+            self.factors.codes[0] % math.ceil(len(self.y) / _MOST_ROWS) == 0
+        )
+        own = self.factors.of_rows(rows), self.precisions[rows]
+        return PanelData(self.y[rows], self.x[:, rows], self.names, *own)
+
+    def polished(self, values: Array) -> Array:
+        """What Tukey's median polish leaves."""
+        count = len(self.factors.codes)
+        for _ in range(_POLISH_ROUNDS if count > 1 else 1):
+            for factor in reversed(range(count)):
+                values = values - self.factors.medians(factor, values)
+        return values
+
+    def residuals(self, slopes: Array) -> Array:
+        return self.polished(self.y - slopes @ self.x)
+
+    def sizes(self, resid: Array) -> Array:
+        """Those of the residuals that are no median themselves, at a weight of one."""
+        return np.abs(resid * np.sqrt(self.precisions))[resid != 0]
+
+    def misfit(self, slopes: Array) -> float:
+        sizes = np.sort(self.sizes(self.residuals(slopes)))
+        return float(np.mean(sizes[: math.ceil(_JUDGED_SHARE * len(sizes))] ** 2))
+
+
+class Start(NamedTuple):
+    """The slopes, the residuals, and a rough scale that is zero for an exact fit."""
+
+    slopes: Array
+    resid: Array
+    scale: float
+
+
+class _Regression(NamedTuple):
+    """The settings of an MM fit."""
+
+    estimator: Estimator
+    subsets: int
+    rng: np.random.Generator
+
+    def fit(self, y: Array, exog: Array, names: list[str]) -> tuple[Array, bool]:
+        """The coefficients, and whether they fit exactly."""
+        design = standardise(y, exog, names)
+        solution = self.estimator.solve(
+            design, np.ones(len(y)), self.rng, subsets=self.subsets
+        )
+        return design.to_params(
+            solution.theta
+        ), solution.scale * design.y_scale <= EXACT_SCALE
+
+
+def _pairs(data: PanelData, rng: np.random.Generator) -> tuple[IntArray, IntArray]:
+    """All pairs of rows within an entity or, if those are too many, a sample."""
+    entities = data.factors.codes[0]
+    sizes = np.bincount(entities)
+    size, start = sizes[entities], (np.cumsum(sizes) - sizes)[entities]
+    rows = np.arange(len(entities))
+    later = start + size - 1 - rows
+    if later.sum() <= _MOST_ROWS:
+        first = np.repeat(rows, later)
+        return first, first + 1 + np.arange(len(first)) - np.repeat(
+            np.cumsum(later) - later, later
+        )
+    partners = start + (rows - start + rng.integers(1, size)) % size
+    chosen = rng.choice(len(rows), min(_MOST_ROWS, len(rows)), replace=False)
+    more = []
+    for column in data.x:
+        if (
+            np.count_nonzero(column[chosen] != column[partners[chosen]])
+            < _PAIRS_PER_RARE_COLUMN
+        ):
+            changes = np.flatnonzero(column != column[partners])
+            more.append(rng.permutation(changes)[:_PAIRS_PER_RARE_COLUMN])
+    chosen = np.unique(np.concatenate([chosen, *more]))
+    return chosen, partners[chosen]
+
+
+def _dummy_changes(factors: Factors, rows: IntArray, partners: IntArray) -> Array:
+    """The differences of the further factors' dummies, without the redundant ones."""
+    columns: list[Array] = []
+    for codes, count in reversed(
+        list(zip(factors.codes, factors.counts, strict=True))[1:]
+    ):
+        if len(columns) + count > _MOST_DUMMIES:
+            break
+        levels = np.arange(1, count)[:, None]
+        columns += list(1.0 * (codes[rows] == levels) - (codes[partners] == levels))
+    if not columns:
+        return np.empty((len(rows), 0))
+    changes = np.transpose(columns)
+    triangle, pivots = qr(changes, mode="r", pivoting=True)
+    rank = np.count_nonzero(np.abs(np.diag(triangle)) > _NEGLIGIBLE_PIVOT)
+    return changes[:, np.sort(pivots[:rank])]
+
+
+def _by_differences(data: PanelData, regression: _Regression) -> tuple[Array, bool]:
+    rows, partners = _pairs(data, regression.rng)
+    deviations = np.sqrt(1 / data.precisions[rows] + 1 / data.precisions[partners])
+    dummies = _dummy_changes(data.factors, rows, partners)
+    columns = np.column_stack([(data.x[:, rows] - data.x[:, partners]).T, dummies])
+    coefficients, is_exact = regression.fit(
+        (data.y[rows] - data.y[partners]) / deviations,
+        columns / deviations[:, None],
+        [*data.names, *["an absorbed effect"] * dummies.shape[1]],
+    )
+    return coefficients[: len(data.x)], is_exact
+
+
+def _by_medians(data: PanelData, regression: _Regression, slopes: Array) -> list[Array]:
+    """Medians do not add up, so each round corrects the last one's slopes."""
+    roots = np.sqrt(data.precisions)
+    columns = np.transpose([roots * data.polished(column) for column in data.x])
+    found = []
+    with suppress(ValueError):  # the medians may leave nothing of a dummy
+        for _ in range(2):
+            slopes = (
+                slopes
+                + regression.fit(roots * data.residuals(slopes), columns, data.names)[0]
+            )
+            found.append(slopes)
+    return found
+
+
+def robust_start(
+    estimator: Estimator, data: PanelData, subsets: int | None, rng: np.random.Generator
+) -> Start:
+    regression = _Regression(estimator, subsets or _SUBSETS, rng)
+    slopes, is_exact = _by_differences(data, regression)
+    if is_exact:
+        return Start(slopes, data.residuals(slopes), 0.0)
+    thinned = data.thinned()
+    slopes = min(
+        [slopes, *_by_medians(thinned, regression, slopes)], key=thinned.misfit
+    )
+    resid = data.residuals(slopes)
+    return Start(slopes, resid, float(np.median(data.sizes(resid))) / _QUARTILE)
