@@ -118,7 +118,9 @@ class _Judge(NamedTuple):
             if self._deviance(fewer) < self._deviance(found):
                 found = fewer
                 given[time] = Kind.UNDECIDED
-        return reading if found is reading.found else self.reading(given)
+        if found is reading.found:
+            return reading
+        return _likeliest(self.reading(given), reading)
 
 
 def _likeliest(*readings: _Reading) -> _Reading:

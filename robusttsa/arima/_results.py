@@ -92,7 +92,8 @@ class RobustARIMAResults(ForecastResults):
 
     def _inside_space(self, limits: Array) -> Array:
         """The variance's interval is symmetric in logs, and a lone lag's ends at one."""
-        limits[-1] = self.params[-1] * np.exp(limits[-1] / self.params[-1] - 1)
+        with np.errstate(over="ignore"):  # it may have no upper limit
+            limits[-1] = self.params[-1] * np.exp(limits[-1] / self.params[-1] - 1)
         orders = self.model._orders
         first = len(self.model._columns)
         for factor, own in orders.split(limits[first:-1]):

@@ -14,7 +14,7 @@ from robusttsa._checks import check_flag, check_keywords, check_number, warn
 from robusttsa._typing import Array, Seed
 from robusttsa.base import _comparisons, _covariance, _terms, _variance_equality
 from robusttsa.base._estimate import Estimate
-from robusttsa.base._long_run import Covariance
+from robusttsa.base._long_run import Covariance, checked_kernel_sum
 from robusttsa.base._model import RobustModel
 from robusttsa.base._restriction import Restriction
 from robusttsa.inference._tests import VarianceEqualityTest, quadratic_form
@@ -76,6 +76,8 @@ class InferenceResults(LikelihoodModelResults):
         self._covariance, self._cache = cov, {}
         with np.errstate(over="ignore", invalid="ignore"):
             self.cov_params_default = self._jacobian @ cov.matrix @ self._jacobian.T
+        if "kernel" in kwds:
+            checked_kernel_sum(self.cov_params_default)
         variances = np.diag(self.cov_params_default)
         is_in_range = ((variances >= 0) & (variances < np.inf)).all()
         if not is_in_range or _underflows(variances, self._jacobian, cov.matrix):

@@ -3,7 +3,7 @@
 The difference of two rows of one entity has no fixed effect (Aquaro and Cizek 2013). But it
 doubles both the outliers' share and the noise in which they hide. Taking out medians does
 neither (Bramati and Croux 2007), but needs several rows to an entity. Each way gives an
-ordinary MM regression, and the slopes that leave the smaller residuals win.
+ordinary MM regression, and the slopes that leave the smallest residuals win.
 """
 
 import math
@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import qr
 
-from robusttsa._typing import Array, IntArray
+from robusttsa._typing import Array, BoolArray, IntArray
 from robusttsa.data._design import standardise
 from robusttsa.regression._effects import Factors
 from robusttsa.regression._estimator import EXACT_SCALE, Estimator
@@ -27,6 +27,7 @@ _NEGLIGIBLE_PIVOT = 1e-6  # in a matrix of whole numbers
 _SUBSETS = 200
 _POLISH_ROUNDS = 3
 _QUARTILE = 0.6744898  # of the standard normal distribution
+_ORDINARY = 3  # standard deviations
 # Residuals are ranked by the mean square of this share of them, the smallest.
 _JUDGED_SHARE = 0.6
 
@@ -55,6 +56,12 @@ class PanelData(NamedTuple):
             for factor in reversed(range(count)):
                 values = values - self.factors.medians(factor, values)
         return values
+
+    def is_ordinary(self) -> BoolArray:
+        """Whether a row's regressors are all near those of its entity."""
+        sizes = np.abs([self.polished(column) for column in self.x])
+        spreads = np.median(sizes, axis=1, keepdims=True) / _QUARTILE
+        return np.asarray(((sizes <= _ORDINARY * spreads) | (spreads == 0)).all(axis=0))
 
     def residuals(self, slopes: Array) -> Array:
         return self.polished(self.y - slopes @ self.x)
@@ -138,8 +145,11 @@ def _dummy_changes(factors: Factors, rows: IntArray, partners: IntArray) -> Arra
     return changes[:, np.sort(pivots[:rank])]
 
 
-def _by_differences(data: PanelData, regression: _Regression) -> tuple[Array, bool]:
-    rows, partners = _pairs(data, regression.rng)
+def _by_differences(
+    data: PanelData, regression: _Regression, is_used: BoolArray
+) -> tuple[Array, bool]:
+    pairs = np.array(_pairs(data, regression.rng))
+    rows, partners = pairs[:, is_used[pairs].all(axis=0)]
     deviations = np.sqrt(1 / data.precisions[rows] + 1 / data.precisions[partners])
     dummies = _dummy_changes(data.factors, rows, partners)
     columns = np.column_stack([(data.x[:, rows] - data.x[:, partners]).T, dummies])
@@ -166,16 +176,23 @@ def _by_medians(data: PanelData, regression: _Regression, slopes: Array) -> list
     return found
 
 
+def _without_leverage(data: PanelData, regression: _Regression) -> list[Array]:
+    """Both ways blur leverage points, so this one leaves them out."""
+    with suppress(ValueError):  # a rare regressor may change only in those rows
+        return [_by_differences(data, regression, data.is_ordinary())[0]]
+    return []
+
+
 def robust_start(
     estimator: Estimator, data: PanelData, subsets: int | None, rng: np.random.Generator
 ) -> Start:
     regression = _Regression(estimator, subsets or _SUBSETS, rng)
-    slopes, is_exact = _by_differences(data, regression)
+    slopes, is_exact = _by_differences(data, regression, np.ones(len(data.y), bool))
     if is_exact:
         return Start(slopes, data.residuals(slopes), 0.0)
     thinned = data.thinned()
-    slopes = min(
-        [slopes, *_by_medians(thinned, regression, slopes)], key=thinned.misfit
-    )
+    rivals = _by_medians(thinned, regression, slopes)
+    rivals += _without_leverage(thinned, regression)
+    slopes = min([slopes, *rivals], key=thinned.misfit)
     resid = data.residuals(slopes)
     return Start(slopes, resid, float(np.median(data.sizes(resid))) / _QUARTILE)

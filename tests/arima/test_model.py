@@ -346,3 +346,16 @@ def test_other_models_name_this_one():
             getattr(fit, name)
     with pytest.raises(ValueError, match=r"forecast\(steps\)"):
         fit.predict(200, 205)
+
+
+@pytest.mark.parametrize("seed", range(5))
+@pytest.mark.parametrize("differences", [1, 2])
+def test_a_sentinel_in_the_first_row(differences, seed):
+    y = np.random.default_rng(seed).standard_normal(60)
+    for _ in range(differences):
+        y = y.cumsum()
+    clean = fitted(y, order=(0, differences, 0))
+    y[0] = -9999
+    fit = fitted(y, order=(0, differences, 0))
+    assert_allclose(fit.forecast(3)["mean"], clean.forecast(3)["mean"])
+    assert_allclose(fit.params, clean.params, rtol=0.2)

@@ -10,7 +10,7 @@ import pytest
 from numpy.testing import assert_allclose
 from panel_samples import panel, unbalanced
 from statsmodels.formula.api import wls
-from statsmodels.tools.sm_exceptions import SpecificationWarning
+from statsmodels.tools.sm_exceptions import EstimationWarning, SpecificationWarning
 
 import robusttsa as rt
 
@@ -151,3 +151,36 @@ def test_bad_requests():
         absorbed(data, pd.Series(np.arange(len(data)), data.index))
     with pytest.warns(SpecificationWarning, match="absorb="):
         rt.MMRLM.from_formula("y ~ x + C(firm)", panel(120, 4).reset_index())
+
+
+@pytest.mark.parametrize("share", [0.05, 0.1, 0.15])
+@pytest.mark.parametrize("seed", range(3))
+def test_misprinted_regressors_are_rejected(share, seed):
+    data = panel(firms=200, years=10, seed=seed)
+    rows = np.random.default_rng(seed).permutation(2000)[: int(share * 2000)]
+    data.iloc[rows, data.columns.get_loc("x")] += 20
+    assert_allclose(absorbed(data).fit().params, [1, -1], atol=0.1)
+
+
+def test_an_exact_fit_of_two_factors():
+    data = panel()
+    firm, year = (data.index.get_level_values(name) for name in BOTH)
+    data["y"] = data["x"] - data["z"] + firm % 7 + year % 3
+    with pytest.warns(EstimationWarning, match="Exact fit"):
+        fit = absorbed(data).fit()
+    assert_allclose(fit.params, [1, -1])
+    assert fit.pvalues.isna().all()
+
+
+def test_the_default_clusters_are_not_the_years():
+    data = panel(firms=12, years=30).reset_index()
+    fit = absorbed(data).fit()
+    by_firm = fit.get_robustcov_results("cluster", groups=data["firm"])
+    assert_allclose(fit.bse, by_firm.bse)
+
+
+def test_the_seed_does_not_matter():
+    data = unbalanced(years=3, firms=150)
+    data.iloc[::11, 0] += 9
+    one, *others = (absorbed(data).fit(rng=seed).params for seed in range(4))
+    assert_allclose(others, [one] * 3, rtol=1e-4)

@@ -168,3 +168,46 @@ YEARS = range(2000, 2006)
 def test_which_indexes_are_panels(levels, names, entities):
     found = Panel.of(pd.MultiIndex.from_product(levels, names=names))
     assert (found and found.entities.max() + 1) == entities
+
+
+def test_an_exact_fit_of_a_panel():
+    data = panel().assign(y=lambda rows: 1.0 * (rows["w"] > 2.5))
+    with pytest.warns(EstimationWarning, match="Exact fit"):
+        fit = model(data).fit()
+    assert fit.scale == 0
+    assert fit.pvalues.isna().all()
+
+
+def test_lags_alone_select_hac():
+    fit = model(panel()).fit(cov_kwds={"maxlags": 2})
+    assert fit.cov_type == "HAC"
+    assert_allclose(fit.bse, model(panel()).fit("HAC", {"maxlags": 2}).bse)
+
+
+def test_row_numbers_within_regions_are_no_panel():
+    index = pd.MultiIndex.from_arrays(
+        [np.arange(320) % 4, np.arange(320)], names=["region", "id"]
+    )
+    fit = model(panel().set_axis(index)).fit()
+    assert fit.cov_type == "HAC"
+
+
+@pytest.mark.parametrize(("firms", "years"), [(30, 5), (5, 30)])
+def test_dummies_do_not_pass_for_serial_correlation(firms, years):
+    """Residuals about the mean of T rows correlate by -1 / (T - 1)."""
+    pvalues = []
+    for seed in range(40):
+        data = panel(firms, years, seed)
+        data["firm"] = data.index.get_level_values("firm")
+        data["y"] = np.random.default_rng([seed, 1]).standard_normal(len(data))
+        regression = rt.MMRLM.from_formula("y ~ z + C(firm)", data, efficiency=1)
+        pvalues.append(regression.fit("HC1").test_serial_correlation().pvalue)
+    assert np.mean(np.less(pvalues, 0.05)) <= 0.15
+
+
+def test_a_negative_kernel_variance_names_the_kernel():
+    data = panel()
+    signs = (-1.0) ** (data.index.get_level_values("year") % 2)
+    alternating = model(data.assign(y=data["w"] + 5 * signs), efficiency=1)
+    with pytest.raises(ValueError, match="kernel gives a negative variance"):
+        alternating.fit("hac-groupsum", {"maxlags": 1, "kernel": "uniform"})
