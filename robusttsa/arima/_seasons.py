@@ -9,7 +9,7 @@ from statsmodels.tools.sm_exceptions import SpecificationWarning
 from robusttsa.arima._arguments import LONGEST_PERIOD
 from robusttsa.base._estimate import Note
 from robusttsa.data._calendar import open_days
-from robusttsa.data._dates import as_dates, seconds_from_first
+from robusttsa.data._dates import as_dates, period_starts, seconds_from_first
 from robusttsa.data._grid import true_times
 
 _MINUTE = 60
@@ -47,7 +47,7 @@ class Spacing(NamedTuple):
         if not isinstance(dates, pd.DatetimeIndex | pd.PeriodIndex) or len(dates) < 2:
             return None
         if isinstance(dates, pd.PeriodIndex):
-            dates = dates.to_timestamp()
+            dates = period_starts(dates)
         steps = np.diff(true_times(len(dates), positions, None)[:_FIRST_LABELS])
         seconds = np.median(np.diff(seconds_from_first(dates[:_FIRST_LABELS])) / steps)
         if abs(seconds / _DAY - 1) > _SLACK:

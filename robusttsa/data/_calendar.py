@@ -10,7 +10,7 @@ from statsmodels.tools.sm_exceptions import ValueWarning
 
 from robusttsa._checks import warn
 from robusttsa._typing import Array, BoolArray, IntArray
-from robusttsa.data._dates import as_dates, in_form_of
+from robusttsa.data._dates import as_dates, in_form_of, period_starts
 from robusttsa.data._grid import with_gaps
 
 # A frequency is inferred from the last labels or, if they are irregular, the very last.
@@ -176,7 +176,7 @@ class Calendar(NamedTuple):
             if even is not None:
                 return pd.PeriodIndex.from_ordinals(even, freq=periods.freq)
             is_daily = periods.freqstr == "D"
-            days = _next_dates(periods.to_timestamp(), steps) if is_daily else None
+            days = _next_dates(period_starts(periods), steps) if is_daily else None
             if days is not None:
                 return days.to_period("D")
         return pd.period_range(periods[-1] + 1, periods=steps)

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from robusttsa._typing import Array, IntArray
+from robusttsa.data._dates import period_starts
 
 try:
     import matplotlib.dates
@@ -88,7 +89,7 @@ def diagnostic_axes(fig: Any, figsize: tuple[float, float] | None) -> tuple[Any,
 
 def _time_axis(ax: Any, index: pd.Index) -> np.ndarray:
     if isinstance(index, pd.PeriodIndex):
-        index = index.to_timestamp()
+        index = period_starts(index)
     if isinstance(index, pd.DatetimeIndex):
         locator = matplotlib.dates.AutoDateLocator()
         ax.xaxis.set_major_locator(locator)

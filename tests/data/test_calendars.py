@@ -204,3 +204,12 @@ def test_a_trend_keeps_the_true_time_over_shortened_gaps():
     gmwm = rt.RobustGMWM(y, process="DR + WN", missing="drop", efficiency=1).fit()
     assert_allclose(gmwm.model.predict([1e-3, 1]), 1e-3 * (seconds + 1))
     assert arch.forecast()["mean"].iloc[0] == pytest.approx(y.iloc[-1], abs=4)
+
+
+def test_trading_days_before_the_range_of_nanoseconds(pyplot):
+    days = pd.period_range(pd.Period("1600-01-03", "D"), periods=2 * N)
+    weekdays = days[days.day_of_week < 5]
+    fit = rt.RobustARIMA(pd.Series(gauss_markov(N), weekdays[:N])).fit()
+    assert fit.forecast(AHEAD).index.equals(weekdays[N : N + AHEAD])
+    times = fit.plot_diagnostics().axes[0].lines[0].get_xdata()
+    assert times[0] == np.datetime64("1600-01-03")

@@ -240,7 +240,8 @@ def labels(values):
     if index is None:
         return "none"
     zone = getattr(index, "tz", None)
-    return f"{len(index)} rows of {index.name}, {index[0]} to {index[-1]}, {zone}"
+    first, last = index[[0, -1]].tolist()  # Python's own scalars, whose text is stable
+    return f"{len(index)} rows of {index.name}, {first} to {last}, {zone}"
 
 
 def summary_rows(fit):
