@@ -44,6 +44,8 @@ _SAME_SCALE = 1e-6
 _CLOSE = 1.03
 _CONFIRMATIONS = 3
 _MOST_SEARCHES = 12
+# The repeats' rows times squared regressors, in all; a few seconds' work.
+_REPEATS_WORK = 30_000_000
 # A search along one direction tries so many moves, judged on so many rows.
 _TRIAL_SHIFTS = 40
 _TRIAL_ROWS = 500
@@ -237,7 +239,8 @@ def s_search(
     minima = _search_once(criterion, design, rng, maxiter, subsets or SUBSETS)
     ends = [lowest(minima)]
     if subsets is None and _has_close_rival(minima):
-        for _ in range(_MOST_SEARCHES - 1):
+        p, n = design.x.shape
+        for _ in range(min(_MOST_SEARCHES - 1, _REPEATS_WORK // (n * p**2))):
             ends.append(lowest(_search_once(criterion, design, rng, maxiter, SUBSETS)))
             least = lowest(ends).scale
             if sum(x.scale < (1 + _SAME_SCALE) * least for x in ends) >= _CONFIRMATIONS:
