@@ -6,10 +6,11 @@ import numpy as np
 import pandas as pd
 from statsmodels.tools.sm_exceptions import SpecificationWarning
 
+from robusttsa._periods import period_starts
 from robusttsa.arima._arguments import LONGEST_PERIOD
 from robusttsa.base._estimate import Note
 from robusttsa.data._calendar import open_days
-from robusttsa.data._dates import as_dates, period_starts, seconds_from_first
+from robusttsa.data._dates import as_dates, seconds_from_first
 from robusttsa.data._grid import true_times
 
 _MINUTE = 60

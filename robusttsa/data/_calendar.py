@@ -9,8 +9,9 @@ from pandas.errors import OutOfBoundsDatetime, OutOfBoundsTimedelta
 from statsmodels.tools.sm_exceptions import ValueWarning
 
 from robusttsa._checks import warn
+from robusttsa._periods import period_starts
 from robusttsa._typing import Array, BoolArray, IntArray
-from robusttsa.data._dates import as_dates, in_form_of, period_starts
+from robusttsa.data._dates import as_dates, in_form_of
 from robusttsa.data._grid import with_gaps
 
 # A frequency is inferred from the last labels or, if they are irregular, the very last.

@@ -212,12 +212,6 @@ def check_rising(index: pd.Index | None) -> None:
         raise _falling(dates, int(np.argmax(falls)))
 
 
-def period_starts(periods: pd.PeriodIndex) -> pd.DatetimeIndex:
-    """In microseconds, since the nanoseconds of pandas 2 reach back only to 1677."""
-    starts = periods.asfreq("us", how="start").asi8
-    return pd.DatetimeIndex(starts.astype("datetime64[us]"), name=periods.name)
-
-
 def seconds_from_first(index: pd.Index) -> Array:
     """For rising times of any span. Periods count as equally long."""
     counts = index.asi8

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from robusttsa._periods import period_starts
 from robusttsa._typing import Array, IntArray
-from robusttsa.data._dates import period_starts
 
 try:
     import matplotlib.dates
