@@ -12,8 +12,8 @@ from robusttsa._memory import check_memory
 from robusttsa._progress import shows_elapsed_time
 from robusttsa._typing import Array, BoolArray, Labelled
 from robusttsa.arima._forecast import Uncertainty
-from robusttsa.arima._predictions import MOST_STEPS, Predictions, Timeline
-from robusttsa.base._prediction import Predictive
+from robusttsa.arima._predictions import Predictions, Timeline
+from robusttsa.base._prediction import MOST_STEPS, Predictive
 from robusttsa.base._series_results import SeriesResults, warn_undecided
 from robusttsa.data._calendar import Calendar
 from robusttsa.disturbances._undecided import VIEWS
@@ -48,8 +48,7 @@ class ForecastResults(SeriesResults):
 
     def _future_exog(self, steps: int, exog: Any, skipped: int = 0) -> Array:
         model = self.model
-        if exog is not None and not (model._exog_names or model._formula):
-            raise ValueError("The model has no regressors, so omit exog.")
+        model._refuse_needless(exog)
         x, index = model._future_exog(steps, exog)
         if isinstance(index, pd.DatetimeIndex | pd.PeriodIndex) and not skipped:
             self._calendar.warn_unless_next(index)

@@ -144,21 +144,6 @@ class RobustARIMA(RobustModel):
         return choose_loss(self._efficiency, self._tuning)
 
     @property
-    def _sample(self) -> Sample:
-        return Sample(
-            self.endog,
-            self.exog,
-            self._endog_name,
-            self._exog_names,
-            self._index,
-            self._kept,
-            self._positions,
-            extra=np.empty((len(self.endog), 0)),
-            extra_names=[],
-            cut=self._cut,
-        )
-
-    @property
     def _times(self) -> np.ndarray:
         """Each observation's time in the trend, which is one in the first row given."""
         first = 1 + int(np.argmax(self._kept))
@@ -168,6 +153,10 @@ class RobustARIMA(RobustModel):
         """Those of exog and of the trend, in the order of their parameters."""
         trend = times[:, None].astype(float) ** np.array(self._powers)
         return np.hstack([exog, trend])[:, self._columns]
+
+    def _refuse_needless(self, exog: Any) -> None:
+        if exog is not None and not (self._exog_names or self._formula):
+            raise ValueError("The model has no regressors, so omit exog.")
 
     def _with_sample(self, sample: Sample) -> "RobustARIMA":
         """This model for other data, which need not suffice for a fit."""

@@ -9,9 +9,8 @@ import pandas as pd
 from statsmodels.tsa.base.prediction import PredictionResults
 
 from robusttsa._typing import Array, BoolArray, Labelled
-from robusttsa.base._prediction import Predictive
+from robusttsa.base._prediction import MOST_STEPS, Predictive
 
-MOST_STEPS = 10**6
 _FIRST_LOOK = 64  # steps; each further look for a date takes eight times as many
 
 

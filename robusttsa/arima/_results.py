@@ -140,8 +140,7 @@ class RobustARIMAResults(ForecastResults):
     def _new_sample(self, endog: Any, exog: Any, may_be_empty: bool = False) -> Sample:
         model = self.model
         self._solution  # noqa: B018 (raises if the data were removed)
-        if exog is not None and not (model._exog_names or model._formula):
-            raise ValueError("The model has no regressors, so omit exog.")
+        model._refuse_needless(exog)
 
         def read(count: int, exog: Any) -> tuple[Array, Array, pd.Index | None]:
             x, index = _extend.mean_regressors(model, count, exog)

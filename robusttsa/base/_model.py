@@ -81,6 +81,21 @@ class RobustModel(Model):
         self._attach_data()
 
     @property
+    def _sample(self) -> Sample:
+        return Sample(
+            self.endog,
+            self.exog,
+            self._endog_name,
+            self._exog_names,
+            self._index,
+            self._kept,
+            self._positions,
+            extra=np.empty((len(self.endog), 0)),
+            extra_names=[],
+            cut=self._cut,
+        )
+
+    @property
     def exog_names(self) -> list[str]:
         """The names of all parameters, which may be more than the columns of `exog`."""
         columns = self._exog_names

@@ -11,6 +11,8 @@ from robusttsa._typing import Array, BoolArray
 from robusttsa.base._shocks import Shocks
 from robusttsa.disturbances._mixture import Mixtures
 
+MOST_STEPS = 10**6  # of any forecast
+
 
 class Predictive(NamedTuple):
     """Predictions whose mean follows the likeliest explanation, and whose spread covers all.

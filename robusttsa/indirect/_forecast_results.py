@@ -10,7 +10,7 @@ import pandas as pd
 from robusttsa._checks import check_choice, check_count
 from robusttsa._progress import shows_elapsed_time
 from robusttsa._typing import Array, Labelled
-from robusttsa.base._prediction import Predictive
+from robusttsa.base._prediction import MOST_STEPS, Predictive
 from robusttsa.base._series_results import SeriesResults, warn_undecided
 from robusttsa.base._shocks import Shocks, equal_terms, summed_responses
 from robusttsa.disturbances._kinds import Explanation, Kind
@@ -189,7 +189,7 @@ class ForecastResults(SeriesResults):
         """
         model = self.model
         estimate = self._solution
-        steps = check_count("steps", steps, 1, 10**6)
+        steps = check_count("steps", steps, 1, MOST_STEPS)
         view = check_choice("outliers", outliers, VIEWS)
         if not isinstance(model.process, ArmaGarch | SV):
             raise ValueError(

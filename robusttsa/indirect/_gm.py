@@ -13,6 +13,7 @@ from robusttsa._typing import Array
 from robusttsa.indirect._series import Series
 from robusttsa.numerics._calibration import tuning_above
 from robusttsa.numerics._derivatives import central_differences
+from robusttsa.numerics._scale import QUARTILE
 from robusttsa.processes._polynomials import from_partials
 from robusttsa.processes._structural import Hint
 
@@ -31,7 +32,6 @@ _HINT_TUNING = 6.0
 # On standardised data, a smaller scale means an exact fit.
 _LEAST_SCALE = 1e-9
 _LEAST_LOG_SCALE = -20
-_MAD_OF_NORMAL = 0.6744898
 _START_OBSERVATIONS = 5000
 _CHECKED_OBSERVATIONS = 1000
 _MAXITER = 1000
@@ -80,7 +80,7 @@ def tuning_for(norm: str, efficiency: float, lags: int) -> float:
 def _robust_sd(values: Array) -> float:
     """From the median size of values that are centred already."""
     middle = len(values) // 2
-    return float(np.partition(np.abs(values), middle)[middle] / _MAD_OF_NORMAL)
+    return float(np.partition(np.abs(values), middle)[middle] / QUARTILE)
 
 
 def _robust_correlation(x: Array, y: Array) -> float:

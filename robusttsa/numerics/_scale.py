@@ -4,7 +4,7 @@ import numpy as np
 
 from robusttsa._typing import Array
 
-_QUARTILE = 0.6744898  # of the standard normal distribution
+QUARTILE = 0.6744898  # of the standard normal distribution
 
 
 def quartile_spread(values: Array) -> tuple[float, float]:
@@ -18,7 +18,7 @@ def quartile_spread(values: Array) -> tuple[float, float]:
         return 0.0, 0.0
     ranks = [len(values) // 4, len(values) - 1 - len(values) // 4]
     low, high = np.partition(values, ranks)[ranks]
-    return float(low + high) / 2, float(high - low) / (2 * _QUARTILE)
+    return float(low + high) / 2, float(high - low) / (2 * QUARTILE)
 
 
 def bulk_variance(resids: Array, cutoff: float) -> float:
@@ -26,9 +26,7 @@ def bulk_variance(resids: Array, cutoff: float) -> float:
     squares = resids[resids != 0] ** 2
     if not len(squares):
         return 0.0
-    variance = (
-        np.partition(squares, len(squares) // 2)[len(squares) // 2] / _QUARTILE**2
-    )
+    variance = np.partition(squares, len(squares) // 2)[len(squares) // 2] / QUARTILE**2
     for _ in range(2):  # the first takes out the median's noise
         variance = squares[squares <= cutoff**2 * variance].mean()
     return float(variance)

@@ -15,6 +15,7 @@ from scipy.linalg import qr
 
 from robusttsa._typing import Array, BoolArray, IntArray
 from robusttsa.data._design import standardise
+from robusttsa.numerics._scale import QUARTILE
 from robusttsa.regression._effects import Factors
 from robusttsa.regression._estimator import EXACT_SCALE, Estimator
 
@@ -26,7 +27,6 @@ _MOST_DUMMIES = 40
 _NEGLIGIBLE_PIVOT = 1e-6  # in a matrix of whole numbers
 _SUBSETS = 200
 _POLISH_ROUNDS = 3
-_QUARTILE = 0.6744898  # of the standard normal distribution
 _ORDINARY = 3  # standard deviations
 # Residuals are ranked by the mean square of this share of them, the smallest.
 _JUDGED_SHARE = 0.6
@@ -60,7 +60,7 @@ class PanelData(NamedTuple):
     def is_ordinary(self) -> BoolArray:
         """Whether a row's regressors are all near those of its entity."""
         sizes = np.abs([self.polished(column) for column in self.x])
-        spreads = np.median(sizes, axis=1, keepdims=True) / _QUARTILE
+        spreads = np.median(sizes, axis=1, keepdims=True) / QUARTILE
         return np.asarray(((sizes <= _ORDINARY * spreads) | (spreads == 0)).all(axis=0))
 
     def residuals(self, slopes: Array) -> Array:
@@ -195,4 +195,4 @@ def robust_start(
     rivals += _without_leverage(thinned, regression)
     slopes = min([slopes, *rivals], key=thinned.misfit)
     resid = data.residuals(slopes)
-    return Start(slopes, resid, float(np.median(data.sizes(resid))) / _QUARTILE)
+    return Start(slopes, resid, float(np.median(data.sizes(resid))) / QUARTILE)

@@ -9,6 +9,7 @@ import pandas as pd
 from robusttsa._checks import check_choice, check_count, check_flag, check_number
 from robusttsa._progress import shows_elapsed_time
 from robusttsa._typing import Array, Seed
+from robusttsa.base._prediction import MOST_STEPS
 from robusttsa.base._series_results import SeriesResults, warn_undecided
 from robusttsa.data._calendar import Calendar
 from robusttsa.data._dates import check_rising
@@ -20,7 +21,6 @@ from robusttsa.volatility._innovations import Innovations, Residuals, check_simu
 from robusttsa.volatility._residuals import predictions, read_view, residual_pool
 from robusttsa.volatility._risk import METHODS, RiskRequest, read_method
 
-_MOST_STEPS = 10**6
 _FEWEST_PATHS = 100
 _BOTH_TAILS = slice(None)
 # These say how a forecast is computed, and each has its own source of innovations.
@@ -82,7 +82,7 @@ class ForecastResults(SeriesResults):
         self, steps: int, exog: Any, exog_variance: Any, index: Any
     ) -> tuple[Array, Any]:
         """The regressors and the labels of the next rows."""
-        steps = check_count("steps", steps, 1, _MOST_STEPS)
+        steps = check_count("steps", steps, 1, MOST_STEPS)
         x, z, dates = _extend.new_regressors(self.model, steps, exog, exog_variance)
         if not (np.isfinite(x).all() and np.isfinite(z).all()):
             raise ValueError("The future regressors must have no missing value.")

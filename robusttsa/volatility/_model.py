@@ -270,17 +270,8 @@ class RobustARCH(RobustModel):
 
     @property
     def _sample(self) -> Sample:
-        return Sample(
-            self.endog,
-            self.exog,
-            self._endog_name,
-            self._exog_names,
-            self._index,
-            self._kept,
-            self._positions,
-            self.exog_variance,
-            self._variance_names,
-            self._cut,
+        return super()._sample._replace(
+            extra=self.exog_variance, extra_names=self._variance_names
         )
 
     def _regressors(

@@ -13,7 +13,7 @@ from robusttsa._progress import shows_elapsed_time
 from robusttsa._typing import Array, BoolArray, Labelled, Seed
 from robusttsa.base._bootstraps import report_failures
 from robusttsa.base._estimate import Note
-from robusttsa.base._prediction import Predictive
+from robusttsa.base._prediction import MOST_STEPS, Predictive
 from robusttsa.base._series_results import SeriesResults, warn_undecided
 from robusttsa.base._summary import Rows
 from robusttsa.data._calendar import on_every_period
@@ -265,7 +265,7 @@ class RobustGMWMResults(SeriesResults):
             The ``mean`` under the likeliest explanation. Its error's ``variance`` and the
             ``1 - alpha`` interval ``obs_ci_lower`` to ``obs_ci_upper`` allow for them all.
         """
-        steps = check_count("steps", steps, 1, 10**6)
+        steps = check_count("steps", steps, 1, MOST_STEPS)
         view = check_choice("outliers", outliers, VIEWS)
         model = self.model
         estimate = self._solution
