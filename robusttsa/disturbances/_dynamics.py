@@ -8,6 +8,7 @@ from scipy import signal
 from robusttsa import _kernels
 from robusttsa._typing import Array
 from robusttsa.disturbances._kinds import DECAY, Kinds
+from robusttsa.numerics._order import median
 from robusttsa.numerics._scale import quartile_spread
 from robusttsa.processes._paths import NO_EXOG, ConditionalProcess
 from robusttsa.processes._polynomials import largest_root, unit_root_border
@@ -125,8 +126,8 @@ def backcast(y: Array, offset: Array | float = 0.0) -> Backcast:
         return Backcast(float(z[0]), 0.0)
     drift, spread = quartile_spread(np.diff(z[times]) / np.diff(times))
     first = times[:_BACKCAST_LENGTH]
-    value = np.median(z[first] - drift * (start + first + 1))
-    return Backcast(float(value), drift**2 + spread**2)
+    value = median(z[first] - drift * (start + first + 1))
+    return Backcast(value, drift**2 + spread**2)
 
 
 def _stationary_cov(ar: Array, ma: Array) -> Array:
@@ -190,7 +191,7 @@ def dynamics_of(
     if process.is_linear and len(ar) and not is_diffuse:
         value = _mean(process, value, variance, first_exog)
     history = process.at_rest(value, variance)
-    if len(ar) + len(ma) > _MOST_UNCERTAIN_LAGS:
+    if not 0 < len(ar) + len(ma) <= _MOST_UNCERTAIN_LAGS:
         return Dynamics(process, history, KNOWN_START, offset)
     if is_diffuse:
         cov = _diffuse_cov(ar, ma, variance, mean_square)

@@ -13,7 +13,7 @@ from robusttsa.disturbances._mixture import Mixtures
 from robusttsa.disturbances._priors import LIMITS, SHOCK_DF, SIZE, STILL_A_PATCH, Priors
 
 
-def _invalid_variance() -> ValueError:
+def invalid_variance() -> ValueError:
     return ValueError(
         "The parameters give a variance that is not positive and finite on these data. "
         "Check the regressors in the variance, or the starting values."
@@ -79,10 +79,10 @@ def run_filter(
     kernel = _kernels.Explanations(partial(dynamics.kalman, z), densities, LIMITS)
     kinds = np.full(len(z), Kind.UNDECIDED, np.int8) if given is None else given
     if (table := kernel.run(z, kinds, predicts)) is None:
-        raise _invalid_variance()
+        raise invalid_variance()
     events, recent = kernel.conclude()
     if not recent:  # no explanation has a finite likelihood
-        raise _invalid_variance()
+        raise invalid_variance()
     settled = events[: len(events) - len(recent[0][1])]
     total = sum(odds for odds, _ in recent)
     explanations = [
@@ -166,7 +166,7 @@ def follow(
         z, kinds, estimates, shocks, rows if predicts else None
     )
     if end is None:
-        raise _invalid_variance()
+        raise invalid_variance()
     offset = np.broadcast_to(dynamics.offset, len(z))
     estimates += np.where(kinds[times] == Kind.ADDITIVE, offset[times], 0)
     if predicts:

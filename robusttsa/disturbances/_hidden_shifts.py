@@ -13,15 +13,24 @@ from robusttsa.disturbances._priors import Priors
 
 # The chance that independent values are searched in vain, which only costs time.
 _FALSE_SEARCH = 0.01
+# A series is not persistent because of shifts if it stays on no side of its mean for this
+# share of its length.
+_LASTING_SHARE = 0.01
 _NONE = np.empty(0, np.intp)
 
 
-def _has_long_run(values: Array) -> bool:
-    """Whether more values in a row have one sign than chance explains."""
+def _has_long_run(values: Array, ar: Array) -> bool:
+    """Whether more values in a row have one sign than chance explains.
+
+    An autoregression draws its sign anew about every 1 / (1 - sum(ar)) values. That excuses
+    a run only if shifts cannot have raised those coefficients.
+    """
     is_positive = values > 0
     changes = np.flatnonzero(is_positive[1:] != is_positive[:-1])
     longest = np.diff(changes, prepend=-1, append=len(values) - 1).max()
-    return bool(longest > math.log2(len(values) / _FALSE_SEARCH))
+    by_chance = math.log2(len(values) / _FALSE_SEARCH)
+    renewal = min(1 - ar.sum(), 1) if longest < _LASTING_SHARE * len(values) else 1
+    return bool(longest * renewal > by_chance)
 
 
 def hidden_shifts(resids: Array, ar: Array) -> IntArray:
@@ -32,7 +41,7 @@ def hidden_shifts(resids: Array, ar: Array) -> IntArray:
     """
     is_known = ~np.isnan(resids)
     distances = signal.lfilter([1], np.append(1, -ar), np.where(is_known, resids, 0))
-    if not _has_long_run(distances[is_known]):
+    if not _has_long_run(distances[is_known], ar):
         return _NONE
     setting = Setting(np.where(is_known, distances.clip(-FAR, FAR), np.nan))
     try:

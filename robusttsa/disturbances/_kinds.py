@@ -83,12 +83,12 @@ class Disturbances:
         return len(self.times)
 
     def where(self, chosen: BoolArray) -> "Disturbances":
-        return replace(
-            self,
-            times=self.times[chosen],
-            kinds=self.kinds[chosen],
-            probabilities=self.probabilities[chosen],
-            estimates=self.estimates[chosen],
+        return Disturbances(
+            self.times[chosen],
+            self.kinds[chosen],
+            self.probabilities[chosen],
+            self.estimates[chosen],
+            self.rivals,
         )
 
     def with_another(self, time: int, kind: Kind) -> "Disturbances":
@@ -109,7 +109,12 @@ class Disturbances:
         return replace(self, probabilities=probabilities)
 
     def of_kind(self, *kinds: Kind) -> "Disturbances":
-        return self.where((self.kinds[:, None] == np.array(kinds)).any(axis=1))
+        return self.where(self._is_any_of(kinds))
+
+    def _is_any_of(self, kinds: tuple[Kind, ...]) -> BoolArray:
+        is_chosen = np.zeros(len(Kind), bool)
+        is_chosen[list(map(int, kinds))] = True
+        return np.asarray(is_chosen[self.kinds])
 
     def explanations(self) -> list[Explanation]:
         """This reading of the series, which is the likeliest, and its rivals."""
@@ -129,6 +134,8 @@ class Disturbances:
     def first_level(self, length: int) -> float:
         """The level before the first shift, if that of the longest stretch is zero."""
         shifts = self.of_kind(Kind.LEVEL_SHIFT)
+        if not len(shifts):
+            return 0.0
         return float(-shifts.estimates[: self.longest_stretch(length)].sum())
 
     def level(self, length: int) -> Array:
@@ -145,7 +152,7 @@ class Disturbances:
 
     @property
     def moves_level(self) -> bool:
-        return bool(len(self.of_kind(Kind.LEVEL_SHIFT, Kind.TRANSIENT)))
+        return bool(self._is_any_of((Kind.LEVEL_SHIFT, Kind.TRANSIENT)).any())
 
     def adjusted(self, y: Array) -> Array:
         """The process alone: y without its level, and with additive outliers missing."""

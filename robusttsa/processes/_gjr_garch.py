@@ -49,7 +49,7 @@ class GjrGarch(LaggedVariance):
         return self._persistence(params, upside, downside)
 
     def _persistence(self, params: Array, upside: float, downside: float) -> float:
-        alpha, gamma, beta = (params[at].sum() for at in self.lags)
+        alpha, gamma, beta = (sum(params[at].tolist()) for at in self.lags)
         return float(alpha * (upside + downside) + gamma * downside + beta)
 
     def expecting(self, params: Array, news: FutureNews) -> Variance:

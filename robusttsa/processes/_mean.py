@@ -86,7 +86,7 @@ class ArmaMean:
         sizes = (int(self.constant), self.k_exog, k_ar, k_regime, self.ma, k_kappa)
         return MeanPlaces(*consecutive(*sizes))
 
-    @property
+    @cached_property
     def size(self) -> int:
         return int(self.places.kappa.stop)
 

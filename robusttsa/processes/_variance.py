@@ -69,7 +69,7 @@ class Variance:
         sizes = (1, int(self.has_regimes), self.k_exog, len(self.weight_names))
         return VariancePlaces(*consecutive(*sizes))
 
-    @property
+    @cached_property
     def size(self) -> int:
         return int(self.places.weights.stop)
 

@@ -6,6 +6,7 @@ section 5.4 of Mancini et al. (2005), it does not change with the units of the d
 
 import math
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,6 +19,7 @@ from robusttsa.volatility._fit import Fit
 LEAST_MARGIN = 1.03
 _SUGGESTED_MARGIN = 1.05
 _TOLERANCE = 1e-3  # in the log odds of the efficiency
+_ROUGH_TOLERANCE = 0.02  # which puts c within 1%
 # Beyond these radii, all scores are clipped or none is.
 _RADII = (math.exp(-6), math.exp(7))
 
@@ -26,9 +28,28 @@ class TooEfficientError(ValueError):
     """Even the least c gives more efficiency than was asked for."""
 
 
+class Bound(NamedTuple):
+    """A constant c, with the metric of (11) in units of the information, if that is known.
+
+    In those units it hardly changes with theta.
+    """
+
+    c: float
+    relative_metric: Array | None = None
+
+
 def log_size(matrix: Array) -> float:
     """The log of the geometric mean of the eigenvalues."""
     return float(np.linalg.slogdet(matrix)[1] / len(matrix))
+
+
+def _information(fit: Fit, k1: Array, k2: Array) -> Array:
+    """The classical score's second moment, by the same quadrature as the bounded one's."""
+    centring, _, _ = replace(fit.reference, screened=False).for_kernel()
+    of_scale, mixed, of_location = centring.at(0, 0, 0)[2:5]
+    cross = mixed * (k1 @ k2.T)
+    total = of_scale * (k1 @ k1.T) + cross + cross.T + of_location * (k2 @ k2.T)
+    return np.asarray(total / k1.shape[1])
 
 
 class ExpectedScore:
@@ -39,19 +60,22 @@ class ExpectedScore:
 
     def __init__(self, fit: Fit, recursion: _kernels.Filter, chosen: BoolArray) -> None:
         self._dynamics = fit.dynamics
-        self._free = np.flatnonzero(fit.dynamics.bounds().free)
-        k = len(self._free)
-        fixed = _kernels.Filter(np.ones(np.count_nonzero(chosen)), k)
-        for target, source in zip(fixed.vectors(), recursion.vectors(), strict=True):
-            target[:] = source[np.ix_(self._free, chosen)]
+        free = np.flatnonzero(fit.dynamics.bounds().free)
+        self._block = np.ix_(free, free)
+        n_moving = np.count_nonzero(free < recursion.n_moving)
+        fixed = _kernels.Filter(np.ones(np.count_nonzero(chosen)), len(free), n_moving)
+        k1, k2 = fixed.vectors()
+        for target, source in zip(
+            (k1, k2[:n_moving]), recursion.vectors(), strict=True
+        ):
+            for row, j in zip(target, free, strict=False):
+                row[:] = source[j][chosen]
         self.score = _kernels.BoundedScore(fixed, fit.reference.for_kernel())
-        unscreened = replace(fit.reference, screened=False)
-        classical = _kernels.BoundedScore(fixed, unscreened.for_kernel())
-        self.information, _ = classical.expected_moments(np.eye(k), math.inf)
-        self.bound = math.sqrt(k)
+        self.information = _information(fit, k1, k2)
+        self.bound = math.sqrt(len(free))
 
     def ridge(self, c: float) -> Array:
-        return self._dynamics.ridge(c)[np.ix_(self._free, self._free)]
+        return self._dynamics.ridge(c)[self._block]
 
     def avar(self, metric: Array, c: float) -> Array:
         """The asymptotic covariance D^-1 E[psi psi'] D^-1 of equation (9)."""
@@ -62,7 +86,7 @@ class ExpectedScore:
     def efficiency(self, c: float) -> float:
         if c == math.inf:
             return 1.0
-        clipping = _Clipping(self, c)
+        clipping = _Clipping(self, c, self.information + self.ridge(c))
 
         # Like an efficiency, this share rises from zero to one, so the same search serves.
         def share_above_bound(radius: float) -> float:
@@ -81,9 +105,16 @@ class ExpectedScore:
         )
         return clipping.efficiency
 
-    def tuning(self, efficiency: float, guess: float) -> float:
-        """The c that gives `efficiency`."""
-        clipping = _Clipping(self, guess)
+    def tuning(self, efficiency: float, guess: Bound, rough: bool) -> Bound:
+        """The bound that gives `efficiency`."""
+        metric = self.information + self.ridge(guess.c)
+        factor = np.linalg.cholesky(metric)
+        if np.shape(guess.relative_metric) == metric.shape:
+            metric = factor @ guess.relative_metric @ factor.T
+        else:  # the information's shape is so far off that it would mislead the search
+            _, second = self.score.expected_moments(metric, guess.c)
+            metric = second + self.ridge(guess.c)
+        clipping = _Clipping(self, guess.c, metric)
         lowest, highest = _RADII
         reached = calibrate(
             clipping.efficiency_at,
@@ -91,7 +122,7 @@ class ExpectedScore:
             guess=clipping.radius,
             lowest=lowest,
             highest=highest,
-            tol=_TOLERANCE,
+            tol=_ROUGH_TOLERANCE if rough else _TOLERANCE,
         ).efficiency
         if clipping.c < LEAST_MARGIN * self.bound or reached > efficiency + 0.01:
             least = self.efficiency(_SUGGESTED_MARGIN * self.bound)
@@ -104,7 +135,8 @@ class ExpectedScore:
                 f"efficiency={efficiency:g} is out of reach: screening outliers leaves "
                 f"at most {reached:.3f}. Lower it, or pass screen=False."
             )
-        return clipping.c
+        whitener = np.linalg.inv(factor)
+        return Bound(clipping.c, whitener @ clipping.metric @ whitener.T)
 
 
 class _Clipping:
@@ -115,23 +147,27 @@ class _Clipping:
     near c's bound, where iterating (11) for a given c crawls.
     """
 
-    def __init__(self, expected: ExpectedScore, c: float) -> None:
+    def __init__(self, expected: ExpectedScore, c: float, metric: Array) -> None:
         self.expected = expected
         self.c = c
         self.efficiency = math.nan
-        self.metric = expected.information + expected.ridge(c)
+        self.metric = metric
+        self._log_metric = log_size(metric)
         self._log_information = log_size(expected.information)
 
     @property
     def radius(self) -> float:
-        return self.c * math.exp((log_size(self.metric) - self._log_information) / 2)
+        return self.c * math.exp((self._log_metric - self._log_information) / 2)
 
     def efficiency_at(self, radius: float) -> float:
         size = self._log_information + 2 * math.log(radius)
-        ellipsoid = self.metric * math.exp(size - log_size(self.metric))
+        ellipsoid = self.metric * math.exp(size - self._log_metric)
         slope, second = self.expected.score.expected_moments(ellipsoid, 1)
         self.metric = second + self.expected.ridge(self.c)
-        self.c = math.exp((size - log_size(self.metric)) / 2)
-        log_efficiency = 2 * log_size(slope) - log_size(second) - self._log_information
+        # In one call, which costs no more than each.
+        _, logs = np.linalg.slogdet([self.metric, slope, second])
+        self._log_metric, log_slope, log_second = (logs / len(slope)).tolist()
+        self.c = math.exp((size - self._log_metric) / 2)
+        log_efficiency = 2 * log_slope - log_second - self._log_information
         self.efficiency = min(math.exp(log_efficiency), 1.0)
         return self.efficiency

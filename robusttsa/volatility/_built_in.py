@@ -2,12 +2,14 @@
 
 import math
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from robusttsa import _kernels
 from robusttsa._typing import Array, BoolArray, IntArray
 from robusttsa.data._design import FAR, Design, moved_rows, refuse_clipped, standardise
+from robusttsa.numerics._order import quantile
 from robusttsa.numerics._scatter import centre_and_spread
 from robusttsa.processes._bounds import Bounds
 from robusttsa.processes._composed import ComposedProcess
@@ -41,6 +43,19 @@ _RARE_CLIP = 2
 def _needed_shocks(variance: Variance, backcast: float | None) -> int:
     """With lagged variances no observation has its whole past, and all rest on a backcast."""
     return 0 if variance.is_recursive or backcast is not None else variance.shock_lags
+
+
+def _mean_bounds(mean: ArmaMean) -> Bounds:
+    bounds = Bounds.open(mean.size)
+    places = mean.places
+    bounds.stride[places.kappa] = _KAPPA_STRIDE
+    bounds.stride[places.ma] = _MA_STRIDE
+    # No invertible polynomial has larger coefficients than that with all roots at -1.
+    lags = range(1, mean.ma + 1)
+    largest = [math.comb(mean.ma, j) * _LARGEST_MA_ROOT**j for j in lags]
+    bounds.upper[places.ma] = largest
+    bounds.lower[places.ma] = -bounds.upper[places.ma]
+    return bounds
 
 
 @dataclass
@@ -98,12 +113,13 @@ class BuiltInDynamics(Dynamics):
         check_regimes(mean, upper)
         design = standardise(series.endog, regressors, names[: regressors.shape[1]])
         variance_exog = series.exog[:, mean.k_exog :]
+        units = np.empty(0)
         if variance.k_exog:  # standardising refuses collinear regressors
             columns = np.column_stack([np.ones(series.nobs), variance_exog])
             column_names = ["omega", *names[mean.size :][variance.places.exog]]
             standardise(series.endog, columns, column_names)
-        centre, spread = centre_and_spread(variance_exog)
-        units = np.maximum(np.abs(centre), spread)
+            centre, spread = centre_and_spread(variance_exog)
+            units = np.maximum(np.abs(centre), spread)
         dynamics = cls(series, observed, used, mean, variance, design, upper, units)
         return replace(dynamics, stationary=stationary, backcast=backcast)
 
@@ -146,15 +162,21 @@ class BuiltInDynamics(Dynamics):
         """The variance's regressors in their units, one to a row."""
         return (self.series.exog[:, self.mean.k_exog :] / self.variance_units).T
 
+    def _intercept_regressors(self) -> Array:
+        """Each regime's indicator and the variance's regressors, one to a row."""
+        if not (self.mean.has_regimes or self.variance.k_exog):
+            return np.ones((1, len(self.used)))
+        regimes = [~self.upper, self.upper] if self.mean.has_regimes else [~self.upper]
+        rows = np.vstack([*regimes, np.clip(self._variance_exog, -FAR, FAR)])
+        return np.ascontiguousarray(self.series.filled(rows.T).T)
+
     def filter(self) -> _kernels.Filter:
         series = self.series
-        regimes = [~self.upper, self.upper] if self.mean.has_regimes else [~self.upper]
-        intercept = np.vstack([*regimes, np.clip(self._variance_exog, -FAR, FAR)])
         # kappa weighs the logarithm of the variance in the data's units.
         shift = 2 * math.log(self.design.y_scale) if self.mean.in_mean == "log" else 0.0
         return _kernels.ArchFilter(
             np.ascontiguousarray(series.filled(self.design.x.T).T),
-            np.ascontiguousarray(series.filled(intercept.T).T),
+            self._intercept_regressors(),
             series.on_grid(self.design.y),
             self.observed.view(np.uint8),
             self.used,
@@ -170,23 +192,21 @@ class BuiltInDynamics(Dynamics):
     def _variance_bounds(self) -> Bounds:
         return self.variance.bounds()
 
-    def bounds(self) -> Bounds:
+    def _find_bounds(self) -> Bounds:
         variance = self._variance_bounds()
         if self.memoryless:
             held = self.variance.dependants
             variance = variance.holding(held, self.variance.constant()[held])
-        bounds = Bounds.open(self.mean.size).followed_by(variance)
-        places = self.mean.places
-        bounds.stride[places.kappa] = _KAPPA_STRIDE
-        bounds.stride[places.ma] = _MA_STRIDE
-        # No invertible polynomial has larger coefficients than that with all roots at -1.
-        lags = range(1, self.mean.ma + 1)
-        largest = [math.comb(self.mean.ma, j) * _LARGEST_MA_ROOT**j for j in lags]
-        bounds.upper[places.ma] = largest
-        bounds.lower[places.ma] = -bounds.upper[places.ma]
-        return bounds
+        return _mean_bounds(self.mean).followed_by(variance)
 
-    @property
+    @cached_property
+    def _bounds(self) -> Bounds:
+        return self._find_bounds()
+
+    def bounds(self) -> Bounds:
+        return self._bounds
+
+    @cached_property
     def _scales(self) -> Array:
         """What turns kappa and the variance's regressors from working units to the data's."""
         unit = self.design.y_scale
@@ -240,13 +260,14 @@ class BuiltInDynamics(Dynamics):
         # than 1 / c^2 of the observations carry. Such a category is counted as if it
         # held the share that clips its residuals at about _RARE_CLIP.
         least_share = (_RARE_CLIP / c) ** 2
-        shares = (self._variance_exog != 0).mean(axis=1)
         diagonal = np.zeros(self.k)
         diagonal[self.mean.places.kappa] = _FLAT_RIDGE
         diagonal[self.mean.places.ma] = _MA_RIDGE if self.mean.lags else 0
         diagonal[self.in_theta(self.variance.dependants)] = _FLAT_RIDGE
-        diagonal[self.in_theta(self.variance.places.exog)] = least_share - shares
-        ridge = np.diag(np.maximum(diagonal, 0))
+        if self.variance.k_exog:
+            lacks = np.maximum(least_share - (self._variance_exog != 0).mean(axis=1), 0)
+            diagonal[self.in_theta(self.variance.places.exog)] = lacks
+        ridge = np.diag(diagonal)
         x = self.design.x
         for direction in self.design.sparse:
             effect = direction @ x
@@ -259,7 +280,7 @@ class BuiltInDynamics(Dynamics):
     def ordinary(self) -> IntArray:
         x = np.vstack([self.design.x[: self.mean.k_exog], self._variance_exog])
         lengths = np.einsum("jt,jt->t", x, x)
-        usual = max(np.quantile(lengths, 0.75), 1)
+        usual = max(quantile(lengths, 0.75), 1)
         return np.flatnonzero(lengths <= OUTLYING_SQUARED_LENGTH * usual)
 
     def start(self, rng: np.random.Generator) -> tuple["BuiltInDynamics", Array]:
@@ -313,8 +334,11 @@ class BuiltInDynamics(Dynamics):
     def first_variance(self) -> float:
         return self.presample * self.design.y_scale**2
 
+    def process_at(self, theta: Array) -> ComposedProcess:
+        return ComposedProcess(self.mean, self.variance, self.to_params(theta))
+
     def process(self, theta: Array) -> tuple[ComposedProcess, Array]:
-        process = ComposedProcess(self.mean, self.variance, self.to_params(theta))
+        process = self.process_at(theta)
         return process, process.at_rest(self.series.presample, self.first_variance)
 
     def variance_persistence(self, theta: Array, distribution: Distribution) -> float:

@@ -123,6 +123,10 @@ class Dynamics(ABC):
     ) -> tuple[float, float]:
         """The share of a rise in variance that lasts, and the level it returns to."""
 
+    def process_at(self, theta: Array) -> ConditionalProcess:
+        """The process alone, where that saves finding its history."""
+        return self.process(theta)[0]
+
     def with_new_backcast(self, theta: Array, robust: bool) -> "Dynamics":
         """These dynamics, for a series that begins elsewhere."""
         return self

@@ -63,6 +63,7 @@ def population_score(fit: Fit) -> ExpectedScore:
     clean = _clean_sample(fit, _EXPECTATION_NOBS)
     if clean is not None:
         recursion = clean.filter()
+        recursion.vectors()  # so that one pass gives them too
         if recursion.run(fit.coefficients):
             return ExpectedScore(fit, recursion, clean.used > 0)
     return sample_score(fit)

@@ -5,7 +5,7 @@ If the distribution's shape is estimated, its equation follows, and it ends thet
 
 import math
 from collections.abc import Callable
-from functools import partial
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,6 +16,7 @@ from robusttsa.processes._bounds import Bounds
 from robusttsa.volatility._dynamics import Dynamics
 from robusttsa.volatility._gmm import UnconditionalScore
 from robusttsa.volatility._newton import observed_moments
+from robusttsa.volatility._parallel import bounded_score
 from robusttsa.volatility._reference import ReferenceModel
 from robusttsa.volatility._stationarity import PersistenceLimit
 
@@ -39,10 +40,14 @@ class Root(NamedTuple):
     converged: bool
 
 
+def theta_bounds(dynamics: Dynamics, settings: ScoreSettings) -> Bounds:
+    return dynamics.bounds().followed_by(settings.reference.shape_bounds())
+
+
 class EstimatingEquations:
     """The equations for tuning constant c; infinite c gives the likelihood's.
 
-    `move` evaluates the model, and the methods after it read that evaluation.
+    `move` and `moments_at` evaluate the model, and the methods after them read that.
     """
 
     def __init__(self, dynamics: Dynamics, settings: ScoreSettings, c: float) -> None:
@@ -52,8 +57,7 @@ class EstimatingEquations:
         self.k = dynamics.k
         self.filter = dynamics.filter()
         self.reference = settings.reference
-        #: Each time's share in the sample's means.
-        self.shares = dynamics.used / dynamics.used.sum()
+        self._shape: list[float] | None = None  # the one that the score is set for
         self._shape_rows: Array | None = None  # of the last evaluation
         self._score: Any
         self._compiled: _kernels.Equations
@@ -63,24 +67,28 @@ class EstimatingEquations:
             )
             self._compiled = _kernels.PythonEquations(self.k, self._score.measure)
         else:
-            self._score = _kernels.BoundedScore(
-                self.filter, self.reference.for_kernel()
-            )
+            self._score = bounded_score(dynamics, self.filter, self.reference)
             self._compiled = self._score
+
+    @cached_property
+    def shares(self) -> Array:
+        """Each time's share in the sample's means."""
+        return self.dynamics.used / self.dynamics.used.sum()
 
     def bounds(self) -> Bounds:
         """The bounds on all of theta."""
-        return self.dynamics.bounds().followed_by(
-            self.settings.reference.shape_bounds()
-        )
+        return theta_bounds(self.dynamics, self.settings)
 
     def set_shape(self, theta: Array) -> None:
         """Take the distribution's shape from theta."""
-        self.reference = self.settings.reference.with_shape(theta[self.k :])
         self._shape_rows = None
-        self.filter.set_screen(
-            self.reference.recursion_screen(self.settings.screen_nobs)
-        )
+        shape = theta[self.k :]
+        if shape.tolist() == self._shape:
+            return
+        self._shape = shape.tolist()
+        self.reference = self.settings.reference.with_shape(shape)
+        screen = self.reference.recursion_screen(self.settings.screen_nobs)
+        self.filter.set_screen(screen)
         if self.settings.gmm:
             self._score.reference = self.reference
         else:
@@ -137,6 +145,18 @@ class EstimatingEquations:
         self.set_shape(theta)
         return bool(self._score.move(theta[: self.k]))
 
+    def moments_at(self, theta: Array, metric: Array) -> tuple[Array, Array] | None:
+        """The mean of all equations, and the second moment of the bounded score.
+
+        None if theta is not valid.
+        """
+        self.set_shape(theta)
+        moments = self._score.moments_at(theta[: self.k], metric, self.c)
+        if moments is None or not self.reference.estimated:
+            return moments
+        mean, second = moments
+        return np.concatenate([mean, self.shape_rows() @ self.shares]), second
+
     def shape_rows(self) -> Array:
         if self._shape_rows is None:
             u, _, _ = self.filter.moments()
@@ -145,10 +165,10 @@ class EstimatingEquations:
             )
         return self._shape_rows
 
-    def moments(self, metric: Array, thin: int = 1) -> tuple[Array, Array]:
-        """The mean of all equations, and the second moment of the bounded score."""
-        mean, second = self._score.sample_moments(metric, self.c, thin)
-        return np.concatenate([mean, self.shape_rows() @ self.shares]), second
+    def score_moments(self, metrics: Array, thin: int) -> tuple[Array, Array]:
+        """The bounded score's mean and second moment for each metric, on part of the sample."""
+        means, seconds = self._score.sample_moments(metrics, self.c, thin)
+        return means, seconds
 
     def slope(self, metric: Array) -> Array:
         """The expected slope D of the bounded score."""

@@ -14,7 +14,7 @@ from functools import partial
 import numpy as np
 
 from robusttsa._typing import Array
-from robusttsa.volatility._asymptotics import TooEfficientError
+from robusttsa.volatility._asymptotics import Bound, TooEfficientError
 from robusttsa.volatility._dynamics import Dynamics
 from robusttsa.volatility._efficiency import gmm_tuning, population_score, rough_tuning
 from robusttsa.volatility._equations import EstimatingEquations, Root, ScoreSettings
@@ -37,7 +37,7 @@ _MOST_REVISIONS = 20
 # c depends only weakly on theta, so a few rough solutions settle it to within 2%.
 _ROUGH_TOLERANCE = 3e-3
 _ROUGH_MAXITER = 100
-_CALIBRATION_ROUNDS = 6
+_CALIBRATION_ROUNDS = 5
 _SETTLED = 0.02
 _BOUND_ROUNDING = 1e-11
 _SIGNIFICANT_LIKELIHOOD = 1.92  # half the 95% quantile of chi-square(1)
@@ -84,7 +84,7 @@ def at_params(guess: Fit, params: Array, names: list[str]) -> Fit:
     shape = np.where(guess.is_fixed[k:], guess.theta[k:], shape)
     with np.errstate(invalid="ignore"):
         theta = np.concatenate([guess.dynamics.to_theta(params[:k]), shape])
-    inside = guess.equations().bounds().clip(theta)
+    inside = guess.bounds().clip(theta)
     outside = ~(np.abs(theta - inside) <= _BOUND_ROUNDING)
     if outside.any():
         raise ValueError(
@@ -201,15 +201,20 @@ def _find_root(
 
 def solve_for_efficiency(guess: Fit, efficiency: float, maxiter: int) -> Fit:
     """The root whose bound c gives `efficiency` at that same root."""
-    fit = guess
-    c = guess.tuning
     if not guess.dynamics.k_free:  # there is no score to bound
-        return solve(guess, c, maxiter)
+        return solve(guess, guess.tuning, maxiter)
+    fit = guess
+    if (
+        not guess.converged or guess.settings.reference.estimated
+    ):  # a pilot holds the shape
+        fit = solve(guess, guess.tuning, maxiter, _ROUGH_TOLERANCE)
+    bound = population_score(fit).tuning(efficiency, Bound(fit.tuning), rough=True)
     for _ in range(_CALIBRATION_ROUNDS):
-        fit = solve(fit, c, maxiter, _ROUGH_TOLERANCE)
-        c = population_score(fit).tuning(efficiency, guess=c)
-        if abs(c / fit.tuning - 1) < _SETTLED:
+        fit = solve(fit, bound.c, maxiter, _ROUGH_TOLERANCE)
+        bound = population_score(fit).tuning(efficiency, bound, rough=False)
+        if abs(bound.c / fit.tuning - 1) < _SETTLED:
             break
+    c = bound.c
     if fit.settings.gmm:
         c = gmm_tuning(fit, efficiency, guess=c)
     return replace(solve(fit, c, maxiter), target_efficiency=efficiency)

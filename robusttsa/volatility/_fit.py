@@ -7,10 +7,16 @@ import numpy as np
 
 from robusttsa import _kernels
 from robusttsa._typing import Array, BoolArray
+from robusttsa.processes._bounds import Bounds
 from robusttsa.processes._distribution import Distribution
 from robusttsa.processes._paths import Screen
 from robusttsa.volatility._dynamics import Dynamics
-from robusttsa.volatility._equations import EstimatingEquations, Root, ScoreSettings
+from robusttsa.volatility._equations import (
+    EstimatingEquations,
+    Root,
+    ScoreSettings,
+    theta_bounds,
+)
 from robusttsa.volatility._reference import ReferenceModel
 from robusttsa.volatility._series import GridSeries
 
@@ -75,6 +81,10 @@ class Fit:
         jacobian[:k, :k] = self.dynamics.jacobian(theta[:k])
         jacobian[k:, k:] = np.diag(self.distribution.shape_slopes(theta[k:]))
         return jacobian
+
+    def bounds(self) -> Bounds:
+        """The bounds on all of theta."""
+        return theta_bounds(self.dynamics, self.settings)
 
     def equations(self) -> EstimatingEquations:
         return EstimatingEquations(self.dynamics, self.settings, self.tuning)

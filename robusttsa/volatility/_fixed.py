@@ -96,21 +96,17 @@ class PartlyFixedDynamics(BuiltInDynamics):
         ).to_theta(params[free])
         return np.where(self.is_fixed, self._bounds.lower, theta)
 
-    @cached_property
-    def _bounds(self) -> Bounds:
-        return self.bounds()
-
     def _variance_bounds(self) -> Bounds:
         fixed = self.fixed[self.mean.size :]
         with np.errstate(invalid="ignore"):
             return self.variance.bounds_beside(self._in_working_units(fixed))
 
-    def bounds(self) -> Bounds:
+    def _find_bounds(self) -> Bounds:
         # The variance's weights have no unit, and the others' entries are never read.
         values = np.zeros(self.k)
         weights = self.in_theta(self.variance.places.weights)
         values[weights] = self.fixed[weights]
-        return super().bounds().holding(self.is_fixed, values[self.is_fixed])
+        return super()._find_bounds().holding(self.is_fixed, values[self.is_fixed])
 
     def _slopes(self, function: Callable[[Array], Array], theta: Array) -> Array:
         # The mean's parameters are linear in theta, and long steps avoid cancellation.

@@ -17,7 +17,12 @@ from robusttsa.disturbances._undecided import VIEWS
 from robusttsa.volatility import _extend
 from robusttsa.volatility._estimate import ArchEstimate
 from robusttsa.volatility._forecast import Forecaster
-from robusttsa.volatility._innovations import Innovations, Residuals, check_simulation
+from robusttsa.volatility._innovations import (
+    Innovations,
+    Residuals,
+    residual_innovations,
+    check_simulation,
+)
 from robusttsa.volatility._residuals import predictions, read_view, residual_pool
 from robusttsa.volatility._risk import METHODS, RiskRequest, read_method
 
@@ -71,7 +76,7 @@ class ForecastResults(SeriesResults):
         """Those that a method assumes, of which these `tails` will be used."""
         distribution = self._reference.distribution
         if method in ("filtered", "bootstrap"):
-            return Residuals.of(self._solution.joint, view).innovations
+            return residual_innovations(self._solution.joint, view)
         if method in (None, "model") and (residuals := self._fitted_residuals(view)):
             if method is None:
                 return residuals.innovations

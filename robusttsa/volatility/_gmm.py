@@ -120,8 +120,17 @@ class UnconditionalScore:
         return centred * weights, weights
 
     def sample_moments(
-        self, metric: Array, c: float, thin: int = 1
+        self, metrics: Array, c: float, thin: int = 1
     ) -> tuple[Array, Array]:
+        moments = [self._moments(*self._centring(metric, c)) for metric in metrics]
+        means, seconds = zip(*moments, strict=True)
+        return np.array(means), np.array(seconds)
+
+    def moments_at(
+        self, theta: Array, metric: Array, c: float
+    ) -> tuple[Array, Array] | None:
+        if not self.move(theta):
+            return None
         return self._moments(*self._centring(metric, c))
 
     def expected_moments(self, metric: Array, c: float) -> tuple[Array]:

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from robusttsa._typing import Array
+from robusttsa.numerics._order import quantile
 from robusttsa.processes._distribution import Distribution
 from robusttsa.processes._paths import FutureNews
 from robusttsa.volatility._joint_fit import JointFit
@@ -25,12 +26,13 @@ def _news(pool: Pool, power: float) -> FutureNews:
     variance, where equal weights would often make them explode. A last storm is left out,
     since the sample holds its shocks but not yet the variances that they will cause.
     """
-    last_calm = np.flatnonzero(pool.sd <= np.quantile(pool.sd, 1 - _STORMY_SHARE))[-1]
+    last_calm = np.flatnonzero(pool.sd <= quantile(pool.sd, 1 - _STORMY_SHARE))[-1]
     u, sd, probabilities = (values[:last_calm] for values in pool)
     weights = probabilities * (sd / sd.max()) ** power
-    upside, downside = np.average(u**2 * [u > 0, u < 0], axis=1, weights=weights)
+    weights /= weights.sum()
+    upside, downside = (u**2 * [u > 0, u < 0]) @ weights
     sizes = (np.abs(u) / np.abs(pool.u).max()) ** power
-    damping = (np.average(sizes, weights=weights) / sizes.mean()) ** (1 / (power or 1))
+    damping = (sizes @ weights / sizes.mean()) ** (1 / (power or 1))
     return FutureNews(float(upside), float(downside), float(damping))
 
 
@@ -63,11 +65,10 @@ class Innovations(NamedTuple):
         cls, pool: Pool, power: float, reference: Distribution
     ) -> "Innovations":
         """For a variance whose recursion is linear in the volatility to this power."""
-        mean_square = float(np.average(pool.u**2, weights=pool.probabilities))
+        shares = pool.probabilities / pool.probabilities.sum()
+        mean_square = float(shares @ pool.u**2)
         sample = SmoothedSample.of(pool.u / math.sqrt(mean_square))
-        kurtosis = np.average(
-            (pool.u**2 / mean_square) ** 2, weights=pool.probabilities
-        )
+        kurtosis = shares @ (pool.u**2 / mean_square) ** 2
         excess = max(float(kurtosis) - sum(reference.partial_moments(4)), 0)
         return cls(
             sample, mean_square, _news(pool, power), math.sqrt(excess / len(pool.u))
@@ -100,16 +101,26 @@ class Residuals(NamedTuple):
 
     @classmethod
     def of(cls, joint: JointFit, view: str) -> "Residuals":
-        pool = residual_pool(joint, view)
-        u = np.clip(pool.u, -_FAR, _FAR)
-        distribution = joint.fit.distribution
-        innovations = Innovations.of_model(distribution)
-        if np.count_nonzero(u) >= SHORTEST_SAMPLE:
-            # A classical fit's variance is that of all values already.
-            if joint.fit.tuning == math.inf:
-                innovations = innovations._replace(distribution=SmoothedSample.of(u))
-            else:
-                innovations = Innovations.of_residuals(
-                    pool._replace(u=u), joint.dynamics.process.power, distribution
-                )
-        return cls(innovations, Misfit.of(u, distribution))
+        pool = _finite_pool(joint, view)
+        misfit = Misfit.of(pool.u, joint.fit.distribution)
+        return cls(_innovations_of(joint, pool), misfit)
+
+
+def residual_innovations(joint: JointFit, view: str) -> Innovations:
+    """Those of `Residuals`, without the test of the reference distribution."""
+    return _innovations_of(joint, _finite_pool(joint, view))
+
+
+def _finite_pool(joint: JointFit, view: str) -> Pool:
+    pool = residual_pool(joint, view)
+    return pool._replace(u=np.clip(pool.u, -_FAR, _FAR))
+
+
+def _innovations_of(joint: JointFit, pool: Pool) -> Innovations:
+    fit = joint.fit
+    of_model = Innovations.of_model(fit.distribution)
+    if np.count_nonzero(pool.u) < SHORTEST_SAMPLE:
+        return of_model
+    if fit.tuning == math.inf:  # its variance is that of all values already
+        return of_model._replace(distribution=SmoothedSample.of(pool.u))
+    return Innovations.of_residuals(pool, joint.process.power, fit.distribution)

@@ -13,6 +13,7 @@ from robusttsa.disturbances._joint import estimate_jointly, trying_shifts
 from robusttsa.disturbances._kinds import NO_DISTURBANCES, Disturbances, Kind
 from robusttsa.disturbances._priors import LIMITS, Priors
 from robusttsa.disturbances._smoother import smooth
+from robusttsa.processes._paths import ConditionalProcess
 from robusttsa.volatility import _estimator
 from robusttsa.volatility._built_in import BuiltInDynamics
 from robusttsa.volatility._categories import category_masks, step_dates
@@ -56,7 +57,7 @@ class JointFit:
         return np.clip(self.series.values, origin - reach, origin + reach)
 
     def dynamics_at(self, coefficients: Array) -> filtering.Dynamics:
-        process, _ = self.fit.dynamics.process(coefficients)
+        process = self.fit.dynamics.process_at(coefficients)
         variance = self.fit.dynamics.first_variance
         exog = self.series.filled(self.series.exog)
         dynamics = filtering.dynamics_of(
@@ -67,6 +68,10 @@ class JointFit:
     @cached_property
     def dynamics(self) -> filtering.Dynamics:
         return self.dynamics_at(self.fit.coefficients)
+
+    @cached_property
+    def process(self) -> ConditionalProcess:
+        return self.fit.dynamics.process_at(self.fit.coefficients)
 
     @cached_property
     def _std_resids_and_sds(self) -> tuple[Array, Array]:
@@ -94,7 +99,7 @@ class JointFit:
 
     @property
     def forecast_priors(self) -> Priors:
-        return self.priors.wary(has_lags=len(self.dynamics.process.ar) > 0)
+        return self.priors.wary(has_lags=len(self.process.ar) > 0)
 
     @cached_property
     def disturbances(self) -> Disturbances:
@@ -107,6 +112,8 @@ class JointFit:
     def level(self, found: Disturbances) -> Array:
         """What lies outside the process at each time, with these disturbances."""
         length = len(self.y)
+        if not found.moves_level:
+            return np.full(length, self.first_level)
         return found.level(length) - found.first_level(length) + self.first_level
 
     def adjusted(self, found: Disturbances) -> GridSeries:
@@ -204,7 +211,7 @@ def find_disturbances(guess: Fit) -> JointFit:
     conditional = replace(guess, settings=guess.settings._replace(gmm=False))
     pilot = JointFit.as_observed(_estimator.solve_roughly(conditional.bounding(True)))
     first = estimate_jointly(pilot.y, pilot, pilot.first_priors)
-    shifts = hidden_shifts(first.model.resids, first.model.dynamics.process.ar)
+    shifts = hidden_shifts(first.model.resids, first.model.process.ar)
     joint, priors, found = trying_shifts(pilot.y, first, pilot.first_priors, shifts)
     if joint is pilot and not len(found):
         joint = replace(pilot, fit=_after_pilot(pilot.fit), removed=found)

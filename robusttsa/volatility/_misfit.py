@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy import stats
+from scipy import special
 from statsmodels.tools.sm_exceptions import SpecificationWarning
 
 from robusttsa._checks import warn
@@ -21,8 +21,9 @@ _EXTREME_SHARE = 0.1  # whose signs tell a skew
 
 def _is_unlikely(counts: Array, total: int, probabilities: Array) -> bool:
     """Whether some count fails a two-sided binomial test, with Bonferroni's correction."""
-    counted = stats.binom(total, probabilities)
-    least = np.minimum(counted.cdf(counts), counted.sf(counts - 1)).min()
+    at_most = special.bdtr(counts, total, probabilities)
+    at_least = special.bdtrc(counts - 1, total, probabilities)
+    least = np.minimum(at_most, at_least).min()
     return bool(2 * len(counts) * least < _FALSE_ALARM)
 
 

@@ -34,13 +34,12 @@ def observed_moments(
     """What ``PythonEquations`` calls: the score's mean, second moment and slope."""
 
     def mean_at(near: Array) -> Array:
-        if not score.move(near):
-            return np.full(len(near), np.nan)
-        return np.asarray(score.sample_moments(metric, c)[0])
+        moments = score.moments_at(near, metric, c)
+        return np.full(len(near), np.nan) if moments is None else np.asarray(moments[0])
 
-    if not score.move(theta):
+    if (moments := score.moments_at(theta, metric, c)) is None:
         return None
-    mean, second = score.sample_moments(metric, c)
+    mean, second = moments
     slope = np.array(score.expected_moments(metric, c)[0])
     slope += _RIDGE * np.diag(np.diag(metric))
     steps = _STEP / np.sqrt(np.diag(metric))

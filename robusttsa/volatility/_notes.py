@@ -12,6 +12,7 @@ from statsmodels.tools.sm_exceptions import (
 from robusttsa._typing import Array
 from robusttsa.base._edges import persistence_notes, root_notes
 from robusttsa.base._estimate import Note
+from robusttsa.numerics._order import quantile
 from robusttsa.volatility._built_in import INTEGRATED, BuiltInDynamics
 from robusttsa.volatility._fit import Fit
 from robusttsa.volatility._identification import is_identified
@@ -36,7 +37,7 @@ _HUGE = 1e100  # its square is finite
 def price_notes(endog: Array, exog: Array, has_trend: bool) -> list[Note]:
     """A warning if the series is positive and wanders, as prices do."""
     nobs = len(endog)
-    if nobs < _FEWEST_PRICES or np.quantile(endog, _TAIL) <= 0:
+    if nobs < _FEWEST_PRICES or quantile(endog, _TAIL) <= 0:
         return []
     y = np.clip(endog, *np.quantile(endog, [_TAIL, 1 - _TAIL]))
     x = np.c_[exog, np.arange(nobs)] if has_trend else exog
@@ -101,7 +102,7 @@ def fit_notes(fit: Fit, names: list[str], has_singletons: bool) -> list[Note]:
 
 
 def _bound_notes(fit: Fit, names: list[str]) -> list[Note]:
-    bounds = fit.equations().bounds()
+    bounds = fit.bounds()
     at_bound = bounds.free & ((fit.theta <= bounds.lower) | (fit.theta >= bounds.upper))
     if not at_bound.any():
         return []

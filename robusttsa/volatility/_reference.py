@@ -50,7 +50,8 @@ class ReferenceModel:
 
     @property
     def is_fixed(self) -> BoolArray:
-        return np.isin(np.arange(len(self.estimated_shape)), self.fixed)
+        entries = range(len(self.estimated_shape))
+        return np.array([entry in self.fixed for entry in entries], bool)
 
     def shape_bounds(self) -> Bounds:
         if not self.estimated:
@@ -86,19 +87,10 @@ class ReferenceModel:
         distribution = self.distribution
         if not robust:
             return distribution.shape_scores(u)
-
-        def basis(x: Array) -> Array:
-            return np.array([np.ones(len(x)), distribution.scores(x)[0]])
-
-        screen = self.screen()
-        nodes, mass = distribution.quadrature()
-        at_nodes = basis(nodes)
-        weighted = at_nodes * mass * screen.keep(nodes)
-        projection = np.linalg.solve(
-            weighted @ at_nodes.T, weighted @ distribution.shape_scores(nodes).T
-        )
-        orthogonal = distribution.shape_scores(u) - projection.T @ basis(u)
-        return np.asarray(screen.keep(u) * orthogonal)
+        constant, slope = _projection(distribution)
+        scale_score, _ = distribution.scores(u)
+        orthogonal = distribution.shape_scores(u) - constant - slope * scale_score
+        return np.asarray(self.screen().keep(u) * orthogonal)
 
     def for_kernel(self) -> tuple[_kernels.Centring, _kernels.Distribution, Screen]:
         """The argument of ``BoundedScore``."""
@@ -116,6 +108,16 @@ class ReferenceModel:
             table = _centring_table(distribution, self.screened, self.laplace)
             centring = _kernels.BlendedCentring(centring, table, weight / total)
         return centring
+
+
+@lru_cache(maxsize=4)
+def _projection(distribution: Distribution) -> Array:
+    """The shape's screened scores regressed on a constant and the scale's, as two columns."""
+    nodes, mass = distribution.quadrature()
+    basis = np.array([np.ones(len(nodes)), distribution.scores(nodes)[0]])
+    weighted = basis * mass * ReferenceModel(distribution).screen().keep(nodes)
+    targets = weighted @ distribution.shape_scores(nodes).T
+    return np.asarray(np.linalg.solve(weighted @ basis.T, targets)[..., None])
 
 
 @lru_cache(maxsize=32)

@@ -70,8 +70,8 @@ def with_border_error(fit: Fit, fixed: Expansion) -> Expansion:
             fit, dynamics=replace(moved, used=dynamics.used)
         ).equations()
         step = np.zeros(size)
-        if equations.move(fit.theta):
-            mean, _ = equations.moments(fit.metric)
+        if moments := equations.moments_at(fit.theta, fit.metric):
+            mean, _ = moments
             step[fixed.free] = -np.linalg.solve(fixed.slope, mean[fixed.free])
         return step
 

@@ -73,10 +73,10 @@ def _restricted_fit(estimate: ArchEstimate, constraints: _Constraints) -> Fit:
     def measure(
         theta: Array, metric: Array, c: float
     ) -> tuple[Array, Array, Array] | None:
-        if not equations.move(theta):
-            return None
         metric = np.ascontiguousarray(metric[:k, :k])
-        mean, second = equations.moments(metric)
+        if (moments := equations.moments_at(theta, metric)) is None:
+            return None
+        mean, second = moments
         gradient = constraints.gradient(theta)
         return (
             mean - penalty * constraints.gap(theta) @ gradient,
@@ -107,11 +107,12 @@ def _score_integral(null: Fit, fit: Fit) -> float:
         *np.polynomial.legendre.leggauss(_LEGENDRE_NODES), strict=True
     ):
         share = (node + 1) / 2
-        if not equations.move(null.theta + share * line):
+        metric = null.metric + share * (fit.metric - null.metric)
+        if (moments := equations.moments_at(null.theta + share * line, metric)) is None:
             raise ValueError(
                 "The model is not valid all the way to the restricted fit. Use score_test."
             )
-        mean, _ = equations.moments(null.metric + share * (fit.metric - null.metric))
+        mean, _ = moments
         total += float(weight * mean @ line)
     return float(total * fit.dynamics.used.sum())
 
@@ -155,11 +156,8 @@ def score_test(
         null, fit.dynamics.series.positions, cov_type, kwds
     ).matrix
     gradient = constraints.gradient(fit.theta)
-    equations = fit.equations()
-    equations.move(fit.theta)
-    mean, _ = equations.moments(fit.metric)
     # What a bound leaves unmet says nothing about restrictions on other parameters.
-    unmet = mean * gradient.any(axis=0)
+    unmet = null.expansion.mean * gradient.any(axis=0)
     free = null.expansion.free
     gap = gradient[:, free] @ np.linalg.solve(null.expansion.slope, unmet[free])
     statistic, df = quadratic_form(gap, gradient @ cov @ gradient.T)

@@ -13,7 +13,7 @@ from robusttsa._typing import Array, BoolArray, Seed
 from robusttsa.inference._bootstrap import run_all
 from robusttsa.processes._distribution import Distribution
 from robusttsa.volatility._estimator import DEFAULT_MAXITER
-from robusttsa.volatility._innovations import Innovations, Residuals
+from robusttsa.volatility._innovations import Innovations, residual_innovations
 from robusttsa.volatility._misfit import Misfit
 from robusttsa.volatility._residuals import predictions, standardised
 from robusttsa.volatility._risk import RiskRequest
@@ -61,7 +61,7 @@ class _Refitter(NamedTuple):
         fit = joint.fit
         innovations = Innovations.of_model(fit.distribution)
         if self.request.method != "model":
-            innovations = Residuals.of(joint, self.request.view).innovations
+            innovations = residual_innovations(joint, self.request.view)
         longer = replace(joint, series=model._window(start, rows.stop))
         mixtures = predictions(joint, self.request.view, longer)
         mixtures = mixtures.at(np.arange(start, rows.stop) >= rows.start)

@@ -2,12 +2,14 @@
 
 import math
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from robusttsa._memory import check_memory
 from robusttsa._typing import Array, BoolArray
+from robusttsa.disturbances._filter import invalid_variance
 from robusttsa.volatility._equations import EstimatingEquations, Root
 from robusttsa.volatility._fit import Fit
 
@@ -15,25 +17,28 @@ from robusttsa.volatility._fit import Fit
 # long sample suffice.
 _METRIC_STEP = 0.02
 _METRIC_NOBS = 20_000
+_METRICS_AT_ONCE = 32  # they share one pass of the recursion
 # Steps in theta, in standard errors. A bounded score has kinks, and one observation after
 # an outlier can have an enormous slope over a far shorter range, so it takes secants.
 _ROBUST_STEP = 0.5
 _CLASSICAL_STEP = 1e-4
 _LONGEST_RELATIVE_STEP = 0.3  # of a positive parameter
 _JACOBIAN_COPIES = 5  # its columns, their stack, the inverse and two for LAPACK
+_BLOCK_NUMBERS = 2**15  # temporary arrays of this size stay in the cache
 _SHORTEST_STEP = 1e-9  # for a parameter without an error
 
 
 class Expansion(NamedTuple):
     """`rows` has shape (k, times), and sums to about ``theta - truth``.
 
-    `slope` is the derivative of the equations' mean in theta, for a fixed metric.
+    `mean` is that of the equations, and `slope` its derivative in theta for a fixed metric.
     `free` marks the parameters that are not held at one value. The columns of `kinks`
     are typical errors that are not linear in the observations. `rows_of` turns the
-    equations' terms on another series into such rows.
+    equations' terms on another series into such rows, and may overwrite them.
     """
 
     rows: Array
+    mean: Array
     slope: Array
     free: BoolArray
     kinks: Array
@@ -53,27 +58,48 @@ class _StackedEquations:
         self.factor = np.linalg.cholesky(root.metric)
         self.whitener = np.linalg.inv(self.factor)
         self.entries = np.tril_indices(0 if self.is_classical else equations.k)
-        equations.move(root.theta)
-        self.mean, self.second = equations.moments(root.metric)
+        self.mean, self.second = self._moments_at_root()
         self.at_root = self._stack(self.mean, self.second - root.metric)
 
-    def _stack(self, mean: Array, excess: Array) -> Array:
-        whitened = self.whitener @ excess @ self.whitener.T
-        return np.concatenate([mean[self.free], whitened[self.entries]])
+    def _moments_at_root(self) -> tuple[Array, Array]:
+        moments = self.equations.moments_at(self.theta, self.metric)
+        if moments is None:
+            raise invalid_variance()
+        return moments
 
-    def _at(self, metric: Array, thin: int = 1) -> Array:
-        mean, second = self.equations.moments(metric, thin)
-        return self._stack(mean, second - metric)
+    def _stack(self, mean: Array, excess: Array) -> Array:
+        """Of one evaluation, or of several along the first axis."""
+        whitened = self.whitener @ excess @ self.whitener.T
+        i, j = self.entries
+        return np.concatenate([mean[..., self.free], whitened[..., i, j]], axis=-1)
+
+    def rough_errors(self) -> Array:
+        """Each parameter's standard error if the others were known."""
+        equations = self.equations
+        mean_squares = np.diag(self.second)
+        if equations.reference.estimated:
+            of_shape = equations.shape_rows() ** 2 @ equations.shares
+            mean_squares = np.concatenate([mean_squares, of_shape])
+        sums = mean_squares * equations.dynamics.used.sum()
+        return np.asarray(1 / np.sqrt(np.maximum(sums, 1)))
 
     def slopes_in_metric(self) -> list[Array]:
-        """These need the equations at the root, so they come first."""
-        thin = max(len(self.equations.shares) // _METRIC_NOBS, 1)
-        base = self.at_root if thin == 1 else self._at(self.metric, thin)
-        slopes = []
-        for i, j in np.transpose(self.entries).tolist():
-            change = np.outer(self.factor[:, i], self.factor[:, j]) * _METRIC_STEP
-            rise = self._at(self.metric + change + change.T, thin) - base
-            slopes.append(rise / _METRIC_STEP)
+        """These need the equations at the root, so they come before those in theta."""
+        thin = max(len(self.equations.dynamics.used) // _METRIC_NOBS, 1)
+        slopes: list[Array] = []
+        for first in range(0, len(self.entries[0]), _METRICS_AT_ONCE):
+            i, j = (places[first : first + _METRICS_AT_ONCE] for places in self.entries)
+            changes = (
+                self.factor.T[i, :, None] * self.factor.T[j, None, :] * _METRIC_STEP
+            )
+            moved = self.metric + changes + changes.swapaxes(1, 2)
+            metrics = np.concatenate([[self.metric], moved])
+            means = np.zeros((len(metrics), len(self.theta)))  # the shape ignores them
+            means[:, : self.equations.k], seconds = self.equations.score_moments(
+                metrics, thin
+            )
+            values = self._stack(means, seconds - metrics)
+            slopes.extend((values[1:] - values[0]) / _METRIC_STEP)
         return slopes
 
     def slopes_in_theta(self, errors: Array) -> list[Array]:
@@ -93,15 +119,17 @@ class _StackedEquations:
         """Where theta[j] ends, and the equations there; it stays if the end is not valid."""
         moved = self.theta.copy()
         moved[j] = min(max(moved[j] + step, self.bounds.lower[j]), self.bounds.upper[j])
-        if self.equations.move(moved):
-            return moved[j], self._at(self.metric)
-        return self.theta[j], self.at_root
+        if (moments := self.equations.moments_at(moved, self.metric)) is None:
+            return self.theta[j], self.at_root
+        mean, second = moments
+        return moved[j], self._stack(mean, second - self.metric)
 
-    def metric_form(self, coefficients: Array) -> Array:
-        """This combination of the entries of (11), as a quadratic form in the score."""
-        form = np.zeros_like(self.metric)
-        form[self.entries] = coefficients
-        return np.asarray(self.whitener.T @ form @ self.whitener)
+    def metric_forms(self, coefficients: Array) -> Array:
+        """Each row's combination of the entries of (11), as a quadratic form in the score."""
+        forms = np.zeros((len(coefficients), *self.metric.shape))
+        i, j = self.entries
+        forms[:, i, j] = coefficients
+        return np.asarray(self.whitener.T @ forms @ self.whitener)
 
 
 def check_room(k: int) -> None:
@@ -123,31 +151,39 @@ def expand(equations: EstimatingEquations, root: Root) -> Expansion:
     stacked = _StackedEquations(equations, root)
     free = stacked.free
     psi, _ = equations.rows(root.metric)
-    rough_errors = 1 / np.sqrt(np.maximum(psi**2 @ equations.dynamics.used, 1))
+    rough_errors = stacked.rough_errors()
     by_metric = stacked.slopes_in_metric()
     by_theta = stacked.slopes_in_theta(rough_errors)
     size = len(stacked.at_root)
     jacobian = np.reshape(by_theta + by_metric, (size, size)).T
     n_free = len(by_theta)
     inverse = -np.linalg.inv(jacobian)[:n_free]
-    # Not the equations themselves, whose filter holds arrays as long as the series.
-    mean = stacked.mean[:, None]
-    second = stacked.second
-    shares = equations.shares
-    forms = [stacked.metric_form(row) for row in inverse[:, n_free:]]
-
-    def rows_of(terms: Array) -> Array:
-        rows = np.zeros_like(terms)
-        rows[free] = inverse[:, :n_free] @ (terms - mean)[free]
-        score = terms[: len(second)]
-        for j, form in zip(np.flatnonzero(free), forms, strict=True):
-            rows[j] += np.einsum("jt,jt->t", form @ score, score)
-            rows[j] -= (form * second).sum()
-        rows *= shares
-        return rows
-
+    linear = np.zeros((len(free), len(free)))
+    linear[np.ix_(free, free)] = inverse[:, :n_free]
+    forms = np.zeros((len(free), equations.k, equations.k))
+    forms[free] = stacked.metric_forms(inverse[:, n_free:])
+    constant = -linear @ stacked.mean - (forms * stacked.second).sum(axis=(1, 2))
+    rows_of = partial(_rows_of, constant, linear, forms, equations.dynamics.used)
     slope = jacobian[:n_free, :n_free]
-    return Expansion(rows_of(psi), slope, free, np.empty((len(psi), 0)), rows_of)
+    kinks = np.empty((len(psi), 0))
+    return Expansion(rows_of(psi), stacked.mean, slope, free, kinks, rows_of)
+
+
+def _rows_of(
+    constant: Array, linear: Array, forms: Array, used: Array, terms: Array
+) -> Array:
+    """Overwrite each time's terms with a quadratic function of them, times its share."""
+    size, k, _ = forms.shape
+    count = used.sum()
+    step = max(_BLOCK_NUMBERS // (size * k), size)
+    for start in range(0, len(used), step):
+        times = slice(start, start + step)
+        score = terms[:k, times]
+        rows = np.einsum("ijt,jt->it", forms @ score, score)
+        rows += linear @ terms[:, times]
+        rows += constant[:, None]
+        np.multiply(rows, used[times] / count, out=terms[:, times])
+    return terms
 
 
 def perturbations(fit: Fit, cov: Array, size: float) -> list[tuple[float, Array]]:

@@ -8,6 +8,7 @@ import numpy as np
 from robusttsa._typing import Array, BoolArray, IntArray
 from robusttsa.data._grid import on_grid
 from robusttsa.disturbances._kinds import Kind, Kinds
+from robusttsa.numerics._order import median
 
 # Few enough to be local, and enough for a median to pass two outliers.
 _BACKCAST_NOBS = 5
@@ -48,7 +49,9 @@ class GridSeries(NamedTuple):
     @property
     def known(self) -> BoolArray:
         """The times on the grid at which the process' value is known."""
-        return self.present & ~self.is_kind(Kind.ADDITIVE)
+        if self.kinds is None:
+            return self.present
+        return self.on_grid(self.kinds != Kind.ADDITIVE)
 
     @property
     def values(self) -> Array:
@@ -82,12 +85,17 @@ class GridSeries(NamedTuple):
             known = known[self.kinds != Kind.ADDITIVE]
         ahead = np.searchsorted(known, indices)[:, None] + np.arange(_BACKCAST_NOBS)
         values = self.endog[known[np.minimum(ahead, len(known) - 1)]]
-        return np.asarray(np.median(values, axis=1))
+        return np.sort(values)[:, _BACKCAST_NOBS // 2]
 
     @property
     def presample(self) -> float:
         """The backcast before the first observation."""
-        return float(self.backcast(np.array([0]))[0])
+        known = (
+            self.endog
+            if self.kinds is None
+            else self.endog[self.kinds != Kind.ADDITIVE]
+        )
+        return median(known.take(range(_BACKCAST_NOBS), mode="clip"))
 
     def has_lags(self, lags: Sequence[int]) -> BoolArray:
         """The observations for which the process is known at all these lags."""
@@ -103,6 +111,8 @@ class GridSeries(NamedTuple):
         A column is complete if its own value is known too.
         """
         is_known = self.known
+        if not lags:
+            return np.empty((0, self.nobs)), self.off_grid(is_known)
         values = self.on_grid(self.endog)
         has_lags = self.has_lags(lags)
         lacking = np.flatnonzero(~has_lags)

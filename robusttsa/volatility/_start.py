@@ -8,9 +8,10 @@ import numpy as np
 from robusttsa import _kernels
 from robusttsa._typing import Array
 from robusttsa.data._design import Design
+from robusttsa.numerics._order import median, quantile
 from robusttsa.processes._normal import Normal
 from robusttsa.processes._variance import Variance
-from robusttsa.regression._estimator import Estimator, refuse_exact_fit
+from robusttsa.regression._estimator import Estimator, Solution, refuse_exact_fit
 from robusttsa.volatility._reference import ReferenceModel
 
 _MEDIAN_SQUARE = 0.4549364  # of a standard normal variable
@@ -34,18 +35,25 @@ _LOSS_CAP = 3**2
 def start_mean(design: Design, rng: np.random.Generator) -> tuple[Array, float]:
     """An MM-estimate and its scale, in which observations with outlying lags count little."""
     if not len(design.x):
-        scale = float(np.median(np.abs(design.y))) / _MEDIAN_SQUARE**0.5
+        scale = median(np.abs(design.y)) / _MEDIAN_SQUARE**0.5
         refuse_exact_fit(scale)
         return np.empty(0), scale
     # Thinning could lose a rare category.
     stride = 1 if len(design.sparse) else math.ceil(len(design.y) / _MEAN_NOBS)
     x = np.ascontiguousarray(design.x[:, ::stride])
     lengths = np.einsum("jt,jt->t", x, x)
-    twice_usual = max(2**2 * np.quantile(lengths, 0.75), 1)
+    twice_usual = max(2**2 * quantile(lengths, 0.75), 1)
     prior = 1 / np.maximum(lengths / twice_usual, 1)
     estimator = Estimator.calibrate("MM", "biweight", 0.5, 0.85, None, True)
     sample = replace(design, x=x, y=design.y[::stride].copy())
-    theta, _, scale, _ = estimator.solve(sample, prior, rng, subsets=_SUBSETS)
+    if len(x) == 1 and not np.ptp(x):  # a constant has a robust start without a search
+        centre = median(sample.y) / x[:, 0]
+        solution = estimator.solve_near(
+            sample, prior, Solution(centre, centre, 1, False)
+        )
+    else:
+        solution = estimator.solve(sample, prior, rng, subsets=_SUBSETS)
+    theta, _, scale, _ = solution
     refuse_exact_fit(scale)
     return theta, scale
 
@@ -54,10 +62,10 @@ def first_variance(resid: Array, robust: bool) -> float:
     """The variance before the sample: a discounted mean of the first squares."""
     squares = resid[:_BACKCAST_NOBS] ** 2
     if robust:
-        typical = max(np.median(squares) / _MEDIAN_SQUARE, _LEAST_TYPICAL)
+        typical = max(median(squares) / _MEDIAN_SQUARE, _LEAST_TYPICAL)
         squares = np.minimum(squares, _BACKCAST_CAP * typical)
     weights = _BACKCAST_DECAY ** np.arange(len(squares))
-    return max(float(np.average(squares, weights=weights)), _LEAST_BACKCAST)
+    return max(float(squares @ weights / weights.sum()), _LEAST_BACKCAST)
 
 
 def start_variance(
@@ -71,7 +79,7 @@ def start_variance(
     for theta in variance.starts():
         recursion.run(np.concatenate([mean, theta]))
         squares = u[sample] ** 2
-        size = float(np.median(squares)) / _MEDIAN_SQUARE
+        size = median(squares) / _MEDIAN_SQUARE
         size = min(max(size, 1 / _MOST_RESCALING), _MOST_RESCALING)
         losses = np.log(size * variances[sample]) + np.minimum(
             squares / size, _LOSS_CAP

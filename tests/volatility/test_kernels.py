@@ -104,7 +104,7 @@ def test_score_rows_and_moments():
     expected, expected_weight = twins.bounded_score(u, k1, k2, metric, 4)
     assert_allclose(psi, expected, atol=3e-3)
     assert_allclose(weight, expected_weight, atol=1e-3)
-    mean, second = score.sample_moments(metric, 4)
+    mean, second = score.moments_at(np.zeros(3), metric, 4)
     assert_allclose(mean, psi @ counts / counts.sum())
     assert_allclose(second, psi * counts @ psi.T / counts.sum())
     information = (2 * k1 * counts @ k1.T + k2 * counts @ k2.T) / counts.sum()
@@ -226,8 +226,8 @@ def test_the_screened_score_is_unbiased(reference):
     rows = _kernels.Filter(np.ones(len(u)), 2)
     (k1, k2), rows.moments()[0][:] = rows.vectors(), u
     k1[:], k2[:] = [[1], [0.3]], [[0], [1]]
-    mean, _ = _kernels.BoundedScore(rows, reference.for_kernel()).sample_moments(
-        np.eye(2), 3
+    mean, _ = _kernels.BoundedScore(rows, reference.for_kernel()).moments_at(
+        np.zeros(2), np.eye(2), 3
     )
     assert_allclose(mean, 0, atol=5e-4)
     if len(reference.distribution.shape):

@@ -30,7 +30,7 @@ cdef Student student(double df) noexcept nogil:
 
 cdef inline double log_density(Student t, double x, double squared_scale) noexcept nogil:
     cdef double square = x * x / squared_scale
-    cdef double kernel = square if t.df == INFINITY else (t.df + 1) * log1p(square / t.df)
+    cdef double kernel = square if t.df == INFINITY else (t.df + 1) * log(1 + square / t.df)
     return t.log_constant - 0.5 * (kernel + log(squared_scale))
 
 

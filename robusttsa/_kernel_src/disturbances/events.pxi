@@ -14,9 +14,14 @@ cdef class Table:
         """Return the new row, which stays in place until the next is added."""
         if self.count == self.rows.shape[0]:
             with gil:
-                self.rows = np.pad(self.rows, ((0, self.count // 2 + 1), (0, 0)))
+                self.grow()
         self.count += 1
         return &self.rows[self.count - 1, 0]
+
+    cdef grow(self):
+        cdef double[:, ::1] rows = np.empty((self.count * 3 // 2 + 1, self.rows.shape[1]))
+        rows[: self.count] = self.rows
+        self.rows = rows
 
     cdef object filled(self):
         return np.asarray(self.rows[: self.count])

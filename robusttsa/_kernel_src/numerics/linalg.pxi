@@ -39,6 +39,15 @@ cdef inline void add_scaled(
     add_columns(n, 1, &factor, x, 0, 1, out)
 
 
+cdef object aligned_zeros(Py_ssize_t n):
+    """They begin on a cache line, so that no vector load straddles two."""
+    cdef Py_ssize_t line = 64 // sizeof(double)
+    padded = np.zeros(n + line)
+    cdef double[::1] view = padded
+    cdef Py_ssize_t first = (line - <size_t>&view[0] // sizeof(double) % line) % line
+    return padded[first : first + n]
+
+
 cdef object to_array(const double* source, Py_ssize_t n):
     cdef double[::1] target = np.empty(n)
     copy(source, &target[0], n)

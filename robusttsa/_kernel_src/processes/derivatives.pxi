@@ -112,7 +112,9 @@ cdef class Derivatives:
                 )
             if dot(n, &self.feedback[lag - 1, 0], &self.feedback[lag - 1, 0]) != 0:
                 reach = lag
-        for t in range(n if reach else 0):
+        if reach == 1:
+            add_last(n, &self.feedback[0, 0], slopes, stride, k)
+        for t in range(n if reach > 1 else 0):
             for lag in range(1, reach + 1):
                 weight = self.feedback[lag - 1, t]
                 if weight != 0:

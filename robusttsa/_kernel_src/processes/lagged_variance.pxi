@@ -24,6 +24,16 @@ cdef class LaggedVariance(Variance):
         total = plus_lags(total, self.gamma, past.signs + t)
         return plus_lags(total, self.alpha, past.sizes + t)
 
+    cdef void weigh_shocks(self, const double* intercepts, Past past, Py_ssize_t n) noexcept nogil:
+        """The first half of n predictions at once, if their sizes and signs are recorded."""
+        copy(intercepts, past.spreads, n)
+        add_columns(n, 1, self.alpha.weights, past.sizes - 1, -1, self.p, past.spreads)
+        add_columns(n, 1, self.gamma.weights, past.signs - 1, -1, self.o, past.spreads)
+
+    cdef Py_ssize_t add_spreads(self, Past past, Py_ssize_t n, const double* least) noexcept nogil:
+        """The second half. Returns the place of the first spread out of bounds, or else n."""
+        return add_own_lags(n, self.q, self.beta.weights, least, past.spreads)
+
     cdef bint assign(self, const double* theta) noexcept nogil:
         cdef Py_ssize_t i
         cdef double memory = 0

@@ -59,6 +59,10 @@ cdef inline double negative_part(double x) noexcept nogil:
 
 cdef extern from "processes/lags.h" nogil:
     double add_lags(double total, Py_ssize_t count, const double* weights, const double* now)
+    Py_ssize_t add_own_lags(Py_ssize_t n, Py_ssize_t count, const double* weights,
+                            const double* least, double* x)
+    void add_last(Py_ssize_t n, const double* weights, double* rows, Py_ssize_t stride,
+                  Py_ssize_t count)
 
 
 cdef struct Lags:

@@ -1,6 +1,16 @@
 # Residuals, variances and their derivatives in a regression with a conditional variance.
 
 
+cdef extern from "volatility/arch_filter.h" nogil:
+    void squared_news(Py_ssize_t n, const double* y, const double* means, double* sizes,
+                      double* signs, double* size_slopes, double* sign_slopes)
+    void least_variances(Py_ssize_t n, const double* sizes, const unsigned char* observed,
+                         double limit, double* out)
+    void standardise(Py_ssize_t n, const double* y, const double* means,
+                     const double* variances, double* u, double* inverse_sds,
+                     double* half_precisions)
+
+
 cdef inline void add_share(
     Past slopes, double share, double resid, News seen, News other
 ) noexcept nogil:
@@ -18,6 +28,9 @@ cdef class ArchFilter(Filter):
     `shift` is added to the function of the variance that kappa weighs. An observation
     that is not `observed` feeds its expectation into the recursion. `rounding` is the
     variance's.
+
+    It computes each block as the score reads it, so a pass stays in the cache. Every pass
+    also brings those whole arrays up to date that have been asked for.
     """
 
     cdef const double[:, ::1] x, z
@@ -28,6 +41,15 @@ cdef class ArchFilter(Filter):
     cdef double[::1] ma
     cdef Composition recursion
     cdef Derivatives slopes
+    cdef LaggedVariance garch  # the variance, if the news is known before it; else None
+    cdef double[::1] theta, space
+    cdef bint has_moved
+    # One block's results, in `space`.
+    cdef double* means
+    cdef double* variances
+    cdef double* block_u
+    cdef double* block_k1
+    cdef double* block_k2
 
     def __init__(self, x, z, y, observed, used, Variance part not None, int form,
                  double shift, double presample, Py_ssize_t ma, double rounding):
@@ -39,7 +61,16 @@ cdef class ArchFilter(Filter):
         part.rounding = rounding
         self.recursion = Composition(mean, part)
         self.slopes = Derivatives(part, len(x) + ma + (form != NOT_IN_MEAN), len(z), mean)
-        super().__init__(used, self.slopes.k)
+        self.describe(used, self.slopes.k, self.slopes.n_moving)
+        if isinstance(part, LaggedVariance):
+            self.garch = None if part.is_transformed or self.slopes.is_recursive else part
+        self.theta = np.empty(self.k)
+        self.space = aligned_zeros((3 + 2 * self.k) * ROW)
+        self.means = &self.space[0]
+        self.variances = self.means + ROW
+        self.block_u = self.variances + ROW
+        self.block_k1 = self.block_u + ROW
+        self.block_k2 = self.block_k1 + self.k * ROW
         self.x = x
         self.z = z
         self.y = y
@@ -50,10 +81,9 @@ cdef class ArchFilter(Filter):
         self.intercepts = intercepts
         self.ma = ma_weights
 
-    cdef void load_regressors(
-        self, const double* theta, Py_ssize_t start, Py_ssize_t n
-    ) noexcept nogil:
+    cdef void load_regressors(self, Py_ssize_t start, Py_ssize_t n) noexcept nogil:
         """They are the derivatives of the mean and the intercept, and give their values."""
+        cdef const double* theta = &self.theta[0]
         cdef Py_ssize_t j, first = self.slopes.n_mean
         clear(&self.levels[0], n)
         clear(&self.intercepts[0], n)
@@ -119,46 +149,116 @@ cdef class ArchFilter(Filter):
                 other,
             )
 
-    cdef bint run_block(self, Py_ssize_t start, Py_ssize_t n) noexcept nogil:
+    cdef bint run_steps(self, Py_ssize_t start, Py_ssize_t n) noexcept nogil:
+        """Write a block's means and variances, and say whether those are valid."""
         cdef double mean, variance
         cdef Py_ssize_t t
         for t in range(n):
             self.recursion.step(&self.slopes.past, t, t, &mean, &variance)
             if not 0 < variance < INFINITY:
                 return False
-            self.mean[start + t] = mean
-            self.variance[start + t] = variance
+            self.means[t] = mean
+            self.variances[t] = variance
             self.remember(t, self.y[start + t] - mean, variance, self.observed[start + t])
         return True
 
-    cdef void couple(self, Py_ssize_t start, Py_ssize_t n) noexcept nogil:
+    cdef bint run_garch(self, Py_ssize_t start, Py_ssize_t n) noexcept nogil:
+        """The same in vector code, as if every observation were taken in full.
+
+        One that is missing or screened is then recorded anew.
+        """
+        cdef double least[BLOCK]
+        cdef Past past = self.slopes.past
+        cdef const double* intercepts = &self.intercepts[0]
+        cdef Py_ssize_t t, reached
+        copy(&self.levels[0], self.means, n)
+        squared_news(n, &self.y[start], self.means, past.sizes, past.signs,
+                     self.slopes.by_mean.sizes, self.slopes.by_mean.signs)
+        clear(self.slopes.by_variance.sizes, n)
+        clear(self.slopes.by_variance.signs, n)
+        least_variances(n, past.sizes, &self.observed[start], self.screen.low, least)
+        self.garch.weigh_shocks(intercepts, past, n)
+        t = self.garch.add_spreads(past, n, least)
+        while t < n:
+            if not 0 < past.spreads[t] < INFINITY:
+                return False
+            self.remember(
+                t, self.y[start + t] - self.means[t], past.spreads[t], self.observed[start + t]
+            )
+            t += 1
+            reached = min(self.garch.depth, n - t)
+            self.garch.weigh_shocks(intercepts + t, past_ahead(past, t), reached)
+            t += self.garch.add_spreads(past_ahead(past, t), n - t, least + t)
+        copy(past.spreads, self.variances, n)
+        return True
+
+    cdef void couple(self, Py_ssize_t n) noexcept nogil:
         """Write the mean's derivatives in kappa and in the variance."""
         cdef double* by_kappa = self.slopes.of_mean(self.slopes.n_mean - 1)
         cdef double variance, kappa = self.recursion.mean.kappa
         cdef Py_ssize_t t
         for t in range(n):
-            variance = self.variance[start + t]
+            variance = self.variances[t]
             by_kappa[t] = self.recursion.mean.risk(variance) + self.shift
             self.slopes.coupling[t] = kappa * self.recursion.mean.risk_slope(variance)
 
-    cdef void standardise(self, Py_ssize_t start, Py_ssize_t n) noexcept nogil:
-        """Write u, k1 and k2."""
-        cdef double inverse_sd[BLOCK]
-        cdef double half_precision[BLOCK]
-        cdef Py_ssize_t t, j
-        for t in range(n):
-            inverse_sd[t] = 1 / sqrt(self.variance[start + t])
-            half_precision[t] = 0.5 * inverse_sd[t] * inverse_sd[t]
-        for t in range(n):
-            self.u[start + t] = (self.y[start + t] - self.mean[start + t]) * inverse_sd[t]
-        for j in range(self.k):
-            multiply(n, half_precision, self.slopes.of_variance(j), &self.k1[j, start])
-        for j in range(self.slopes.n_moving):
-            multiply(n, inverse_sd, self.slopes.of_mean(j), &self.k2[j, start])
+    cdef void differentiate(self, Py_ssize_t n) noexcept nogil:
+        cdef Py_ssize_t i
+        for i in range(self.ma.shape[0]):
+            copy(self.slopes.past.resids - 1 - i, self.slopes.of_mean(self.x.shape[0] + i), n)
+        if self.recursion.mean.form != NOT_IN_MEAN:
+            self.couple(n)
+        self.slopes.propagate(n)
 
-    cdef bint assign(self, const double* theta) noexcept nogil:
-        """Set the parts' parameters, and say whether they are valid."""
+    cdef void write_block(self, Py_ssize_t start, Py_ssize_t n, bint vectors) noexcept nogil:
+        """Write u, and k1 and k2 if the derivatives are there."""
+        cdef double inverse_sds[BLOCK]
+        cdef double half_precisions[BLOCK]
+        cdef Py_ssize_t j
+        standardise(n, &self.y[start], self.means, self.variances, self.block_u, inverse_sds,
+                    half_precisions)
+        for j in range(self.k if vectors else 0):
+            multiply(n, half_precisions, self.slopes.of_variance(j), self.block_k1 + j * ROW)
+        for j in range(self.n_moving if vectors else 0):
+            multiply(n, inverse_sds, self.slopes.of_mean(j), self.block_k2 + j * ROW)
+
+    cdef void update_arrays(self, Py_ssize_t start, Py_ssize_t n) noexcept nogil:
+        cdef Py_ssize_t j
+        if self.has_moments:
+            copy(self.block_u, &self.u[start], n)
+            copy(self.means, &self.mean[start], n)
+            copy(self.variances, &self.variance[start], n)
+        for j in range(self.k if self.has_vectors else 0):
+            copy(self.block_k1 + j * ROW, &self.k1[j, start], n)
+        for j in range(self.n_moving if self.has_vectors else 0):
+            copy(self.block_k2 + j * ROW, &self.k2[j, start], n)
+
+    cdef bint follow(
+        self, Py_ssize_t start, Py_ssize_t n, bint vectors, bint is_read
+    ) noexcept nogil:
+        """Take the next n observations, with the derivatives if `vectors`."""
+        if start == 0:
+            self.slopes.restart(self.presample)
+        self.load_regressors(start, n)
+        if not (self.run_steps(start, n) if self.garch is None else self.run_garch(start, n)):
+            return False
+        if vectors:
+            self.differentiate(n)
+        if is_read or self.has_moments or self.has_vectors:
+            self.write_block(start, n, vectors)
+            self.update_arrays(start, n)
+        self.slopes.advance(n)
+        return True
+
+    cdef bint read(self, Py_ssize_t start, Py_ssize_t n, Block* block) noexcept nogil:
+        if block:
+            block[0] = Block(self.block_u, self.block_k1, self.block_k2, ROW)
+        return self.follow(start, n, True, block != NULL)
+
+    cdef int move(self, const double* theta) except -1 nogil:
         cdef Py_ssize_t i, n_mean = self.slopes.n_mean
+        copy(theta, &self.theta[0], self.k)
+        self.has_moved = True
         for i in range(self.ma.shape[0]):
             self.ma[i] = theta[self.x.shape[0] + i]
         if self.recursion.mean.form != NOT_IN_MEAN:
@@ -169,24 +269,32 @@ cdef class ArchFilter(Filter):
             and self.recursion.variance.assign(theta + n_mean + self.z.shape[0])
         )
 
-    cdef int evaluate(self, const double* theta) except -1 nogil:
-        cdef Py_ssize_t i, n, start = 0
-        if not self.assign(theta):
-            return 0
-        self.slopes.restart(self.presample)
-        while start < self.n:
-            n = min(BLOCK, self.n - start)
-            self.load_regressors(theta, start, n)
-            if not self.run_block(start, n):
-                return 0
-            for i in range(self.ma.shape[0]):
-                copy(self.slopes.past.resids - 1 - i, self.slopes.of_mean(self.x.shape[0] + i), n)
-            if self.recursion.mean.form != NOT_IN_MEAN:
-                self.couple(start, n)
-            self.slopes.propagate(n)
-            self.standardise(start, n)
-            self.slopes.advance(n)
-            start += n
-            if start % (1024 * BLOCK) == 0:
-                check_interrupt()
-        return 1
+    cdef bint fill_arrays(self) except -1:
+        cdef Py_ssize_t start = 0
+        with nogil:
+            while start < self.n:
+                if not self.follow(start, min(BLOCK, self.n - start), self.has_vectors, False):
+                    return False
+                start += BLOCK
+                if start % BETWEEN_INTERRUPTS == 0:
+                    check_interrupt()
+        return True
+
+    def run(self, const double[::1] theta):
+        if not self.has_moments:
+            self.allocate_moments()
+        return bool(self.move(&theta[0]) and self.fill_arrays())
+
+    def moments(self):
+        if not self.has_moments:
+            self.allocate_moments()
+            if self.has_moved:
+                self.fill_arrays()
+        return Filter.moments(self)
+
+    def vectors(self):
+        if not self.has_vectors:
+            self.allocate_vectors()
+            if self.has_moved:
+                self.fill_arrays()
+        return Filter.vectors(self)

@@ -1,184 +1,210 @@
-# The bounded score of Mancini et al. (2005), equation (10), and its moments.
+# The moments of the bounded score of Mancini et al. (2005), by passes over a filter.
+
+# A long series is summed in segments, which threads can share without changing a digit.
+cdef enum:
+    SHORTEST_SEGMENT = 8 * BLOCK
+    MOST_SEGMENTS = 32
 
 
 cdef class BoundedScore(Equations):
     """The score of a filter, bounded in the metric of a matrix and centred.
 
     Equation (11) asks that the metric M = (A'A)^-1 be the second moment of the score.
+
+    If `sum_in_parts` is set, it takes the place of ``sum_segments`` over all segments, and
+    gets the same arguments but the last two.
     """
 
     cdef Filter filter
-    cdef Centring centring
-    cdef Distribution distribution
-    cdef Screen screen
-    cdef double[::1] factor, whitener, expected_second
-    cdef double[:, ::1] gram, values, psi, work
+    cdef ScoreBlock scores
+    cdef double[::1] factor, whitener
+    cdef Py_ssize_t segment  # its length
+    cdef double[:, ::1] sums  # for each segment, those of the mean, second moment and slope
+    cdef public object sum_in_parts
 
     def __init__(self, Filter filter, tuple reference):
         cdef Py_ssize_t k = filter.k
         super().__init__(k)
         self.filter = filter
-        self.factor, self.whitener, self.expected_second = np.zeros((3, k * k))
-        self.gram, self.work = np.empty((2, 3, BLOCK))
-        self.values = np.zeros((N_VALUES + 1, BLOCK))
-        self.psi = np.empty((k, BLOCK))
+        self.scores = ScoreBlock(k, filter.n_moving)
+        self.factor, self.whitener = np.zeros((2, k * k))
+        self.segment = SHORTEST_SEGMENT * (filter.n // (SHORTEST_SEGMENT * MOST_SEGMENTS) + 1)
+        self.sums = np.empty(((filter.n - 1) // self.segment + 1, k + 2 * k * k))
         self.set_reference(reference)
 
     def set_reference(self, tuple reference):
         """Take (centring, distribution, screen)."""
-        self.centring, self.distribution = reference[:2]
-        self.screen = read_screen(reference[2])
+        self.scores.centring, self.scores.distribution = reference[:2]
+        self.scores.screen = read_screen(reference[2])
+
+    def imitate(self, BoundedScore other not None):
+        """Take the other's reference, and its filter's screen."""
+        self.scores.centring = other.scores.centring
+        self.scores.distribution = other.scores.distribution
+        self.scores.screen = other.scores.screen
+        self.filter.screen = other.filter.screen
 
     def move(self, theta):
         """Evaluate the filter at theta and say whether that is valid."""
         return self.filter.run(theta)
 
+    cdef int read(self, Py_ssize_t start, bint is_scored) except -1 nogil:
+        """Go on to the block that begins at `start`; return 0 if it is not valid."""
+        cdef Py_ssize_t m = min(BLOCK, self.filter.n - start)
+        if start and start % BETWEEN_INTERRUPTS == 0:
+            check_interrupt()
+        self.scores.m = m
+        self.scores.used = &self.filter.used[start]
+        return self.filter.read(start, m, &self.scores.block if is_scored else NULL)
+
+    # At new parameters
+
+    cdef int add_segments(
+        self, const double* theta, const double* metric, double c, bint slope,
+        double[:, ::1] sums, Py_ssize_t first, Py_ssize_t stop,
+    ) except -1 nogil:
+        cdef Py_ssize_t start = 0, k = self.k
+        cdef double* row
+        cdef bint is_scored
+        if not whiten(metric, c, k, &self.factor[0], &self.whitener[0]):
+            return 0
+        if not self.filter.move(theta):
+            return 0
+        clear(&sums[first, 0], (stop - first) * sums.shape[1])
+        while start < min(stop * self.segment, self.filter.n):
+            is_scored = start >= first * self.segment
+            if not self.read(start, is_scored):
+                return 0
+            if is_scored:
+                row = &sums[start // self.segment, 0]
+                self.scores.centre(&self.whitener[0], WITH_SLOPE if slope else N_CENTRES)
+                self.scores.add_sample(row, row + k)
+                if slope:
+                    self.scores.add_expected(N_CENTRES, row + k + k * k)
+            start += BLOCK
+        return 1
+
+    def sum_segments(self, const double[::1] theta, const double[::1] metric, double c,
+                     bint slope, double[:, ::1] sums, Py_ssize_t first, Py_ssize_t stop):
+        """Fill the rows of `sums` from `first` to `stop`, and say whether theta is valid."""
+        cdef bint valid
+        with nogil:
+            valid = self.add_segments(&theta[0], &metric[0], c, slope, sums, first, stop)
+        return valid
+
+    cdef int add_in_parts(
+        self, const double* theta, const double* metric, double c, bint slope
+    ) except -1:
+        cdef Py_ssize_t k = self.k
+        return self.sum_in_parts(
+            self, to_array(theta, k), to_array(metric, k * k), c, slope, self.sums
+        )
+
+    cdef void average(self, Py_ssize_t column, double[::1] out) noexcept nogil:
+        cdef Py_ssize_t i, j
+        for j in range(out.shape[0]):
+            out[j] = 0
+            for i in range(self.sums.shape[0]):
+                out[j] += self.sums[i, column + j]
+            out[j] /= self.filter.count
+
     cdef int measure(
         self, const double* theta, const double* metric, double c
     ) except -1 nogil:
-        if not (self.set_metric(metric, c) and self.filter.evaluate(theta)):
+        cdef Py_ssize_t k = self.k
+        cdef bint valid, slope = not self.keeps_slope
+        if self.sum_in_parts is None:
+            valid = self.add_segments(theta, metric, c, slope, self.sums, 0, self.sums.shape[0])
+        else:
+            with gil:
+                valid = self.add_in_parts(theta, metric, c, slope)
+        if not valid:
             return 0
-        self.accumulate(not self.keeps_slope, False, 1)
+        self.average(0, self.mean)
+        self.average(k, self.second)
+        mirror_lower(&self.second[0], k, 1)
+        if slope:
+            self.average(k + k * k, self.slope)
+            mirror_lower(&self.slope[0], k, 1)
         return 1
 
-    cdef bint set_metric(self, const double* metric, double c) noexcept nogil:
-        """Store A / c; fail if the metric is not positive definite."""
-        cdef Py_ssize_t i, j, k = self.k
-        copy(metric, &self.factor[0], k * k)
-        if cholesky(&self.factor[0], k):
-            return False
-        for j in range(k):
-            clear(&self.mean[0], k)
-            self.mean[j] = 1 / c
-            solve_lower(&self.factor[0], &self.mean[0], k)
-            for i in range(k):
-                self.whitener[i * k + j] = self.mean[i]
-        return True
+    def moments_at(self, const double[::1] theta, const double[:, ::1] metric, double c):
+        """Move to theta, and return the score's mean and second moment; None if not valid."""
+        cdef bint valid
+        self.keeps_slope = True
+        with nogil:
+            valid = self.measure(&theta[0], &metric[0, 0], c)
+        if not valid:
+            return None
+        return np.array(self.mean), np.array(self.second).reshape(self.k, self.k)
 
-    cdef void centre_block(self, Py_ssize_t start, Py_ssize_t m, bint moments) noexcept nogil:
-        cdef double* v1 = &self.work[0, 0]
-        cdef double* v2 = &self.work[1, 0]
-        cdef const double* row
-        cdef Py_ssize_t j, n = self.filter.n
-        clear(&self.gram[0, 0], 3 * BLOCK)
-        for j in range(self.k):
-            row = &self.whitener[j * self.k]
-            clear(v1, 2 * BLOCK)
-            add_columns(m, 1, row, &self.filter.k1[0, start], n, j + 1, v1)
-            add_columns(m, 1, row, &self.filter.k2[0, start], n, j + 1, v2)
-            add_product(m, v1, v1, &self.gram[0, 0])
-            add_product(m, v1, v2, &self.gram[1, 0])
-            add_product(m, v2, v2, &self.gram[2, 0])
-        self.centring.look_up(
-            m, &self.gram[0, 0], N_VALUES if moments else N_CENTRES, &self.values[0, 0]
-        )
+    # At the current parameters
 
-    cdef void score_block(self, Py_ssize_t start, Py_ssize_t m) noexcept nogil:
-        """Fill psi, and leave the weights in the last row of the work space."""
-        cdef double* p1 = &self.work[0, 0]
-        cdef double* p2 = &self.work[1, 0]
-        cdef double u, e1, e2, norm, weight
-        cdef Py_ssize_t i, j
-        self.distribution.location_scores(m, &self.filter.u[start], p2)
-        for i in range(m):
-            u = self.filter.u[start + i]
-            e1 = u * p2[i] - 1 - self.values[0, i]
-            e2 = p2[i] - self.values[1, i]
-            norm = squared_norm(
-                Gram(self.gram[0, i], self.gram[1, i], self.gram[2, i]), e1, e2
-            )
-            weight = self.values[N_VALUES, i] * (1 / sqrt(norm) if norm > 1 else 1)
-            weight *= kept(self.screen, u)
-            self.work[2, i] = weight
-            p1[i], p2[i] = weight * e1, weight * e2
-        for j in range(self.k):
-            multiply(m, p1, &self.filter.k1[j, start], &self.psi[j, 0])
-            add_product(m, p2, &self.filter.k2[j, start], &self.psi[j, 0])
-
-    cdef void add_expected(
-        self, Py_ssize_t start, Py_ssize_t m, int first, double* out
-    ) noexcept nogil:
-        """Add (k1, k2) S (k1, k2)' for the 2 x 2 moment S in rows first to first + 2."""
-        cdef double* mix = &self.work[0, 0]
-        cdef const double* columns[2]
-        cdef Py_ssize_t j, side, n = self.filter.n
-        columns[0], columns[1] = &self.filter.k1[0, start], &self.filter.k2[0, start]
-        for j in range(self.k):
-            for side in range(2):
-                multiply(m, &self.values[first + side, 0], columns[0] + j * n, mix)
-                add_product(m, &self.values[first + side + 1, 0], columns[1] + j * n, mix)
-                multiply(m, mix, &self.filter.used[start], mix)
-                add_dots(m, mix, columns[side], n, j + 1, out + j * self.k)
-
-    cdef void accumulate(
-        self, bint slope, bint expected_second, Py_ssize_t thin
-    ) noexcept nogil:
-        """Average over one block of rows in every `thin`."""
-        cdef Py_ssize_t start = 0, m, j, k = self.k
-        cdef double share, count = 0
-        clear(&self.mean[0], k)
-        clear(&self.second[0], k * k)
-        if slope:
-            clear(&self.slope[0], k * k)
-        clear(&self.expected_second[0], k * k)
-        while start < self.filter.n:
-            m = min(BLOCK, self.filter.n - start)
-            self.centre_block(start, m, slope or expected_second)
-            self.score_block(start, m)
-            add_dots(m, &self.filter.used[start], &self.psi[0, 0], BLOCK, k, &self.mean[0])
-            add_gram(m, &self.filter.used[start], &self.psi[0, 0], BLOCK, k,
-                     &self.second[0], NULL, NULL)
-            if slope:
-                self.add_expected(start, m, 2, &self.slope[0])
-            if expected_second:
-                self.add_expected(start, m, 5, &self.expected_second[0])
-            for j in range(m if thin > 1 else 0):
-                count += self.filter.used[start + j]
-            start += m * thin
-        share = 1 / (greater(count, 1) if thin > 1 else self.filter.count)
-        for j in range(k):
-            self.mean[j] *= share
-        mirror_lower(&self.second[0], k, share)
-        if slope:
-            mirror_lower(&self.slope[0], k, share)
-        mirror_lower(&self.expected_second[0], k, share)
-
-    cdef int require_metric(self, const double[:, ::1] metric, double c) except -1:
-        if not self.set_metric(&metric[0, 0], c):
+    cdef int require_metric(
+        self, const double* metric, double c, double* whitener
+    ) except -1:
+        if not whiten(metric, c, self.k, &self.factor[0], whitener):
             raise np.linalg.LinAlgError("the score's metric is not positive definite")
         return 0
 
-    cdef object square(self, double[::1] flat):
-        return np.array(flat).reshape(self.k, self.k)
+    def sample_moments(self, const double[:, :, ::1] metrics, double c, Py_ssize_t thin=1):
+        """Return the score's mean and second moment for each metric.
 
-    def sample_moments(self, const double[:, ::1] metric, double c, Py_ssize_t thin=1):
-        """Return the mean and the second moment of the score in the sample."""
-        self.require_metric(metric, c)
+        They are averages over one block of observations in every `thin`.
+        """
+        cdef Py_ssize_t i, start = 0, k = self.k, n_metrics = metrics.shape[0]
+        cdef double[:, ::1] means = np.zeros((n_metrics, k))
+        cdef double[:, :, ::1] seconds = np.zeros((n_metrics, k, k))
+        cdef double[:, ::1] whiteners = np.empty((n_metrics, k * k))
+        cdef double count = 0
+        cdef bint is_scored
+        for i in range(n_metrics):
+            self.require_metric(&metrics[i, 0, 0], c, &whiteners[i, 0])
         with nogil:
-            self.accumulate(False, False, thin)
-        return np.array(self.mean), self.square(self.second)
+            while start < self.filter.n:
+                is_scored = start // BLOCK % thin == 0
+                self.read(start, is_scored)
+                for i in range(n_metrics if is_scored else 0):
+                    self.scores.centre(&whiteners[i, 0], N_CENTRES)
+                    self.scores.add_sample(&means[i, 0], &seconds[i, 0, 0])
+                for i in range(self.scores.m if is_scored else 0):
+                    count += self.scores.used[i]
+                start += BLOCK
+            count = greater(count, 1)
+            for i in range(n_metrics):
+                mirror_lower(&seconds[i, 0, 0], k, 1 / count)
+        return np.asarray(means) / count, np.asarray(seconds)
 
     def expected_moments(self, const double[:, ::1] metric, double c):
         """Return the slope D and the second moment under the reference model."""
-        self.require_metric(metric, c)
+        moments = np.zeros((2, self.k, self.k))
+        cdef double[:, :, ::1] out = moments
+        cdef Py_ssize_t start = 0
+        self.require_metric(&metric[0, 0], c, &self.whitener[0])
         with nogil:
-            self.accumulate(True, True, 1)
-        return self.square(self.slope), self.square(self.expected_second)
+            while start < self.filter.n:
+                self.read(start, True)
+                self.scores.centre(&self.whitener[0], N_VALUES)
+                self.scores.add_expected(N_CENTRES, &out[0, 0, 0])
+                self.scores.add_expected(WITH_SLOPE, &out[1, 0, 0])
+                start += BLOCK
+            mirror_lower(&out[0, 0, 0], self.k, 1 / self.filter.count)
+            mirror_lower(&out[1, 0, 0], self.k, 1 / self.filter.count)
+        return moments[0], moments[1]
 
     def rows(self, const double[:, ::1] metric, double c):
         """Return the score, of shape (k, n), and the weights."""
         scores, weights = np.empty((self.k, self.filter.n)), np.empty(self.filter.n)
         cdef double[:, ::1] score = scores
         cdef double[::1] weight = weights
-        cdef Py_ssize_t start = 0, m, j
-        self.require_metric(metric, c)
+        cdef Py_ssize_t start = 0, j
+        self.require_metric(&metric[0, 0], c, &self.whitener[0])
         with nogil:
             while start < self.filter.n:
-                m = min(BLOCK, self.filter.n - start)
-                self.centre_block(start, m, False)
-                self.score_block(start, m)
-                copy(&self.work[2, 0], &weight[start], m)
+                self.read(start, True)
+                self.scores.centre(&self.whitener[0], N_CENTRES)
+                copy(self.scores.score(), &weight[start], self.scores.m)
                 for j in range(self.k):
-                    copy(&self.psi[j, 0], &score[j, start], m)
-                start += m
+                    copy(self.scores.psi + j * ROW, &score[j, start], self.scores.m)
+                start += BLOCK
         return scores, weights

@@ -6,19 +6,29 @@
 # axes are the size R = r1 + r2 of the two lengths, the share r1 / R and their cosine.
 
 cdef extern from "volatility/centring.h" nogil:
-    enum: N_SIZE, N_SHARE, N_COSINE, N_VALUES, N_CENTRES
-    double SIZE_KNEE, SIZE_END
     void centring_sums(Py_ssize_t n, const double* f1, const double* f2,
                        const double* mass, double g11, double g12, double g22,
                        double a, double b, double* sums)
     void moment_sums(Py_ssize_t n, const double* f1, const double* f2,
                      const double* mass, const double* keep, double g11, double g12,
                      double g22, double a, double b, double* sums)
-    void table_coordinates(Py_ssize_t n, const double* g11, const double* g12,
-                           const double* g22, double* size, double* share,
-                           double* cosine, double* fade, double* decay)
-    Py_ssize_t interpolate(int count, const double* table, double size, double share,
-                           double cosine, double* out)
+
+cdef extern from "volatility/tricubic.h" nogil:
+    enum: N_SIZE, N_SHARE, N_COSINE, N_CENTRES, WITH_SLOPE, N_VALUES, ROW
+    double SIZE_KNEE, SIZE_END
+    ctypedef struct Stencils:
+        double* fade
+        int* corner
+    void place_stencils(Py_ssize_t n, const double* g11, const double* g12,
+                        const double* g22, Stencils* out)
+    double interpolate_centres(Py_ssize_t n, const double* table, Stencils* s, double* out)
+    double interpolate_values(Py_ssize_t n, const double* table, Stencils* s, double* out)
+    double centres_and_rough_slope(Py_ssize_t n, const double* centres, const double* table,
+                                   Stencils* s, double* out)
+
+
+cdef double[::1] stencil_space():
+    return aligned_zeros(sizeof(Stencils) // sizeof(double) + 1)
 
 
 cdef class Centring:
@@ -36,9 +46,8 @@ cdef class Centring:
     def __init__(self, f1, f2, mass, keep, bint laplace):
         self.f1, self.f2, self.mass, self.keep = f1, f2, mass * keep, keep
         self.laplace = laplace
-        # Each node fills one cache line, if the table starts on one.
-        padded = np.full((N_SIZE * N_SHARE * N_COSINE + 1) * N_VALUES, np.nan)
-        self.table = padded[-padded.ctypes.data % 64 // 8:]
+        self.table = aligned_zeros(N_SIZE * N_SHARE * N_COSINE * N_VALUES)
+        self.table[:] = NAN
         self.centres = np.full(N_SIZE * N_SHARE * N_COSINE * N_CENTRES, np.nan)
 
     cdef void solve(self, Gram g, double* a, double* b) noexcept nogil:
@@ -106,40 +115,41 @@ cdef class Centring:
             ):
                 self.fill(node)
 
-    cdef void look_up(
-        self, Py_ssize_t m, const double* gram, int count, double* out
+    cdef inline double interpolate(
+        self, Py_ssize_t m, Stencils* stencils, int count, double* out
     ) noexcept nogil:
-        """Turn 3 rows of BLOCK Gram entries into N_VALUES rows and one of fades.
+        if count == N_VALUES:
+            return interpolate_values(m, &self.table[0], stencils, out)
+        if count == WITH_SLOPE:
+            return centres_and_rough_slope(m, &self.centres[0], &self.table[0], stencils, out)
+        return interpolate_centres(m, &self.centres[0], stencils, out)
 
-        With a `count` of N_CENTRES, only that many of the values are written.
+    cdef void look_up(
+        self, Py_ssize_t m, Stencils* stencils, int count, double* out
+    ) noexcept nogil:
+        """Write the first `count` values to rows ROW apart.
+
+        With a count of WITH_SLOPE, the slope is only good enough to steer an iteration.
         """
-        cdef const double* table = &self.table[0] if count == N_VALUES else &self.centres[0]
-        cdef double size[BLOCK]
-        cdef double share[BLOCK]
-        cdef double cosine[BLOCK]
-        cdef double decay[BLOCK]
-        cdef double values[N_VALUES]
-        cdef Py_ssize_t i, j, corner
-        table_coordinates(m, gram, gram + BLOCK, gram + 2 * BLOCK, size, share, cosine,
-                          out + N_VALUES * BLOCK, decay)
+        cdef Py_ssize_t i, j
+        cdef double total
+        if not isnan(self.interpolate(m, stencils, count, out)):
+            return
         for i in range(m):
-            corner = interpolate(count, table, size[i], share[i], cosine[i], values)
-            if has_nan(values, count):
-                self.fill_around(corner)
-                interpolate(count, table, size[i], share[i], cosine[i], values)
+            total = 0
             for j in range(count):
-                out[j * BLOCK + i] = values[j]
-        for j in range(2, count):
-            multiply(m, out + j * BLOCK, decay, out + j * BLOCK)
-        for j in range(5, count):
-            multiply(m, out + j * BLOCK, decay, out + j * BLOCK)
+                total += out[j * ROW + i]
+            if isnan(total):
+                self.fill_around(stencils.corner[i])
+        self.interpolate(m, stencils, count, out)
 
     def at(self, double g11, double g12, double g22):
         """Return a, b and the entries 11, 12, 22 of E[w ee'] and of E[w^2 ee']."""
-        cdef double[:, ::1] gram = np.repeat([[g11], [g12], [g22]], BLOCK, axis=1)
-        cdef double[:, ::1] out = np.empty((N_VALUES + 1, BLOCK))
-        self.look_up(1, &gram[0, 0], N_VALUES, &out[0, 0])
-        return np.array(out[:N_VALUES, 0])
+        cdef double[::1] stencils = stencil_space()
+        cdef double[:, ::1] out = np.empty((N_VALUES, ROW))
+        place_stencils(1, &g11, &g12, &g22, <Stencils*>&stencils[0])
+        self.look_up(1, <Stencils*>&stencils[0], N_VALUES, &out[0, 0])
+        return np.array(out[:, 0])
 
 
 cdef class BlendedCentring(Centring):
@@ -154,15 +164,15 @@ cdef class BlendedCentring(Centring):
         self.weight = weight
 
     cdef void look_up(
-        self, Py_ssize_t m, const double* gram, int count, double* out
+        self, Py_ssize_t m, Stencils* stencils, int count, double* out
     ) noexcept nogil:
-        cdef double other[(N_VALUES + 1) * BLOCK]
-        cdef Py_ssize_t i, j
-        self.first.look_up(m, gram, count, out)
-        self.second.look_up(m, gram, count, other)
+        cdef double other[N_VALUES * ROW]
+        cdef Py_ssize_t j
+        self.first.look_up(m, stencils, count, out)
+        self.second.look_up(m, stencils, count, other)
         for j in range(count):
-            for i in range(j * BLOCK, j * BLOCK + m):
-                out[i] += self.weight * (other[i] - out[i])
+            add_scaled(m, -1, out + j * ROW, other + j * ROW)
+            add_scaled(m, self.weight, other + j * ROW, out + j * ROW)
 
 
 cdef inline bint has_nan(const double* values, int count) noexcept nogil:
