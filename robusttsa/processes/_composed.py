@@ -44,6 +44,9 @@ class ComposedProcess(ConditionalProcess):
             self.variance.kernel(self.params[self.mean.size :], exog),
         )
 
+    def draw(self, history: Array, exog: Array, shocks: Array) -> Array:
+        return _kernels.simulate_path(self.recursion(exog), history, shocks)
+
     def at_rest(self, y: float, variance: float) -> Array:
         history = super().at_rest(y, variance)
         if not self.variance.is_linear:

@@ -24,8 +24,12 @@ class Screen(NamedTuple):
         """The share kept, which falls smoothly from one to zero."""
         if self.low == self.high:
             return (np.abs(u) <= self.low).astype(float)
-        x = np.clip((np.abs(u) - self.low) / (self.high - self.low), 0, 1)
-        return np.asarray(1 - x * x * (3 - 2 * x))
+        sizes = np.abs(u)
+        is_far = ~(sizes <= self.low)
+        x = np.minimum((sizes[is_far] - self.low) / (self.high - self.low), 1)
+        shares = np.ones(sizes.shape)
+        shares[is_far] = 1 - x * x * (3 - 2 * x)
+        return shares
 
 
 NO_SCREEN = Screen()
@@ -123,6 +127,10 @@ class ConditionalProcess(ABC):
     ) -> tuple[Array, Array]:
         """Values, means and variances of shape (3, paths, times), and the end."""
         return _kernels.run_paths(self.recursion(exog, y), history, y, shocks, screen)
+
+    def draw(self, history: Array, exog: Array, shocks: Array) -> Array:
+        """The values alone of the path that `run` gives for these shocks."""
+        return self.run(history, exog, shocks=shocks).y
 
     def run(
         self,

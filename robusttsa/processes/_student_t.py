@@ -18,6 +18,8 @@ from robusttsa.processes._normal import Normal
 
 INVERSE_DF_SPACING = 0.02  # of the grid on which tables are made
 _REACH = 9  # on the scale of arcsinh, so about 4000 standard deviations
+_NODES = np.sinh(np.linspace(-_REACH, _REACH, QUADRATURE_NODES))
+_WIDTHS = np.cosh(np.linspace(-_REACH, _REACH, QUADRATURE_NODES))
 _SMALLEST_NU = 1e-9  # sends a start that is not positive outside the bounds
 
 
@@ -73,8 +75,7 @@ class StudentT(Distribution):
         return _kernels.StudentT(self.eta)
 
     def _grid(self) -> tuple[Array, Array]:
-        even = np.linspace(-_REACH, _REACH, QUADRATURE_NODES)
-        return np.sinh(even), np.cosh(even)
+        return _NODES, _WIDTHS
 
     @property
     def shape(self) -> Array:

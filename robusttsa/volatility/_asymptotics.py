@@ -44,12 +44,19 @@ def log_size(matrix: Array) -> float:
 
 
 def _information(fit: Fit, k1: Array, k2: Array) -> Array:
-    """The classical score's second moment, by the same quadrature as the bounded one's."""
+    """The classical score's second moments, summed; `k2` may lack its last rows of zeros.
+
+    They come from the same quadrature as the bounded score's.
+    """
     centring, _, _ = replace(fit.reference, screened=False).for_kernel()
     of_scale, mixed, of_location = centring.at(0, 0, 0)[2:5]
+    moving = slice(len(k2))
+    total = of_scale * (k1 @ k1.T)
     cross = mixed * (k1 @ k2.T)
-    total = of_scale * (k1 @ k1.T) + cross + cross.T + of_location * (k2 @ k2.T)
-    return np.asarray(total / k1.shape[1])
+    total[:, moving] += cross
+    total[moving] += cross.T
+    total[moving, moving] += of_location * (k2 @ k2.T)
+    return np.asarray(total)
 
 
 class ExpectedScore:
@@ -62,16 +69,14 @@ class ExpectedScore:
         self._dynamics = fit.dynamics
         free = np.flatnonzero(fit.dynamics.bounds().free)
         self._block = np.ix_(free, free)
-        n_moving = np.count_nonzero(free < recursion.n_moving)
-        fixed = _kernels.Filter(np.ones(np.count_nonzero(chosen)), len(free), n_moving)
-        k1, k2 = fixed.vectors()
-        for target, source in zip(
-            (k1, k2[:n_moving]), recursion.vectors(), strict=True
-        ):
-            for row, j in zip(target, free, strict=False):
-                row[:] = source[j][chosen]
-        self.score = _kernels.BoundedScore(fixed, fit.reference.for_kernel())
-        self.information = _information(fit, k1, k2)
+        k1, k2 = recursion.vectors()
+        k1 = k1[free]
+        k2 = k2[free[free < recursion.n_moving]]
+        left_out = np.flatnonzero(~chosen)  # their vectors may be huge
+        k1[:, left_out] = k2[:, left_out] = 0
+        vectors = _kernels.GivenVectors(chosen.astype(float), k1, k2)
+        self.score = _kernels.BoundedScore(vectors, fit.reference.for_kernel())
+        self.information = _information(fit, k1, k2) / np.count_nonzero(chosen)
         self.bound = math.sqrt(len(free))
 
     def ridge(self, c: float) -> Array:

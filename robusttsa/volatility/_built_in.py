@@ -341,6 +341,11 @@ class BuiltInDynamics(Dynamics):
         process = self.process_at(theta)
         return process, process.at_rest(self.series.presample, self.first_variance)
 
+    def shock_weight(self, theta: Array) -> float:
+        return self.variance.shock_weight(
+            self._variance_params(theta[self.mean.size :])
+        )
+
     def variance_persistence(self, theta: Array, distribution: Distribution) -> float:
         params = self._variance_params(theta[self.mean.size :])
         return self.variance.persistence(params, distribution)

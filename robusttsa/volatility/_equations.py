@@ -59,6 +59,8 @@ class EstimatingEquations:
         self.reference = settings.reference
         self._shape: list[float] | None = None  # the one that the score is set for
         self._shape_rows: Array | None = None  # of the last evaluation
+        # An iteration that converged within these bounds, and so can speed up the next.
+        self._last: tuple[Bounds, _kernels.ScoreIteration] | None = None
         self._score: Any
         self._compiled: _kernels.Equations
         if settings.gmm:
@@ -121,23 +123,30 @@ class EstimatingEquations:
     ) -> Root:
         """By scoring and, if that fails, on from its best point by Newton's dearer steps."""
 
-        def run(equations: _kernels.Equations, start: Root, maxiter: int) -> Root:
+        def run(iteration: _kernels.ScoreIteration, start: Root, maxiter: int) -> Root:
             theta = start.theta.copy()
             metric = start.metric.copy()
-            iteration = score_iteration(
-                equations, bounds, self.dynamics.ridge(self.c), tangent
-            )
             error, _ = iteration.solve(theta[: self.k], metric, self.c, maxiter, tol)
             return Root(theta, metric, error < tol)
 
-        scored = run(self._compiled, start, maxiter)
+        ridge = self.dynamics.ridge(self.c)
+        if tangent is None and self._last is not None and self._last[0] is bounds:
+            _, scoring = self._last
+        else:
+            scoring = score_iteration(self._compiled, bounds, ridge, tangent)
+        scored = run(scoring, start, maxiter)
+        self._last = (bounds, scoring) if scored.converged and tangent is None else None
         # Each evaluation of the unconditional score is a simulation, which is too dear.
         if scored.converged or self.settings.gmm:
             return scored
         observed = _kernels.PythonEquations(
             self.k, partial(observed_moments, self._score, bounds)
         )
-        newton = run(observed, scored, math.ceil(maxiter / _NEWTON_COST))
+        newton = run(
+            score_iteration(observed, bounds, ridge, tangent),
+            scored,
+            math.ceil(maxiter / _NEWTON_COST),
+        )
         return newton if newton.converged else scored  # its long steps can end far off
 
     def move(self, theta: Array) -> bool:

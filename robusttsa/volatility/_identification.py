@@ -29,8 +29,7 @@ def without_unidentified_beta(
         return None
     if converged and variance.k_exog:  # regressors move the variance too
         return None
-    weight = variance.shock_weight(dynamics.to_params(theta)[dynamics.mean.size :])
-    if weight > (0 if converged else _WEAK_ARCH):
+    if dynamics.shock_weight(theta) > (0 if converged else _WEAK_ARCH):
         return None
     revised = replace(dynamics, memoryless=True)
     return revised, revised.with_constant_variance(theta)

@@ -94,20 +94,25 @@ class ReferenceModel:
 
     def for_kernel(self) -> tuple[_kernels.Centring, _kernels.Distribution, Screen]:
         """The argument of ``BoundedScore``."""
-        return self._centring(), self.distribution.kernel(), self.score_screen()
-
-    def _centring(self) -> _kernels.Centring:
-        """An estimated shape lies between tables."""
-        nodes = [(self.distribution, 1.0)]
         if self.estimated:
-            nodes = self.distribution.neighbours()
-        (first, total), *others = nodes
-        centring = _centring_table(first, self.screened, self.laplace)
-        for distribution, weight in others:
-            total += weight
-            table = _centring_table(distribution, self.screened, self.laplace)
-            centring = _kernels.BlendedCentring(centring, table, weight / total)
-        return centring
+            centring = _between_tables(self.distribution, self.screened, self.laplace)
+        else:
+            centring = _centring_table(self.distribution, self.screened, self.laplace)
+        return centring, self.distribution.kernel(), self.score_screen()
+
+
+@lru_cache(maxsize=1)
+def _between_tables(
+    distribution: Distribution, screened: bool, laplace: bool
+) -> _kernels.Centring:
+    """The centring for an estimated shape, from the tables of its neighbours on a grid."""
+    (first, total), *others = distribution.neighbours()
+    centring = _centring_table(first, screened, laplace)
+    for neighbour, weight in others:
+        total += weight
+        table = _centring_table(neighbour, screened, laplace)
+        centring = _kernels.BlendedCentring(centring, table, weight / total)
+    return centring
 
 
 @lru_cache(maxsize=4)

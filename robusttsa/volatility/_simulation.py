@@ -29,11 +29,12 @@ def clean_sample(
     stride = max(len(ordinary) // nobs, 1)
     settling = _SETTLING_MEMORIES * dynamics.memory
     burn_in = max(settling - int(_UNSETTLED_SHARE * nobs), 0)
-    exog = dynamics.series.exog[np.resize(ordinary[::stride], burn_in + nobs)]
+    rows = ordinary[::stride].take(np.arange(burn_in + nobs), mode="wrap")
+    exog = dynamics.series.exog.take(rows, axis=0)
     # In two parts, so that the sample's own shocks are evenly spaced quantiles.
     shocks = [distribution.fixed_shocks(count) for count in (burn_in, nobs) if count]
     process, history = dynamics.process(theta)
-    endog = process.run(history, exog, shocks=np.concatenate(shocks)).y
+    endog = process.draw(history, exog, np.concatenate(shocks))
     origin, unit = dynamics.units
     if not (np.abs(endog - origin) < _EXPLODED * unit).all():
         return None
@@ -51,6 +52,6 @@ def random_sample(
     series = dynamics.series
     process, history = dynamics.process(theta)
     shocks = distribution.draw(rng, len(dynamics.used))
-    y = process.run(history, series.filled(series.exog), shocks=shocks).y
+    y = process.draw(history, series.filled(series.exog), shocks)
     drawn = GridSeries(series.off_grid(y), series.exog, series.positions)
     return dynamics.with_series(drawn, theta)

@@ -5,7 +5,9 @@ cdef enum:
 
 
 cdef class Anderson:
-    cdef Py_ssize_t size, seen
+    cdef Py_ssize_t size
+    cdef Py_ssize_t changes  # how many it has seen, of which it keeps the latest
+    cdef bint has_last
     cdef double[::1] last_step, last_target
     cdef double[:, ::1] step_changes, target_changes
 
@@ -15,7 +17,12 @@ cdef class Anderson:
         self.step_changes, self.target_changes = np.zeros((2, MEMORY, size))
 
     cdef void forget(self) noexcept nogil:
-        self.seen = 0
+        self.changes = 0
+        self.has_last = False
+
+    cdef void switch_problem(self) noexcept nogil:
+        """Go on with a similar iteration, of whose slopes the changes so far still tell."""
+        self.has_last = False
 
     cdef void extrapolate(self, double* target, const double* step) noexcept nogil:
         """Improve target = x + step in place.
@@ -24,15 +31,17 @@ cdef class Anderson:
         """
         cdef double normal[MEMORY * MEMORY]
         cdef double mix[MEMORY]
-        cdef Py_ssize_t i, j, n = self.size, m = min(self.seen, MEMORY)
-        if self.seen:
-            i = (self.seen - 1) % MEMORY
+        cdef Py_ssize_t i, j, m, n = self.size
+        if self.has_last:
+            i = self.changes % MEMORY
+            self.changes += 1
             for j in range(n):
                 self.step_changes[i, j] = step[j] - self.last_step[j]
                 self.target_changes[i, j] = target[j] - self.last_target[j]
         copy(step, &self.last_step[0], n)
         copy(target, &self.last_target[0], n)
-        self.seen += 1
+        self.has_last = True
+        m = min(self.changes, MEMORY)
         for i in range(m):
             mix[i] = dot(n, &self.step_changes[i, 0], step)
             for j in range(i + 1):

@@ -217,7 +217,7 @@ cdef class ScoreIteration:
         cdef double shorten
         if not accelerate:
             self.anderson.forget()
-        if not self.anderson.seen:
+        if not (self.anderson.has_last or self.anderson.changes):
             copy(&self.factor[0], &self.frame[0], k * k)
         shorten = lesser(1, LONGEST_STEP / self.whiten_step())
         if self.metric_error > METRIC_UNSETTLED ** 2 + k:
@@ -236,14 +236,17 @@ cdef class ScoreIteration:
 
     def solve(self, double[::1] theta, double[:, ::1] metric, double c, int maxiter,
               double tol):
-        """Iterate theta and the metric in place; return (error, iterations)."""
+        """Iterate theta and the metric in place; return (error, iterations).
+
+        A further call, for equations that have changed a little, profits from this one's steps.
+        """
         cdef Py_ssize_t j, k = self.k
         cdef double error, previous = INFINITY, best = INFINITY
         cdef int iteration = 0, stalled = 0, plain_until = 0
         with nogil:
             copy(&theta[0], &self.state[0], k)
             copy(&metric[0, 0], &self.state[k], k * k)
-            self.anderson.forget()
+            self.anderson.switch_problem()
             while iteration < maxiter:
                 iteration += 1
                 self.score.keeps_slope = previous < SLOPE_SETTLED and not stalled
@@ -257,7 +260,7 @@ cdef class ScoreIteration:
                     stalled += 1
                 if error < tol or best == INFINITY:
                     break
-                if error == INFINITY or (self.anderson.seen > 1 and error > 3 * previous):
+                if error == INFINITY or (self.anderson.changes and error > 3 * previous):
                     # Retreat towards the last good point and start the history anew.
                     for j in range(self.size):
                         self.state[j] = self.base[j] + 0.2 * (self.state[j] - self.base[j])

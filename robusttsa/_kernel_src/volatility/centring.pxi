@@ -106,14 +106,16 @@ cdef class Centring:
         copy(values, &self.centres[node * N_CENTRES], N_CENTRES)
         copy(values, &self.table[node * N_VALUES], N_VALUES)
 
+    cdef void require(self, Py_ssize_t node) noexcept nogil:
+        if has_nan(&self.table[node * N_VALUES], N_VALUES) or has_nan(
+            &self.centres[node * N_CENTRES], N_CENTRES
+        ):
+            self.fill(node)
+
     cdef void fill_around(self, Py_ssize_t corner) noexcept nogil:
-        cdef Py_ssize_t i, node
+        cdef Py_ssize_t i
         for i in range(64):
-            node = corner + (i // 16 * N_SHARE + i // 4 % 4) * N_COSINE + i % 4
-            if has_nan(&self.table[node * N_VALUES], N_VALUES) or has_nan(
-                &self.centres[node * N_CENTRES], N_CENTRES
-            ):
-                self.fill(node)
+            self.require(corner + (i // 16 * N_SHARE + i // 4 % 4) * N_COSINE + i % 4)
 
     cdef inline double interpolate(
         self, Py_ssize_t m, Stencils* stencils, int count, double* out
@@ -153,7 +155,10 @@ cdef class Centring:
 
 
 cdef class BlendedCentring(Centring):
-    """For an estimated shape, which lies between tables; `weight` is that of the second."""
+    """For an estimated shape, which lies between tables; `weight` is that of the second.
+
+    It has its own table of centres, which costs less than one pass over a series would.
+    """
 
     cdef Centring first, second
     cdef double weight
@@ -162,12 +167,32 @@ cdef class BlendedCentring(Centring):
         self.first = first
         self.second = second
         self.weight = weight
+        self.table = first.table if weight < 0.5 else second.table  # for the rough slope
+        self.centres = np.empty_like(first.centres)
+        self.blend(0, self.centres.shape[0])
+
+    cdef void blend(self, Py_ssize_t start, Py_ssize_t count) noexcept nogil:
+        cdef const double* first = &self.first.centres[start]
+        cdef const double* second = &self.second.centres[start]
+        cdef double* out = &self.centres[start]
+        cdef double weight = self.weight
+        cdef Py_ssize_t i
+        for i in range(count):
+            out[i] = first[i] + weight * (second[i] - first[i])
+
+    cdef void require(self, Py_ssize_t node) noexcept nogil:
+        self.first.require(node)
+        self.second.require(node)
+        self.blend(node * N_CENTRES, N_CENTRES)
 
     cdef void look_up(
         self, Py_ssize_t m, Stencils* stencils, int count, double* out
     ) noexcept nogil:
         cdef double other[N_VALUES * ROW]
         cdef Py_ssize_t j
+        if count < N_VALUES:
+            Centring.look_up(self, m, stencils, count, out)
+            return
         self.first.look_up(m, stencils, count, out)
         self.second.look_up(m, stencils, count, other)
         for j in range(count):

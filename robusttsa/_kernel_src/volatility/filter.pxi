@@ -33,8 +33,8 @@ cdef class Filter:
     cdef double[::1] u, mean, variance
     cdef double[:, ::1] k1, k2
 
-    def __init__(self, used, Py_ssize_t k, n_moving=None):
-        self.describe(used, k, k if n_moving is None else n_moving)
+    def __init__(self, used, Py_ssize_t k):
+        self.describe(used, k, k)
         self.allocate_moments()
         self.allocate_vectors()
 
@@ -82,6 +82,16 @@ cdef class Filter:
     def vectors(self):
         """Return views of k1 and k2 from the last evaluation."""
         return np.asarray(self.k1), np.asarray(self.k2)
+
+
+cdef class GivenVectors(Filter):
+    """k1 and the first rows of k2, which suffice for moments under the reference model."""
+
+    def __init__(self, used, k1, k2):
+        self.describe(used, len(k1), len(k2))
+        self.u = np.zeros(self.n)
+        self.k1 = k1
+        self.k2 = k2 if len(k2) else k1  # then it is never read
 
 
 cdef class PythonFilter(Filter):
