@@ -9,12 +9,26 @@ from robusttsa._typing import Array, IntArray
 _Equation = tuple[int, float, float, float]
 _Mask = NDArray[np.uint8]
 
+def weighted_gram(x: Array, weights: Array) -> Array: ...
+def column_dots(x: Array, values: Array) -> Array: ...
+def combine(coefficients: Array, x: Array, out: Array) -> None: ...
+def standardise_columns(
+    table: Array, centre: Array, spread: Array, limit: float, out: Array
+) -> bool: ...
 def loss(norm: int, z: Array) -> Array: ...
+def robustness_weights(
+    norm: int, resid: Array, prior: Array, width: float, out: Array
+) -> None: ...
 def m_scale(resid: Array, prior: Array, equation: _Equation, start: float) -> float: ...
 
 class Regression:
     def __init__(
-        self, x: Array, y: Array, prior: Array, equation: _Equation
+        self,
+        x: Array,
+        y: Array,
+        prior: Array,
+        equation: _Equation,
+        in_parts: Callable[[Callable[[slice], Any]], list[Any]] | None = None,
     ) -> None: ...
     def descend(
         self,
@@ -30,6 +44,17 @@ class Regression:
 def s_candidates(
     data: Regression, uniforms: Array, count: int, steps: int, keep: int
 ) -> tuple[Array, Array]: ...
+def sort_by_level(codes: IntArray, count: int) -> tuple[IntArray, IntArray]: ...
+def level_totals(codes: IntArray, values: Array, count: int) -> Array: ...
+def subtract_medians(order: IntArray, limits: IntArray, values: Array) -> None: ...
+def sweep_effects(
+    entities: IntArray,
+    others: IntArray,
+    weights: Array,
+    values: Array | None,
+    effects: Array,
+    out: Array,
+) -> tuple[float, Array]: ...
 
 class Centring:
     def __init__(

@@ -16,9 +16,11 @@ from libc.string cimport memcmp, memcpy, memmove, memset
 import numpy as np
 
 include "_kernel_src/numerics/linalg.pxi"
+include "_kernel_src/numerics/columns.pxi"
 include "_kernel_src/numerics/norms.pxi"
 include "_kernel_src/regression/reweighting.pxi"
 include "_kernel_src/regression/s_search.pxi"
+include "_kernel_src/regression/levels.pxi"
 include "_kernel_src/volatility/laplace.pxi"
 include "_kernel_src/volatility/centring.pxi"
 include "_kernel_src/processes/screen.pxi"

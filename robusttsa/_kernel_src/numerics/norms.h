@@ -62,6 +62,16 @@ WIDE void loss_values(int norm, ptrdiff_t n, const double *resid, double inverse
     FOR_NORM(norm, VALUES_LOOP)
 }
 
+#define WEIGHTS_LOOP(f)                                                               \
+    _Pragma("omp simd") for (ptrdiff_t i = 0; i < n; i++)                             \
+        weight[i] = prior[i] * f(fabs(resid[i]) * inverse).weight;
+
+/* The weights alone, times the prior ones. */
+WIDE void loss_weights(int norm, ptrdiff_t n, const double *resid, const double *prior,
+                       double inverse, double *weight) {
+    FOR_NORM(norm, WEIGHTS_LOOP)
+}
+
 #define SUMS_LOOP(f)                                                                  \
     _Pragma("omp simd reduction(+ : rho, moment)")                                    \
     for (ptrdiff_t i = 0; i < n; i++) {                                               \
@@ -70,9 +80,25 @@ WIDE void loss_values(int norm, ptrdiff_t n, const double *resid, double inverse
         rho += prior[i] * loss.rho, moment += prior[i] * loss.weight * z * z;         \
     }
 
+/* The S search spends most of its time here, so the constant factors wait for the end. */
+IN_LINE double biweight_sum(ptrdiff_t n, const double *resid, const double *prior,
+                            double inverse, double *derivative) {
+    double rho = 0, moment = 0;
+#pragma omp simd reduction(+ : rho, moment)
+    for (ptrdiff_t i = 0; i < n; i++) {
+        double z = resid[i] * inverse;
+        double t = lesser(z * z, 1), s = 1 - t;
+        double share = prior[i] * t;
+        rho += share * (2 - t), moment += share * (s * s);
+    }
+    *derivative = moment;
+    return (rho + moment) / 6;
+}
+
 /* Returns sum(prior * rho); its derivative in -log(scale) goes to `derivative`. */
 WIDE double loss_sum(int norm, ptrdiff_t n, const double *resid, const double *prior,
                      double inverse, double *derivative) {
+    if (norm == BIWEIGHT) return biweight_sum(n, resid, prior, inverse, derivative);
     double rho = 0, moment = 0;
     FOR_NORM(norm, SUMS_LOOP)
     *derivative = moment;

@@ -3,6 +3,8 @@
 cdef extern from "numerics/norms.h" nogil:
     void loss_values(int norm, Py_ssize_t n, const double* resid, double inverse,
                      double* rho, double* weight, double* slope)
+    void loss_weights(int norm, Py_ssize_t n, const double* resid, const double* prior,
+                      double inverse, double* weight)
     double loss_sum(int norm, Py_ssize_t n, const double* resid, const double* prior,
                     double inverse, double* derivative)
 
@@ -60,6 +62,14 @@ def loss(int norm, const double[::1] z):
         with nogil:
             loss_values(norm, z.shape[0], &z[0], 1, &out[0, 0], &out[1, 0], &out[2, 0])
     return result
+
+
+def robustness_weights(int norm, const double[::1] resid, const double[::1] prior,
+                       double width, double[::1] out):
+    """Write prior * psi(z) / z to `out`, at z = resid / width."""
+    if resid.shape[0]:
+        with nogil:
+            loss_weights(norm, resid.shape[0], &resid[0], &prior[0], 1 / width, &out[0])
 
 
 def m_scale(const double[::1] resid, const double[::1] prior, tuple equation,

@@ -2,6 +2,7 @@
 # on subsets that are nonsingular by construction (Koller and Stahel 2017).
 
 
+@cython.final
 cdef class SubsetSampler:
     """Exact fits through rows taken in random order, skipping dependent rows."""
 
@@ -20,9 +21,11 @@ cdef class SubsetSampler:
     cdef Py_ssize_t next_row(self, Py_ssize_t taken) noexcept nogil:
         # Rare categories use up more draws than were supplied; reusing them is
         # harmless, because they then act on another permutation.
-        cdef double uniform = self.uniforms[self.drawn % self.uniforms.shape[0]]
+        cdef double uniform = self.uniforms[self.drawn]
         cdef Py_ssize_t other = taken + <Py_ssize_t>(uniform * (self.data.n - taken))
         self.drawn += 1
+        if self.drawn == self.uniforms.shape[0]:
+            self.drawn = 0
         self.order[taken], self.order[other] = self.order[other], self.order[taken]
         return self.order[taken]
 
@@ -65,6 +68,7 @@ cdef class SubsetSampler:
 def s_candidates(Regression data, const double[::1] uniforms, int count, int steps, int keep):
     """Return the `keep` best of `count` subset fits after `steps` reweightings, and their scales."""
     cdef SubsetSampler sampler = SubsetSampler(data, uniforms)
+    cdef Reweighting fit = Reweighting(data)
     betas, scales = np.zeros((keep + 1, data.p)), np.full(keep, np.inf)
     cdef double[:, ::1] best = betas
     cdef double[::1] scale = scales
@@ -75,16 +79,16 @@ def s_candidates(Regression data, const double[::1] uniforms, int count, int ste
     with nogil:
         for i in range(count):
             sampler.draw(beta)
-            data.set_resid(beta)
+            fit.set_resid(beta)
             for _ in range(steps):
-                value = data.resid_scale(value, 0.2)  # the weights need no better
-                data.advance(beta, equation.norm, value * equation.c, 0)
+                value = fit.resid_scale(value, 0.2)  # the weights need no better
+                fit.advance(beta, equation.norm, value * equation.c, 0)
             # One pass at the worst scale that is kept shows whether this one is lower.
             if i < keep or (
-                data.objective(equation.norm, scale[worst] * equation.c)
+                fit.objective(equation.norm, scale[worst] * equation.c)
                 < equation.level * data.total
             ):
-                scale[worst] = data.resid_scale(value, 1e-3)
+                scale[worst] = fit.resid_scale(value, 1e-3)
                 copy(beta, &best[worst, 0], data.p)
                 for j in range(keep):
                     if scale[j] > scale[worst]:

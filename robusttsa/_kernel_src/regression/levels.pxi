@@ -1,0 +1,136 @@
+# Sums, means and medians over the levels of factors, which are numbered from zero.
+
+
+def sort_by_level(const Py_ssize_t[::1] codes, Py_ssize_t count):
+    """Return the stable order of the codes, and where each level begins and the last ends."""
+    sorted_rows = np.empty(codes.shape[0], np.intp)
+    limits = np.zeros(count + 2, np.intp)
+    cdef Py_ssize_t[::1] order = sorted_rows
+    cdef Py_ssize_t[::1] places = limits
+    cdef Py_ssize_t t, level
+    with nogil:
+        for t in range(codes.shape[0]):
+            places[codes[t] + 2] += 1
+        for level in range(count):
+            places[level + 2] += places[level + 1]
+        for t in range(codes.shape[0]):
+            order[places[codes[t] + 1]] = t
+            places[codes[t] + 1] += 1
+    return sorted_rows, limits[:count + 1]
+
+
+def level_totals(const Py_ssize_t[::1] codes, const double[:] values, Py_ssize_t count):
+    """Return the sum of each level's values."""
+    result = np.zeros(count)
+    cdef double[::1] totals = result
+    cdef Py_ssize_t t
+    with nogil:
+        for t in range(codes.shape[0]):
+            totals[codes[t]] += values[t]
+    return result
+
+
+cdef inline Py_ssize_t move_to_front(
+    double* values, Py_ssize_t n, double pivot, bint with_ties
+) noexcept nogil:
+    """Lomuto's partition, without a branch to mispredict; return how many lie below."""
+    cdef Py_ssize_t t, below = 0
+    cdef double value
+    for t in range(n):
+        value = values[t]
+        values[t] = values[below]
+        values[below] = value
+        below += (not value > pivot) if with_ties else (value < pivot)
+    return below
+
+
+cdef void select_rank(double* values, Py_ssize_t n, Py_ssize_t rank) noexcept nogil:
+    """Hoare's selection: put the value of this rank in its place, with no larger one before."""
+    cdef Py_ssize_t below
+    cdef double pivot
+    # Multiples of the golden ratio place the pivots, so that no usual order is slow.
+    cdef double place = 0.5
+    while n > 1:
+        pivot = values[<Py_ssize_t>(place * n)]
+        place += 0.6180339887498949
+        place -= place >= 1
+        below = move_to_front(values, n, pivot, False)
+        if rank < below:
+            n = below
+            continue
+        if not below:
+            below = move_to_front(values, n, pivot, True)
+            if rank < below:
+                return
+        values += below
+        rank -= below
+        n -= below
+
+
+cdef double reordering_median(double* values, Py_ssize_t n) noexcept nogil:
+    cdef Py_ssize_t t, middle = n // 2
+    cdef double lower = -INFINITY
+    select_rank(values, n, middle)
+    if n % 2:
+        return values[middle]
+    for t in range(middle):
+        lower = greater(lower, values[t])
+    return (lower + values[middle]) / 2
+
+
+def subtract_medians(const Py_ssize_t[::1] order, const Py_ssize_t[::1] limits,
+                     double[::1] values):
+    """Take its median from the rows ``order[limits[i]:limits[i + 1]]`` of each level i."""
+    cdef double[::1] gathered = np.empty(np.diff(limits).max(initial=1))
+    cdef const Py_ssize_t* rows
+    cdef Py_ssize_t level, t, n
+    cdef double median
+    with nogil:
+        for level in range(limits.shape[0] - 1):
+            n = limits[level + 1] - limits[level]
+            if not n:
+                continue
+            rows = &order[limits[level]]
+            for t in range(n):
+                gathered[t] = values[rows[t]]
+            median = reordering_median(&gathered[0], n)
+            for t in range(n):
+                values[rows[t]] -= median
+
+
+def sweep_effects(const Py_ssize_t[::1] entities, const Py_ssize_t[:, ::view.contiguous] others,
+                  const double[::1] weights, const double[::1] values,
+                  const double[::1] effects, double[::1] out):
+    """Take the `effects` of the other factors from the values, and then each entity's mean.
+
+    The rows are sorted by entity, and `others` holds each further factor's places in
+    `effects`. Values that are None are zero. What is left is written to `out`. Returns
+    its weighted sum of squares, and its weighted totals in the places of the effects.
+    """
+    result = np.zeros(effects.shape[0])
+    cdef double[::1] totals = result
+    cdef Py_ssize_t t, factor, stop, start = 0, n = entities.shape[0]
+    cdef double size, total, mean, left, squares = 0
+    cdef bint has_values = values is not None
+    with nogil:
+        while start < n:
+            size = 0
+            total = 0
+            stop = start
+            while stop < n and entities[stop] == entities[start]:
+                left = values[stop] if has_values else 0
+                for factor in range(others.shape[0]):
+                    left -= effects[others[factor, stop]]
+                out[stop] = left
+                size += weights[stop]
+                total += weights[stop] * left
+                stop += 1
+            mean = total / size if size > 0 else 0
+            for t in range(start, stop):
+                left = out[t] - mean
+                out[t] = left
+                squares += weights[t] * left * left
+                for factor in range(others.shape[0]):
+                    totals[others[factor, t]] += weights[t] * left
+            start = stop
+    return squares, result
