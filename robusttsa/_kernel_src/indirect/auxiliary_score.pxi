@@ -6,6 +6,10 @@ cdef double MEAN_ABSOLUTE = sqrt(2 / M_PI)  # of a standard normal variable
 cdef enum:
     MOST_DEGREE = 12
 
+cdef extern from "indirect/arch_score.h" nogil:
+    void write_arch_scores(Py_ssize_t n, const double* y, const double* theta, Py_ssize_t lags,
+                           Py_ssize_t p, double* room, double* out, Py_ssize_t stride)
+
 
 cdef class AuxiliaryScore(BlockScore):
     """theta is the constant, `lags` coefficients, omega, p alphas, q betas, and the shape.
@@ -24,6 +28,7 @@ cdef class AuxiliaryScore(BlockScore):
 
     cdef Py_ssize_t lags, shapes, gaussian_size
     cdef bint moving, absolute
+    cdef bint is_windowed  # whether the last lags + p values alone decide a score
     cdef double most_size, rounding  # in units of the spread
     cdef double[::1] theta, densities
     cdef Variance variance
@@ -50,6 +55,10 @@ cdef class AuxiliaryScore(BlockScore):
         if absolute:
             self.variance.expected_size = MEAN_ABSOLUTE
         self.slopes = Derivatives(self.variance, 1 + self.lags, 1)
+        self.is_windowed = (
+            p <= FEW_COLUMNS and cap == INFINITY and not (q or absolute or self.shapes)
+            and series.present is None and densities is None
+        )
         for i in range(MOST_DEGREE + 1):
             self.roots[i] = sqrt(i)
 
@@ -171,6 +180,21 @@ cdef class AuxiliaryScore(BlockScore):
                 self.densities[start + t] = log(ratio / sd) - 0.5 * u * u
 
     cdef void write(
+        self, Py_ssize_t start, Py_ssize_t n, double* out, Py_ssize_t stride
+    ) noexcept nogil:
+        cdef double room[2 * BLOCK + FEW_COLUMNS + LINE_LENGTH]
+        cdef Py_ssize_t recursive = n, p = self.variance.size
+        if self.is_windowed:  # only the times whose window begins before the series
+            recursive = min(max(self.lags + p - start, 0), n)
+        if recursive:
+            self.write_recursively(start, recursive, out, stride)
+        if recursive < n:
+            write_arch_scores(
+                n - recursive, &self.series.values[start + recursive], &self.theta[0],
+                self.lags, p, next_cache_line(room), out + recursive, stride,
+            )
+
+    cdef void write_recursively(
         self, Py_ssize_t start, Py_ssize_t n, double* out, Py_ssize_t stride
     ) noexcept nogil:
         cdef Py_ssize_t j

@@ -16,21 +16,34 @@ cdef class Spread:
         self.whitener = np.ascontiguousarray(whitener)
         self.k = len(whitener)
         self.stride = stride
-        self.gathered, self.white = np.empty((2, self.k, BLOCK))
+        self.gathered = zeros_on_cache_lines(self.k, BLOCK)
+        self.white = zeros_on_cache_lines(self.k, BLOCK)
         self.total = np.zeros((self.k, self.k))
 
+    cdef inline void take(self, TruncatedScore block, Py_ssize_t t) noexcept nogil:
+        cdef const double* source = &block.centred[0, t]
+        cdef double* target = &self.gathered[0, self.n]
+        cdef Py_ssize_t j
+        for j in range(self.k):
+            target[j * BLOCK] = source[j * BLOCK]
+        self.n += 1
+        if self.n == BLOCK:
+            self.add_gathered()
+
     cdef void gather(self, TruncatedScore block) noexcept nogil:
-        cdef Py_ssize_t j, t
+        cdef Py_ssize_t t
+        if block.n_used == block.n:
+            while self.wait < block.n:
+                self.take(block, self.wait)
+                self.wait += self.stride
+            self.wait -= block.n
+            return
         for t in range(block.n):
             if not block.used[t]:
                 continue
             if not self.wait:
-                for j in range(self.k):
-                    self.gathered[j, self.n] = block.centred[j, t]
-                self.n += 1
+                self.take(block, t)
                 self.wait = self.stride
-                if self.n == BLOCK:
-                    self.add_gathered()
             self.wait -= 1
 
     cdef void add_gathered(self) noexcept nogil:
@@ -41,8 +54,9 @@ cdef class Spread:
         clear(squares, n)
         for i in range(self.k):
             white = &self.white[i, 0]
-            clear(white, n)
-            add_columns(n, 1, &self.whitener[i, 0], &self.gathered[0, 0], BLOCK, self.k, white)
+            combine_columns(
+                n, 1, &self.whitener[i, 0], &self.gathered[0, 0], BLOCK, self.k, NULL, white
+            )
             add_product(n, white, white, squares)
         for t in range(n):
             weights[t] = 1 / greater(squares[t], 1)

@@ -1,5 +1,11 @@
 # Huber's truncation of a score: equations (34) and (38) of Ortelli and Trojani (2005).
 
+cdef extern from "indirect/truncation.h" nogil:
+    void add_white_squares(Py_ssize_t n, const double* coefficients, const double* columns,
+                           Py_ssize_t stride, Py_ssize_t count, double* white, double* squares)
+    void huber_weights(Py_ssize_t n, const double* used, const double* squares, double* weights)
+    void subtract_constant(Py_ssize_t n, double constant, double* values)
+
 
 cdef class TruncatedScore:
     """Passes over a score less its `centre`, which keep only one block of it.
@@ -12,11 +18,11 @@ cdef class TruncatedScore:
     cdef Py_ssize_t k, memory, rank
     cdef double[:, ::1] whitener  # its first `rank` rows count
     cdef double[::1] centre
-    # The current block has `n` times from `start`.
-    cdef Py_ssize_t start, n
+    # The current block has `n` times from `start`, of which `n_used` are usable.
+    cdef Py_ssize_t start, n, n_used
     cdef double[:, ::1] centred
-    cdef double used[BLOCK]
-    cdef double weights[BLOCK]
+    cdef double* used  # these two are further rows of `centred`
+    cdef double* weights
     cdef readonly double count  # of the usable times so far
 
     def __init__(self, BlockScore score not None, Py_ssize_t memory, whitener, centre):
@@ -26,7 +32,9 @@ cdef class TruncatedScore:
         self.rank = len(whitener)
         self.whitener = np.array(whitener, order="C")
         self.centre = np.array(centre)
-        self.centred = np.empty((self.k, BLOCK))
+        self.centred = zeros_on_cache_lines(self.k + 2, BLOCK)
+        self.used = &self.centred[self.k, 0]
+        self.weights = &self.centred[self.k + 1, 0]
 
     cdef void restart(self) noexcept nogil:
         self.score.restart()
@@ -36,9 +44,7 @@ cdef class TruncatedScore:
 
     cdef Py_ssize_t advance_to(self, Py_ssize_t end) except -1 nogil:
         """Take the next block of times before `end`; return how many it has."""
-        cdef Py_ssize_t j, t, n
-        cdef double* row
-        cdef double centre
+        cdef Py_ssize_t j, n
         self.start += self.n
         n = min(BLOCK, end - self.start)
         self.n = n
@@ -46,12 +52,11 @@ cdef class TruncatedScore:
             return 0
         self.score.write(self.start, n, &self.centred[0, 0], BLOCK)
         for j in range(self.k):
-            row = &self.centred[j, 0]
-            centre = self.centre[j]
-            for t in range(n if centre else 0):
-                row[t] -= centre
+            if self.centre[j]:
+                subtract_constant(n, self.centre[j], &self.centred[j, 0])
         self.score.series.usable(self.memory, self.start, n, self.used)
-        self.count += dot(n, self.used, self.used)
+        self.n_used = <Py_ssize_t>dot(n, self.used, self.used)
+        self.count += self.n_used
         self.weigh()
         if (self.start // BLOCK + 1) % BLOCKS_PER_CHECK == 0:
             check_interrupt()
@@ -61,22 +66,20 @@ cdef class TruncatedScore:
         return self.advance_to(self.score.series.length)
 
     cdef void weigh(self) noexcept nogil:
-        cdef double white[BLOCK]
-        cdef double squares[BLOCK]
-        cdef Py_ssize_t i, t, width, n = self.n
+        cdef double room[2 * BLOCK + LINE_LENGTH]
+        cdef double* white = next_cache_line(room)
+        cdef double* squares = white + BLOCK
+        cdef Py_ssize_t i, width, n = self.n
         clear(squares, n)
         for i in range(self.rank):
             width = self.k
             # The first variant's whitener is triangular, which halves the work.
             while width and self.whitener[i, width - 1] == 0:
                 width -= 1
-            clear(white, n)
-            add_columns(n, 1, &self.whitener[i, 0], &self.centred[0, 0], BLOCK, width, white)
-            add_product(n, white, white, squares)
-        copy(self.used, self.weights, n)
-        for t in range(n):
-            if squares[t] > 1:
-                self.weights[t] /= sqrt(squares[t])
+            add_white_squares(
+                n, &self.whitener[i, 0], &self.centred[0, 0], BLOCK, width, white, squares
+            )
+        huber_weights(n, self.used, squares, self.weights)
 
     cdef void add_sum(self, double* total) noexcept nogil:
         """Add the block's truncated scores."""
