@@ -11,6 +11,7 @@ from robusttsa.base._long_run import Covariance, checked_kernel_sum
 from robusttsa.data._grid import on_grid
 from robusttsa.data._panel import Panel, sorted_codes
 from robusttsa.inference import _hac
+from robusttsa.numerics._products import gram
 
 
 def cluster_codes(groups: Any, cov_type: str, ways: int = 1) -> IntArray:
@@ -35,7 +36,7 @@ def cluster_correction(count: int, nobs: int, k: int) -> float:
 def _one_way(rows: Array, codes: IntArray, k: int | None) -> Array:
     """With the usual correction for k parameters, unless that is None."""
     totals = _hac.cluster_totals(rows, codes)
-    matrix = totals.T @ totals / len(rows) ** 2
+    matrix = gram(totals.T) / len(rows) ** 2
     return (
         matrix if k is None else matrix * cluster_correction(len(totals), len(rows), k)
     )

@@ -3,12 +3,16 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import reduce
 
 import numpy as np
 from scipy import linalg
 
+from robusttsa import _kernels
 from robusttsa._typing import Array, IntArray
 from robusttsa.data._sample import Sample
+from robusttsa.numerics._parts import in_parts
+from robusttsa.numerics._products import combined, gram
 from robusttsa.numerics._scatter import centre_and_spread
 
 # Standardised values are clipped here, so that their products stay finite. A
@@ -73,15 +77,15 @@ class Design:
         )
 
     def resid(self, theta: Array) -> Array:
-        return self.y - theta @ self.x
+        return self.y - combined(theta, self.x)
 
     def fitted(self, theta: Array) -> Array:
         """The fitted values in the data's units."""
-        return self.y_centre + self.y_scale * (theta @ self.x)
+        return self.y_centre + self.y_scale * combined(theta, self.x)
 
     def categories(self) -> Iterator[np.ndarray]:
         """The rows that each sparse direction moves."""
-        return (moved_rows(direction @ self.x) for direction in self.sparse)
+        return (moved_rows(combined(direction, self.x)) for direction in self.sparse)
 
     def rescaled(self, unit: float) -> "Design":
         """The same data with `unit` as the unit of y, and so of theta."""
@@ -151,28 +155,29 @@ def _location(values: Array, centred: np.ndarray) -> tuple[Array, Array]:
     return np.where(centred, centre, 0), np.where(spread > 0, spread, 1)
 
 
-def _shrunk_blocks(x: Array) -> list[tuple[Array, Array]]:
-    """Blocks of observations with factors that keep any one from dominating."""
-    blocks = np.array_split(x, math.ceil(x.shape[1] / _BLOCK_ROWS), axis=1)
-    return [(b, (len(x) + np.einsum("jt,jt->t", b, b)) ** -0.5) for b in blocks]
+def _shrinking_weights(x: Array) -> Array:
+    """Weights that keep any one observation from dominating."""
+    return np.asarray(1 / (len(x) + np.einsum("jt,jt->t", x, x)))
+
+
+def _shrunk_gram(x: Array) -> Array:
+    def of_part(rows: slice) -> Array:
+        return gram(x[:, rows], _shrinking_weights(x[:, rows]))
+
+    return reduce(np.add, in_parts(of_part, x.shape[1], 3 * len(x)))
 
 
 def _whitener(x: Array, names: list[str], noise: float) -> Array | None:
     """A matrix that decorrelates badly conditioned regressors; None if they are not."""
-    blocks = _shrunk_blocks(x)
-    gram = np.zeros((len(x), len(x)))
-    for block, factor in blocks:
-        shrunk = block * factor
-        gram += shrunk @ shrunk.T
-    norms = np.sqrt(np.diag(gram))
+    products = _shrunk_gram(x)
+    norms = np.sqrt(products.diagonal())
     norms[norms == 0] = 1
-    if np.linalg.eigvalsh(gram / np.outer(norms, norms))[0] > _ILL_CONDITIONED:
+    if np.linalg.eigvalsh(products / norms / norms[:, None])[0] > _ILL_CONDITIONED:
         return None
     triangle = np.zeros((len(x), len(x)))
-    for block, factor in blocks:
-        triangle = np.asarray(
-            np.linalg.qr(np.vstack([triangle, (block * factor).T]), mode="r")
-        )
+    for block in np.array_split(x, math.ceil(x.shape[1] / _BLOCK_ROWS), axis=1):
+        shrunk = block * np.sqrt(_shrinking_weights(block))
+        triangle = np.asarray(np.linalg.qr(np.vstack([triangle, shrunk.T]), mode="r"))
     _, values, vectors = np.linalg.svd(triangle / norms)
     if values[-1] < max(_COLLINEAR, noise):
         involved = np.abs(vectors[-1]) > 1e-4
@@ -203,21 +208,29 @@ def _sparse_directions(exog: Array, constant: Array, centre: Array) -> Array:
     return np.reshape(directions, (len(directions), exog.shape[1]))
 
 
+def standardised_columns(
+    table: Array, centre: Array, spread: Array
+) -> tuple[Array, bool]:
+    """A row for each column, clipped at `FAR`, and whether any value was."""
+    table = np.asarray(table, float)
+    columns = np.empty(table.shape[::-1])
+
+    def of_part(rows: slice) -> bool:
+        out = columns[:, rows]
+        return _kernels.standardise_columns(table[rows], centre, spread, FAR, out)
+
+    return columns, any(in_parts(of_part, len(table), 4 * len(columns)))
+
+
 def standardise(endog: Array, exog: Array, names: list[str]) -> Design:
     """Move to working coordinates; raise if the columns are collinear."""
     constant = constant_direction(exog)
     centre, spread = _location(exog, (constant == 0) & constant.any())
-    (y_centre,), (y_scale,) = _location(endog[:, None], np.array([constant.any()]))
-    x = np.empty(exog.shape[::-1])
-    with np.errstate(over="ignore"):
-        for start in range(0, len(exog), _BLOCK_ROWS):
-            rows = slice(start, start + _BLOCK_ROWS)
-            x[:, rows] = ((exog[rows] - centre) / spread).T
-        y = (endog - y_centre) / y_scale
-    clipped = bool(max(x.max(initial=0), -x.min(initial=0), np.abs(y).max()) > FAR)
-    if clipped:
-        np.clip(x, -FAR, FAR, out=x)
-        np.clip(y, -FAR, FAR, out=y)
+    y_units = _location(endog[:, None], np.array([constant.any()]))
+    (y_centre,), (y_scale,) = y_units
+    x, is_x_clipped = standardised_columns(exog, centre, spread)
+    (y,), is_y_clipped = standardised_columns(endog[:, None], *y_units)
+    clipped = is_x_clipped or is_y_clipped
     identity = np.eye(len(x))
     jacobian = (identity - np.outer(constant, centre)) / spread * y_scale
     sparse = _sparse_directions(exog, constant, centre)
@@ -225,7 +238,7 @@ def standardise(endog: Array, exog: Array, names: list[str]) -> Design:
     # Rounding in columns with a large offset blurs an exact dependence.
     noise = 1e-15 * np.max(np.abs(centre) / spread, initial=0)
     if len(x) and (whitener := _whitener(x, names, noise)) is not None:
-        x = whitener.T @ x
+        x = combined(whitener.T, x)
         jacobian = jacobian @ whitener
         if len(sparse):
             sparse = linalg.solve_triangular(whitener, sparse.T).T

@@ -15,6 +15,8 @@ from robusttsa._checks import check_keywords
 from robusttsa._typing import Array, BoolArray
 from robusttsa.data._scope import check_same_code, digests, freeze, snapshot, thaw
 from robusttsa.data._table import as_frame, plain_columns, with_index_levels
+from robusttsa.numerics._parts import for_each
+from robusttsa.numerics._products import dot
 
 _BEFORE_0_15 = statsmodels.__version__.startswith("0.14.")
 # Where statsmodels' term-wise tests look for the design.
@@ -115,11 +117,15 @@ def checksums(
     names: Iterable[Any], columns: Iterable[Array]
 ) -> list[tuple[str, float]]:
     """A number for each column of complete rows, to tell whether a design is still the same."""
-    sums = []
-    for name, x in zip(names, columns, strict=True):
-        weights = np.linspace(1, 2, len(x)) / (4 * max(len(x), 1))
-        sums.append((str(name), float(weights @ np.where(x < 0, -x / 2, x))))
-    return sums
+    given = list(columns)
+    nobs = len(given[0]) if given else 0
+    weights = np.linspace(1, 2, nobs) / (4 * max(nobs, 1))
+
+    def checksum(x: Array) -> float:
+        return dot(weights, np.maximum(x, -x / 2))
+
+    sums = for_each(checksum, given, 6 * nobs * len(given))
+    return list(zip(map(str, names), sums, strict=True))
 
 
 def select_columns(value: Any, data: Any, subset: Any, role: str) -> Any:
@@ -183,7 +189,8 @@ class Formula:
         is_complete = (endog.notna().all(axis=1) & exog.notna().all(axis=1)).to_numpy()
         if self._drop_unused_levels(is_complete):
             endog, exog = _on_all_rows(self._build, self.frame, self.text)
-        columns = (x.to_numpy(float)[is_complete] for _, x in exog.items())
+        rows = slice(None) if is_complete.all() else is_complete
+        columns = (x.to_numpy(float)[rows] for _, x in exog.items())
         self.checksums = checksums(exog.columns, columns)
         if not is_complete.all():
             self._blame_regressors(endog, exog)

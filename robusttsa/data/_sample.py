@@ -1,5 +1,6 @@
 """Pairing the tables of endog and exog into one sample of complete observations."""
 
+import math
 import mmap
 from typing import Any, NamedTuple
 
@@ -11,6 +12,7 @@ from robusttsa._checks import check_choice
 from robusttsa._typing import Array, IntArray
 from robusttsa.data._grid import true_times
 from robusttsa.data._table import Table, read_table
+from robusttsa.numerics._parts import in_parts
 
 
 class BadValueError(MissingDataError, ValueError):
@@ -99,13 +101,20 @@ def _first_bad(
     return f"{role} at row {row if index is None else index[row]}"
 
 
+def _is_finite(values: Array) -> bool:
+    def of_part(rows: slice) -> bool:
+        return bool(np.isfinite(values[rows]).all())
+
+    return not values.size or all(in_parts(of_part, *values.shape))
+
+
 def _complete_rows(
     tables: dict[str, Table], index: pd.Index | None, missing: str
 ) -> np.ndarray:
     parts = [table.values for table in tables.values()]
+    if all(_is_finite(x) for x in parts):  # far quicker than a look at each row
+        return np.ones(len(parts[0]), bool)
     complete = np.logical_and.reduce([np.isfinite(x).all(axis=1) for x in parts])
-    if complete.all():
-        return complete
     infinite = np.logical_or.reduce([np.isinf(x).any(axis=1) for x in parts])
     if infinite.any():
         raise BadValueError(
@@ -132,6 +141,16 @@ def _positions(kept: np.ndarray) -> IntArray | None:
     return rows - rows[0] if has_gaps else None
 
 
+def _copied(values: Array) -> Array:
+    copy = np.empty_like(values)
+
+    def of_part(rows: slice) -> None:
+        copy[rows] = values[rows]
+
+    in_parts(of_part, len(values), 2 * math.prod(values.shape[1:]))
+    return copy
+
+
 def _own_rows(values: Array, kept: np.ndarray) -> Array:
     """A copy, which the caller's later edits cannot reach; a mapped file stays where it is."""
     if not kept.all():
@@ -139,7 +158,7 @@ def _own_rows(values: Array, kept: np.ndarray) -> Array:
     source: Any = values
     while isinstance(source, np.ndarray):
         source = source.base
-    return values if isinstance(source, mmap.mmap) else values.copy(order="K")
+    return values if isinstance(source, mmap.mmap) else _copied(values)
 
 
 def read_rows(

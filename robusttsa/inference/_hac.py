@@ -8,8 +8,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft
 
-from robusttsa._threads import in_threads
+from robusttsa import _kernels
 from robusttsa._typing import Array, IntArray
+from robusttsa.numerics._parts import for_each
+from robusttsa.numerics._products import dot, gram
 
 _LARGEST_RHO = 0.97  # the bound of Andrews and Monahan (1992)
 # With a cosine for so many mean lags, an AR(1) spectrum is missed by a few percent.
@@ -17,6 +19,10 @@ _LAGS_PER_TERM = 10
 _FEWEST_TERMS = 8  # with fewer, Student's t widens intervals by over a fifth
 _WINDOW_PER_REACH = 4  # misses a twelfth of the variance of a moving sum
 _MOST_DIRECT_LAGS = 8  # beyond, the FFT is faster
+_MOST_TRANSFORMED = (
+    2**18
+)  # values in one call, which saves overhead but leaves the cache
+_FFT_PASSES = 10  # over the data, that take as long as one transform
 
 
 def _bartlett(x: Array) -> Array:
@@ -100,12 +106,12 @@ def mean_lag(column: Array) -> float:
     later = np.minimum.accumulate(pairs)[1:].clip(0)
     lags = 2 * np.arange(1, len(pairs)) + 0.5
     long_run = variance + 2 * (first + later.sum())
-    return float(max(2 * (first + lags @ later), 0) / max(long_run, variance))
+    return float(max(2 * (first + dot(lags, later)), 0) / max(long_run, variance))
 
 
 def terms_for_persistence(grid: Array, nobs: int) -> int:
     """The rule's cosine terms, or fewer if a column's spectrum falls within their band."""
-    lag = max(mean_lag(column) for column in grid.T)
+    lag = max(for_each(mean_lag, list(grid.T), 4 * _FFT_PASSES * grid.size))
     resolving = int(nobs / max(_LAGS_PER_TERM * lag, 1))
     fewest = max(_FEWEST_TERMS, 2 * grid.shape[1])
     return min(cosine_terms(nobs), max(resolving, fewest))
@@ -142,17 +148,20 @@ def kernel_sum(grid: Array, weights: Array) -> Array:
 def cosine_sum(grid: Array, terms: int) -> Array:
     """The equal-weighted cosine counterpart of `kernel_sum`."""
 
-    def project(column: Array) -> Array:
-        return np.array(fft.dct(column, norm="ortho")[1 : terms + 1])
+    def project(columns: Array) -> Array:
+        return np.array(fft.dct(columns, norm="ortho")[:, 1 : terms + 1])
 
-    jobs = [partial(project, column) for column in grid.T]
-    projections = np.array(in_threads(jobs, work=50 * grid.size))
-    return np.asarray(projections @ projections.T * (len(grid) / terms))
+    size = max(_MOST_TRANSFORMED // len(grid), 1)
+    batches = [grid.T[j : j + size] for j in range(0, grid.shape[1], size)]
+    projections = np.vstack(for_each(project, batches, _FFT_PASSES * grid.size))
+    return gram(projections) * (len(grid) / terms)
 
 
 def cluster_totals(rows: Array, codes: IntArray) -> Array:
     """The sum of each cluster's rows, with a row per cluster."""
-    return np.transpose([np.bincount(codes, weights=column) for column in rows.T])
+    codes = np.ascontiguousarray(codes, np.intp)
+    of_column = partial(_kernels.level_totals, codes, count=int(codes.max()) + 1)
+    return np.transpose(for_each(of_column, list(rows.T), 3 * rows.size))
 
 
 def occupancy(rows: np.ndarray, blocks: int) -> float:

@@ -36,6 +36,14 @@ class Norm(NamedTuple):
         """The rows rho(u) / c^2, psi(u) / u and psi'(u)."""
         return _kernels.loss(self.code, u / self.c)
 
+    def weights(
+        self, resid: Array, scale: float, prior: Array, out: Array | None = None
+    ) -> Array:
+        """prior * psi(u) / u, at u = resid / scale."""
+        out = np.empty(len(resid)) if out is None else out
+        _kernels.robustness_weights(self.code, resid, prior, scale * self.c, out)
+        return out
+
     def normal_mean(self, function: Callable[..., Array]) -> float:
         """The mean of an even ``function(u, *values(u))`` for standard normal u."""
         total = 0.0

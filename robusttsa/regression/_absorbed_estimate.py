@@ -10,7 +10,7 @@ from robusttsa.base._estimate import Estimate, Measurable
 from robusttsa.data._design import Design
 from robusttsa.disturbances._priors import gross_cutoff
 from robusttsa.regression._absorption import AbsorbedData, Search, absorb
-from robusttsa.regression._effects import EXACT, Projection
+from robusttsa.regression._effects import EXACT, fit_effects
 from robusttsa.regression._estimator import Estimator, Solution
 from robusttsa.regression._inference import RegressionEstimate
 from robusttsa.regression._search import MAXITER
@@ -46,15 +46,15 @@ class AbsorbedEstimate(RegressionEstimate):
         factors = self.data.factors
         is_sound = np.abs(self.std_resid) < 1 / math.sqrt(EXACT)
         if not is_sound.all():
-            projection = Projection(factors, is_sound.astype(float))
-            effects = factors.values(projection.effects(np.where(is_sound, effects, 0)))
+            sound = np.where(is_sound, effects, 0)
+            effects = factors.values(fit_effects(factors, 1.0 * is_sound, sound))
         return np.asarray(self.params @ self.data.x + effects)
 
     def effects(self) -> list[Array]:
         """Each factor's, in the data's units."""
         weights = self.weights + EXACT  # a level may have only rejected rows
         total = self.fitted - self.params @ self.data.x
-        return Projection(self.data.factors, weights).effects(total)
+        return fit_effects(self.data.factors, weights, total)
 
     @property
     def is_design_adaptive(self) -> bool:

@@ -15,6 +15,8 @@ from scipy.linalg import qr
 
 from robusttsa._typing import Array, BoolArray, IntArray
 from robusttsa.data._design import standardise
+from robusttsa.numerics._parts import for_each
+from robusttsa.numerics._products import combined, gram
 from robusttsa.numerics._scale import QUARTILE
 from robusttsa.regression._effects import Factors
 from robusttsa.regression._estimator import EXACT_SCALE, Estimator
@@ -27,6 +29,7 @@ _MOST_DUMMIES = 40
 _NEGLIGIBLE_PIVOT = 1e-6  # in a matrix of whole numbers
 _SUBSETS = 200
 _POLISH_ROUNDS = 3
+_POLISH_PASSES = 100  # over a column, that take as long as its polish
 _ORDINARY = 3  # standard deviations
 # Residuals are ranked by the mean square of this share of them, the smallest.
 _JUDGED_SHARE = 0.6
@@ -43,28 +46,26 @@ class PanelData(NamedTuple):
 
     def thinned(self) -> "PanelData":
         """Whole entities, with about `_MOST_ROWS` in all."""
-        rows = np.flatnonzero(
-            self.factors.codes[0] % math.ceil(len(self.y) / _MOST_ROWS) == 0
-        )
+        rows = self.factors.of_every(math.ceil(len(self.y) / _MOST_ROWS))
         own = self.factors.of_rows(rows), self.precisions[rows]
         return PanelData(self.y[rows], self.x[:, rows], self.names, *own)
 
     def polished(self, values: Array) -> Array:
         """What Tukey's median polish leaves."""
         count = len(self.factors.codes)
+        values = values.copy()
         for _ in range(_POLISH_ROUNDS if count > 1 else 1):
-            for factor in reversed(range(count)):
-                values = values - self.factors.medians(factor, values)
+            for grouping in reversed(self.factors.groupings):
+                grouping.subtract_medians(values)
         return values
 
-    def is_ordinary(self) -> BoolArray:
-        """Whether a row's regressors are all near those of its entity."""
-        sizes = np.abs([self.polished(column) for column in self.x])
-        spreads = np.median(sizes, axis=1, keepdims=True) / QUARTILE
-        return np.asarray(((sizes <= _ORDINARY * spreads) | (spreads == 0)).all(axis=0))
+    def polished_regressors(self) -> Array:
+        return np.array(
+            for_each(self.polished, list(self.x), _POLISH_PASSES * self.x.size)
+        )
 
     def residuals(self, slopes: Array) -> Array:
-        return self.polished(self.y - slopes @ self.x)
+        return self.polished(self.y - combined(slopes, self.x))
 
     def sizes(self, resid: Array) -> Array:
         """Those of the residuals that are no median themselves, at a weight of one."""
@@ -73,6 +74,13 @@ class PanelData(NamedTuple):
     def misfit(self, slopes: Array) -> float:
         sizes = np.sort(self.sizes(self.residuals(slopes)))
         return float(np.mean(sizes[: math.ceil(_JUDGED_SHARE * len(sizes))] ** 2))
+
+
+def _is_ordinary(polished: Array) -> BoolArray:
+    """Whether a row's polished regressors are all near those of its entity."""
+    sizes = np.abs(polished)
+    spreads = np.median(sizes, axis=1, keepdims=True) / QUARTILE
+    return np.asarray(((sizes <= _ORDINARY * spreads) | (spreads == 0)).all(axis=0))
 
 
 class Start(NamedTuple):
@@ -104,27 +112,35 @@ class _Regression(NamedTuple):
 def _pairs(data: PanelData, rng: np.random.Generator) -> tuple[IntArray, IntArray]:
     """All pairs of rows within an entity or, if those are too many, a sample."""
     entities = data.factors.codes[0]
-    sizes = np.bincount(entities)
-    size, start = sizes[entities], (np.cumsum(sizes) - sizes)[entities]
-    rows = np.arange(len(entities))
-    later = start + size - 1 - rows
-    if later.sum() <= _MOST_ROWS:
+    limits = data.factors.groupings[0].limits
+    sizes = np.diff(limits)
+    size, start = sizes[entities], limits[entities]
+    if (sizes * (sizes - 1) // 2).sum() <= _MOST_ROWS:
+        rows = np.arange(len(entities))
+        later = start + size - 1 - rows
         first = np.repeat(rows, later)
         return first, first + 1 + np.arange(len(first)) - np.repeat(
             np.cumsum(later) - later, later
         )
-    partners = start + (rows - start + rng.integers(1, size)) % size
-    chosen = rng.choice(len(rows), min(_MOST_ROWS, len(rows)), replace=False)
+    distances = rng.integers(1, size)
+
+    def partners(rows: IntArray) -> IntArray:
+        return start[rows] + (rows - start[rows] + distances[rows]) % size[rows]
+
+    chosen = rng.choice(len(entities), min(_MOST_ROWS, len(entities)), replace=False)
+    their_partners = partners(chosen)
     more = []
     for column in data.x:
         if (
-            np.count_nonzero(column[chosen] != column[partners[chosen]])
+            np.count_nonzero(column[chosen] != column[their_partners])
             < _PAIRS_PER_RARE_COLUMN
         ):
-            changes = np.flatnonzero(column != column[partners])
+            changes = np.flatnonzero(column != column[partners(np.arange(len(column)))])
             more.append(rng.permutation(changes)[:_PAIRS_PER_RARE_COLUMN])
-    chosen = np.unique(np.concatenate([chosen, *more]))
-    return chosen, partners[chosen]
+    is_chosen = np.zeros(len(entities), bool)
+    is_chosen[np.concatenate([chosen, *more])] = True
+    chosen = np.flatnonzero(is_chosen)
+    return chosen, partners(chosen)
 
 
 def _dummy_changes(factors: Factors, rows: IntArray, partners: IntArray) -> Array:
@@ -140,6 +156,8 @@ def _dummy_changes(factors: Factors, rows: IntArray, partners: IntArray) -> Arra
     if not columns:
         return np.empty((len(rows), 0))
     changes = np.transpose(columns)
+    if np.linalg.eigvalsh(gram(changes.T))[0] > _NEGLIGIBLE_PIVOT:
+        return changes  # none is redundant, which is quicker to see
     triangle, pivots = qr(changes, mode="r", pivoting=True)
     rank = np.count_nonzero(np.abs(np.diag(triangle)) > _NEGLIGIBLE_PIVOT)
     return changes[:, np.sort(pivots[:rank])]
@@ -161,10 +179,12 @@ def _by_differences(
     return coefficients[: len(data.x)], is_exact
 
 
-def _by_medians(data: PanelData, regression: _Regression, slopes: Array) -> list[Array]:
+def _by_medians(
+    data: PanelData, regression: _Regression, polished: Array, slopes: Array
+) -> list[Array]:
     """Medians do not add up, so each round corrects the last one's slopes."""
     roots = np.sqrt(data.precisions)
-    columns = np.transpose([roots * data.polished(column) for column in data.x])
+    columns = (roots * polished).T
     found = []
     with suppress(ValueError):  # the medians may leave nothing of a dummy
         for _ in range(2):
@@ -176,10 +196,12 @@ def _by_medians(data: PanelData, regression: _Regression, slopes: Array) -> list
     return found
 
 
-def _without_leverage(data: PanelData, regression: _Regression) -> list[Array]:
+def _without_leverage(
+    data: PanelData, regression: _Regression, polished: Array
+) -> list[Array]:
     """Both ways blur leverage points, so this one leaves them out."""
     with suppress(ValueError):  # a rare regressor may change only in those rows
-        return [_by_differences(data, regression, data.is_ordinary())[0]]
+        return [_by_differences(data, regression, _is_ordinary(polished))[0]]
     return []
 
 
@@ -191,8 +213,12 @@ def robust_start(
     if is_exact:
         return Start(slopes, data.residuals(slopes), 0.0)
     thinned = data.thinned()
-    rivals = _by_medians(thinned, regression, slopes)
-    rivals += _without_leverage(thinned, regression)
-    slopes = min([slopes, *rivals], key=thinned.misfit)
+    polished = thinned.polished_regressors()
+    rivals = [slopes, *_by_medians(thinned, regression, polished, slopes)]
+    rivals += _without_leverage(thinned, regression, polished)
+    misfits = for_each(
+        thinned.misfit, rivals, _POLISH_PASSES * len(rivals) * len(thinned.y)
+    )
+    slopes = rivals[np.argmin(misfits)]
     resid = data.residuals(slopes)
     return Start(slopes, resid, float(np.median(data.sizes(resid))) / QUARTILE)

@@ -11,13 +11,16 @@ from typing import NamedTuple
 
 import numpy as np
 
+from robusttsa import _kernels
 from robusttsa._typing import Array, IntArray
 from robusttsa.data._design import FAR, Design, standardise
 from robusttsa.numerics._norms import Norm
+from robusttsa.numerics._parts import for_each, in_parts
+from robusttsa.numerics._products import combined, dot, dots, gram
 from robusttsa.numerics._scatter import centre_and_spread
 from robusttsa.regression._absorbed_start import PanelData, Start, robust_start
 from robusttsa.regression._design_scale import design_scale
-from robusttsa.regression._effects import EXACT, Factors, Projection
+from robusttsa.regression._effects import EXACT, Factors, Grouping, Projection
 from robusttsa.regression._estimator import Estimator, Solution, hat_values
 from robusttsa.regression._search import SCALE_FLOOR
 
@@ -33,6 +36,9 @@ _EXACT = 1e-8  # a smaller scale is what the iteration leaves of an exact fit
 _ROWS_FOR_UNITS = 20_000
 # Of a regressor with less than this share left within the levels, nothing is left.
 _ABSORBED = 1e-5
+# A sort, and taking out the effects, take as long as so many passes over a column.
+_SORT_PASSES = 100
+_PROJECTION_PASSES = 50
 _GOLDEN = (math.sqrt(5) - 1) / 2
 
 
@@ -75,33 +81,56 @@ class AbsorbedData:
     def canonical_order(self) -> IntArray:
         """By the first factor, and then by the values, so that no result depends on a sort."""
         mix = 1 + np.arange(1, len(self.x) + 1) * _GOLDEN % 1
-        with np.errstate(over="ignore", invalid="ignore"):
-            by_value = np.argsort(self.y + (mix[:, None] * self.x).sum(axis=0))
-        return by_value[np.argsort(self.factors.codes[0, by_value], kind="stable")]
+        entities = self.factors.codes[0]
+        grouping = Grouping.of(entities, self.factors.counts[0])
+
+        def sort_part(limits: IntArray) -> None:
+            rows = grouping.order[limits[0] : limits[-1]]
+            with np.errstate(over="ignore", invalid="ignore"):
+                keys = self.y[rows] + (mix[:, None] * self.x[:, rows]).sum(axis=0)
+            by_value = rows[np.argsort(keys)]
+            rows[:] = by_value[
+                Grouping.of(entities[by_value], len(grouping.limits)).order
+            ]
+
+        for_each(sort_part, grouping.parts(), _SORT_PASSES * len(self.y))
+        return grouping.order
 
     def standardised(self, rows: IntArray) -> tuple["AbsorbedData", Array]:
         """These rows in robust units, and those units: y's, and then each regressor's."""
-        table = np.take(np.vstack([self.y, self.x]), rows, axis=1)
-        centres, units = centre_and_spread(
-            table[:, :: 1 + len(rows) // _ROWS_FOR_UNITS].T
-        )
-        units[units == 0] = 1
-        table -= centres[:, None]
-        with np.errstate(over="ignore"):
-            table /= units[:, None]
-        table.clip(-FAR, FAR, out=table)
+        given = [self.y, *self.x]
+        sampled = rows[:: 1 + len(rows) // _ROWS_FOR_UNITS]
+        table = np.empty((len(given), len(rows)))
+
+        def standardise_column(j: int) -> float:
+            centre, unit = centre_and_spread(given[j][sampled, None])
+            unit[unit == 0] = 1
+            column = given[j][rows, None]
+            _kernels.standardise_columns(column, centre, unit, FAR, table[j : j + 1])
+            return float(unit[0])
+
+        units = for_each(standardise_column, range(len(given)), 8 * table.size)
         own = self.factors.of_rows(rows), self.precisions[rows], self.prior[rows]
-        return AbsorbedData(table[0], table[1:], self.names, *own), units
+        return AbsorbedData(table[0], table[1:], self.names, *own), np.array(units)
+
+    def is_fixed(self) -> list[bool]:
+        """Whether each regressor is constant within every entity, for sorted rows."""
+        entities = self.factors.codes[0]
+        is_same = entities[1:] == entities[:-1]
+        return [not (is_same & (x[1:] != x[:-1])).any() for x in self.x]
 
 
 def _partialled(data: AbsorbedData, weights: Array, tolerance: float) -> Array:
     """The regressors less their effects; raises if nothing is left of one."""
     projection = Projection(data.factors, weights)
-    x = np.array([projection.residuals(column, tolerance) for column in data.x])
-    is_absorbed = [
-        (weights * left) @ left <= _ABSORBED**2 * ((weights * whole) @ whole)
-        for left, whole in zip(x, data.x, strict=True)
-    ]
+    x = np.empty(data.x.shape)
+
+    def leaves_nothing(j: int) -> bool:
+        projection.residuals(data.x[j], tolerance, out=x[j])
+        left = gram(x[j : j + 1], weights).item()
+        return bool(left <= _ABSORBED**2 * gram(data.x[j : j + 1], weights).item())
+
+    is_absorbed = for_each(leaves_nothing, range(len(x)), _PROJECTION_PASSES * x.size)
     if any(is_absorbed):
         raise absorbed_regressors(np.compress(is_absorbed, data.names).tolist())
     return x
@@ -127,8 +156,14 @@ class _Iteration:
         self.x = _partialled(data, self.weights(), _ROUGHLY) if start.scale else data.x
 
     def weights(self) -> Array:
-        u = self._roots * self.resid / self.scale
-        return np.asarray(self._given * self.psi.values(u)[1])
+        weights = np.empty(len(self.resid))
+
+        def of_part(rows: slice) -> None:
+            resid = self._roots[rows] * self.resid[rows]
+            self.psi.weights(resid, self.scale, self._given[rows], out=weights[rows])
+
+        in_parts(of_part, len(weights), 5)
+        return weights
 
     def move_effects(self) -> tuple[Array, Array]:
         """Return the weights of that step, and the residuals before it."""
@@ -139,15 +174,25 @@ class _Iteration:
     def _step(self) -> float:
         """Return how far it moved, on the scale of the tolerances."""
         weights, before = self.move_effects()
+        x = self.x
         resid = self.resid
-        weighted = self.x * weights
-        gradient = weighted @ resid
-        change = np.linalg.lstsq(weighted @ self.x.T, gradient, rcond=None)[0]
-        resid -= change @ self.x
-        moved = resid - before
-        of_rows = (weights * moved) @ moved / (len(moved) * self.scale**2)
+
+        def normal_equations(rows: slice) -> Array:
+            gradient = dots(x[:, rows], weights[rows] * resid[rows])
+            return np.vstack([gram(x[:, rows], weights[rows]), gradient])
+
+        def move_slopes(rows: slice) -> float:
+            resid[rows] -= combined(change, x[:, rows])
+            moved = resid[rows] - before[rows]
+            return dot(weights[rows] * moved, moved)
+
+        equations = np.sum(in_parts(normal_equations, len(resid), 2 * len(x)), axis=0)
+        gradient = equations[-1]
+        change = np.linalg.lstsq(equations[:-1], gradient, rcond=None)[0]
+        squares = sum(in_parts(move_slopes, len(resid), 2 * len(x)))
+        of_rows = squares / (len(resid) * self.scale**2)
         self.slopes = self.slopes + change
-        return max(math.sqrt(abs(change @ gradient)) / self.scale, float(of_rows))
+        return max(math.sqrt(abs(change @ gradient)) / self.scale, of_rows)
 
     def descend(self, tolerance: float, maxiter: int) -> bool:
         return any(self._step() < tolerance for _ in range(maxiter))
@@ -157,8 +202,8 @@ class _Iteration:
         leverage = Projection(self.data.factors, weights).leverage()
         leverage += hat_values(self.x, weights)
         # Whole entities, whose rows are sorted by their values.
-        rows = self.data.factors.codes[0] % (1 + len(weights) // _SCALE_ROWS) == 0
-        resid = (self._roots * self.resid)[rows]
+        rows = self.data.factors.of_every(1 + len(weights) // _SCALE_ROWS)
+        resid = self._roots[rows] * self.resid[rows]
         self.scale = design_scale(
             self.psi,
             resid,
@@ -188,19 +233,21 @@ def _robust(
     return iteration, converged
 
 
-def _in_order(rows: IntArray, values: Array) -> Array:
-    """Undo the canonical order along the last axis."""
-    restored = np.empty_like(values)
-    restored[..., rows] = values
+def _in_order(rows: IntArray, columns: list[Array]) -> Array:
+    """Undo the canonical order of each."""
+    restored = np.empty((len(columns), len(rows)))
+
+    def restore(j: int) -> None:
+        restored[j][rows] = columns[j]
+
+    for_each(restore, range(len(columns)), 5 * restored.size)
     return restored
 
 
 def absorb(estimator: Estimator, given: AbsorbedData, search: Search) -> Absorbed:
     rows = given.canonical_order()
     data, units = given.standardised(rows)
-    entities = data.factors.codes[0]
-    is_fixed = ~((np.diff(data.x) != 0) & (np.diff(entities) == 0)).any(axis=1)
-    if is_fixed.any():
+    if any(is_fixed := data.is_fixed()):
         raise absorbed_regressors(np.compress(is_fixed, data.names).tolist())
     if estimator.method == "OLS":
         weights = data.precisions * data.prior
@@ -214,9 +261,10 @@ def absorb(estimator: Estimator, given: AbsorbedData, search: Search) -> Absorbe
         ):  # the few rows that are left may not show every regressor
             weights = data.precisions
         x = _partialled(data, weights, _ROUGHLY)
-        y = slopes @ x + iteration.resid
+        y = combined(slopes, x) + iteration.resid
     roots = np.sqrt(data.precisions)
-    design = standardise(roots * y, (roots * x).T, data.names)
+    x *= roots
+    design = standardise(roots * y, x.T, data.names)
     design = design.rescaled(
         1 / design.y_scale
     )  # after an exact fit, that is only rounding
@@ -228,13 +276,14 @@ def absorb(estimator: Estimator, given: AbsorbedData, search: Search) -> Absorbe
     else:
         theta = design.to_theta(slopes)
         solution = Solution(theta, theta, scale, converged)
+    leverage = Projection(data.factors, weights).leverage()
+    restored = _in_order(rows, [*design.x, design.y, leverage])
     in_units = replace(
         design,
-        x=_in_order(rows, design.x),
-        y=_in_order(rows, design.y),
+        x=restored[:-2],
+        y=restored[-2],
         y_scale=design.y_scale * units[0],
         jacobian=design.jacobian * (units[0] / units[1:, None]),
         sparse=design.sparse[:0],
     )
-    leverage = _in_order(rows, Projection(data.factors, weights).leverage())
-    return Absorbed(in_units, solution, leverage)
+    return Absorbed(in_units, solution, restored[-1])

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from scipy import signal
 
+from robusttsa import _kernels
 from robusttsa._memory import check_memory
 from robusttsa._typing import Array, IntArray
 from robusttsa.base import _panel_covariance
@@ -13,6 +14,8 @@ from robusttsa.base._long_run import Covariance
 from robusttsa.data._grid import on_grid
 from robusttsa.inference._hac import cluster_totals, cosine_terms
 from robusttsa.inference._tests import excess_cov, whitening
+from robusttsa.numerics._parts import for_each, in_parts
+from robusttsa.numerics._products import combined, dot, gram
 from robusttsa.regression._design_scale import ALONE
 
 if TYPE_CHECKING:
@@ -60,20 +63,29 @@ def cluster_deletions(
     check_memory(
         3 * count * k**2, "The cluster jackknife", "Use cov_type='cluster', or absorb=."
     )
-    weighted = estimate.design.x * np.sqrt(estimate.weights)
-    white = whitening(weighted @ weighted.T)
-    x = white @ weighted
-    remaining = np.tile(np.eye(len(x)), (count, 1, 1))
-    for i in range(len(x)):
-        for j in range(i + 1):
-            remaining[:, i, j] -= np.bincount(codes, x[i] * x[j])
-            remaining[:, j, i] = remaining[:, i, j]
-    totals = np.linalg.lstsq(
-        white.T, cluster_totals(rows, codes).T / len(rows), rcond=None
-    )[0]
+    weights = estimate.weights
+    white = whitening(gram(estimate.design.x, weights))
+    x = combined(white, estimate.design.x)
     # A coefficient that one cluster determines has no total there, and stays.
-    ridged = remaining + (1 - ALONE) * np.eye(len(x))
-    return np.asarray(np.linalg.solve(ridged, totals.T[..., None])[..., 0] @ white)
+    remaining = np.empty((len(x), len(x), count))
+
+    def fill_row(i: int) -> None:
+        weighted = weights * x[i]
+        for j in range(i + 1):
+            remaining[i, j] = -_kernels.level_totals(codes, weighted * x[j], count)
+            remaining[j, i] = remaining[i, j]
+        remaining[i, i] += 1 + (1 - ALONE)
+
+    for_each(fill_row, range(len(x))[::-1], 2 * len(x) * x.size)
+    unwhitener = np.linalg.lstsq(white.T, np.eye(k), rcond=None)[0]
+    totals = combined(unwhitener / len(rows), cluster_totals(rows, codes).T)
+
+    def solve(clusters: slice) -> Array:
+        matrices = remaining[..., clusters].T
+        return np.linalg.solve(matrices, totals.T[clusters, :, None])[..., 0]
+
+    steps = np.concatenate(in_parts(solve, count, len(x) ** 3))
+    return combined(white.T, steps.T).T
 
 
 def jackknife(
@@ -141,8 +153,8 @@ class Persistence:
     def observed(self) -> float:
         """The residuals' first autocorrelation."""
         scores = self._scores
-        products = scores[1:] @ scores[:-1] / max(self._pairs, 1)
-        return float(products * self._is_seen.sum() / max(scores @ scores, 1e-300))
+        products = dot(scores[1:], scores[:-1]) / max(self._pairs, 1)
+        return float(products * self._is_seen.sum() / max(dot(scores, scores), 1e-300))
 
     def _expected(self, basis: Array, persistence: float) -> tuple[float, float]:
         """The residuals' autocorrelation, and the share of the errors' variance that they keep."""

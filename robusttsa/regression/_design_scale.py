@@ -12,6 +12,7 @@ import numpy as np
 
 from robusttsa._typing import Array
 from robusttsa.numerics._norms import Norm
+from robusttsa.numerics._products import dot
 from robusttsa.regression._search import SCALE_FLOOR
 
 #: A row with this leverage determines a coefficient by itself, and has no residual.
@@ -38,9 +39,9 @@ def _consistency(psi: Norm) -> float:
 def _weighted_scale(psi: Norm, values: Array, masses: Array, scale: float) -> float:
     """The scale at which the values' weighted mean square is that of normal errors."""
     for _ in range(_MAXITER):
-        weights = masses * _weights(psi, values / scale)
-        inside = np.where(weights > 0, values, 0)  # a far one's square may overflow
-        mean_square = (weights * inside) @ inside / max(weights.sum(), 1e-300)
+        weights = psi.weights(values, scale, masses)
+        # The weight comes first, since the square of a far value may overflow.
+        mean_square = dot(weights * values, values) / max(weights.sum(), 1e-300)
         previous, scale = (
             scale,
             max(math.sqrt(mean_square / _consistency(psi)), SCALE_FLOOR),

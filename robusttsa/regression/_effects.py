@@ -1,23 +1,26 @@
 """Fixed effects of one or more factors, fitted by weighted least squares without dummies."""
 
+import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
+from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
+from robusttsa import _kernels
 from robusttsa._typing import Array, BoolArray, IntArray
+from robusttsa.numerics._parts import for_each, in_parts, row_parts
+from robusttsa.numerics._products import dot
 
 #: The share of a column's length that is left of its effects after an exact fit.
 EXACT = 1e-11
 _MOST_STEPS = 10_000
-
-
-def _totals(codes: IntArray, values: Array) -> Array:
-    return np.asarray(np.bincount(codes, values), float)
+# A median, and a sweep of the effects, take as long as so many passes over a column.
+_MEDIAN_PASSES = 20
+_SWEEP_PASSES = 10
 
 
 def _over(totals: Array, sizes: Array) -> Array:
@@ -27,15 +30,56 @@ def _over(totals: Array, sizes: Array) -> Array:
     )
 
 
+class Grouping(NamedTuple):
+    """The rows of level i are ``order[limits[i]:limits[i + 1]]``."""
+
+    order: IntArray
+    limits: IntArray
+
+    @classmethod
+    def of(cls, codes: IntArray, count: int) -> "Grouping":
+        return cls(*_kernels.sort_by_level(codes, count))
+
+    def parts(self) -> list[IntArray]:
+        """The limits of runs of levels, which have about equally many rows."""
+        starts = [rows.start for rows in row_parts(len(self.order))]
+        levels = [*np.searchsorted(self.limits, starts), len(self.limits) - 1]
+        return [self.limits[a : b + 1] for a, b in itertools.pairwise(levels) if a < b]
+
+    def subtract_medians(self, values: Array) -> None:
+        """Take from each value that of its level."""
+        of_part = partial(_kernels.subtract_medians, self.order, values=values)
+        if len(row_parts(len(values))) == 1:
+            of_part(self.limits)
+        else:
+            for_each(of_part, self.parts(), _MEDIAN_PASSES * len(values))
+
+
 @dataclass(frozen=True)
 class Factors:
     """A row of level numbers for each factor, the one with the most levels first."""
 
     codes: IntArray
 
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "codes", np.ascontiguousarray(self.codes, np.intp))
+
     @cached_property
     def counts(self) -> list[int]:
         return (self.codes.max(axis=1) + 1).tolist()
+
+    @cached_property
+    def entity_parts(self) -> list[slice]:
+        """Stretches of whole levels of the first factor, if the rows are sorted by it."""
+        entities = self.codes[0]
+        firsts = entities[[rows.start for rows in row_parts(len(entities))]]
+        limits = [*np.searchsorted(entities, firsts).tolist(), len(entities)]
+        return [slice(a, b) for a, b in itertools.pairwise(limits) if a < b]
+
+    def of_every(self, step: int) -> IntArray:
+        """The rows of the first factor's levels 0, `step`, 2 `step` and so on."""
+        is_chosen = np.arange(self.counts[0]) % step == 0
+        return np.flatnonzero(is_chosen[self.codes[0]])
 
     def of_rows(self, rows: IntArray) -> "Factors":
         return Factors(np.take(self.codes, rows, axis=1))
@@ -77,11 +121,19 @@ class Factors:
             total += own[codes]
         return np.asarray(total)
 
-    def medians(self, factor: int, values: Array) -> Array:
-        """That of its level, for each row."""
-        return np.asarray(
-            pd.Series(values).groupby(self.codes[factor]).transform("median")
-        )
+    @cached_property
+    def groupings(self) -> list[Grouping]:
+        return list(map(Grouping.of, self.codes, self.counts))
+
+    @cached_property
+    def other_places(self) -> IntArray:
+        """The codes of all but the first factor, with their levels numbered end to end."""
+        offsets = np.cumsum([0, *self.counts[1:]])[:-1]
+        return self.codes[1:] + offsets[:, None]
+
+    def totals(self, factor: int, values: Array) -> Array:
+        """Each level's sum."""
+        return _kernels.level_totals(self.codes[factor], values, self.counts[factor])
 
 
 def _is_nested(codes: IntArray, count: int, clusters: IntArray) -> bool:
@@ -93,6 +145,8 @@ def _is_nested(codes: IntArray, count: int, clusters: IntArray) -> bool:
 def repeated_rows(codes: IntArray) -> BoolArray:
     """Mark the rows that are left when those alone in a level are dropped, in turn."""
     kept = np.ones(codes.shape[1], bool)
+    if not any((np.bincount(own) == 1).any() for own in codes):
+        return kept
     while True:
         is_alone = [np.bincount(own, kept)[own] == 1 for own in codes]
         dropped = kept & np.any(is_alone, axis=0)
@@ -104,86 +158,105 @@ def repeated_rows(codes: IntArray) -> BoolArray:
 class Projection:
     """Takes the factors' effects out of columns, under some weights.
 
-    The first factor's means are exact. Conjugate gradients find the others' effects, in
-    few steps unless the levels are linked by few rows.
+    The rows are sorted by the first factor, whose means are exact. Conjugate gradients find
+    the others' effects, in few steps unless the levels are linked by few rows.
     """
 
     def __init__(self, factors: Factors, weights: Array) -> None:
         self._factors = factors
         self._weights = weights
-        self._sizes = [_totals(codes, weights) for codes in factors.codes]
+        others = [factors.totals(f, weights) for f in range(1, len(factors.codes))]
+        self._other_sizes = np.concatenate([np.empty(0), *others])
 
-    def _means(self, factor: int, weighted: Array) -> Array:
-        return _over(
-            _totals(self._factors.codes[factor], weighted), self._sizes[factor]
-        )
+    def _sweep(
+        self, values: Array | None, effects: Array, out: Array
+    ) -> tuple[float, Array]:
+        """Write the values less these effects of the others, and less the first's means.
 
-    def _within(self, values: Array) -> Array:
-        """Less the first factor's means."""
-        return values - self._means(0, self._weights * values)[self._factors.codes[0]]
+        Returns the weighted squares that are left, and the others' weighted totals.
+        """
+        entities = self._factors.codes[0]
+        places = self._factors.other_places
 
-    def _other_means(self, resid: Array) -> tuple[Array, float]:
-        """The other factors' means end to end, and the squares that they would explain."""
-        weighted = self._weights * resid
-        means = np.concatenate(
-            [self._means(f, weighted) for f in range(1, len(self._sizes))]
-        )
-        return means, float(means**2 @ np.concatenate(self._sizes[1:]))
+        def of_part(rows: slice) -> tuple[float, Array]:
+            own = None if values is None else values[rows]
+            weights = self._weights[rows]
+            return _kernels.sweep_effects(
+                entities[rows], places[:, rows], weights, own, effects, out[rows]
+            )
 
-    def _other_values(self, effects: Array) -> Array:
-        parts = np.split(effects, np.cumsum(self._factors.counts[1:-1]))
-        return Factors(self._factors.codes[1:]).values(parts)
+        parts = for_each(of_part, self._factors.entity_parts, _SWEEP_PASSES * len(out))
+        squares, totals = zip(*parts, strict=True)
+        return sum(squares), sum(totals)
 
-    def _solve(
-        self, values: Array, tolerance: float, steps: int
-    ) -> tuple[Array, Array]:
-        resid = self._within(values)
-        effects = np.zeros(sum(self._factors.counts[1:]))
+    def _solve(self, values: Array, tolerance: float, steps: int, out: Array) -> Array:
+        """Write the residuals, and return the other factors' effects end to end."""
+        effects = np.zeros(len(self._other_sizes))
+        squares, totals = self._sweep(values, effects, out)
         if not len(effects):
-            return resid, effects
-        enough = tolerance**2 * ((self._weights * resid) @ resid)
-        direction, left = self._other_means(resid)
-        for step in range(steps):
-            if left <= enough:
+            return effects
+        direction = _over(totals, self._other_sizes)
+        left = dot(direction, totals)
+        for _ in range(steps):
+            if left <= tolerance**2 * squares:
                 break
-            change = self._within(self._other_values(direction))
-            curvature = (self._weights * change) @ change
+            curvature, change = self._sweep(None, direction, out)
             if not curvature > 0:
                 break
-            resid -= left / curvature * change
             effects += left / curvature * direction
-            if step < steps - 1:
-                before = left
-                means, left = self._other_means(resid)
-                direction = means + left / before * direction
-        return resid, effects
+            totals += left / curvature * change
+            means = _over(totals, self._other_sizes)
+            before = left
+            left = dot(means, totals)
+            direction = means + left / before * direction
+        self._sweep(values, effects, out)
+        return effects
 
     def residuals(
-        self, values: Array, tolerance: float = EXACT, steps: int = _MOST_STEPS
+        self,
+        values: Array,
+        tolerance: float = EXACT,
+        steps: int = _MOST_STEPS,
+        out: Array | None = None,
     ) -> Array:
         """Until the effects that are left are that share of the column's length."""
-        return self._solve(values, tolerance, steps)[0]
+        out = np.empty(len(values)) if out is None else out
+        self._solve(values, tolerance, steps, out)
+        return out
 
     def effects(self, values: Array) -> list[Array]:
         """Each factor's; the first holds the level, and the others' average zero."""
-        _, others = self._solve(values, EXACT, _MOST_STEPS)
-        parts = (
-            np.split(others, np.cumsum(self._factors.counts[1:-1]))
-            if len(others)
-            else []
-        )
+        factors = self._factors
+        others = self._solve(values, EXACT, _MOST_STEPS, np.empty(len(values)))
+        parts = np.split(others, np.cumsum(factors.counts[1:], dtype=int))[:-1]
         parts = [part - part.mean() for part in parts]
-        rest = values - self._other_values(np.concatenate(parts)) if parts else values
-        return [self._means(0, self._weights * rest), *parts]
+        rest = values - Factors(factors.codes[1:]).values(parts) if parts else values
+        totals = factors.totals(0, self._weights * rest)
+        return [_over(totals, factors.totals(0, self._weights)), *parts]
 
     def leverage(self) -> Array:
         """The effects' share in each row's fitted value.
 
         That is exact for one factor, and for several that are balanced.
         """
-        shares = [
-            _over(self._weights, sizes[codes])
-            for codes, sizes in zip(self._factors.codes, self._sizes, strict=True)
-        ]
-        shared = (len(shares) - 1) * self._weights / self._weights.sum()
-        return np.asarray(np.sum(shares, axis=0) - shared).clip(0, 1)
+        factors = self._factors
+        weights = self._weights
+        sizes = factors.totals(0, weights)
+        shared = (len(factors.codes) - 1) / sizes.sum()
+        leverage = np.empty(len(weights))
+
+        def of_part(rows: slice) -> None:
+            shares = _over(weights[rows], sizes[factors.codes[0, rows]])
+            for places in factors.other_places[:, rows]:
+                shares += _over(weights[rows], self._other_sizes[places])
+            shares -= shared * weights[rows]
+            shares.clip(0, 1, out=leverage[rows])
+
+        in_parts(of_part, len(weights), _SWEEP_PASSES * len(factors.codes))
+        return leverage
+
+
+def fit_effects(factors: Factors, weights: Array, values: Array) -> list[Array]:
+    """`Projection.effects`, for rows in any order."""
+    rows = Grouping.of(factors.codes[0], factors.counts[0]).order
+    return Projection(factors.of_rows(rows), weights[rows]).effects(values[rows])

@@ -10,6 +10,7 @@ from robusttsa._typing import Array
 from robusttsa.data._design import Design, refuse_clipped
 from robusttsa.numerics import _norms
 from robusttsa.numerics._norms import Norm
+from robusttsa.numerics._products import combined, gram, quadratic_forms
 from robusttsa.regression._design_scale import design_scale
 from robusttsa.regression._search import (
     MAXITER,
@@ -41,9 +42,8 @@ def refuse_exact_fit(scale: float) -> None:
 
 def hat_values(x: Array, weights: Array) -> Array:
     """Each row's share in its own fitted value, under weighted least squares."""
-    weighted = x * weights
-    pull = np.linalg.pinv(weighted @ x.T, hermitian=True) @ weighted
-    return np.asarray(np.einsum("jt,jt->t", pull, x))
+    inverse = np.linalg.pinv(gram(x, weights), hermitian=True)
+    return weights * quadratic_forms(inverse, x)
 
 
 class Solution(NamedTuple):
@@ -144,8 +144,8 @@ class Estimator:
         solution = Solution(theta, first.theta, scale, converged and first.converged)
         if self.method != "SMDM":
             return solution
-        resid = criterion.y - theta @ criterion.x
-        weights = criterion.prior * self.psi.values(resid / scale)[1]
+        resid = criterion.y - combined(theta, criterion.x)
+        weights = self.psi.weights(resid, scale, criterion.prior)
         leverage = hat_values(criterion.x, weights)
         scale = design_scale(self.psi, resid, leverage, criterion.prior, scale)
         return self._at_scale(criterion, solution._replace(scale=scale), maxiter)

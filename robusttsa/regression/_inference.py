@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
@@ -18,25 +19,43 @@ from robusttsa.disturbances._priors import gross_cutoff
 from robusttsa.inference._bootstrap import block_rows, multipliers
 from robusttsa.inference._variance_equality import Verdict, croux_statistic
 from robusttsa.numerics import _norms
+from robusttsa.numerics._parts import in_parts
+from robusttsa.numerics._products import combined, dot, dots, gram, quadratic_forms
 from robusttsa.regression import _covariances
 from robusttsa.regression._design_scale import ALONE, shrinkage
 from robusttsa.regression._estimator import EXACT_SCALE, Estimator, Solution
 
 _SMALL_CATEGORY = 30  # in a larger one, no row's leverage is worth a correction
-_BLOCK_ROWS = 8192
+_BLOCK_ROWS = 4096  # keeps temporary arrays in the cache
 # Beside that of weighted least squares, a smaller curvature means that the loss is flat.
 # Such a direction gets the average curvature, or the least that is plausible.
 _FLAT = 1e-3
 _LEAST_CURVATURE = 0.1
 
 
-def _gram(x: Array, weights: Array) -> Array:
-    """The mean of ``weights * outer(x, x)``, without a second copy of x."""
-    total = np.zeros((len(x), len(x)))
-    for start in range(0, len(weights), _BLOCK_ROWS):
-        rows = slice(start, start + _BLOCK_ROWS)
-        total += x[:, rows] * weights[rows] @ x[:, rows].T
-    return total / len(weights)
+def _mean_gram(x: Array, weights: Array) -> Array:
+    """The mean of ``weights * outer(x, x)``."""
+    return gram(x, weights) / len(weights)
+
+
+def _influence_rows(
+    inverse: Array, x: Array, psi: Array, rho: Array | None = None
+) -> Array:
+    """The inverse times each row's equations: psi x and, if the scale's counts, rho."""
+    columns = np.empty(x.shape)
+
+    def of_part(rows: slice) -> None:
+        equations = np.empty((inverse.shape[1], _BLOCK_ROWS))
+        for start in range(rows.start, rows.stop, _BLOCK_ROWS):
+            block = slice(start, min(start + _BLOCK_ROWS, rows.stop))
+            own = equations[:, : block.stop - start]
+            np.multiply(x[:, block], psi[block], out=own[: len(x)])
+            if rho is not None:
+                own[-1] = rho[block]
+            combined(inverse, own, out=columns[:, block])
+
+    in_parts(of_part, len(psi), 4 * len(x))
+    return columns.T
 
 
 class _ScaleEquation(NamedTuple):
@@ -75,6 +94,10 @@ class RegressionEstimate(Estimate):
     def __post_init__(self) -> None:
         self.tuning = self.estimator.psi.c
 
+    @cached_property
+    def _resid(self) -> Array:
+        return self.design.resid(self.theta)
+
     @property
     def exact(self) -> bool:
         return self.scale <= EXACT_SCALE
@@ -110,14 +133,15 @@ class RegressionEstimate(Estimate):
     @property
     def fitted(self) -> Array:
         design = self.design
-        return design.y_centre + design.y_scale * (self.theta @ design.x) / self.roots
+        fitted = combined(self.theta, design.x)
+        return design.y_centre + design.y_scale * fitted / self.roots
 
     @property
     def std_resid(self) -> Array:
-        resid = self.design.resid(self.theta)
+        std_resid = self._resid / self.scale
         if self.exact:
-            resid[np.abs(resid) < 100 * EXACT_SCALE] = 0
-        return resid / self.scale
+            std_resid[np.abs(self._resid) < 100 * EXACT_SCALE] = 0
+        return std_resid
 
     @property
     def is_design_adaptive(self) -> bool:
@@ -133,13 +157,15 @@ class RegressionEstimate(Estimate):
 
     @property
     def weights(self) -> Array:
-        return np.asarray(self.prior * self.estimator.psi.values(self.std_resid)[1])
+        return self.estimator.psi.weights(self.std_resid, 1, self.prior)
 
     def flag(self, alpha: float) -> np.ndarray:
         return np.asarray(np.abs(self.std_resid) > -special.ndtri(alpha / 2))
 
     def leverage(self) -> Array:
-        return self._pull_and_leverage(slice(None))[1]
+        x = self.design.x
+        weights = self.weights
+        return weights * quadratic_forms(np.linalg.inv(gram(x, weights)), x)
 
     def _scale_equation(self) -> _ScaleEquation:
         rho_norm = self.estimator.rho
@@ -148,21 +174,20 @@ class RegressionEstimate(Estimate):
         derivative = weight * u / rho_norm.c**2
         # For S and MM the mean of rho' x is zero by (2.10).
         coupling = derivative if self.estimator.method == "M" else np.zeros(len(u))
-        terms = rho - rho @ self.prior / self.prior.sum()
-        return _ScaleEquation(
-            terms, coupling, float(derivative * u @ self.prior) / len(u)
-        )
+        terms = rho - dot(rho, self.prior) / self.prior.sum()
+        return _ScaleEquation(terms, coupling, dot(derivative * u, self.prior) / len(u))
 
     def _curvature(self, weight: Array, slope: Array) -> Array:
         """The mean of psi' x x', mended where the loss is flat in some direction."""
-        curvature = _gram(self.design.x, self.prior * slope)
+        curvature = _mean_gram(self.design.x, self.prior * slope)
         if len(self.design.sparse) or np.linalg.eigvalsh(curvature)[0] <= 0:
-            gram = _gram(self.design.x, self.prior * weight)
-            values, vectors = linalg.eigh(curvature, gram)
+            weighted = _mean_gram(self.design.x, self.prior * weight)
+            values, vectors = linalg.eigh(curvature, weighted)
             if values[0] < _FLAT:
                 average = slope.sum() / weight.sum()
                 values[values < _FLAT] = max(average, _LEAST_CURVATURE)
-                return np.asarray((gram @ vectors * values) @ (gram @ vectors).T)
+                root = weighted @ vectors
+                return np.asarray(root * values @ root.T)
         return curvature
 
     def _solve_stacked(
@@ -191,22 +216,16 @@ class RegressionEstimate(Estimate):
         curvature = self._curvature(weight, slope)
         simple = self.exact or self.estimator.method == "OLS" or self.is_design_adaptive
         if check_flag("symmetric", symmetric) or simple:
-            rows = self.scale * np.linalg.inv(curvature) @ x
-            rows *= psi
-            return np.asarray(rows.T)
+            return _influence_rows(self.scale * np.linalg.inv(curvature), x, psi)
         rho, coupling, scale_slope = self._scale_equation()
+        is_coupled = self.estimator.method == "M"
         inverse = self._solve_stacked(
             curvature,
-            x @ (prior * slope * u) / len(u),
-            x @ (prior * coupling) / len(u),
+            dots(x, prior * slope * u) / len(u),
+            dots(x, prior * coupling) / len(u) if is_coupled else np.zeros(len(x)),
             scale_slope,
         )
-        rows = inverse[:, :-1] @ x
-        rho *= prior
-        for row, factor in zip(rows, inverse[:, -1], strict=True):
-            row *= psi
-            row += factor * rho
-        return np.asarray(rows.T)
+        return _influence_rows(inverse, x, psi, prior * rho)
 
     def deletion_effects(self) -> Array:
         """Exact for least squares. Without a row that stands alone, the rest stay."""
@@ -227,7 +246,7 @@ class RegressionEstimate(Estimate):
         x = basis.T / np.sqrt(prior / n)
         back = np.linalg.inv(triangle)
         psi = weight * u
-        meat = _gram(x, prior**2)
+        meat = _mean_gram(x, prior**2)
         if cov_type == "iid" and not (classical or self.is_design_adaptive):
             rho, coupling, scale_slope = self._scale_equation()
             mean = x @ prior / n
@@ -273,8 +292,7 @@ class RegressionEstimate(Estimate):
         """The derivatives of theta and of their own fitted values in these rows' errors."""
         x = self.design.x
         weights = self.weights
-        gram = _gram(x, weights) * len(weights)
-        pull: np.ndarray = np.linalg.solve(gram, x[:, rows] * weights[rows])
+        pull: np.ndarray = np.linalg.solve(gram(x, weights), x[:, rows] * weights[rows])
         return pull, np.einsum("jt,jt->t", pull, x[:, rows])
 
     def absorbed_cov(self) -> tuple[Array, Array]:
@@ -296,8 +314,8 @@ class RegressionEstimate(Estimate):
     def known_cov(self) -> Array | None:
         if not self.exact:
             return None
-        gram = _gram(self.design.x, self.weights) * len(self.prior)
-        return np.asarray(EXACT_SCALE**2 * np.linalg.inv(gram))
+        inverse = np.linalg.inv(gram(self.design.x, self.weights))
+        return np.asarray(EXACT_SCALE**2 * inverse)
 
     def null_scheme(self, cov_type: str, symmetric: bool = False, **_: Any) -> str:
         if cov_type == "HC0":

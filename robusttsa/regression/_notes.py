@@ -1,5 +1,6 @@
 """What a user should know about a regression, and the designs on which its errors fail."""
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -10,6 +11,7 @@ from robusttsa._typing import Array, BoolArray, IntArray
 from robusttsa.base._estimate import Note
 from robusttsa.base._long_run import Covariance
 from robusttsa.data._design import dummy_factors
+from robusttsa.numerics._products import combined, gram
 from robusttsa.regression._covariances import cluster_deletions
 from robusttsa.regression._effects import Factors
 from robusttsa.regression._inference import RegressionEstimate
@@ -153,21 +155,22 @@ def spread_notes(
         return []
     rows = slice(None, None, 1 + len(exog) // _SPREAD_ROWS)
     losses, weights, _ = estimate.estimator.psi.values(estimate.std_resid[rows])
-    prior, x = estimate.prior[rows], estimate.design.x[:, rows]
-    inverse = np.linalg.pinv(x * (prior * weights) @ x.T, hermitian=True)
+    prior = estimate.prior[rows]
+    x = np.ascontiguousarray(estimate.design.x[:, rows])
+    inverse = np.linalg.pinv(gram(x, prior * weights), hermitian=True)
+    all_shares = (prior * combined(_unit_rows(estimate) @ inverse, x)) ** 2
+    rank = math.ceil(_CAPPED_SHARE * (len(prior) - 1))
+    is_farthest = all_shares >= np.partition(all_shares, rank)[:, rank, None]
+    far_weights = (is_farthest * weights).sum(axis=1) / is_farthest.sum(axis=1)
     is_kept = weights > 0
     flat = []
-    for name, column, row in zip(
-        names, exog[rows].T, _unit_rows(estimate) @ inverse, strict=True
-    ):
-        shares = (prior * (row @ x)) ** 2
-        if weights[shares >= np.quantile(shares, _CAPPED_SHARE)].mean() > _FAR_WEIGHT:
-            continue
-        shares = shares[is_kept]
+    for j in np.flatnonzero(far_weights <= _FAR_WEIGHT):
+        column = exog[rows, j]
+        shares = all_shares[j, is_kept]
         shares /= shares.max() or 1
         is_far = shares.sum() ** 2 < _FEW_ROWS * len(shares) * (shares @ shares)
         if is_far and np.mean(column == np.median(column)) < 0.5:
-            flat += [name] * _rises_with(losses[is_kept], shares)
+            flat += [names[j]] * _rises_with(losses[is_kept], shares)
     if not flat:
         return []
     text = (
@@ -196,8 +199,9 @@ def few_cluster_fault(
     if count * len(names) ** 3 > _JACKKNIFE_WORK:
         return None
     unit_rows = _unit_rows(estimate)
-    changes = cluster_deletions(estimate, estimate.influence(), codes) @ unit_rows.T
-    jackknifed = (count - 1) / count * (changes**2).sum(axis=0)
+    deletions = cluster_deletions(estimate, estimate.influence(), codes)
+    changes = combined(unit_rows, deletions.T)
+    jackknifed = (count - 1) / count * (changes**2).sum(axis=1)
     is_short = jackknifed > _JACKKNIFE_RATIO**2 * np.diag(
         unit_rows @ cov.matrix @ unit_rows.T
     )

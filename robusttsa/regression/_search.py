@@ -16,6 +16,8 @@ from robusttsa._threads import in_threads
 from robusttsa._typing import Array
 from robusttsa.data._design import Design, moved_rows
 from robusttsa.numerics._norms import Norm, level_of
+from robusttsa.numerics._parts import in_parts, row_parts
+from robusttsa.numerics._products import combined, dots, gram
 
 # The size of rounding errors in standardised residuals, and so the smallest scale.
 SCALE_FLOOR = 1e-14
@@ -74,10 +76,13 @@ class SCriterion:
         self.rho = rho
         self.dof_share = dof_share
         equation = (rho.code, rho.c, level_of(rho) * dof_share, SCALE_FLOOR)
-        self.kernel = _kernels.Regression(x, y, prior, equation)
+        split = None
+        if len(row_parts(len(y))) > 1:
+            split = partial(in_parts, nobs=len(y), width=len(x))
+        self.kernel = _kernels.Regression(x, y, prior, equation, split)
 
     def subset(self, rows: np.ndarray) -> "SCriterion":
-        x = np.take(self.x, rows, axis=1)
+        x = self.x.take(rows, axis=1)
         return SCriterion(x, self.y[rows], self.prior[rows], self.rho, self.dof_share)
 
     def descend(
@@ -103,16 +108,8 @@ class SCriterion:
             Candidate(scales[i], thetas[i]) for i in np.argsort(scales, kind="stable")
         ]
 
-    def finalists(self, candidates: list[Candidate]) -> list[Candidate]:
-        """The lowest distinct minima that the candidates lead to."""
-        minima = [self.descend(x, _ROUGH_MAXITER, _ROUGH_TOLERANCE) for x in candidates]
-        best, *others = sorted(minima, key=attrgetter("scale"))
-        distinct = [best]
-        for minimum in others:
-            is_new = minimum.scale > (1 + _ROUGH_TOLERANCE) * distinct[-1].scale
-            if is_new and minimum.scale < _HOPELESS * best.scale:
-                distinct.append(minimum)
-        return distinct[:_FINALISTS]
+    def rough_minima(self, candidates: list[Candidate]) -> list[Candidate]:
+        return [self.descend(x, _ROUGH_MAXITER, _ROUGH_TOLERANCE) for x in candidates]
 
     def central_start(self) -> Candidate:
         """A crude fit to the half of the rows with the most ordinary regressors.
@@ -121,13 +118,15 @@ class SCriterion:
         avoids leverage points whatever their number.
         """
         lengths = np.einsum("jt,jt->t", self.x, self.x)
-        half = self.subset(np.flatnonzero(lengths <= np.median(lengths)))
+        middle = (len(lengths) - 1) // 2
+        median = np.partition(lengths, middle)[middle]
+        half = self.subset(np.flatnonzero(lengths <= median))
         return half.descend(Candidate(1.0, np.zeros(len(self.x))), maxiter=20, tol=1e-2)
 
     def _undetermined(self, scale: float, resid: Array) -> Array:
         """Directions in which only rejected rows carry information."""
-        weights = self.prior * self.rho.values(resid / scale)[1]
-        values, vectors = np.linalg.eigh(self.x * weights @ self.x.T)
+        weights = self.rho.weights(resid, scale, self.prior)
+        values, vectors = np.linalg.eigh(gram(self.x, weights))
         return np.asarray(vectors[:, values < 1e-12 * values[-1]].T)
 
     def _best_shift(self, scale: float, resid: Array, effect: Array) -> float:
@@ -140,7 +139,7 @@ class SCriterion:
         def losses(shifts: Array, stride: int) -> Array:
             moved = resid[::stride] - shifts[:, None] * effect[::stride]
             rho = self.rho.values(moved.ravel() / scale)[0]
-            return np.asarray(rho.reshape(moved.shape) @ prior[::stride])
+            return dots(rho.reshape(moved.shape), prior[::stride])
 
         ratios = np.sort(resid / effect)
         shifts = ratios[:: math.ceil(len(ratios) / _TRIAL_SHIFTS)]
@@ -159,9 +158,9 @@ class SCriterion:
             if best.converged and not len(sparse):
                 break
             theta = best.theta.copy()
-            resid = self.y - theta @ self.x
+            resid = self.y - combined(theta, self.x)
             for direction in np.vstack([sparse, self._undetermined(best.scale, resid)]):
-                effect = direction @ self.x
+                effect = combined(direction, self.x)
                 if shift := self._best_shift(best.scale, resid, effect):
                     theta += shift * direction
                     resid -= shift * effect
@@ -171,28 +170,43 @@ class SCriterion:
         return best
 
 
-def _draw_from_all(
-    criterion: SCriterion, subsets: int, rng: np.random.Generator
+def _finalists(minima: list[Candidate]) -> list[Candidate]:
+    """The lowest distinct ones."""
+    best, *others = sorted(minima, key=attrgetter("scale"))
+    distinct = [best]
+    for minimum in others:
+        is_new = minimum.scale > (1 + _ROUGH_TOLERANCE) * distinct[-1].scale
+        if is_new and minimum.scale < _HOPELESS * best.scale:
+            distinct.append(minimum)
+    return distinct[:_FINALISTS]
+
+
+def _minima_from_all(
+    pool: SCriterion, subsets: int, rng: np.random.Generator
 ) -> list[Candidate]:
-    effort = _SMALL_SAMPLE_EFFORT if len(criterion.y) <= _SMALL_SAMPLE else 1
+    effort = _SMALL_SAMPLE_EFFORT if len(pool.y) <= _SMALL_SAMPLE else 1
     count = effort * subsets
     keep = effort * max(subsets // _SUBSETS_PER_KEPT, _FINALISTS)
-    return criterion.draw(count, keep, criterion.uniforms(count, rng))
+    drawn = pool.draw(count, keep, pool.uniforms(count, rng))
+    return pool.rough_minima([*drawn, pool.central_start()])
 
 
-def _draw_in_groups(
+def _minima_from_groups(
     pool: SCriterion, group_rows: int, subsets: int, rng: np.random.Generator
 ) -> list[Candidate]:
     groups = np.resize(rng.permutation(len(pool.y)), (_GROUPS, group_rows))
     count = math.ceil(subsets / _GROUPS)
-    jobs = [
-        partial(
-            pool.subset(rows).draw, count, _KEPT_PER_GROUP, pool.uniforms(count, rng)
-        )
-        for rows in groups
-    ]
-    drawn = in_threads(jobs, work=subsets * group_rows * len(pool.x) ** 2)
-    return [candidate for group in drawn for candidate in group]
+
+    def from_group(rows: np.ndarray, uniforms: Array) -> list[Candidate]:
+        drawn = pool.subset(rows).draw(count, _KEPT_PER_GROUP, uniforms)
+        return pool.rough_minima(drawn)
+
+    def from_centre() -> list[Candidate]:
+        return pool.rough_minima([pool.central_start()])
+
+    jobs = [partial(from_group, rows, pool.uniforms(count, rng)) for rows in groups]
+    work = subsets * group_rows * _FIRST_STEPS * len(pool.x) ** 2
+    return [x for some in in_threads([*jobs, from_centre], work) for x in some]
 
 
 def _search_once(
@@ -210,11 +224,10 @@ def _search_once(
         rows = rng.choice(n, _GROUPS * group_rows, replace=False)
         pool = criterion.subset(np.sort(rows))
     if n <= 2 * group_rows:
-        candidates = _draw_from_all(pool, subsets, rng)
+        minima = _minima_from_all(pool, subsets, rng)
     else:
-        candidates = _draw_in_groups(pool, group_rows, subsets, rng)
-    finalists = pool.finalists([*candidates, pool.central_start()])
-    return [criterion.polish(x, design.sparse, maxiter) for x in finalists]
+        minima = _minima_from_groups(pool, group_rows, subsets, rng)
+    return [criterion.polish(x, design.sparse, maxiter) for x in _finalists(minima)]
 
 
 def _has_close_rival(minima: list[Candidate]) -> bool:

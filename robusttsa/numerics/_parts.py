@@ -1,0 +1,41 @@
+"""Passes over many observations, in parts that threads can share.
+
+The parts depend only on the number of observations, and their results are joined in order.
+So no number depends on the threads.
+"""
+
+import itertools
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import TypeVar
+
+from robusttsa._threads import in_threads
+
+T = TypeVar("T")
+
+_SHORTEST_PART = 20_000  # observations; a shorter one is done before a thread has woken
+_MOST_PARTS = 16  # more threads would only wait for the memory
+#: Bringing a value from memory takes as long as this many arithmetic operations.
+FETCH = 8
+
+
+def row_parts(nobs: int) -> list[slice]:
+    """Equal stretches. Their number is a power of two, as that of cores tends to be."""
+    count = 1
+    while count < _MOST_PARTS and nobs >= 2 * count * _SHORTEST_PART:
+        count *= 2
+    limits = [i * nobs // count for i in range(count + 1)]
+    return list(itertools.starmap(slice, itertools.pairwise(limits)))
+
+
+def for_each(function: Callable[..., T], items: Sequence, fetches: float) -> list[T]:
+    """The function's result for each item; together they read or write so many values."""
+    jobs = [partial(function, item) for item in items]
+    return in_threads(jobs, work=FETCH * fetches)
+
+
+def in_parts(function: Callable[[slice], T], nobs: int, width: float) -> list[T]:
+    """Its result for each part, where it reads or writes `width` values an observation."""
+    if nobs < 2 * _SHORTEST_PART:
+        return [function(slice(0, nobs))]
+    return for_each(function, row_parts(nobs), nobs * width)
