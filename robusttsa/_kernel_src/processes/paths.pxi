@@ -61,6 +61,46 @@ def run_paths(
     return result, trail[:, n:].copy()
 
 
+cdef extern from "processes/low_order_path.h" nogil:
+    enum:
+        LOW_ORDER
+    ctypedef struct TwoLags:
+        double weights[LOW_ORDER]
+        double past[LOW_ORDER]
+    void low_order_path(Py_ssize_t n, const double* shocks, double constant, TwoLags ar,
+                        TwoLags ma, double omega, TwoLags alpha, TwoLags beta, double* y)
+
+
+cdef TwoLags two_lags(Lags lags, const double* now) noexcept nogil:
+    cdef TwoLags two
+    cdef Py_ssize_t i
+    for i in range(LOW_ORDER):
+        two.weights[i] = lags.weights[i] if i < lags.count else 0
+        two.past[i] = (now - 1 - i)[0] if i < lags.count else 0
+    return two
+
+
+cdef bint is_low_order(Composition recursion):
+    """Whether it is a plain ARMA-GARCH process with few lags."""
+    if recursion.depth > LOW_ORDER or type(recursion.variance) is not GjrGarch:
+        return False
+    cdef GjrGarch variance = recursion.variance
+    if recursion.has_regimes or recursion.mean.has_effects or recursion.mean.form != NOT_IN_MEAN:
+        return False
+    return variance.damping == 1 and not (variance.has_effects or variance.o)
+
+
+cdef void draw_low_order(
+    ArmaMean mean, LaggedVariance variance, Past past, const double[::1] shocks, double[::1] y
+) noexcept:
+    with nogil:
+        low_order_path(
+            y.shape[0], &shocks[0], mean.constant, two_lags(mean.ar_lags, past.values),
+            two_lags(mean.ma_lags, past.resids), variance.omega,
+            two_lags(variance.alpha, past.sizes), two_lags(variance.beta, past.spreads), &y[0],
+        )
+
+
 def simulate_path(Composition recursion not None, history, const double[::1] shocks):
     """The values of one long path; the rest of its past stays in the cache."""
     cdef Py_ssize_t t, n, start = 0, depth = recursion.depth
@@ -71,6 +111,9 @@ def simulate_path(Composition recursion not None, history, const double[::1] sho
     cdef double[:, ::1] tracks = trail
     cdef Past past = past_at(&tracks[0, depth], depth + BLOCK)
     cdef double mean, variance
+    if y.shape[0] and is_low_order(recursion):
+        draw_low_order(recursion.mean, recursion.variance, past, shocks, y)
+        return result
     with nogil:
         while start < y.shape[0]:
             n = min(BLOCK, y.shape[0] - start)
