@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -88,6 +88,8 @@ class MinimumDistance:
     auxiliary: AuxiliaryFit
     box: Array
     noise: float | None = None
+    # The residuals of the starts that were ranked, from which descents then begin.
+    _ranked: dict[bytes, Residuals | None] = field(default_factory=dict, init=False)
 
     @classmethod
     def simulated(
@@ -111,6 +113,8 @@ class MinimumDistance:
         return cls(binding, auxiliary, simulator.space.box, noise)
 
     def _residuals(self, free: Array) -> Residuals | None:
+        if free.tobytes() in self._ranked:
+            return self._ranked[free.tobytes()]
         implied = self.binding(free)
         if implied is None:
             return None
@@ -123,7 +127,8 @@ class MinimumDistance:
         return self.auxiliary.whitener @ (match.moments - self.auxiliary.moments)
 
     def cost(self, free: Array) -> float:
-        return cost_of(self._residuals(free))
+        residuals = self._ranked[free.tobytes()] = self._residuals(free)
+        return cost_of(residuals)
 
     def _units(self, probe: Probe | None) -> Array:
         if probe is None:
@@ -168,10 +173,12 @@ class MinimumDistance:
         maxiter: int,
         tol: float = TOLERANCE,
         like: Match | None = None,
+        known_cost: float = math.nan,
     ) -> Match | None:
         """The local minimum; None if the start has no moments.
 
-        A match `like` the one sought saves the first derivatives.
+        A match `like` the one sought saves the first derivatives, and the `known_cost` of a
+        minimum that is only to be confirmed saves the last.
         """
         start = np.clip(start, *self.box)
         residuals = self._residuals(start)
@@ -188,7 +195,9 @@ class MinimumDistance:
         units = self._units(probe)
         search = self._smooth_search(units)
         scaled_slopes = None if slopes is None else slopes * units
-        minimum = search.minimise(start / units, maxiter, tol, residuals, scaled_slopes)
+        minimum = search.minimise(
+            start / units, maxiter, tol, residuals, scaled_slopes, known_cost
+        )
         at_bounds = [minimum.x <= search.lower, minimum.x >= search.upper]
         free = np.select(at_bounds, list(self.box), minimum.x * units)
         minimum = minimum._replace(x=free, jacobian=minimum.jacobian / units)

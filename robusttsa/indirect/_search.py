@@ -179,7 +179,7 @@ class Search:
             if basins.found:
                 best = basins.found[0].match
                 rough = distance.descend(
-                    start, self.maxiter, _CONFIRMING_TOLERANCE, like=best
+                    start, self.maxiter, _CONFIRMING_TOLERANCE, best, best.cost
                 )
                 if rough is None:
                     continue

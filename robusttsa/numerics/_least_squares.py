@@ -99,6 +99,7 @@ class LeastSquares:
         tol: float,
         at_start: Residuals | None = None,
         rough_jacobian: Array | None = None,
+        known_cost: float = math.nan,
     ) -> Minimum:
         """Descend from `start`, moved into the box, to a local minimum.
 
@@ -115,6 +116,9 @@ class LeastSquares:
             The function's value at `start`, to save an evaluation.
         rough_jacobian : ndarray, optional
             That of a similar problem, to save the first secants.
+        known_cost : float, optional
+            That of a minimum which was found before. A search that comes to rest within
+            `tol` of it ends there without a fresh Jacobian, and so not as converged.
 
         Returns
         -------
@@ -143,8 +147,8 @@ class LeastSquares:
             step = self.step(x, residuals, jacobian, damping)
             change = jacobian @ step
             if change @ change < tol * (1 + cost / 10):
-                if fresh:
-                    return Minimum(x, residuals, jacobian, cost, converged=True)
+                if fresh or abs(cost - known_cost) < tol:
+                    return Minimum(x, residuals, jacobian, cost, converged=fresh)
                 jacobian = self.secants(x, residuals, jacobian)
                 fresh = True
                 continue
