@@ -28,16 +28,17 @@ _COLUMNS = [
 
 
 def _parameter_rows(fit: Any) -> list[dict[str, Any]]:
+    """From results without their wrapper, whose labels would take a tenth of a small fit."""
     numbers = np.column_stack([fit.params, fit.bse, fit.pvalues, fit.conf_int()])
     shared = {
         "nobs": fit.nobs,
-        "outliers": fit._results._outlier_count,
+        "outliers": fit._outlier_count,
         "converged": fit.converged,
         "error": "",
     }
     return [
         {"parameter": name, **dict(zip(_NUMBERS, row, strict=True)), **shared}
-        for name, row in zip(fit.model.data.param_names, numbers, strict=True)
+        for name, row in zip(fit.model.data.param_names, numbers.tolist(), strict=True)
     ]
 
 
@@ -47,7 +48,7 @@ def _fit_one(
     key, data = item
     with collected_warnings() as messages:
         try:
-            rows = _parameter_rows(build(data).fit(**fit_kwargs))
+            rows = _parameter_rows(build(data).fit(**fit_kwargs)._results)
         except Exception as error:  # whatever one series does, the others go on
             reason = f"{type(error).__name__}: {error}"
             rows = [{"parameter": None, "converged": False, "error": reason}]
