@@ -47,13 +47,16 @@ def s_candidates(
 def sort_by_level(codes: IntArray, count: int) -> tuple[IntArray, IntArray]: ...
 def level_totals(codes: IntArray, values: Array, count: int) -> Array: ...
 def subtract_medians(order: IntArray, limits: IntArray, values: Array) -> None: ...
+def connected_sets(
+    first: IntArray, second: IntArray, first_count: int, second_count: int
+) -> int: ...
 def sweep_effects(
     entities: IntArray,
-    others: IntArray,
+    places: IntArray,
     weights: Array,
     values: Array | None,
     effects: Array,
-    out: Array,
+    out: Array | None,
 ) -> tuple[float, Array]: ...
 
 class Centring:

@@ -144,7 +144,9 @@ def _falling(index: pd.Index, row: int) -> ValueError:
 
 
 def _is_within(labels: pd.Index, numbers: range) -> bool:
-    return labels.dtype.kind in "iuf" and bool(labels.isin(numbers).all())
+    if labels.dtype.kind not in "iuf":
+        return False
+    return bool(labels[:1].isin(numbers).all() and labels.isin(numbers).all())
 
 
 def holds_years(labels: pd.Index) -> bool:

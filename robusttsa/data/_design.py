@@ -77,7 +77,8 @@ class Design:
         )
 
     def resid(self, theta: Array) -> Array:
-        return self.y - combined(theta, self.x)
+        fitted = combined(theta, self.x)
+        return np.subtract(self.y, fitted, out=fitted)
 
     def fitted(self, theta: Array) -> Array:
         """The fitted values in the data's units."""
@@ -141,6 +142,8 @@ def without_constant(sample: Sample) -> Sample:
     if len(columns) != 1:
         return sample
     names = [name for j, name in enumerate(sample.exog_names) if j != columns[0]]
+    if columns[0] == 0 and sample.exog.flags.f_contiguous:  # which needs no copy
+        return sample._replace(exog=sample.exog[:, 1:], exog_names=names)
     return sample._replace(
         exog=np.delete(sample.exog, columns, axis=1), exog_names=names
     )

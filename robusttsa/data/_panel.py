@@ -1,7 +1,7 @@
 """A panel: an index that labels each row by its entity and its time."""
 
 import re
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -55,11 +55,22 @@ def _divides_time(labels: pd.Index, follows_years: bool) -> bool:
     return follows_years and labels.name is None and is_numbered
 
 
+def _is_numbered(column: Any) -> bool:
+    """Whether the labels are already the numbers from zero, with none left out."""
+    is_whole = isinstance(column, np.ndarray) and column.dtype == np.intp
+    if not (is_whole and len(column)):
+        return False
+    is_in_range = column.min() == 0 and column.max() < len(column)
+    return bool(is_in_range and np.bincount(column).all())
+
+
 def sorted_codes(columns: list) -> IntArray:
     """A number for each distinct row of labels, in their order and so not in the rows'.
 
     A missing label gets -1.
     """
+    if len(columns) == 1 and _is_numbered(columns[0]):
+        return np.array(columns[0])
     codes = np.zeros(len(columns[0]), np.intp)
     for place, column in enumerate(columns):
         own, labels = pd.factorize(column, sort=True)

@@ -1,6 +1,5 @@
 """Pairing the tables of endog and exog into one sample of complete observations."""
 
-import math
 import mmap
 from typing import Any, NamedTuple
 
@@ -12,7 +11,7 @@ from robusttsa._checks import check_choice
 from robusttsa._typing import Array, IntArray
 from robusttsa.data._grid import true_times
 from robusttsa.data._table import Table, read_table
-from robusttsa.numerics._parts import in_parts
+from robusttsa.numerics._parts import in_parts, row_blocks
 
 
 class BadValueError(MissingDataError, ValueError):
@@ -136,18 +135,24 @@ def _complete_rows(
 
 
 def _positions(kept: np.ndarray) -> IntArray | None:
+    if kept.all():
+        return None
     rows = np.flatnonzero(kept)
     has_gaps = len(rows) > 0 and rows[-1] - rows[0] >= len(rows)
     return rows - rows[0] if has_gaps else None
 
 
 def _copied(values: Array) -> Array:
-    copy = np.empty_like(values)
+    """With each column in one piece, since most work goes by columns."""
+    if values.ndim == 1 or not values.size:
+        return values.copy()
+    copy = np.empty(values.shape, order="F")
 
     def of_part(rows: slice) -> None:
-        copy[rows] = values[rows]
+        for block in row_blocks(rows):
+            copy[block] = values[block]
 
-    in_parts(of_part, len(values), 2 * math.prod(values.shape[1:]))
+    in_parts(of_part, len(values), 4 * values.shape[1])
     return copy
 
 

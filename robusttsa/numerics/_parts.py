@@ -15,8 +15,9 @@ T = TypeVar("T")
 
 _SHORTEST_PART = 20_000  # observations; a shorter one is done before a thread has woken
 _MOST_PARTS = 16  # more threads would only wait for the memory
-#: Bringing a value from memory takes as long as this many arithmetic operations.
-FETCH = 8
+_BLOCK_ROWS = 4096
+# Bringing a value from memory takes as long as this many arithmetic operations.
+_FETCH = 8
 
 
 def row_parts(nobs: int) -> list[slice]:
@@ -28,10 +29,16 @@ def row_parts(nobs: int) -> list[slice]:
     return list(itertools.starmap(slice, itertools.pairwise(limits)))
 
 
+def row_blocks(rows: slice) -> list[slice]:
+    """Stretches of a part that are short enough for temporary arrays to stay in the cache."""
+    limits = [*range(rows.start, rows.stop, _BLOCK_ROWS), rows.stop]
+    return list(itertools.starmap(slice, itertools.pairwise(limits)))
+
+
 def for_each(function: Callable[..., T], items: Sequence, fetches: float) -> list[T]:
     """The function's result for each item; together they read or write so many values."""
     jobs = [partial(function, item) for item in items]
-    return in_threads(jobs, work=FETCH * fetches)
+    return in_threads(jobs, work=_FETCH * fetches)
 
 
 def in_parts(function: Callable[[slice], T], nobs: int, width: float) -> list[T]:

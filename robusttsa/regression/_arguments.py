@@ -12,7 +12,10 @@ from robusttsa.data._panel import Panel
 from robusttsa.data._sample import BadValueError, Sample, read_sample
 from robusttsa.data._table import as_frame, read_table
 from robusttsa.data._time import as_series
+from robusttsa.numerics._parts import for_each
 from robusttsa.regression._effects import Factors, repeated_rows
+
+_HASH_PASSES = 20  # over a column, that take as long as numbering its labels
 
 
 class Absorbed(NamedTuple):
@@ -72,6 +75,12 @@ def _has_labels(data: Any) -> bool:
     return isinstance(data, pd.Series | pd.DataFrame)
 
 
+def _numbered(labels: pd.Series) -> tuple[Array, pd.Index]:
+    """Each row's level number, which is NaN if its label is missing, and the levels."""
+    codes, levels = pd.factorize(labels, sort=True)
+    return np.where(codes < 0, np.nan, codes), pd.Index(np.asarray(levels))
+
+
 def _side_columns(
     weights: Any, labels: pd.DataFrame | None, index: pd.Index | None, count: int
 ) -> tuple[Any, list[pd.Index]]:
@@ -84,18 +93,22 @@ def _side_columns(
             raise ValueError("weights must be one column.")
         columns["weights"] = table.values[:, 0]
         index = table.labels if index is None else index
-    for name, column in () if labels is None else labels.items():
-        codes, own = pd.factorize(column, sort=True)
-        columns[f"absorb {name}"] = np.where(codes < 0, np.nan, codes)
-        levels.append(pd.Index(np.asarray(own)))
+    if labels is not None:
+        factors = [column for _, column in labels.items()]
+        numbered = for_each(_numbered, factors, _HASH_PASSES * labels.size)
+        for name, (codes, own) in zip(labels.columns, numbered, strict=True):
+            columns[f"absorb {name}"] = codes
+            levels.append(own)
     if any(len(column) != count for column in columns.values()):
         raise ValueError(
             f"weights and absorb must have a row for each of the {count} of endog."
         )
     if not columns:
         return None, levels
-    side = np.column_stack(list(columns.values()))
-    return side if index is None else pd.DataFrame(side, index, list(columns)), levels
+    side = np.array(list(columns.values())).T
+    if index is None:
+        return side, levels
+    return pd.DataFrame(side, index, list(columns), copy=False), levels
 
 
 def _read(endog: Any, exog: Any, missing: str, side: Any) -> tuple[Sample, str]:
@@ -131,7 +144,10 @@ def _absorbed(codes: IntArray, names: list[str], levels: list[pd.Index]) -> Abso
         for own, x in zip(codes, levels, strict=True)
     ]
     order = np.argsort([-used.sum() for used in is_used], kind="stable")
-    renumbered = np.array([(np.cumsum(is_used[j]) - 1)[codes[j]] for j in order])
+    renumbered = codes[order]
+    for own, j in zip(renumbered, order, strict=True):
+        if not is_used[j].all():
+            own[:] = (np.cumsum(is_used[j]) - 1)[own]
     return Absorbed(
         Factors(renumbered),
         [names[j] for j in order],

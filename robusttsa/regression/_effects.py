@@ -3,12 +3,10 @@
 import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import cached_property, partial, reduce
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
 from robusttsa import _kernels
 from robusttsa._typing import Array, BoolArray, IntArray
@@ -18,6 +16,7 @@ from robusttsa.numerics._products import dot
 #: The share of a column's length that is left of its effects after an exact fit.
 EXACT = 1e-11
 _MOST_STEPS = 10_000
+_HEAD_ROWS = 10_000  # a cheap look that shows most factors not to be nested
 # A median, and a sweep of the effects, take as long as so many passes over a column.
 _MEDIAN_PASSES = 20
 _SWEEP_PASSES = 10
@@ -82,7 +81,13 @@ class Factors:
         return np.flatnonzero(is_chosen[self.codes[0]])
 
     def of_rows(self, rows: IntArray) -> "Factors":
-        return Factors(np.take(self.codes, rows, axis=1))
+        taken = np.empty((len(self.codes), len(rows)), np.intp)
+
+        def of_part(some: slice) -> None:
+            taken[:, some] = self.codes.take(rows[some], axis=1)
+
+        in_parts(of_part, len(rows), 4 * len(taken))
+        return Factors(taken)
 
     @cached_property
     def rank(self) -> int:
@@ -94,9 +99,7 @@ class Factors:
         if len(self.codes) == 1:
             return self.counts[0]
         first, second = self.codes[:2]
-        size = sum(self.counts[:2])
-        links = np.ones(len(first), bool), (first, self.counts[0] + second)
-        shared, _ = connected_components(sparse.coo_array(links, (size, size)), False)
+        shared = _kernels.connected_sets(first, second, *self.counts[:2])
         return int(sum(self.counts) - shared - (len(self.codes) - 2))
 
     def rank_beside(self, clusters: IntArray) -> int:
@@ -133,10 +136,21 @@ class Factors:
 
     def totals(self, factor: int, values: Array) -> Array:
         """Each level's sum."""
-        return _kernels.level_totals(self.codes[factor], values, self.counts[factor])
+        codes = self.codes[factor]
+        count = self.counts[factor]
+
+        def of_part(rows: slice) -> Array:
+            return _kernels.level_totals(codes[rows], values[rows], count)
+
+        return reduce(np.add, in_parts(of_part, len(codes), 4))
 
 
 def _is_nested(codes: IntArray, count: int, clusters: IntArray) -> bool:
+    if np.array_equal(codes, clusters):
+        return True
+    head = slice(_HEAD_ROWS)
+    if len(codes) > _HEAD_ROWS and not _is_nested(codes[head], count, clusters[head]):
+        return False
     one_of_each = np.empty(count, clusters.dtype)
     one_of_each[codes] = clusters
     return bool((one_of_each[codes] == clusters).all())
@@ -169,38 +183,43 @@ class Projection:
         self._other_sizes = np.concatenate([np.empty(0), *others])
 
     def _sweep(
-        self, values: Array | None, effects: Array, out: Array
+        self, values: Array | None, effects: Array, out: Array | None = None
     ) -> tuple[float, Array]:
-        """Write the values less these effects of the others, and less the first's means.
+        """Take from the values these effects of the others, and then the first's means.
 
-        Returns the weighted squares that are left, and the others' weighted totals.
+        Returns the weighted squares that are left and the others' weighted totals, unless
+        what is left goes to `out`.
         """
         entities = self._factors.codes[0]
         places = self._factors.other_places
 
         def of_part(rows: slice) -> tuple[float, Array]:
-            own = None if values is None else values[rows]
-            weights = self._weights[rows]
             return _kernels.sweep_effects(
-                entities[rows], places[:, rows], weights, own, effects, out[rows]
+                entities[rows],
+                places[:, rows],
+                self._weights[rows],
+                None if values is None else values[rows],
+                effects,
+                None if out is None else out[rows],
             )
 
-        parts = for_each(of_part, self._factors.entity_parts, _SWEEP_PASSES * len(out))
+        fetches = _SWEEP_PASSES * len(entities)
+        parts = for_each(of_part, self._factors.entity_parts, fetches)
         squares, totals = zip(*parts, strict=True)
         return sum(squares), sum(totals)
 
-    def _solve(self, values: Array, tolerance: float, steps: int, out: Array) -> Array:
-        """Write the residuals, and return the other factors' effects end to end."""
+    def _other_effects(self, values: Array, tolerance: float, steps: int) -> Array:
+        """Those of all but the first factor, end to end."""
         effects = np.zeros(len(self._other_sizes))
-        squares, totals = self._sweep(values, effects, out)
         if not len(effects):
             return effects
+        squares, totals = self._sweep(values, effects)
         direction = _over(totals, self._other_sizes)
         left = dot(direction, totals)
         for _ in range(steps):
             if left <= tolerance**2 * squares:
                 break
-            curvature, change = self._sweep(None, direction, out)
+            curvature, change = self._sweep(None, direction)
             if not curvature > 0:
                 break
             effects += left / curvature * direction
@@ -209,7 +228,6 @@ class Projection:
             before = left
             left = dot(means, totals)
             direction = means + left / before * direction
-        self._sweep(values, effects, out)
         return effects
 
     def residuals(
@@ -221,13 +239,13 @@ class Projection:
     ) -> Array:
         """Until the effects that are left are that share of the column's length."""
         out = np.empty(len(values)) if out is None else out
-        self._solve(values, tolerance, steps, out)
+        self._sweep(values, self._other_effects(values, tolerance, steps), out)
         return out
 
     def effects(self, values: Array) -> list[Array]:
         """Each factor's; the first holds the level, and the others' average zero."""
         factors = self._factors
-        others = self._solve(values, EXACT, _MOST_STEPS, np.empty(len(values)))
+        others = self._other_effects(values, EXACT, _MOST_STEPS)
         parts = np.split(others, np.cumsum(factors.counts[1:], dtype=int))[:-1]
         parts = [part - part.mean() for part in parts]
         rest = values - Factors(factors.codes[1:]).values(parts) if parts else values

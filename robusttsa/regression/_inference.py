@@ -19,14 +19,13 @@ from robusttsa.disturbances._priors import gross_cutoff
 from robusttsa.inference._bootstrap import block_rows, multipliers
 from robusttsa.inference._variance_equality import Verdict, croux_statistic
 from robusttsa.numerics import _norms
-from robusttsa.numerics._parts import in_parts
+from robusttsa.numerics._parts import in_parts, row_blocks
 from robusttsa.numerics._products import combined, dot, dots, gram, quadratic_forms
 from robusttsa.regression import _covariances
 from robusttsa.regression._design_scale import ALONE, shrinkage
 from robusttsa.regression._estimator import EXACT_SCALE, Estimator, Solution
 
 _SMALL_CATEGORY = 30  # in a larger one, no row's leverage is worth a correction
-_BLOCK_ROWS = 4096  # keeps temporary arrays in the cache
 # Beside that of weighted least squares, a smaller curvature means that the loss is flat.
 # Such a direction gets the average curvature, or the least that is plausible.
 _FLAT = 1e-3
@@ -45,14 +44,12 @@ def _influence_rows(
     columns = np.empty(x.shape)
 
     def of_part(rows: slice) -> None:
-        equations = np.empty((inverse.shape[1], _BLOCK_ROWS))
-        for start in range(rows.start, rows.stop, _BLOCK_ROWS):
-            block = slice(start, min(start + _BLOCK_ROWS, rows.stop))
-            own = equations[:, : block.stop - start]
-            np.multiply(x[:, block], psi[block], out=own[: len(x)])
+        for block in row_blocks(rows):
+            equations = np.empty((inverse.shape[1], block.stop - block.start))
+            np.multiply(x[:, block], psi[block], out=equations[: len(x)])
             if rho is not None:
-                own[-1] = rho[block]
-            combined(inverse, own, out=columns[:, block])
+                equations[-1] = rho[block]
+            combined(inverse, equations, out=columns[:, block])
 
     in_parts(of_part, len(psi), 4 * len(x))
     return columns.T
@@ -169,7 +166,8 @@ class RegressionEstimate(Estimate):
 
     def _scale_equation(self) -> _ScaleEquation:
         rho_norm = self.estimator.rho
-        u = self.design.resid(self.theta_scale) / self.scale
+        u = self.design.resid(self.theta_scale)
+        u /= self.scale
         rho, weight, _ = rho_norm.values(u)
         derivative = weight * u / rho_norm.c**2
         # For S and MM the mean of rho' x is zero by (2.10).

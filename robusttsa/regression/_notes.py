@@ -103,7 +103,8 @@ def rejected_category_notes(
     ]
     if factors is not None:
         for codes, name in zip(factors.codes, levels, strict=True):
-            is_mostly = 2 * np.bincount(codes, is_rejected) > np.bincount(codes)
+            sizes = np.bincount(codes)
+            is_mostly = 2 * np.bincount(codes[is_rejected], None, len(sizes)) > sizes
             found += [f"{name} = {level}" for level in levels[name][is_mostly]]
     if not found:
         return []
@@ -158,15 +159,17 @@ def spread_notes(
     prior = estimate.prior[rows]
     x = np.ascontiguousarray(estimate.design.x[:, rows])
     inverse = np.linalg.pinv(gram(x, prior * weights), hermitian=True)
-    all_shares = (prior * combined(_unit_rows(estimate) @ inverse, x)) ** 2
+    loadings = _unit_rows(estimate) @ inverse
     rank = math.ceil(_CAPPED_SHARE * (len(prior) - 1))
-    is_farthest = all_shares >= np.partition(all_shares, rank)[:, rank, None]
-    far_weights = (is_farthest * weights).sum(axis=1) / is_farthest.sum(axis=1)
     is_kept = weights > 0
     flat = []
-    for j in np.flatnonzero(far_weights <= _FAR_WEIGHT):
+    for j, pulls in enumerate(combined(loadings, x)):
+        shares = (prior * pulls) ** 2
+        far_weights = weights[shares >= np.partition(shares, rank)[rank]]
+        if far_weights.sum() > _FAR_WEIGHT * len(far_weights):
+            continue
         column = exog[rows, j]
-        shares = all_shares[j, is_kept]
+        shares = shares[is_kept]
         shares /= shares.max() or 1
         is_far = shares.sum() ** 2 < _FEW_ROWS * len(shares) * (shares @ shares)
         if is_far and np.mean(column == np.median(column)) < 0.5:

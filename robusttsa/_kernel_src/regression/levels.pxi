@@ -98,39 +98,101 @@ def subtract_medians(const Py_ssize_t[::1] order, const Py_ssize_t[::1] limits,
                 values[rows[t]] -= median
 
 
-def sweep_effects(const Py_ssize_t[::1] entities, const Py_ssize_t[:, ::view.contiguous] others,
+cdef inline Py_ssize_t root_of(Py_ssize_t* parents, Py_ssize_t level) noexcept nogil:
+    """Each look halves the way to the root."""
+    while parents[level] != level:
+        parents[level] = parents[parents[level]]
+        level = parents[level]
+    return level
+
+
+def connected_sets(const Py_ssize_t[::1] first, const Py_ssize_t[::1] second,
+                   Py_ssize_t first_count, Py_ssize_t second_count):
+    """Return the number of sets of two factors' levels that no row links, by union-find."""
+    cdef Py_ssize_t t, one, other, count = first_count + second_count
+    cdef Py_ssize_t[::1] parents = np.arange(count, dtype=np.intp)
+    with nogil:
+        for t in range(first.shape[0]):
+            one = root_of(&parents[0], first[t])
+            other = root_of(&parents[0], first_count + second[t])
+            if one != other:
+                parents[one] = other
+                count -= 1
+    return count
+
+
+cdef struct Sweep:
+    const Py_ssize_t* entities
+    const Py_ssize_t* places  # in the effects, with a row for each further factor
+    Py_ssize_t n, stride
+    const double* weights
+    const double* values
+    const double* effects
+    double* out
+    double* totals
+
+
+cdef inline double less_effects(Sweep sweep, Py_ssize_t factors, Py_ssize_t t) noexcept nogil:
+    cdef double left = sweep.values[t] if sweep.values else 0
+    cdef Py_ssize_t factor
+    for factor in range(factors):
+        left -= sweep.effects[sweep.places[factor * sweep.stride + t]]
+    return left
+
+
+cdef inline double sweep_entities(Sweep sweep, Py_ssize_t factors) noexcept nogil:
+    cdef Py_ssize_t t, factor, stop, start = 0
+    cdef double size, total, mean, left, weighted, squares = 0
+    while start < sweep.n:
+        size = 0
+        total = 0
+        stop = start
+        while stop < sweep.n and sweep.entities[stop] == sweep.entities[start]:
+            size += sweep.weights[stop]
+            total += sweep.weights[stop] * less_effects(sweep, factors, stop)
+            stop += 1
+        mean = total / size if size > 0 else 0
+        for t in range(start, stop):
+            left = less_effects(sweep, factors, t) - mean
+            if sweep.out:
+                sweep.out[t] = left
+                continue
+            weighted = sweep.weights[t] * left
+            squares += weighted * left
+            for factor in range(factors):
+                sweep.totals[sweep.places[factor * sweep.stride + t]] += weighted
+        start = stop
+    return squares
+
+
+def sweep_effects(const Py_ssize_t[::1] entities, const Py_ssize_t[:, ::view.contiguous] places,
                   const double[::1] weights, const double[::1] values,
                   const double[::1] effects, double[::1] out):
     """Take the `effects` of the other factors from the values, and then each entity's mean.
 
-    The rows are sorted by entity, and `others` holds each further factor's places in
-    `effects`. Values that are None are zero. What is left is written to `out`. Returns
-    its weighted sum of squares, and its weighted totals in the places of the effects.
+    The rows are sorted by entity, and `places` has each further factor's places in
+    `effects`. Values that are None are zero. Returns the weighted squares of what is left,
+    and its weighted totals in those places. Given `out`, it is written there instead.
     """
     result = np.zeros(effects.shape[0])
     cdef double[::1] totals = result
-    cdef Py_ssize_t t, factor, stop, start = 0, n = entities.shape[0]
-    cdef double size, total, mean, left, squares = 0
-    cdef bint has_values = values is not None
+    cdef Py_ssize_t factors = places.shape[0]
+    cdef double squares
+    cdef Sweep sweep
+    memset(&sweep, 0, sizeof(Sweep))
+    sweep.n = entities.shape[0]
+    sweep.entities = &entities[0]
+    sweep.weights = &weights[0]
+    if factors:
+        sweep.places = &places[0, 0]
+        sweep.stride = places.strides[0] // <Py_ssize_t>sizeof(Py_ssize_t)
+        sweep.effects = &effects[0]
+        sweep.totals = &totals[0]
+    if values is not None:
+        sweep.values = &values[0]
+    if out is not None:
+        sweep.out = &out[0]
     with nogil:
-        while start < n:
-            size = 0
-            total = 0
-            stop = start
-            while stop < n and entities[stop] == entities[start]:
-                left = values[stop] if has_values else 0
-                for factor in range(others.shape[0]):
-                    left -= effects[others[factor, stop]]
-                out[stop] = left
-                size += weights[stop]
-                total += weights[stop] * left
-                stop += 1
-            mean = total / size if size > 0 else 0
-            for t in range(start, stop):
-                left = out[t] - mean
-                out[t] = left
-                squares += weights[t] * left * left
-                for factor in range(others.shape[0]):
-                    totals[others[factor, t]] += weights[t] * left
-            start = stop
+        # The usual number, as a constant, spares each row its loops over the factors.
+        squares = sweep_entities(sweep, 1) if factors == 1 else sweep_entities(sweep, factors)
     return squares, result
