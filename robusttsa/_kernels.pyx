@@ -17,6 +17,7 @@ import numpy as np
 
 include "_kernel_src/numerics/linalg.pxi"
 include "_kernel_src/numerics/columns.pxi"
+include "_kernel_src/numerics/selection.pxi"
 include "_kernel_src/numerics/norms.pxi"
 include "_kernel_src/regression/reweighting.pxi"
 include "_kernel_src/regression/s_search.pxi"

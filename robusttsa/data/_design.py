@@ -14,6 +14,7 @@ from robusttsa.data._sample import Sample
 from robusttsa.numerics._parts import in_parts
 from robusttsa.numerics._products import combined, gram
 from robusttsa.numerics._scatter import centre_and_spread
+from robusttsa.numerics._symmetric import is_positive_definite
 
 # Standardised values are clipped here, so that their products stay finite. A
 # bounded-influence estimate is the same for any value that far out.
@@ -108,7 +109,7 @@ def dummy_factors(exog: Array) -> list[tuple[list[int], np.ndarray]]:
     """Runs of 0/1 columns that exclude each other, with the rows that each covers."""
     head = exog[:_HEAD_ROWS]
     factors: list[tuple[list[int], np.ndarray]] = []
-    for j in np.flatnonzero(((head == 0) | (head == 1)).all(axis=0)).tolist():
+    for j in ((head == 0) | (head == 1)).all(axis=0).nonzero()[0].tolist():
         ones = exog[:, j] == 1
         if ones.all() or not (ones | (exog[:, j] == 0)).all():
             continue
@@ -152,7 +153,11 @@ def without_constant(sample: Sample) -> Sample:
 def _location(values: Array, centred: np.ndarray) -> tuple[Array, Array]:
     """Each column's median, or zero if it is not centred, and its spread about that."""
     centre, spread = centre_and_spread(_thinned(values))
-    for j in np.flatnonzero(spread == 0):  # perhaps rare values that the sample missed
+    is_thinned = len(values) > _SAMPLE_ROWS
+    # The sample may have missed rare values.
+    for j in np.flatnonzero(spread == 0) if is_thinned else ():
+        if (values[:, j] == centre[j]).all():
+            continue
         (centre[j],), (spread[j],) = centre_and_spread(values[:, j : j + 1])
     spread = np.where(centred, spread, np.maximum(spread, np.abs(centre)))
     return np.where(centred, centre, 0), np.where(spread > 0, spread, 1)
@@ -173,10 +178,10 @@ def _shrunk_gram(x: Array) -> Array:
 def _whitener(x: Array, names: list[str], noise: float) -> Array | None:
     """A matrix that decorrelates badly conditioned regressors; None if they are not."""
     products = _shrunk_gram(x)
+    if is_positive_definite(products - np.diag(_ILL_CONDITIONED * products.diagonal())):
+        return None
     norms = np.sqrt(products.diagonal())
     norms[norms == 0] = 1
-    if np.linalg.eigvalsh(products / norms / norms[:, None])[0] > _ILL_CONDITIONED:
-        return None
     triangle = np.zeros((len(x), len(x)))
     for block in np.array_split(x, math.ceil(x.shape[1] / _BLOCK_ROWS), axis=1):
         shrunk = block * np.sqrt(_shrinking_weights(block))
@@ -196,7 +201,10 @@ def _whitener(x: Array, names: list[str], noise: float) -> Array | None:
 def _sparse_directions(exog: Array, constant: Array, centre: Array) -> Array:
     """In terms of beta: mostly constant columns, and each factor's omitted level."""
     identity = np.eye(exog.shape[1])
-    mostly_tied = ((_thinned(exog) == centre).mean(axis=0) >= 0.5) | (constant != 0)
+    sampled = _thinned(exog)
+    mostly_tied = (2 * (sampled == centre).sum(axis=0) >= len(sampled)) | (
+        constant != 0
+    )
     if np.count_nonzero(constant) == 1:
         mostly_tied &= constant == 0
     directions = [
@@ -235,11 +243,12 @@ def standardise(endog: Array, exog: Array, names: list[str]) -> Design:
     (y,), is_y_clipped = standardised_columns(endog[:, None], *y_units)
     clipped = is_x_clipped or is_y_clipped
     identity = np.eye(len(x))
-    jacobian = (identity - np.outer(constant, centre)) / spread * y_scale
+    jacobian = (identity - constant[:, None] * centre) / spread * y_scale
     sparse = _sparse_directions(exog, constant, centre)
-    sparse = sparse @ (identity + np.outer(centre, constant)) * spread
+    if len(sparse):
+        sparse = sparse @ (identity + np.outer(centre, constant)) * spread
     # Rounding in columns with a large offset blurs an exact dependence.
-    noise = 1e-15 * np.max(np.abs(centre) / spread, initial=0)
+    noise = 1e-15 * (np.abs(centre) / spread).max(initial=0)
     if len(x) and (whitener := _whitener(x, names, noise)) is not None:
         x = combined(whitener.T, x)
         jacobian = jacobian @ whitener

@@ -10,7 +10,7 @@ from scipy import fft
 
 from robusttsa import _kernels
 from robusttsa._typing import Array, IntArray
-from robusttsa.numerics._parts import for_each
+from robusttsa.numerics._parts import batches, for_each
 from robusttsa.numerics._products import dot, gram
 
 _LARGEST_RHO = 0.97  # the bound of Andrews and Monahan (1992)
@@ -19,9 +19,6 @@ _LAGS_PER_TERM = 10
 _FEWEST_TERMS = 8  # with fewer, Student's t widens intervals by over a fifth
 _WINDOW_PER_REACH = 4  # misses a twelfth of the variance of a moving sum
 _MOST_DIRECT_LAGS = 8  # beyond, the FFT is faster
-_MOST_TRANSFORMED = (
-    2**18
-)  # values in one call, which saves overhead but leaves the cache
 _FFT_PASSES = 10  # over the data, that take as long as one transform
 
 
@@ -151,9 +148,7 @@ def cosine_sum(grid: Array, terms: int) -> Array:
     def project(columns: Array) -> Array:
         return np.array(fft.dct(columns, norm="ortho")[:, 1 : terms + 1])
 
-    size = max(_MOST_TRANSFORMED // len(grid), 1)
-    batches = [grid.T[j : j + size] for j in range(0, grid.shape[1], size)]
-    projections = np.vstack(for_each(project, batches, _FFT_PASSES * grid.size))
+    projections = np.vstack(for_each(project, batches(grid.T), _FFT_PASSES * grid.size))
     return gram(projections) * (len(grid) / terms)
 
 

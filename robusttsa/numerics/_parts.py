@@ -10,19 +10,23 @@ from functools import partial
 from typing import TypeVar
 
 from robusttsa._threads import in_threads
+from robusttsa._typing import Array
 
 T = TypeVar("T")
 
 _SHORTEST_PART = 20_000  # observations; a shorter one is done before a thread has woken
 _MOST_PARTS = 16  # more threads would only wait for the memory
 _BLOCK_ROWS = 4096
+_BATCH_VALUES = 2**15
 # Bringing a value from memory takes as long as this many arithmetic operations.
 _FETCH = 8
 
 
 def row_parts(nobs: int) -> list[slice]:
     """Equal stretches. Their number is a power of two, as that of cores tends to be."""
-    count = 1
+    if nobs < 2 * _SHORTEST_PART:
+        return [slice(0, nobs)]
+    count = 2
     while count < _MOST_PARTS and nobs >= 2 * count * _SHORTEST_PART:
         count *= 2
     limits = [i * nobs // count for i in range(count + 1)]
@@ -35,6 +39,12 @@ def row_blocks(rows: slice) -> list[slice]:
     return list(itertools.starmap(slice, itertools.pairwise(limits)))
 
 
+def batches(table: Array) -> list[Array]:
+    """Its rows, as many at a time as stay in the cache."""
+    size = max(_BATCH_VALUES // table.shape[1], 1)
+    return [table[start : start + size] for start in range(0, len(table), size)]
+
+
 def for_each(function: Callable[..., T], items: Sequence, fetches: float) -> list[T]:
     """The function's result for each item; together they read or write so many values."""
     jobs = [partial(function, item) for item in items]
@@ -43,6 +53,7 @@ def for_each(function: Callable[..., T], items: Sequence, fetches: float) -> lis
 
 def in_parts(function: Callable[[slice], T], nobs: int, width: float) -> list[T]:
     """Its result for each part, where it reads or writes `width` values an observation."""
-    if nobs < 2 * _SHORTEST_PART:
-        return [function(slice(0, nobs))]
-    return for_each(function, row_parts(nobs), nobs * width)
+    parts = row_parts(nobs)
+    if len(parts) == 1:
+        return [function(parts[0])]
+    return for_each(function, parts, nobs * width)

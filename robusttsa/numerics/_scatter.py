@@ -20,12 +20,10 @@ def centre_and_spread(x: Array) -> tuple[Array, Array]:
 
     The spread is zero only for a constant column.
     """
-    n, columns = len(x), np.array(x.T, dtype=float, order="C")
-    columns.sort()
-    centre = columns[:, (n - 1) // 2] / 2 + columns[:, n // 2] / 2
-    deviation = np.sort(np.abs(columns - centre[:, None]))
-    middle = ((deviation == 0).sum(axis=1) + n - 1) // 2
-    return centre, deviation[np.arange(len(columns)), middle]
+    if not len(x):
+        raise ValueError("Too few rows: a median needs at least one.")
+    centre, spread = _kernels.medians_and_deviations(np.asarray(x, float))
+    return centre, spread
 
 
 @lru_cache

@@ -11,6 +11,7 @@ from robusttsa.data._design import Design, refuse_clipped
 from robusttsa.numerics import _norms
 from robusttsa.numerics._norms import Norm
 from robusttsa.numerics._products import combined, gram, quadratic_forms
+from robusttsa.numerics._symmetric import pseudo_inverse
 from robusttsa.regression._design_scale import design_scale
 from robusttsa.regression._search import (
     MAXITER,
@@ -42,7 +43,7 @@ def refuse_exact_fit(scale: float) -> None:
 
 def hat_values(x: Array, weights: Array) -> Array:
     """Each row's share in its own fitted value, under weighted least squares."""
-    inverse = np.linalg.pinv(gram(x, weights), hermitian=True)
+    inverse = pseudo_inverse(gram(x, weights))
     return weights * quadratic_forms(inverse, x)
 
 

@@ -21,6 +21,7 @@ from robusttsa.inference._variance_equality import Verdict, croux_statistic
 from robusttsa.numerics import _norms
 from robusttsa.numerics._parts import in_parts, row_blocks
 from robusttsa.numerics._products import combined, dot, dots, gram, quadratic_forms
+from robusttsa.numerics._symmetric import is_positive_definite
 from robusttsa.regression import _covariances
 from robusttsa.regression._design_scale import ALONE, shrinkage
 from robusttsa.regression._estimator import EXACT_SCALE, Estimator, Solution
@@ -178,7 +179,7 @@ class RegressionEstimate(Estimate):
     def _curvature(self, weight: Array, slope: Array) -> Array:
         """The mean of psi' x x', mended where the loss is flat in some direction."""
         curvature = _mean_gram(self.design.x, self.prior * slope)
-        if len(self.design.sparse) or np.linalg.eigvalsh(curvature)[0] <= 0:
+        if len(self.design.sparse) or not is_positive_definite(curvature):
             weighted = _mean_gram(self.design.x, self.prior * weight)
             values, vectors = linalg.eigh(curvature, weighted)
             if values[0] < _FLAT:

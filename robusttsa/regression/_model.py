@@ -232,8 +232,9 @@ class MMRLM(RobustModel):
 
     def _read_leverage_weights(self, given: Any) -> Array:
         if given is None or np.ndim(given) == 0:
-            wanted = given is not None and check_flag("leverage_weights", given)
-            weights = mallows_weights(self.exog) if wanted else np.ones(len(self.endog))
+            if given is None or not check_flag("leverage_weights", given):
+                return np.ones(len(self.endog))
+            weights = mallows_weights(self.exog)
             if fault := leverage_fault(weights):
                 warn(fault, SpecificationWarning)
             return weights

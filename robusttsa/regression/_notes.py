@@ -11,7 +11,9 @@ from robusttsa._typing import Array, BoolArray, IntArray
 from robusttsa.base._estimate import Note
 from robusttsa.base._long_run import Covariance
 from robusttsa.data._design import dummy_factors
-from robusttsa.numerics._products import combined, gram
+from robusttsa.numerics._parts import batches, for_each
+from robusttsa.numerics._products import combined, dots, gram
+from robusttsa.numerics._symmetric import pseudo_inverse
 from robusttsa.regression._covariances import cluster_deletions
 from robusttsa.regression._effects import Factors
 from robusttsa.regression._inference import RegressionEstimate
@@ -144,6 +146,17 @@ def _rises_with(losses: Array, shares: Array) -> bool:
     )
 
 
+def _far_weights(shares: Array, weights: Array) -> Array:
+    """For each row of shares, the mean weight of the observations that have the largest."""
+    rank = math.ceil(_CAPPED_SHARE * (len(weights) - 1))
+
+    def of_batch(batch: Array) -> Array:
+        is_far = 1.0 * (batch >= np.partition(batch, rank)[:, rank, None])
+        return np.asarray(dots(is_far, weights) / is_far.sum(axis=1))
+
+    return np.concatenate(for_each(of_batch, batches(shares), 10 * shares.size))
+
+
 def spread_notes(
     estimate: RegressionEstimate, exog: Array, names: list[str]
 ) -> list[Note]:
@@ -158,18 +171,15 @@ def spread_notes(
     losses, weights, _ = estimate.estimator.psi.values(estimate.std_resid[rows])
     prior = estimate.prior[rows]
     x = np.ascontiguousarray(estimate.design.x[:, rows])
-    inverse = np.linalg.pinv(gram(x, prior * weights), hermitian=True)
-    loadings = _unit_rows(estimate) @ inverse
-    rank = math.ceil(_CAPPED_SHARE * (len(prior) - 1))
+    inverse = pseudo_inverse(gram(x, prior * weights))
+    all_shares = combined(_unit_rows(estimate) @ inverse, x)
+    all_shares *= prior
+    all_shares *= all_shares
     is_kept = weights > 0
     flat = []
-    for j, pulls in enumerate(combined(loadings, x)):
-        shares = (prior * pulls) ** 2
-        far_weights = weights[shares >= np.partition(shares, rank)[rank]]
-        if far_weights.sum() > _FAR_WEIGHT * len(far_weights):
-            continue
+    for j in np.flatnonzero(_far_weights(all_shares, weights) <= _FAR_WEIGHT):
         column = exog[rows, j]
-        shares = shares[is_kept]
+        shares = all_shares[j, is_kept]
         shares /= shares.max() or 1
         is_far = shares.sum() ** 2 < _FEW_ROWS * len(shares) * (shares @ shares)
         if is_far and np.mean(column == np.median(column)) < 0.5:

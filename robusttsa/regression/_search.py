@@ -104,9 +104,7 @@ class SCriterion:
         thetas, scales = _kernels.s_candidates(
             self.kernel, uniforms, count, _FIRST_STEPS, keep
         )
-        return [
-            Candidate(scales[i], thetas[i]) for i in np.argsort(scales, kind="stable")
-        ]
+        return sorted(map(Candidate, scales.tolist(), thetas), key=attrgetter("scale"))
 
     def rough_minima(self, candidates: list[Candidate]) -> list[Candidate]:
         return [self.descend(x, _ROUGH_MAXITER, _ROUGH_TOLERANCE) for x in candidates]
@@ -194,7 +192,9 @@ def _minima_from_all(
 def _minima_from_groups(
     pool: SCriterion, group_rows: int, subsets: int, rng: np.random.Generator
 ) -> list[Candidate]:
-    groups = np.resize(rng.permutation(len(pool.y)), (_GROUPS, group_rows))
+    # A small pool is gone through more than once.
+    places = np.arange(_GROUPS * group_rows).reshape(_GROUPS, group_rows)
+    groups = rng.permutation(len(pool.y)).take(places, mode="wrap")
     count = math.ceil(subsets / _GROUPS)
 
     def from_group(rows: np.ndarray, uniforms: Array) -> list[Candidate]:

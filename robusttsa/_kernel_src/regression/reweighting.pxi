@@ -3,6 +3,9 @@
 # Newton steps beyond this many scales could leave the basin that reweighting is in.
 cdef double NEWTON_REACH = 0.1
 
+cdef extern from "regression/normal_equations.h" nogil:
+    double solve_normal_equations(Py_ssize_t p, double* a, double* x, int* is_singular)
+
 cdef enum:
     MOST_COPIED = 65536  # values of x; more are not in the cache, aligned or not
 
@@ -24,9 +27,12 @@ cdef class Regression:
     cdef object in_parts
 
     def __init__(self, x, y, prior, tuple equation, in_parts=None):
+        cdef Py_ssize_t t
         self.x, self.y, self.prior = x, y, prior
         self.p, self.n = self.x.shape[0], self.x.shape[1]
-        self.total = prior.sum()
+        self.total = 0
+        for t in range(self.n):
+            self.total += self.prior[t]
         self.equation = read_equation(equation)
         self.in_parts = in_parts
         if self.p * self.n <= MOST_COPIED:
@@ -81,7 +87,7 @@ cdef class Reweighting:
 
     cdef Regression data
     cdef Py_ssize_t n, p
-    cdef bint singular
+    cdef int singular
     cdef double[::1] room  # which the pointers share
     cdef double* resid
     cdef double* trial
@@ -179,19 +185,22 @@ cdef class Reweighting:
         """Put the next iterate in `trial`; return how far the fitted values move."""
         cdef Py_ssize_t j, p = self.p
         cdef double* gradient = self.equations + p * p
-        cdef double size
+        cdef double squares
         if self.data.in_parts is None:
             self.write_equations(norm, width, newton, 0, self.n, self.equations)
         else:
             with gil:
                 self.set_equations_in_parts(norm, width, newton)
-        self.singular = cholesky(self.equations, p) > 0
+        if p <= FEW_COLUMNS:
+            squares = solve_normal_equations(p, self.equations, gradient, &self.singular)
+        else:
+            self.singular = cholesky(self.equations, p) > 0
+            squares = solve_factored(self.equations, gradient, p)
         if self.singular and newton:
             return INFINITY
-        size = sqrt(solve_factored(self.equations, gradient, p) / self.data.total)
         for j in range(p):
             self.trial[j] = beta[j] + gradient[j]
-        return size
+        return sqrt(squares / self.data.total)
 
     cdef double advance(
         self, double* beta, int norm, double width, double newton_reach

@@ -33,7 +33,7 @@ cdef class SubsetSampler:
         """Add a row to the echelon form unless the earlier ones span it."""
         cdef Py_ssize_t i, j, pivot = 0, p = self.data.p
         cdef double* new = &self.echelon[rank, 0]
-        cdef double factor, size = 0
+        cdef double factor, size = 0, largest = 0
         for j in range(p):
             new[j] = self.data.x[j, row]
             size = greater(size, fabs(new[j]))
@@ -43,26 +43,31 @@ cdef class SubsetSampler:
             if factor != 0:
                 for j in range(p + 1):
                     new[j] -= factor * self.echelon[i, j]
-        for j in range(p):
-            if fabs(new[j]) > fabs(new[pivot]):
-                pivot = j
-        factor = new[pivot]
-        if fabs(factor) <= 1e-8 * size:
+        for j in range(p):  # without a branch, which would be mispredicted
+            pivot += (j - pivot) * (fabs(new[j]) > largest)
+            largest = greater(fabs(new[j]), largest)
+        if largest <= 1e-8 * size:
             return False
+        factor = 1 / new[pivot]
         for j in range(p + 1):
-            new[j] /= factor
+            new[j] *= factor
+        new[pivot] = 1
         self.pivots[rank] = pivot
         return True
 
     cdef void draw(self, double* beta) noexcept nogil:
         """Coefficients that no row determines are left at zero."""
-        cdef Py_ssize_t i, taken = 0, rank = 0, p = self.data.p
+        cdef Py_ssize_t i, j, taken = 0, rank = 0, p = self.data.p
+        cdef double value
         while rank < p and taken < self.data.n:
             rank += self.eliminate(self.next_row(taken), rank)
             taken += 1
         clear(beta, p)
         for i in range(rank - 1, -1, -1):
-            beta[self.pivots[i]] = self.echelon[i, p] - dot(p, &self.echelon[i, 0], beta)
+            value = self.echelon[i, p]
+            for j in range(i + 1, rank):
+                value -= self.echelon[i, self.pivots[j]] * beta[self.pivots[j]]
+            beta[self.pivots[i]] = value
 
 
 def s_candidates(Regression data, const double[::1] uniforms, int count, int steps, int keep):
