@@ -11,6 +11,7 @@ from robusttsa._checks import check_choice
 from robusttsa._typing import Array, IntArray
 from robusttsa.data._grid import true_times
 from robusttsa.data._table import Table, read_table
+from robusttsa.numerics._parts import in_parts, row_blocks
 
 
 class BadValueError(MissingDataError, ValueError):
@@ -99,13 +100,20 @@ def _first_bad(
     return f"{role} at row {row if index is None else index[row]}"
 
 
+def _is_finite(values: Array) -> bool:
+    def of_part(rows: slice) -> bool:
+        return bool(np.isfinite(values[rows]).all())
+
+    return not values.size or all(in_parts(of_part, *values.shape))
+
+
 def _complete_rows(
     tables: dict[str, Table], index: pd.Index | None, missing: str
 ) -> np.ndarray:
     parts = [table.values for table in tables.values()]
+    if all(_is_finite(x) for x in parts):  # far quicker than a look at each row
+        return np.ones(len(parts[0]), bool)
     complete = np.logical_and.reduce([np.isfinite(x).all(axis=1) for x in parts])
-    if complete.all():
-        return complete
     infinite = np.logical_or.reduce([np.isinf(x).any(axis=1) for x in parts])
     if infinite.any():
         raise BadValueError(
@@ -127,9 +135,25 @@ def _complete_rows(
 
 
 def _positions(kept: np.ndarray) -> IntArray | None:
+    if kept.all():
+        return None
     rows = np.flatnonzero(kept)
     has_gaps = len(rows) > 0 and rows[-1] - rows[0] >= len(rows)
     return rows - rows[0] if has_gaps else None
+
+
+def _copied(values: Array) -> Array:
+    """With each column in one piece, since most work goes by columns."""
+    if values.ndim == 1 or not values.size:
+        return values.copy()
+    copy = np.empty(values.shape, order="F")
+
+    def of_part(rows: slice) -> None:
+        for block in row_blocks(rows):
+            copy[block] = values[block]
+
+    in_parts(of_part, len(values), 4 * values.shape[1])
+    return copy
 
 
 def _own_rows(values: Array, kept: np.ndarray) -> Array:
@@ -139,7 +163,7 @@ def _own_rows(values: Array, kept: np.ndarray) -> Array:
     source: Any = values
     while isinstance(source, np.ndarray):
         source = source.base
-    return values if isinstance(source, mmap.mmap) else values.copy(order="K")
+    return values if isinstance(source, mmap.mmap) else _copied(values)
 
 
 def read_rows(
