@@ -183,23 +183,58 @@ def run_paths(
     recursion: Recursion, history: Array, y: Array, shocks: Array, screen: _Screen
 ) -> tuple[Array, Array]: ...
 def simulate_path(recursion: Composition, history: Array, shocks: Array) -> Array: ...
+def working_units(y: Array, centre: float, unit: float, out: Array) -> float: ...
 def haar_smooth(v: Array, lag: int) -> float: ...
+def haar_tiles(
+    series: Array, start: int, stop: int, levels: int, smooth: Array
+) -> Array: ...
+def haar_strips(
+    smooth: Array, stride: int, start: int, stop: int, levels: int
+) -> Array: ...
 
 class WaveletLevel:
     def __init__(
         self,
         earlier: Array,
         later: Array,
+        span: int,
         runs: IntArray,
         huber: bool,
         c: float,
         consistency: float,
     ) -> None: ...
     def solve(self, start: float) -> tuple[float, float]: ...
+    def mean_square(self) -> float: ...
+    def sample(self, size: int) -> Array: ...
     def add_scores(
         self, variance: float, weight: float, offset: int, block: int, out: Array
     ) -> None: ...
 
+def influence_sums(
+    cross_cov: Array, factors: Array, shares: Array, series: Array, first_near: int
+) -> Array: ...
+def rough_costs(designs: Array, target: Array) -> Array: ...
+
+class ShapeProjection:
+    def __init__(
+        self,
+        target: Array,
+        whitener: Array,
+        usable: IntArray,
+        ends: IntArray,
+        ar1_terms: list[int],
+        column_and_slopes: Any,
+    ) -> None: ...
+    def at(self, free: Array) -> tuple[Array, Array, Array]: ...
+
+def descend_shapes(
+    projection: ShapeProjection,
+    start: Array,
+    bound: float,
+    max_step: float,
+    maxiter: int,
+    tol: float,
+) -> tuple[float, Array, Array, bool]: ...
 def arma_wavelet_variance(
     ar: NDArray[np.complex128], ma: NDArray[np.complex128], levels: int
 ) -> NDArray[np.complex128]: ...

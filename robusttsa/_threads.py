@@ -11,6 +11,13 @@ from joblib import cpu_count
 T = TypeVar("T")
 
 _SMALL = 15_000_000  # operations; below this, starting threads costs more than it saves
+_PIECE = 2**18  # rows; a pass over so many takes far longer than handing it to a thread
+
+
+def pieces(length: int) -> list[slice]:
+    """Consecutive rows for the jobs of one pass over a series."""
+    count = -(-length // _PIECE)
+    return [slice(length * i // count, length * (i + 1) // count) for i in range(count)]
 
 
 def thread_count() -> int:

@@ -3,7 +3,7 @@
 This is Theorem 2.3 of Guerrier and Molinari, for a finite sample. The relative error at
 a level is the mean of its coefficients' influences. For a Gaussian process, two
 influences have a covariance g(rho) that depends only on the correlation of their
-coefficients (`Psi.influence_cov`). So for the levels j and k
+coefficients (`Psi.mehler_series`). So for the levels j and k
 
     cov[j, k] = sum over lags of share(lag) * g(rho(lag)),
 
@@ -14,6 +14,7 @@ Coarse scales have too few independent coefficients for any other estimate; for 
 ones, see `_fine_scales`.
 """
 
+import itertools
 import math
 from functools import lru_cache
 from typing import NamedTuple
@@ -21,6 +22,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft
 
+from robusttsa import _kernels
 from robusttsa._typing import Array, IntArray
 from robusttsa.wavelets._filters import filter_width, transfers
 from robusttsa.wavelets._psi import Psi
@@ -114,8 +116,9 @@ def _grid(order: int, level: int) -> _Grid:
 def _densities(spectrum: Spectrum, grids: list[_Grid]) -> list[tuple[Array, Array]]:
     """The spectrum on each grid's low and high band, from one call for speed."""
     bands = [band.frequencies for grid in grids for band in (grid.low, grid.high)]
-    ends = np.cumsum([len(band) for band in bands])
-    parts = np.split(spectrum(np.concatenate(bands)), ends[:-1])
+    values = spectrum(np.concatenate(bands))
+    ends = itertools.accumulate(map(len, bands), initial=0)
+    parts = [values[start:stop] for start, stop in itertools.pairwise(ends)]
     return list(zip(parts[::2], parts[1::2], strict=True))
 
 
@@ -134,6 +137,12 @@ def _pair_shares(order: int, counts: tuple[int, ...], typical_run: float) -> Arr
     shares = partnered * (grid.stride / np.maximum(counts, 1)[:, None])
     # A stride that is longer than the run would count more pairs than there are.
     return np.asarray(shares / np.maximum(shares.sum(axis=1, keepdims=True), 1))
+
+
+def _typical_run(runs: IntArray) -> float:
+    """The length of the run that holds a coefficient, on average."""
+    lengths = runs[:, 1] - runs[:, 0]
+    return float(lengths @ lengths / lengths.sum())
 
 
 def with_least_eigenvalue(matrix: Array, least: float) -> Array:
@@ -164,15 +173,19 @@ def gaussian_cov(scales: Scales, spectrum: Spectrum, psi: Psi) -> Array:
         variances[k] = grid.low.variance(low) + grid.high.variance(high)
         products = variances[: k + 1] * variances[k]
 
-        cross_cov = fft.irfft(grid.cross_gains[levels] * low) / grid.stride
-        # A spectral peak between the grid's points can push correlations above one.
-        rho_squared = np.minimum(cross_cov**2 / products[:, None], 1)
-        influence_cov = 2 * rho_squared
-        influence_cov[-_NEAR_LEVELS:] = psi.influence_cov(rho_squared[-_NEAR_LEVELS:])
-        typical_run = float((np.diff(scales.runs[levels[-1]]) ** 2).sum() / counts[-1])
+        cross_cov = fft.irfft(grid.cross_gains[levels] * low)
+        typical_run = _typical_run(scales.runs[levels[-1]])
         up_to_here = tuple(all_counts[: levels[-1] + 1].tolist())
         shares = _pair_shares(scales.order, up_to_here, typical_run)[levels]
-        row = np.einsum("jl,jl->j", shares, influence_cov)
+        # A spectral peak between the grid's points can push correlations above one, so
+        # the kernel caps them.
+        row = _kernels.influence_sums(
+            cross_cov,
+            1 / (grid.stride**2 * products),
+            shares,
+            psi.mehler_series,
+            len(levels) - _NEAR_LEVELS,
+        )
 
         # The high band correlates only at short lags, where every coefficient has a
         # partner. Parseval's identity gives its sum of 2 rho^2 without a transform.

@@ -9,7 +9,8 @@ import numpy as np
 
 from robusttsa._typing import Array
 from robusttsa.wavelets._psi import Psi
-from robusttsa.wavelets._transform import Level, Scales
+from robusttsa.wavelets._pyramid import Level
+from robusttsa.wavelets._transform import Scales
 
 # Neighbouring coefficients are nearly equal, so those of a wide filter are averaged in so
 # many groups. That is exact for the classical estimator.

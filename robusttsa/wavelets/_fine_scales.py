@@ -61,7 +61,7 @@ class FineScales(NamedTuple):
 
     def influences(self, scales: Scales, block: int = 1) -> Array:
         """Those of the fine levels of these or other `scales`, with a row per level."""
-        rows = list(scales.influences(self.levels, block))
+        rows = scales.block_influences(self.levels, block)
         shape = len(self.levels), math.ceil(len(scales.series) / block)
         return np.reshape(rows, shape) / scales.observed_share
 

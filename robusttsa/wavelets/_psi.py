@@ -75,21 +75,16 @@ class Psi:
         return float(2 * self.slope**2 / self._moments.variance)
 
     @cached_property
-    def _mehler_series(self) -> Array:
-        """The multiples of rho^2, rho^4, ...; the last makes their sum exact at rho = 1."""
+    def mehler_series(self) -> Array:
+        """The covariance of two normal coefficients' influences, by Mehler's formula.
+
+        These are the multiples of rho^2, rho^4, ...; the last makes it exact at rho = 1.
+        """
+        if not self.is_robust:
+            return np.array([2.0])
         factorials = special.factorial(_HERMITE_ORDERS)
         series = self._moments.hermite**2 / factorials / self.slope**2
         return np.r_[series, 2 / self.efficiency - series.sum()]
-
-    def influence_cov(self, rho_squared: Array) -> Array:
-        """The covariance of two normal coefficients' influences, by Mehler's formula."""
-        if not self.is_robust:
-            return 2 * rho_squared
-        total = np.zeros_like(rho_squared)
-        for coefficient in self._mehler_series[::-1]:
-            total += coefficient
-            total *= rho_squared
-        return total
 
 
 CLASSICAL = Psi("huber", math.inf)

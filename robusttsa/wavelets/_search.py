@@ -13,11 +13,10 @@ from operator import attrgetter
 from typing import NamedTuple
 
 import numpy as np
-from scipy import optimize
 
+from robusttsa import _kernels
 from robusttsa._typing import Array
 from robusttsa.numerics._differences import IMAGINARY_STEP
-from robusttsa.numerics._least_squares import LeastSquares, Residuals
 from robusttsa.processes._latent import Latent
 from robusttsa.wavelets._transform import Scales
 
@@ -63,25 +62,10 @@ def _spread_points(count: int, dimension: int) -> Array:
 def _rough_costs(columns: list[np.ndarray], target: Array) -> Array:
     """Nearly the non-negative least squares cost of many trial points at once.
 
-    Each term's entry in `columns` has a row per point, or one row for all. The most
-    negative variance is dropped until none is left.
+    Each term's entry in `columns` has a row per point, or one row for all.
     """
-    design = np.stack(np.broadcast_arrays(*(x.real for x in columns)), axis=1)
-    design /= np.linalg.norm(design, axis=2, keepdims=True)
-    gram = design @ design.transpose(0, 2, 1)
-    moments = design @ target
-    ridge = 1e-10 * np.eye(len(columns))  # for equal terms, and for dropped ones
-    kept = np.ones(moments.shape)
-    points = np.arange(len(design))
-    for _ in columns:
-        kept_gram = gram * kept[:, :, None] * kept[:, None] + ridge
-        variances = np.linalg.solve(kept_gram, (moments * kept)[..., None])[..., 0]
-        negative = variances.min(axis=1) < 0
-        if not negative.any():
-            break
-        kept[points[negative], variances.argmin(axis=1)[negative]] = 0
-    implied = np.einsum("nt,ntj->nj", variances.clip(0), design)
-    return np.asarray(((target - implied) ** 2).sum(axis=1))
+    designs = np.stack(np.broadcast_arrays(*(x.real for x in columns)), axis=1)
+    return _kernels.rough_costs(np.ascontiguousarray(designs), target)
 
 
 class Objective:
@@ -90,12 +74,12 @@ class Objective:
     def __init__(self, process: Latent, scales: Scales, whitener: Array) -> None:
         self.terms = process._summands
         self.usable = scales.usable
-        self.whitener = whitener
+        self.whitener = np.ascontiguousarray(whitener)
         self.target = whitener @ scales.variance[self.usable]
         self.bound = math.atanh(1 - UNIT_ROOT_MARGIN / len(scales.series))
-        ends = np.cumsum([0, *(len(term._names) - 1 for term in self.terms)]).tolist()
+        self.ends = np.cumsum([0, *(len(term._names) - 1 for term in self.terms)])
         #: Each term's coordinates.
-        self.places = [slice(*pair) for pair in itertools.pairwise(ends)]
+        self.places = [slice(*pair) for pair in itertools.pairwise(self.ends.tolist())]
         #: The AR1 terms, which may swap places, and their coordinates.
         self.ar1_terms = [i for i, term in enumerate(self.terms) if term._repeats]
         self.ar1_places = [self.places[i].start for i in self.ar1_terms]
@@ -127,43 +111,30 @@ class Objective:
             columns[lost] = -self.target
         return np.asarray(columns)
 
-    def _project(self, free: Array) -> tuple[Array, Residuals]:
-        """The best variances, and the residuals with Kaufman's (1975) derivative."""
-        design = np.empty((len(self.target), len(self.terms)))
-        jacobian = np.empty((len(self.target), len(free)))
-        for i, place in enumerate(self.places):
-            size = place.stop - place.start
-            steps = 1j * IMAGINARY_STEP * np.eye(max(size, 1), size)
-            values = self._columns(i, free[place] + steps)
-            design[:, i] = values[0].real
-            jacobian[:, place] = values[:size].imag.T / IMAGINARY_STEP
+    def _column_and_slopes(self, i: int, free: Array) -> Array:
+        """Term i's column at one point, and below it the derivative in each coordinate."""
+        size = len(free)
+        steps = 1j * IMAGINARY_STEP * np.eye(max(size, 1), size)
+        values = self._columns(i, free + steps)
+        return np.concatenate([values[:1].real, values[:size].imag / IMAGINARY_STEP])
 
-        norms = np.linalg.norm(design, axis=0)
-        design /= norms
-        weights, _ = optimize.nnls(design, self.target, maxiter=1000)
-        variances = weights / norms
-        for place, variance in zip(self.places, variances, strict=True):
-            jacobian[:, place] *= variance
-
-        # The variances follow the shapes, and so absorb a part of any change.
-        if weights.any() and len(free):
-            active = design[:, weights > 0]
-            gram = active.T @ active + 1e-13 * np.eye(active.shape[1])  # if terms merge
-            jacobian -= active @ np.linalg.solve(gram, active.T @ jacobian)
-        return variances, Residuals(design @ weights - self.target, jacobian)
+    def projection(self) -> _kernels.ShapeProjection:
+        """The residuals as a function of the shapes alone."""
+        return _kernels.ShapeProjection(
+            self.target,
+            self.whitener,
+            self.usable,
+            self.ends,
+            self.ar1_terms,
+            self._column_and_slopes,
+        )
 
     def descend(self, start: Array, maxiter: int, tol: float) -> Point:
         """The local minimum that `start` leads to."""
-        variances_at = {}
-
-        def residuals(free: Array) -> Residuals:
-            variances_at[free.tobytes()], found = self._project(free)
-            return found
-
-        descent = LeastSquares(residuals, -self.bound, self.bound, _LONGEST_STEP)
-        minimum = descent.minimise(start, maxiter, tol)
-        variances = variances_at[minimum.x.tobytes()]
-        return Point(minimum.cost, minimum.x, variances, minimum.converged)
+        minimum = _kernels.descend_shapes(
+            self.projection(), start, self.bound, _LONGEST_STEP, maxiter, tol
+        )
+        return Point(*minimum)
 
     def _trials(self, i: int, cube: Array) -> Array:
         """Term i's coordinates from points in the unit cube."""

@@ -2,12 +2,15 @@
 
 import math
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 from statsmodels.tools.sm_exceptions import EstimationWarning
 
+from robusttsa import _kernels
 from robusttsa._checks import check_choice, check_count, check_number
+from robusttsa._threads import in_threads, pieces
 from robusttsa._typing import Array, IntArray
 from robusttsa.base._estimate import Note
 from robusttsa.data._design import FAR, Design
@@ -19,6 +22,7 @@ from robusttsa.wavelets._layout import Layout
 
 _SAMPLE_ROWS = 20_000  # enough to choose units
 _MOST_LEVELS = 60  # the scales must fit into 64-bit integers
+_WORK_PER_ROW = 30  # in operations; a first write to new memory costs that much
 IRREGULAR = (
     "The time stamps keep no rhythm, so the rows count as evenly spaced at the given rate, "
     "and lost readings go unnoticed. Use the sensor's own stamps or counter if it has one."
@@ -145,10 +149,13 @@ class WorkingSeries:
 
     def resid(self, beta: Array, robust: bool) -> Array:
         """A new array of the residuals in working units, on the layout's rows."""
-        with np.errstate(over="ignore"):
-            resid = self.endog - self.centre
-            resid /= self.unit
-        if max(resid.max(), -resid.min()) > FAR:
+        resid = np.empty(len(self.endog))
+        convert = _kernels.working_units
+        jobs = [
+            partial(convert, self.endog[rows], self.centre, self.unit, resid[rows])
+            for rows in pieces(len(resid))
+        ]
+        if max(in_threads(jobs, _WORK_PER_ROW * len(resid))) > FAR:
             if not robust:
                 raise ValueError(
                     f"The data hold a value more than {FAR:g} times their usual change, which "

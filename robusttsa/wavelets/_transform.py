@@ -1,24 +1,31 @@
-"""The maximal overlap discrete wavelet transform, a level at a time, and its variances.
+"""The variances of a series' wavelet coefficients, level by level.
 
-See section 2 of Guerrier and Molinari, and chapters 5 and 8 of Percival and Walden (2000).
+See section 2 of Guerrier and Molinari, and chapter 8 of Percival and Walden (2000).
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property
-from typing import NamedTuple
+from functools import cached_property, partial
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from robusttsa import _kernels
 from robusttsa._typing import Array, BoolArray, IntArray
 from robusttsa.wavelets._cleaning import Cleaned
-from robusttsa.wavelets._filters import HAAR, filter_pair, filter_width
+from robusttsa.wavelets._filters import HAAR, filter_width
 from robusttsa.wavelets._layout import Layout
 from robusttsa.wavelets._outages import Bridges
 from robusttsa.wavelets._psi import CLASSICAL, Psi
+from robusttsa.wavelets._pyramid import (
+    Level,
+    for_each_level,
+    haar_mean_squares,
+    pyramid,
+)
 from robusttsa.wavelets._rough import median_variance
+
+T = TypeVar("T")
 
 _START_ROWS = 2048
 _SAMPLES_PER_WIDTH = 4  # so that a kurtosis meets every rare event
@@ -30,100 +37,43 @@ _STABLE_SLOPE = 0.25
 _MOST_FILLED = 0.8  # keeps covariances finite when nearly every row is a draw
 
 
-class Level(NamedTuple):
-    """Coefficient t is (later[t] - earlier[t]) / 2, and covers `width` rows from t on.
-
-    The methods take `runs`, the (start, stop) of the coefficients that count.
-    """
-
-    earlier: Array
-    later: Array
-    width: int
-
-    def coefficients(self, rows: slice | IntArray) -> Array:
-        return (self.later[rows] - self.earlier[rows]) / 2
-
-    def kernel(self, runs: IntArray, psi: Psi) -> _kernels.WaveletLevel:
-        is_huber = psi.norm == "huber"
-        return _kernels.WaveletLevel(
-            self.earlier, self.later, runs, is_huber, psi.c, psi.consistency
-        )
-
-    def sample(self, runs: IntArray, size: int) -> Array:
-        """About so many coefficients, evenly spaced."""
-        ends = np.cumsum(runs[:, 1] - runs[:, 0])
-        odd_stride = ends[-1] // size | 1
-        ranks = np.arange(0, ends[-1], odd_stride)
-        skipped = runs[:, 1] - ends
-        return self.coefficients(ranks + skipped[np.searchsorted(ends, ranks, "right")])
-
-    def variance(self, runs: IntArray, psi: Psi) -> tuple[float, float]:
-        """The root of the M-estimator's equation, and the equation's slope there."""
-        kernel = self.kernel(runs, psi)
-        start = median_variance(self.sample(runs, _START_ROWS))
-        count = int(np.diff(runs).sum())
-        if not psi.is_robust:  # the mean of square / start - 1 gives the root at once
-            mean_score = np.zeros(1)
-            kernel.add_scores(start, 1 / count, 0, len(self.earlier), mean_score)
-            return start * (1 + mean_score[0]), 1.0
-        variance, slope = kernel.solve(start)
-        is_long = count >= _STABLE_COEFFICIENTS * self.width
-        if is_long and slope > _STABLE_SLOPE * psi.slope:
-            return variance, slope
-        return variance, psi.slope
-
-
-def pyramid(series: Array, order: int, levels: int) -> Iterator[Level]:
-    """Each level in turn; it is valid until the next is asked for."""
-    smooth = series.copy()
-    smoothing_filter, wavelet_filter = filter_pair(order)
-    for level in range(1, levels + 1):
-        lag = 2 ** (level - 1)
-        width = filter_width(order, level)
-        count = len(series) - width + 1
-        if order == HAAR:
-            yield Level(smooth[:count], smooth[lag:], width)
-            _kernels.haar_smooth(smooth, lag)
-            smooth = smooth[:count]
-        else:
-            starts = lag * np.arange(2 * order)[::-1]
-            lagged = [smooth[start : start + count] for start in starts]
-            smooth = np.asarray(sum(map(np.multiply, smoothing_filter, lagged)))
-            detail = np.asarray(sum(map(np.multiply, wavelet_filter, lagged)))
-            yield Level(-detail, detail, width)
-
-
-def _classical_haar_variances(series: Array, levels: int) -> Array:
-    """For an unbroken series, the pass that smooths also sums the squares."""
-    smooth = series.copy()
-    variances = np.empty(levels)
-    for j in range(levels):
-        lag = 2**j
-        count = len(series) - 2 * lag + 1
-        variances[j] = _kernels.haar_smooth(smooth[: count + lag], lag) / count
-    return variances
-
-
 class _Estimates(NamedTuple):
     variance: Array
     slopes: Array
     mean_squares: Array
 
 
+def _estimate_level(
+    psi: Psi, runs: list[IntArray], j: int, level: Level
+) -> tuple[float, float, float]:
+    """The root of the M-estimator's equation, its slope there, and the mean square."""
+    if not len(runs[j]):
+        return math.nan, 1.0, math.nan
+    kernel = level.kernel(runs[j], psi)
+    if not psi.is_robust:
+        mean_square = kernel.mean_square()
+        return mean_square, 1.0, mean_square
+    variance, slope = kernel.solve(median_variance(kernel.sample(_START_ROWS)))
+    is_long = _count(runs[j]) >= _STABLE_COEFFICIENTS * level.width
+    if not (is_long and slope > _STABLE_SLOPE * psi.slope):
+        slope = psi.slope
+    return variance, slope, kernel.mean_square()
+
+
 def _estimate(series: Array, order: int, psi: Psi, runs: list[IntArray]) -> _Estimates:
     levels = len(runs)
-    variance, mean_squares = np.full((2, levels), np.nan)
-    slopes = np.ones(levels)
-    is_plain = order == HAAR and np.diff(runs[0]).sum() == len(series) - 1
-    if is_plain:
-        mean_squares = _classical_haar_variances(series, levels)
-    if psi.is_robust or not is_plain:
-        for j, level in enumerate(pyramid(series, order, levels)):
-            if len(runs[j]) and psi.is_robust:
-                variance[j], slopes[j] = level.variance(runs[j], psi)
-            if len(runs[j]) and not is_plain:
-                mean_squares[j], _ = level.variance(runs[j], CLASSICAL)
-    return _Estimates(variance if psi.is_robust else mean_squares, slopes, mean_squares)
+    is_unbroken = _count(runs[0]) == len(series) - 1
+    if order == HAAR and is_unbroken and not psi.is_robust:
+        mean_squares = haar_mean_squares(series, levels)
+        return _Estimates(mean_squares, np.ones(levels), mean_squares)
+    by_level = for_each_level(
+        partial(_estimate_level, psi, runs), series, order, levels
+    )
+    return _Estimates(*np.transpose(by_level).copy())
+
+
+def _count(runs: IntArray) -> int:
+    return int((runs[:, 1] - runs[:, 0]).sum())
 
 
 def _runs_within(segments: IntArray, bridges: Bridges, width: int) -> IntArray:
@@ -131,6 +81,22 @@ def _runs_within(segments: IntArray, bridges: Bridges, width: int) -> IntArray:
     ends = bridges.places(segments - np.array([0, 1], np.intp))
     runs = ends - [0, width - 2]
     return np.ascontiguousarray(runs[runs[:, 1] > runs[:, 0]])
+
+
+def _runs_by_level(
+    layout: Layout, shifts: IntArray, bridges: Bridges, widths: list[int], needed: int
+) -> list[IntArray]:
+    """The first `needed` levels span shifts if they would else be empty."""
+    if not (len(shifts) or len(layout.outages)):
+        whole = np.array([[[0, layout.length - x + 1]] for x in widths], np.intp)
+        return list(whole)
+    runs = []
+    for j, width in enumerate(widths):
+        run = _runs_within(layout.segments(shifts, width), bridges, width)
+        if len(shifts) and j < needed and _count(run) < width:
+            run = _runs_within(layout.segments(width=width), bridges, width)
+        runs.append(run)
+    return runs
 
 
 @dataclass
@@ -185,14 +151,7 @@ class Scales:
         series = cleaned.series
         widths = filter_width(order, np.arange(1, levels + 1)).tolist()
         bridges = Bridges.of(series, layout, widths[-1])
-        shifts = cleaned.shifts
-        runs = []
-        for j, width in enumerate(widths):
-            run = _runs_within(layout.segments(shifts, width), bridges, width)
-            if len(shifts) and j < needed and np.diff(run).sum() < width:
-                run = _runs_within(layout.segments(width=width), bridges, width)
-            runs.append(run)
-
+        runs = _runs_by_level(layout, cleaned.shifts, bridges, widths, needed)
         estimates = _estimate(bridges.insert(series), order, psi, runs)
         filled = (len(cleaned.replaced) + len(layout.gaps)) / layout.length
         fitted = range(levels)
@@ -212,13 +171,16 @@ class Scales:
         """The first so many, of the bridged series."""
         return pyramid(self.bridges.insert(self.series), self.order, count)
 
+    def _for_each_level(self, task: Callable[[int, Level], T], count: int) -> list[T]:
+        return for_each_level(task, self.bridges.insert(self.series), self.order, count)
+
     @property
     def widths(self) -> IntArray:
         return np.asarray(filter_width(self.order, np.arange(1, len(self.runs) + 1)))
 
     @cached_property
     def counts(self) -> IntArray:
-        return np.array([np.diff(runs).sum() for runs in self.runs], np.intp)
+        return np.array([_count(runs) for runs in self.runs], np.intp)
 
     @property
     def independent(self) -> Array:
@@ -238,35 +200,46 @@ class Scales:
 
     def kurtoses(self, is_wanted: BoolArray) -> Array:
         """The excess kurtosis of each wanted level's coefficients; zero for the others."""
-        kurtoses = np.zeros(len(self.runs))
-        sizes = _SAMPLES_PER_WIDTH * self.independent
-        for j, level in enumerate(self.levels(len(self.runs))):
-            if is_wanted[j]:
-                squares = (
-                    level.sample(self.runs[j], int(min(sizes[j], _MOST_SAMPLES))) ** 2
-                )
-                if squares.any():
-                    kurtoses[j] = np.mean((squares / squares.mean()) ** 2) - 3
-        return kurtoses
+        sizes = np.minimum(_SAMPLES_PER_WIDTH * self.independent, _MOST_SAMPLES)
 
-    def influences(self, chosen: IntArray, block: int = 1) -> Iterator[Array]:
-        """For each chosen level, sums over blocks of rows that add up to its relative error."""
-        counts = self.counts
+        def kurtosis(j: int, level: Level) -> float:
+            if not is_wanted[j]:
+                return 0.0
+            squares = level.kernel(self.runs[j]).sample(int(sizes[j])) ** 2
+            if not squares.any():
+                return 0.0
+            return float(np.mean((squares / squares.mean()) ** 2) - 3)
+
+        return np.array(self._for_each_level(kurtosis, len(self.runs)))
+
+    def _influence(self, j: int, level: Level, block: int) -> Array:
         length = len(self.series)
         # Bridges make the blocks unequal, so then the kernel leaves the summing to NumPy.
         inserted = int(self.bridges.lengths.sum())
         step = 1 if inserted else block
+        sums = np.zeros(math.ceil((length + inserted) / step))
+        factor = 1 / (self.counts[j] * self.slopes[j])
+        centre = level.width // 2
+        kernel = level.kernel(self.runs[j], self.psi)
+        kernel.add_scores(self.variance[j], factor, centre, step, sums)
+        if not inserted:
+            return sums
+        return np.add.reduceat(sums, self.bridges.places(np.arange(0, length, block)))
+
+    def influences(self, chosen: IntArray) -> Iterator[Array]:
+        """For each chosen level in turn, the rows' parts of its relative error."""
         for j, level in enumerate(self.levels(chosen.max(initial=-1) + 1)):
             if j in chosen:
-                sums = np.zeros(math.ceil((length + inserted) / step))
-                factor = 1 / (counts[j] * self.slopes[j])
-                centre = level.width // 2
-                kernel = level.kernel(self.runs[j], self.psi)
-                kernel.add_scores(self.variance[j], factor, centre, step, sums)
-                if inserted:
-                    starts = self.bridges.places(np.arange(0, length, block))
-                    sums = np.add.reduceat(sums, starts)
-                yield sums
+                yield self._influence(j, level, block=1)
+
+    def block_influences(self, chosen: IntArray, block: int) -> list[Array]:
+        """The same for all of them at once, summed over blocks of rows."""
+
+        def influence(j: int, level: Level) -> Array:
+            return self._influence(j, level, block) if j in chosen else np.empty(0)
+
+        by_level = self._for_each_level(influence, chosen.max(initial=-1) + 1)
+        return [by_level[j] for j in chosen]
 
     def weights(self, levels: int) -> Iterator[Array]:
         """Each level's weights, at the last row of each coefficient; NaN where there is none."""

@@ -80,6 +80,27 @@ cdef class ArmaBlocks:
         return total
 
 
+cdef void ar1_wavelet_variance(Complex phi, int levels, Complex* out) noexcept nogil:
+    """The same doubling for one autoregressive lag, where each matrix is a number."""
+    cdef Complex change = phi - 1, loading = phi, stationary = 1 / ((1 - phi) * (1 + phi))
+    cdef Complex var_w = 1, cov_wv = 1, var_v = 1, transition, moved, carried
+    cdef double weight = 1
+    cdef int j
+    for j in range(levels):
+        transition = 1 + change
+        moved = loading * change
+        carried = loading * var_w
+        weight /= 4
+        out[j] = weight * (
+            2 * var_v + loading * (carried - 2 * cov_wv) + moved * moved * stationary
+        )
+        var_v = 2 * var_v + loading * (carried + 2 * cov_wv)
+        cov_wv = cov_wv + transition * (carried + cov_wv)
+        var_w = var_w + transition * transition * var_w
+        loading = 2 * loading + moved
+        change = 2 * change + change * change
+
+
 def arma_wavelet_variance(const Complex[:, ::1] ar, const Complex[:, ::1] ma, int levels):
     """For each row of both, padded to one length, the variances at unit innovations."""
     cdef ArmaBlocks blocks = ArmaBlocks(ar.shape[1])
@@ -89,6 +110,9 @@ def arma_wavelet_variance(const Complex[:, ::1] ar, const Complex[:, ::1] ma, in
     cdef double weight
     with nogil:
         for row in range(ar.shape[0]):
+            if blocks.r == 1:
+                ar1_wavelet_variance(ar[row, 0], levels, &out[row, 0])
+                continue
             blocks.begin(&ar[row, 0], &ma[row, 0])
             for i in range(80):
                 if blocks.double_block() < 1e-7:

@@ -4,32 +4,75 @@
 
 #include "numerics/vector.h"
 
-/* One step of the pyramid, in place. Returns the sum of the squared coefficients. */
-WIDE double haar_step(ptrdiff_t n, ptrdiff_t lag, double *v) {
+/* out = (y - centre) / unit. Returns the largest size in it. */
+WIDE double centre_and_divide(ptrdiff_t n, const double *y, double centre, double unit,
+                              double *out) {
+    double largest = 0;
+#pragma omp simd reduction(max : largest)
+    for (ptrdiff_t i = 0; i < n; i++) {
+        out[i] = (y[i] - centre) / unit;
+        largest = greater(fabs(out[i]), largest);
+    }
+    return largest;
+}
+
+/* One step of the pyramid; `out` may be v. Returns the sum of the squared coefficients. */
+WIDE double haar_step(ptrdiff_t n, ptrdiff_t lag, const double *v, double *out) {
     double sum = 0;
 #pragma omp simd reduction(+ : sum)
     for (ptrdiff_t i = 0; i < n; i++) {
         double earlier = v[i], later = v[i + lag];
         sum += (later - earlier) * (later - earlier);
-        v[i] = 0.5 * (earlier + later);
+        out[i] = 0.5 * (earlier + later);
     }
     return sum / 4;
 }
 
-/* With x = factor w^2 = (r / c)^2, these are weight^2 x and its first two derivatives
-   in log x. */
-static inline double biweight_term(double x) {
-    double y = 1 - lesser(x, 1);
-    return lesser(x, 1) * (y * y) * (y * y);
+/* Two steps at once, without their squares. */
+WIDE void two_haar_steps(ptrdiff_t n, ptrdiff_t lag, const double *v, double *out) {
+#pragma omp simd
+    for (ptrdiff_t i = 0; i < n; i++)
+        out[i] = 0.25 * ((v[i] + v[i + lag]) + (v[i + 2 * lag] + v[i + 3 * lag]));
 }
 
-WIDE void biweight_sums(ptrdiff_t n, const double *earlier, const double *later,
-                        double factor, double *out) {
+WIDE double coefficient_sum(ptrdiff_t n, const double *earlier, const double *later) {
+    double sum = 0;
+#pragma omp simd reduction(+ : sum)
+    for (ptrdiff_t i = 0; i < n; i++) sum += later[i] - earlier[i];
+    return sum / 2;
+}
+
+/* Below, x = factor (later - earlier)^2 is (r / c)^2, and a term is weight^2 x. */
+
+/* Add the sum of the squared coefficients to out[0], and those of x, ..., x^5 where
+   x < `low` to the next five. Returns whether some other x is below `high`. */
+WIDE int add_power_sums(ptrdiff_t n, const double *earlier, const double *later,
+                        double factor, double low, double high, double *out) {
+    double s0 = 0, s1 = 0, s2 = 0, s3 = 0, s4 = 0, s5 = 0, between = 0;
+#pragma omp simd reduction(+ : s0, s1, s2, s3, s4, s5, between)
+    for (ptrdiff_t i = 0; i < n; i++) {
+        double d = later[i] - earlier[i], square = d * d, any = factor * square;
+        double x = any < low ? any : 0, x2 = x * x, x3 = x2 * x;
+        between += (any < high ? any : 0) - x;
+        s0 += square;
+        s1 += x;
+        s2 += x2;
+        s3 += x3;
+        s4 += x2 * x2;
+        s5 += x2 * x3;
+    }
+    out[0] += s0 / 4;
+    out[1] += s1, out[2] += s2, out[3] += s3, out[4] += s4, out[5] += s5;
+    return between > 0;
+}
+
+/* Add the biweight's terms at `ratio` times each x, and their first two derivatives in
+   log x. */
+WIDE void add_biweight_sums(ptrdiff_t n, const double *listed, double ratio, double *out) {
     double s0 = 0, s1 = 0, s2 = 0;
 #pragma omp simd reduction(+ : s0, s1, s2)
     for (ptrdiff_t i = 0; i < n; i++) {
-        double d = later[i] - earlier[i], x = lesser(0.25 * factor * d * d, 1);
-        double y = 1 - x, common = x * y * y;
+        double x = lesser(ratio * listed[i], 1), y = 1 - x, common = x * y * y;
         s0 += common * y * y;
         s1 += common * y * (1 - 5 * x);
         s2 += common * (1 + x * (25 * x - 14));
@@ -37,16 +80,43 @@ WIDE void biweight_sums(ptrdiff_t n, const double *earlier, const double *later,
     out[0] += s0, out[1] += s1, out[2] += s2;
 }
 
-WIDE void huber_sums(ptrdiff_t n, const double *earlier, const double *later,
-                     double factor, double *out) {
-    double s0 = 0, s1 = 0;
-#pragma omp simd reduction(+ : s0, s1)
+/* Add the squared coefficients, Huber's terms, and their derivative in log x. */
+WIDE void add_huber_sums(ptrdiff_t n, const double *earlier, const double *later,
+                         double factor, double *out) {
+    double s0 = 0, s1 = 0, s2 = 0;
+#pragma omp simd reduction(+ : s0, s1, s2)
     for (ptrdiff_t i = 0; i < n; i++) {
-        double d = later[i] - earlier[i], x = 0.25 * factor * d * d;
-        s0 += lesser(x, 1);
-        s1 += x < 1 ? x : 0;
+        double d = later[i] - earlier[i], x = factor * (d * d);
+        s0 += d * d;
+        s1 += lesser(x, 1);
+        s2 += x < 1 ? x : 0;
     }
-    out[0] += s0, out[1] += s1, out[2] += s1;
+    out[0] += s0 / 4, out[1] += s1, out[2] += s2;
+}
+
+/* x counts up to `cap`. A `descent` of one makes the term the biweight's, and zero Huber's. */
+static inline double equation_term(double d, double factor, double cap, double descent) {
+    double x = lesser(factor * (d * d), cap), y = 1 - descent * x;
+    return x * (y * y) * (y * y);
+}
+
+WIDE double long_term_sum(ptrdiff_t n, const double *earlier, const double *later,
+                          double factor, double cap, double descent) {
+    double sum = 0;
+#pragma omp simd reduction(+ : sum)
+    for (ptrdiff_t i = 0; i < n; i++)
+        sum += equation_term(later[i] - earlier[i], factor, cap, descent);
+    return sum;
+}
+
+/* Over less than two of the widest vectors, their set-up costs more than it saves. */
+static inline double term_sum(ptrdiff_t n, const double *earlier, const double *later,
+                              double factor, double cap, double descent) {
+    if (n >= 16) return long_term_sum(n, earlier, later, factor, cap, descent);
+    double sum = 0;
+    for (ptrdiff_t i = 0; i < n; i++)
+        sum += equation_term(later[i] - earlier[i], factor, cap, descent);
+    return sum;
 }
 
 #endif

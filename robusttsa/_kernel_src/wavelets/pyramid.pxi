@@ -1,0 +1,116 @@
+# The Haar pyramid: each step averages a series with its shift by 1, 2, 4, ... rows.
+#
+# A long series goes through the cache in pieces, each of which takes all its steps there.
+# For the short lags a piece is a tile of consecutive rows. The long lags are multiples of
+# some stride, so in a table of that many columns no step mixes two columns, and a piece is
+# a strip of them.
+
+cdef extern from "wavelets/wavelet.h" nogil:
+    double centre_and_divide(Py_ssize_t n, const double* y, double centre, double unit,
+                             double* out)
+    double haar_step(Py_ssize_t n, Py_ssize_t lag, const double* v, double* out)
+    void two_haar_steps(Py_ssize_t n, Py_ssize_t lag, const double* v, double* out)
+
+cdef enum:
+    TILE = 2048  # rows; with its overlap, a tile stays in the first-level cache
+    STRIP = 32  # columns; a strip of a million values stays in the second-level cache
+    CACHE_LINE = 8  # doubles
+    LONG_PASS = 4000000  # values; a shorter pass is over before Ctrl-C is missed
+
+
+cdef double[::1] aligned_buffer(Py_ssize_t n):
+    """A vector that spans two cache lines takes twice as long to load or store."""
+    cdef double[::1] spacious = np.empty(n + CACHE_LINE)
+    cdef Py_ssize_t past_line = <size_t>&spacious[0] // sizeof(double) % CACHE_LINE
+    return spacious[CACHE_LINE - past_line :]
+
+
+def working_units(const double[::1] y, double centre, double unit, double[::1] out):
+    """Set `out` to (y - centre) / unit, and return the largest size in it."""
+    cdef double largest
+    with nogil:
+        largest = centre_and_divide(y.shape[0], &y[0], centre, unit, &out[0])
+    return largest
+
+
+def haar_smooth(double[::1] v, Py_ssize_t lag):
+    """Average v with its shift by `lag`, in place; return the level's sum of squares."""
+    cdef double total
+    with nogil:
+        total = haar_step(v.shape[0] - lag, lag, &v[0], &v[0])
+    return total
+
+
+cdef const double* moving_means(
+    const double* series, Py_ssize_t n, Py_ssize_t span, double* out
+) noexcept nogil:
+    """The first n means of `span` values, a power of two. This overwrites n + span in `out`."""
+    cdef Py_ssize_t lag = 1
+    while 4 * lag <= span:
+        two_haar_steps(n + span - 4 * lag, lag, series, out)
+        series = out
+        lag *= 4
+    if lag < span:
+        haar_step(n, lag, series, out)
+        series = out
+    return series
+
+
+def haar_tiles(const double[::1] series, Py_ssize_t start, Py_ssize_t stop, int levels,
+               double[::1] smooth):
+    """Take the first steps for the rows from `start` to `stop`, and put the result in `smooth`.
+
+    Returns each level's sum of the squared coefficients that begin at those rows.
+    """
+    cdef Py_ssize_t overlap = (<Py_ssize_t>1 << levels) - 1
+    cdef double[::1] tile = aligned_buffer(TILE + overlap)
+    cdef double[::1] squares = np.zeros(levels)
+    cdef const double* source
+    cdef Py_ssize_t rows, length, own, lag
+    cdef int j
+    with nogil:
+        while start < stop:
+            rows = min(TILE, stop - start)
+            length = min(rows + overlap, series.shape[0] - start)
+            source = &series[start]
+            for j in range(levels):
+                lag = <Py_ssize_t>1 << j
+                length = max(length - lag, 0)
+                own = min(rows, length)
+                squares[j] += haar_step(own, lag, source, &tile[0])
+                haar_step(length - own, lag, source + own, &tile[0] + own)
+                source = &tile[0]
+            if length:
+                copy(source, &smooth[start], length)
+            start += rows
+    return np.asarray(squares)
+
+
+def haar_strips(const double[::1] smooth, Py_ssize_t stride, Py_ssize_t start,
+                Py_ssize_t stop, int levels):
+    """Take the steps with lags from `stride` on, for the columns from `start` to `stop`.
+
+    Returns each level's sum of the squared coefficients that begin in those columns.
+    """
+    cdef Py_ssize_t n = smooth.shape[0]
+    cdef double[::1] strip = aligned_buffer((n // stride + 1) * STRIP)
+    cdef double[::1] squares = np.zeros(levels)
+    cdef Py_ssize_t columns, length, t, lag
+    cdef int j
+    with nogil:
+        while start < stop:
+            columns = min(STRIP, stop - start)
+            length = 0
+            t = start
+            while t < n:
+                copy(&smooth[t], &strip[length], min(columns, n - t))
+                length += min(columns, n - t)
+                t += stride
+            for j in range(levels):
+                lag = columns << j
+                length = max(length - lag, 0)
+                squares[j] += haar_step(length, lag, &strip[0], &strip[0])
+            start += columns
+            if n > LONG_PASS:
+                check_interrupt()
+    return np.asarray(squares)
