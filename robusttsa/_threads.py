@@ -1,22 +1,32 @@
 """Threads for large jobs that release the GIL. How they are split never depends on the count."""
 
+import math
 import os
 import threading
+from collections import deque
 from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
-from typing import TypeVar
+from contextlib import suppress
+from contextvars import ContextVar
+from typing import Generic, TypeVar
 
 from joblib import cpu_count
 
 T = TypeVar("T")
 
 _SMALL = 15_000_000  # operations; below this, starting threads costs more than it saves
-_PIECE = 2**18  # rows; a pass over so many takes far longer than handing it to a thread
+# In rows. A shorter piece is done before a thread has started, and a longer one would
+# leave the cache and keep Ctrl-C waiting.
+_SHORTEST_PIECE = 2**15
+_LONGEST_PIECE = 2**18
+
+_IS_SHARING: ContextVar[bool] = ContextVar("is_sharing", default=False)
 
 
 def pieces(length: int) -> list[slice]:
-    """Consecutive rows for the jobs of one pass over a series."""
-    count = -(-length // _PIECE)
+    """Consecutive rows for the jobs of one pass; several come in an even number."""
+    count = 2 * math.ceil(length / (2 * _LONGEST_PIECE))
+    if length < 2 * _SHORTEST_PIECE:
+        count = 1
     return [slice(length * i // count, length * (i + 1) // count) for i in range(count)]
 
 
@@ -25,10 +35,42 @@ def thread_count() -> int:
 
     joblib and Dask set that variable in their worker processes.
     """
-    if threading.current_thread() is not threading.main_thread():
+    if _IS_SHARING.get() or threading.current_thread() is not threading.main_thread():
         return 1
     limit = os.environ.get("OMP_NUM_THREADS", "").partition(",")[0].strip()
     return max(int(limit), 1) if limit.isdecimal() else int(cpu_count())
+
+
+class _Queue(Generic[T]):
+    """Jobs that threads take in order, until none is left or one has failed."""
+
+    def __init__(self, jobs: Sequence[Callable[[], T]]) -> None:
+        self.waiting = deque(enumerate(jobs))
+        self.results: dict[int, T] = {}
+        self.errors: dict[int, BaseException] = {}
+
+    def work(self, kept: type[BaseException]) -> None:
+        """Errors of the `kept` type wait for the caller."""
+        while True:
+            try:
+                place, job = self.waiting.popleft()
+            except IndexError:
+                return
+            try:
+                self.results[place] = job()
+            except kept as error:
+                self.errors[place] = error
+                self.waiting.clear()
+
+
+def _start_helpers(queue: _Queue[T], count: int) -> list[threading.Thread]:
+    helpers = []
+    with suppress(RuntimeError):  # a system without threads to spare can still work
+        for _ in range(count):
+            helper = threading.Thread(target=queue.work, args=[BaseException])
+            helper.start()
+            helpers.append(helper)
+    return helpers
 
 
 def in_threads(
@@ -36,12 +78,24 @@ def in_threads(
 ) -> list[T]:
     """Each job's result, in order; `work` is a rough count of all their operations.
 
-    No more than `most` run at once.
+    No more than `most` run at once. The caller takes jobs too, since waking a thread can
+    take as long as one. If several fail, the first one's error is raised.
     """
-    if work < _SMALL or (count := min(thread_count(), most or len(jobs))) < 2:
+    if (
+        work < _SMALL
+        or (count := min(thread_count(), most or len(jobs), len(jobs))) < 2
+    ):
         return [job() for job in jobs]
-    pool = ThreadPoolExecutor(count)
+    queue = _Queue(jobs)
+    token = _IS_SHARING.set(True)
     try:
-        return [future.result() for future in [pool.submit(job) for job in jobs]]
+        helpers = _start_helpers(queue, count - 1)
+        queue.work(Exception)
+        for helper in helpers:
+            helper.join()
     finally:
-        pool.shutdown(wait=False, cancel_futures=True)  # so that Ctrl-C need not wait
+        queue.waiting.clear()  # after Ctrl-C, which waits for no helper
+        _IS_SHARING.reset(token)
+    if queue.errors:
+        raise queue.errors[min(queue.errors)]
+    return [queue.results[place] for place in range(len(jobs))]
