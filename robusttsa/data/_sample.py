@@ -127,6 +127,8 @@ def _complete_rows(
 
 
 def _positions(kept: np.ndarray) -> IntArray | None:
+    if kept.all():
+        return None
     rows = np.flatnonzero(kept)
     has_gaps = len(rows) > 0 and rows[-1] - rows[0] >= len(rows)
     return rows - rows[0] if has_gaps else None
@@ -149,11 +151,13 @@ def read_rows(
     extra: tuple[str, Any] = ("", None),
     several: bool = False,
     may_be_empty: bool = False,
+    borrows: bool = False,
 ) -> Sample:
     """Check and pair the data, and apply the policy for missing values.
 
     `extra` is the name and the value of the argument with further regressors.
-    `several` allows more than one series.
+    `several` allows more than one series. A caller that keeps nothing of endog
+    `borrows` it, which saves a copy.
     """
     missing = check_choice("missing", missing, ("none", "drop", "raise"))
     y = read_table(endog, "endog")
@@ -176,9 +180,11 @@ def read_rows(
     _, x, z = tables.values()
     regressors = _own_rows(x.values, kept)
     values = y.values if count > 1 else y.values[:, 0]
+    if not (borrows and kept.all()):
+        values = _own_rows(values, kept)
     names = y.names or ([f"y{j + 1}" for j in range(count)] if count > 1 else ["y"])
     return Sample(
-        endog=np.ascontiguousarray(_own_rows(values, kept)),
+        endog=np.ascontiguousarray(values),
         exog=regressors,
         endog_name=", ".join(names),
         exog_names=x.names or _default_names(regressors if kept.any() else x.values),
@@ -197,15 +203,16 @@ def read_sample(
     missing: str,
     extra: tuple[str, Any] = ("", None),
     several: bool = False,
+    borrows: bool = False,
 ) -> Sample:
     """`read_rows`, for data to estimate from."""
-    sample = read_rows(endog, exog, missing, extra, several)
+    sample = read_rows(endog, exog, missing, extra, several, borrows=borrows)
     if len(sample.endog) < 2:
         raise ValueError(
             "Too few rows: the data hold one complete observation. Supply more."
         )
     for values in np.atleast_2d(sample.endog.T):
-        if (values == values[0]).all():
+        if values[-1] == values[0] and (values == values[0]).all():
             raise ValueError(
                 f"endog is constant (every value is {values[0]:g}), so there is nothing "
                 "to estimate. Check that the right column was passed."
