@@ -5,6 +5,7 @@ disturbances do not depend on how well the user's process happens to describe it
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -17,6 +18,7 @@ from robusttsa.disturbances._garch import best_garch
 from robusttsa.disturbances._joint import Joint, estimate_jointly
 from robusttsa.disturbances._kinds import Disturbances, Kind, Kinds
 from robusttsa.disturbances._priors import BULK, Priors, shock_cutoff
+from robusttsa.disturbances._smoother import smooth
 from robusttsa.numerics._scale import bulk_variance, quartile_spread
 from robusttsa.processes._arma_garch import Coefficients
 
@@ -225,6 +227,7 @@ def find_disturbances(
     priors: Priors,
     slopes: Array = _NONE,
     given: Kinds | None = None,
+    smooth: Callable[..., Disturbances] = smooth,
 ) -> Joint[Autoregression]:
     """The disturbances of any series; `slopes` is a robust start for the regressors'."""
     pilot = Autoregression.fit(setting, slopes)
@@ -235,4 +238,4 @@ def find_disturbances(
         priors = priors._replace(cutoff=shock_cutoff(len(setting.y), df))
     else:
         share = float(np.mean(np.abs(pilot.std_resids) > priors.cutoff))
-    return estimate_jointly(setting.y, pilot, priors, given, share)
+    return estimate_jointly(setting.y, pilot, priors, given, share, smooth)

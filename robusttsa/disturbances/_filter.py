@@ -160,7 +160,7 @@ def follow(
     """
     z = less_offset(y, dynamics)
     kinds = np.zeros(len(z), np.int8) if kinds is None else kinds
-    times = np.flatnonzero(kinds)
+    times = np.flatnonzero(kinds != 0)
     estimates, rows = np.empty(len(times)), np.empty((3, len(z) if predicts else 0))
     end = dynamics.follow_decided(
         z, kinds, estimates, shocks, rows if predicts else None

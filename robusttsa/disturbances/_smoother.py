@@ -29,7 +29,7 @@ def measured(y: Array, dynamics: Filterable, found: Disturbances) -> Disturbance
         else:
             found = found.where(found.times != shifts[0])
     estimates = follow(y, dynamics, kinds, predicts=False).estimates
-    places = np.searchsorted(np.flatnonzero(kinds), found.times)
+    places = np.searchsorted(np.flatnonzero(kinds != 0), found.times)
     return replace(found, estimates=estimates[places])
 
 
