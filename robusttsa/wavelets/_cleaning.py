@@ -29,11 +29,13 @@ from robusttsa.disturbances._kinds import (
     Kinds,
 )
 from robusttsa.disturbances._priors import Priors
+from robusttsa.disturbances._smoother import smooth
 from robusttsa.processes._latent import Latent
 from robusttsa.processes._terms import RW
 from robusttsa.wavelets._draws import normal_shocks
 from robusttsa.wavelets._episodes import bursts, mirror_into, recurring_shifts
 from robusttsa.wavelets._layout import NOTHING, Layout
+from robusttsa.wavelets._stretches import draws_by_stretches, smooth_by_stretches
 from robusttsa.wavelets._sums import Drawn, mend_sums
 
 _NONE = np.empty(0)
@@ -135,7 +137,7 @@ def _replace_by_draws(
     kinds = found.explanations()[0].on_grid(len(y))
     kinds[layout.outages] = Kind.LEVEL_SHIFT
     kinds[layout.gaps] = Kind.ADDITIVE
-    times = np.flatnonzero(kinds)
+    times = np.flatnonzero(kinds != Kind.ORDINARY)
     is_drawn = kinds[times] == Kind.ADDITIVE
     drawn = times[is_drawn]
     if not len(drawn):
@@ -145,7 +147,12 @@ def _replace_by_draws(
     ordinary = y[kinds == Kind.ORDINARY]
     for rows in (layout.gaps, found.of_kind(Kind.ADDITIVE).times):
         shocks[np.searchsorted(times, rows)] = normal_shocks(rows, ordinary)
-    draws = follow(y, model.dynamics, kinds, predicts=False, shocks=shocks).estimates
+    if model.setting.integrated:
+        draws = draws_by_stretches(y, model.dynamics, kinds, shocks)
+    else:
+        draws = follow(
+            y, model.dynamics, kinds, predicts=False, shocks=shocks
+        ).estimates
     y[layout.gaps] = in_gaps
     errors = y[drawn] - draws[is_drawn]
     y[drawn] = draws[is_drawn]
@@ -187,6 +194,7 @@ def clean_regression(
         priors,
         _NONE if x is None else np.zeros(len(x)),
         _given_kinds(layout, interventions),
+        smooth_by_stretches if integrated else smooth,
     )
     model = joint.model
     found = _without(joint.found, _ordinary_outages(joint, layout))

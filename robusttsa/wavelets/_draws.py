@@ -1,17 +1,31 @@
 """Normal draws that are a function of the data, so that a fit needs no seed for them."""
 
 import math
+from functools import partial
 
 import numpy as np
 from scipy import special
 
+from robusttsa._threads import in_threads, pieces
 from robusttsa._typing import Array, IntArray
+
+_WORK_PER_KEY = 40  # operations, roughly
 
 
 def sign_of(values: Array) -> float:
     """One or minus one; it turns with the values, and ignores their level."""
     half = len(values) // 2
     return math.copysign(1, values[:half].sum() - values[len(values) - half :].sum())
+
+
+def _keys(times: IntArray, rows: slice) -> Array:
+    """For the times among these rows, their numbers in one fixed uniform sequence."""
+    own = times[slice(*np.searchsorted(times, [rows.start, rows.stop]))]
+    if not len(own):
+        return np.empty(0)
+    bits = np.random.PCG64(0)
+    bits.advance(int(own[0]))
+    return np.random.Generator(bits).random(own[-1] - own[0] + 1)[own - own[0]]
 
 
 def normal_shocks(times: IntArray, ordinary: Array) -> Array:
@@ -22,6 +36,8 @@ def normal_shocks(times: IntArray, ordinary: Array) -> Array:
     """
     if not len(times):
         return np.empty(0)
-    keys = np.random.default_rng(0).random(times[-1] + 1)[times]
+    length = int(times[-1]) + 1
+    jobs = [partial(_keys, times, rows) for rows in pieces(length)]
+    keys = np.concatenate(in_threads(jobs, _WORK_PER_KEY * length))
     ranks = np.argsort(np.argsort(keys))
     return sign_of(ordinary) * special.ndtri((ranks + 0.5) / len(times))

@@ -91,6 +91,8 @@ class Layout(NamedTuple):
 
     def longest_stretch(self, width: int) -> int:
         """The most periods in a row that a filter of this width can use."""
+        if not len(self.outages):
+            return self.length
         lost = np.r_[0, np.cumsum(self.outage_lengths * self.spanned_by(width))]
         segments = self.segments(width=width)
         inserted = lost[np.searchsorted(self.outages, segments)]

@@ -27,5 +27,6 @@ def rough_variances(series: Array) -> Array:
         odd_stride = len(means) // _MOST_COEFFICIENTS | 1
         changes = means[1::odd_stride] - means[:-1:odd_stride]
         variances.append(median_variance(changes / 2))
-        means = (means[1::2] + means[:-1:2]) / 2
+        means = means[1::2] + means[:-1:2]
+        means /= 2
     return np.array(variances)

@@ -76,12 +76,19 @@ def _frequency(phase: Sample, rate: float | None) -> Sample:
 
 
 def read_series(
-    endog: Any, exog: Any, missing: str, sample_rate: Any, data_type: Any
+    endog: Any,
+    exog: Any,
+    missing: str,
+    sample_rate: Any,
+    data_type: Any,
+    borrows: bool = False,
 ) -> Recording:
-    """The sample, with dropped readings as gaps."""
+    """The sample, with dropped readings as gaps. If it `borrows` endog, it must not be kept."""
     given = read_rate(sample_rate)
     is_phase = check_choice("data_type", data_type, ("freq", "phase")) == "phase"
-    timed = as_series(read_sample(endog, exog, missing), missing, given)
+    timed = as_series(
+        read_sample(endog, exog, missing, borrows=borrows), missing, given
+    )
     rate = given or timed.rate
     sample = _frequency(timed.sample, rate) if is_phase else timed.sample
     layout = Layout.of(len(sample.endog), sample.positions, keeps_sums=is_phase)
@@ -117,10 +124,14 @@ def read_levels(levels: Any, layout: Layout, order: int) -> int:
 def centre_and_unit(y: Array) -> tuple[float, float]:
     """A typical value, and a typical change from one observation to the next."""
     odd_stride = len(y) // _SAMPLE_ROWS | 1
+    values = y[::odd_stride].copy()
+    following = y[1::odd_stride]
     with np.errstate(over="ignore"):
-        changes = y[1::odd_stride] - y[:-1:odd_stride]
+        changes = following - values[: len(following)]
         _, (unit,) = centre_and_spread(changes[:, None])
-    return float(np.median(y[::odd_stride])), float(unit or np.ptp(y))
+    values.sort()  # several times as fast as the selection in np.median
+    centre = values[(len(values) - 1) // 2] / 2 + values[len(values) // 2] / 2
+    return float(centre), float(unit or np.ptp(y))
 
 
 @dataclass

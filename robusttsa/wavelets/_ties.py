@@ -32,6 +32,8 @@ def _stuck_notes(repeats: Array, share: float) -> list[Note]:
     if share > _MANY:
         by_chance = math.log(_FALSE_ALARM / len(repeats)) / math.log(share)
         rows = min(math.ceil(by_chance / _CLUSTERING), len(repeats) // 8 + 1)
+    if np.count_nonzero(repeats) < rows:
+        return []
     stuck = repeats[: len(repeats) // rows * rows].reshape(-1, rows).all(axis=1)
     if not stuck.any():
         return []
@@ -61,7 +63,7 @@ def read_ties(y: Array, refuse: bool, is_screened_sensor: bool) -> Ties:
     scales that the repeats bend.
     """
     repeats = y[1:] == y[:-1]
-    share = float(repeats.mean())
+    share = np.count_nonzero(repeats) / len(repeats)
     if share <= _MANY:
         return Ties(_stuck_notes(repeats, share))
     if is_screened_sensor:

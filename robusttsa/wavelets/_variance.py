@@ -271,7 +271,7 @@ def wavelet_variance(
     order = read_wavelet(wavelet)
     screen = check_flag("screen", screen) and psi.is_robust
     sample, layout, rate, notes = read_series(
-        endog, None, missing, sample_rate, data_type
+        endog, None, missing, sample_rate, data_type, borrows=True
     )
     levels = read_levels(levels, layout, order)
     ties = Ties([])
