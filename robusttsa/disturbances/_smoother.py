@@ -6,7 +6,7 @@ import numpy as np
 
 from robusttsa._typing import Array
 from robusttsa.disturbances._dynamics import Filterable
-from robusttsa.disturbances._filter import explain, follow
+from robusttsa.disturbances._filter import Filtered, explain, follow
 from robusttsa.disturbances._kinds import Disturbances, Kind, Kinds
 from robusttsa.disturbances._priors import Priors, longest_patch
 
@@ -69,7 +69,14 @@ def smooth(
 
     y is NaN where it is missing, and `given` fixes some observations' kinds.
     """
-    (best, *rivals), probabilities, _ = explain(y, dynamics, priors, given)
+    return concluded(y, dynamics, explain(y, dynamics, priors, given), given)
+
+
+def concluded(
+    y: Array, dynamics: Filterable, filtered: Filtered, given: Kinds | None
+) -> Disturbances:
+    """The filter's likeliest explanation, with its sizes and its patches."""
+    (best, *rivals), probabilities, _ = filtered
     unmeasured = np.zeros(len(best.times))
     found = Disturbances(
         best.times, best.kinds, probabilities, unmeasured, tuple(rivals)
