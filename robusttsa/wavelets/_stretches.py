@@ -15,10 +15,10 @@ import numpy as np
 from robusttsa._threads import in_threads, pieces
 from robusttsa._typing import Array
 from robusttsa.disturbances._dynamics import Dynamics, backcast
-from robusttsa.disturbances._filter import follow
+from robusttsa.disturbances._filter import explain, follow
 from robusttsa.disturbances._kinds import Disturbances, Explanation, Kinds
 from robusttsa.disturbances._priors import LIMITS, Priors
-from robusttsa.disturbances._smoother import smooth
+from robusttsa.disturbances._smoother import concluded
 
 # The rows beyond a stretch's own, and those on either side of a seam that are compared.
 _OVERLAP = 20 * LIMITS.delay
@@ -39,7 +39,12 @@ def _dynamics_on(rows: slice, y: Array, dynamics: Dynamics) -> Dynamics:
 
 
 def _between(found: Disturbances, start: int, stop: int) -> Disturbances:
-    return found.where((start <= found.times) & (found.times < stop))
+    rivals = []
+    for probability, times, kinds in found.rivals:
+        rows = slice(*np.searchsorted(times, [start, stop]))
+        rivals.append(Explanation(probability, times[rows], kinds[rows]))
+    inside = found.where((start <= found.times) & (found.times < stop))
+    return replace(inside, rivals=tuple(rivals))
 
 
 def _agree_at(seam: int, earlier: Disturbances, later: Disturbances) -> bool:
@@ -52,20 +57,21 @@ def _agree_at(seam: int, earlier: Disturbances, later: Disturbances) -> bool:
     )
 
 
-def _joined(parts: list[Disturbances], last_seam: int) -> Disturbances:
-    """Only the last part's rivals are readings of the series' end."""
-    times = np.concatenate([part.times for part in parts])
-    kinds = np.concatenate([part.kinds for part in parts])
-    is_settled = times < last_seam
+def _joined(parts: list[Disturbances]) -> Disturbances:
+    """The last part's rivals are those of the whole, after the first one of each other part."""
     rivals = []
-    for rival in parts[-1].rivals:
-        is_own = rival.times >= last_seam
-        rival_times = np.append(times[is_settled], rival.times[is_own])
-        rival_kinds = np.append(kinds[is_settled], rival.kinds[is_own])
-        rivals.append(Explanation(rival.probability, rival_times, rival_kinds))
-    probabilities = np.concatenate([part.probabilities for part in parts])
-    estimates = np.concatenate([part.estimates for part in parts])
-    return Disturbances(times, kinds, probabilities, estimates, tuple(rivals))
+    for last in parts[-1].rivals:
+        chain = [*(part.rivals[0] for part in parts[:-1]), last]
+        times = np.concatenate([link.times for link in chain])
+        kinds = np.concatenate([link.kinds for link in chain])
+        rivals.append(Explanation(last.probability, times, kinds))
+    return Disturbances(
+        np.concatenate([part.times for part in parts]),
+        np.concatenate([part.kinds for part in parts]),
+        np.concatenate([part.probabilities for part in parts]),
+        np.concatenate([part.estimates for part in parts]),
+        tuple(rivals),
+    )
 
 
 def _by_stretches(find: Callable[[slice], Disturbances], length: int) -> Disturbances:
@@ -84,7 +90,7 @@ def _by_stretches(find: Callable[[slice], Disturbances], length: int) -> Disturb
         seams = [rows.start for rows in own_rows[1:]]
         if all(map(_agree_at, seams, found, found[1:])):
             parts = list(map(_between, found, [0, *seams], [*seams, length]))
-            return _joined(parts, seams[-1])
+            return _joined(parts)
     return find(slice(0, length))
 
 
@@ -94,9 +100,14 @@ def smooth_by_stretches(
     """What `smooth` gives, for an autoregression with a unit root."""
 
     def find(rows: slice) -> Disturbances:
-        return smooth(y[rows], _dynamics_on(rows, y, dynamics), priors, given[rows])
+        local = _dynamics_on(rows, y, dynamics)
+        filtered = explain(y[rows], local, priors, given[rows])
+        found = concluded(y[rows], local, filtered, given[rows])
+        # Rivals continue the filter's own best reading, so that goes along as the first.
+        return replace(found, rivals=tuple(filtered.explanations))
 
-    return _by_stretches(find, len(y))
+    found = _by_stretches(find, len(y))
+    return replace(found, rivals=found.rivals[1:])
 
 
 def draws_by_stretches(
