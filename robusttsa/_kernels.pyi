@@ -211,7 +211,11 @@ class WaveletLevel:
     ) -> None: ...
 
 def influence_sums(
-    cross_cov: Array, factors: Array, shares: Array, series: Array, first_near: int
+    cross_cov: Array,
+    factors: Array,
+    shares: Array,
+    is_near: NDArray[np.uint8],
+    series: Array,
 ) -> Array: ...
 def rough_costs(designs: Array, target: Array) -> Array: ...
 
@@ -397,7 +401,11 @@ class ArimaObjective:
         weights: Array,
         c: float,
         kappa: float,
+        share: Any = None,
     ) -> None: ...
+    def sweep_part(
+        self, kalman: ArimaFilter, sweep: int, start: int, stop: int
+    ) -> bool: ...
     def linearise(self, theta: Array) -> bool: ...
 
 class ArimaDescent:

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +12,7 @@ from robusttsa._typing import Array, BoolArray
 from robusttsa.arima._data import WorkingData
 from robusttsa.arima._dynamics import ArimaDynamics, unstable_roots
 from robusttsa.arima._loss import Loss
+from robusttsa.arima._sweeps import FEWEST_SHARED_ROWS, share_sweeps
 from robusttsa.disturbances._autoregression import prediction_variance
 from robusttsa.disturbances._filter import follow
 from robusttsa.disturbances._kinds import (
@@ -124,11 +125,24 @@ class Fit:
     def _objective(self, y: Array, weights: Array | float) -> _kernels.ArimaObjective:
         orders, x = self.data.orders, self.data.x
         ar, ma = orders.polynomials(np.zeros(len(orders.names)))
-        kalman = _kernels.ArimaFilter(
-            ar, orders.differences, ma, 1, DECAY, 1, 1 + len(x), season=orders.season
-        )
+
+        def new_filter() -> _kernels.ArimaFilter:
+            return _kernels.ArimaFilter(
+                ar,
+                orders.differences,
+                ma,
+                1,
+                DECAY,
+                1,
+                1 + len(x),
+                season=orders.season,
+            )
+
+        share = None
+        if len(y) >= FEWEST_SHARED_ROWS:
+            share = partial(share_sweeps, new_filter, 1 + len(orders.names), len(y))
         return _kernels.ArimaObjective(
-            kalman,
+            new_filter(),
             *orders.for_kernel,
             y,
             x,
@@ -136,6 +150,7 @@ class Fit:
             np.full(len(y), weights),
             self.loss.c,
             self.loss.kappa,
+            share,
         )
 
     def linearised_at(

@@ -91,7 +91,7 @@ cdef class ArimaDescent:
         for _ in range(MOST_HALVINGS):
             for j in range(self.k):
                 self.trial[j] = self.within_bound(j, self.theta[j] + share * self.step[j])
-            value = self.objective.value(&self.trial[0])
+            value = self.objective.value(&self.trial[0], share == 1)
             if value < self.value + OBJECTIVE_NOISE:
                 for j in range(self.k):
                     self.step[j] = self.trial[j] - self.theta[j]
@@ -99,7 +99,7 @@ cdef class ArimaDescent:
                 self.value = value
                 return 1
             share /= 2
-        self.objective.value(&self.theta[0])
+        self.objective.value(&self.theta[0], False)
         return 0
 
     cdef int descend(self, Py_ssize_t maxiter, double tolerance) except -1 nogil:
@@ -107,7 +107,7 @@ cdef class ArimaDescent:
         cdef double decrement = INFINITY, before = INFINITY
         for iteration in range(maxiter + 1):
             copy(&self.gradient[0], &self.last_gradient[0], self.k)
-            if not self.objective.differentiate(&self.theta[0]):
+            if not self.objective.differentiate():
                 return 0
             self.objective.gradient(&self.gradient[0])
             if before - self.value > SCORING_DECREMENT / 2:
@@ -135,6 +135,6 @@ cdef class ArimaDescent:
         theta = np.asarray(self.theta)[: self.k]
         theta[:] = start
         with nogil:
-            self.value = self.objective.value(&self.theta[0])
+            self.value = self.objective.value(&self.theta[0], True)
             converged = self.value < INFINITY and (not self.k or self.descend(maxiter, tolerance))
         return theta.copy(), converged

@@ -21,17 +21,23 @@ cdef class ArimaObjective:
 
     A factor's coordinates are its partial autocorrelations, with the sign of its
     coefficients, or else those coefficients. `weights` weighs each time's term.
+
+    Sweep 0 of the filter is at theta, and each further one has a step in one coordinate.
+    If ``share(objective)`` is given, it runs them all, through `sweep_part`, and returns
+    whether each was valid.
     """
 
     cdef ArimaFilter kalman
+    cdef object share
     cdef const Py_ssize_t[:, ::1] factors
     cdef const Py_ssize_t[::1] lags
     cdef const double[::1] y, given_weights
     cdef const signed char[::1] kinds
-    cdef double[:, ::1] columns, means, moved_means
-    cdef double[::1] moved_variances, coefficients, scratch
+    cdef double[:, ::1] columns, means
+    cdef double[::1] theta, moved, coefficients, scratch
     cdef double c, kappa, total_weight
     cdef Py_ssize_t n, n_slopes, k
+    cdef bint has_moved_sweeps, are_moved_valid
     #: At the last theta: the errors over their standard deviations at a unit scale, those
     #: variances, and the weights, which are zero where an observation has no term.
     cdef readonly double[::1] errors, variances, weights
@@ -40,8 +46,9 @@ cdef class ArimaObjective:
     cdef readonly double scale
 
     def __init__(self, ArimaFilter kalman, factors, lags, y, x, kinds, weights, double c,
-                 double kappa):
+                 double kappa, share=None):
         self.kalman = kalman
+        self.share = share
         self.factors = factors
         self.lags = lags
         self.y = y
@@ -57,46 +64,91 @@ cdef class ArimaObjective:
         columns[1:] = x
         self.columns = columns
         self.means = np.empty_like(columns)
-        self.moved_means = np.empty((1, self.n))
-        self.errors, self.variances, self.weights, self.moved_variances, self.scratch = (
-            np.empty((5, self.n))
-        )
+        self.errors, self.variances, self.weights, self.scratch = np.empty((4, self.n))
+        self.theta, self.moved = np.empty((2, self.k + 1))
         self.mean_slopes = np.zeros((self.k, self.n))
         self.spread_slopes = np.zeros((len(lags), self.n))
         self.coefficients = np.empty(len(lags) + 1)
 
-    cdef void multiply_by_factor(self, Py_ssize_t factor, const double* coordinates) noexcept nogil:
+    cdef void multiply_by_factor(
+        self, ArimaFilter kalman, Py_ssize_t factor, const double* coordinates
+    ) noexcept nogil:
         cdef Py_ssize_t i, j, first = self.factors[factor, FIRST_TERM]
         cdef Py_ssize_t count = self.factors[factor, TERM_COUNT]
         cdef bint is_ma = self.factors[factor, IS_MOVING_AVERAGE]
-        cdef double* polynomial = &self.kalman.loadings[0] if is_ma else &self.kalman.ar[0]
+        cdef double* polynomial = &kalman.loadings[0] if is_ma else &kalman.ar[0]
         cdef double* as_ar = &self.coefficients[0]
         for i in range(count):
             as_ar[i] = -coordinates[first + i] if is_ma else coordinates[first + i]
             if self.factors[factor, BY_PARTIALS]:
                 raise_order(as_ar, i + 1, as_ar[i])
-        for j in range(self.kalman.q if is_ma else self.kalman.p, 0, -1):
+        for j in range(kalman.q if is_ma else kalman.p, 0, -1):
             for i in range(count):
                 if self.lags[first + i] <= j:
                     polynomial[j] -= as_ar[i] * polynomial[j - self.lags[first + i]]
 
-    cdef void set_polynomials(self, const double* theta) noexcept nogil:
-        cdef Py_ssize_t factor
-        clear(&self.kalman.ar[1], self.kalman.p)
-        clear(&self.kalman.loadings[1], self.kalman.q)
-        for factor in range(self.factors.shape[0]):
-            self.multiply_by_factor(factor, theta + self.n_slopes)
+    cdef inline double step_in(self, Py_ssize_t j) noexcept nogil:
+        """Towards zero, and so away from any bound."""
+        return -copysign(COEFFICIENT_STEP, self.theta[j])
 
-    cdef int whiten(self, const double* theta) except -1 nogil:
-        """Find the errors and the slopes' derivatives; return 0 if theta is not valid."""
+    cdef void set_polynomials(self, ArimaFilter kalman, Py_ssize_t sweep) noexcept nogil:
+        cdef Py_ssize_t factor, j = self.n_slopes + sweep - 1
+        copy(&self.theta[0], &self.moved[0], self.k)
+        if sweep:
+            self.moved[j] += self.step_in(j)
+        clear(&kalman.ar[1], kalman.p)
+        clear(&kalman.loadings[1], kalman.q)
+        for factor in range(self.factors.shape[0]):
+            self.multiply_by_factor(kalman, factor, &self.moved[self.n_slopes])
+
+    cdef int run_sweep(
+        self, ArimaFilter kalman, Py_ssize_t sweep, Py_ssize_t start, Py_ssize_t stop
+    ) except -1 nogil:
+        """A moved sweep leaves its means and variances where their derivatives will be."""
+        cdef Py_ssize_t j = self.n_slopes + sweep - 1
+        if not sweep:
+            return kalman.sweep(
+                self.columns, self.kinds, self.means, self.variances, None, None, start, stop
+            )
+        return kalman.sweep(
+            self.columns[:1], self.kinds, self.mean_slopes[j : j + 1],
+            self.spread_slopes[sweep - 1], None, None, start, stop,
+        )
+
+    def sweep_part(self, ArimaFilter kalman, Py_ssize_t sweep, Py_ssize_t start, Py_ssize_t stop):
+        """Take a sweep's own filter over these times; return whether it is valid."""
+        cdef bint is_valid
+        if not start:  # under the GIL, since all sweeps use the same room for this
+            self.set_polynomials(kalman, sweep)
+        with nogil:
+            is_valid = self.run_sweep(kalman, sweep, start, stop)
+        return is_valid
+
+    cdef int share_sweeps(self) except -1 with gil:
+        is_valid, *are_moved_valid = self.share(self)
+        self.are_moved_valid = all(are_moved_valid)
+        return is_valid
+
+    cdef int whiten(self, const double* theta, bint is_promising) except -1 nogil:
+        """Find the errors and the slopes' derivatives; return 0 if theta is not valid.
+
+        If theta `is_promising`, threads may make the sweeps for `differentiate` meanwhile.
+        """
         cdef Py_ssize_t j, t
         cdef double precision
+        cdef bint is_valid
         copy(&self.y[0], &self.columns[0, 0], self.n)
         if self.n_slopes:
             add_columns(self.n, -1, theta, &self.columns[1, 0], self.n, self.n_slopes,
                         &self.columns[0, 0])
-        self.set_polynomials(theta)
-        if not self.kalman.sweep(self.columns, self.kinds, self.means, self.variances):
+        copy(theta, &self.theta[0], self.k)
+        self.has_moved_sweeps = is_promising and self.share is not None
+        if self.has_moved_sweeps:
+            is_valid = self.share_sweeps()
+        else:
+            self.set_polynomials(self.kalman, 0)
+            is_valid = self.run_sweep(self.kalman, 0, 0, self.n)
+        if not is_valid:
             return 0
         self.total_weight = 0
         for t in range(self.n):
@@ -110,30 +162,29 @@ cdef class ArimaObjective:
                 self.mean_slopes[j, t] = precision * (self.columns[j + 1, t] - self.means[j + 1, t])
         return 1
 
-    cdef int differentiate(self, double* theta) except -1 nogil:
-        """After `whiten`, the derivatives in the coordinates, by steps towards zero."""
-        cdef Py_ssize_t j, t
-        cdef double own, step
-        cdef bint is_valid
+    cdef int differentiate(self) except -1 nogil:
+        """Once after `whiten`, the derivatives in the coordinates."""
+        cdef Py_ssize_t j, t, sweep
+        cdef double step
+        cdef double* means
+        cdef double* spreads
+        if self.has_moved_sweeps and not self.are_moved_valid:
+            return 0
         for j in range(self.n_slopes, self.k):
-            own = theta[j]
-            step = -copysign(COEFFICIENT_STEP, own)
-            theta[j] = own + step
-            self.set_polynomials(theta)
-            theta[j] = own
-            is_valid = self.kalman.sweep(
-                self.columns[:1], self.kinds, self.moved_means, self.moved_variances
-            )
-            if not is_valid:
-                return 0
+            sweep = j - self.n_slopes + 1
+            if not self.has_moved_sweeps:
+                self.set_polynomials(self.kalman, sweep)
+                if not self.run_sweep(self.kalman, sweep, 0, self.n):
+                    return 0
+            step = self.step_in(j)
+            means = &self.mean_slopes[j, 0]
+            spreads = &self.spread_slopes[sweep - 1, 0]
             for t in range(self.n):
                 if self.weights[t]:
-                    self.mean_slopes[j, t] = (
-                        (self.moved_means[0, t] - self.means[0, t]) / (step * sqrt(self.variances[t]))
-                    )
-                    self.spread_slopes[j - self.n_slopes, t] = (
-                        (self.moved_variances[t] / self.variances[t] - 1) / (2 * step)
-                    )
+                    means[t] = (means[t] - self.means[0, t]) / (step * sqrt(self.variances[t]))
+                    spreads[t] = (spreads[t] / self.variances[t] - 1) / (2 * step)
+                else:
+                    means[t] = spreads[t] = 0
         return 1
 
     cdef void solve_scale(self) noexcept nogil:
@@ -154,11 +205,11 @@ cdef class ArimaObjective:
             if fabs(step) < 1e-7 or self.scale == LEAST_SCALE:  # that leaves its square
                 break
 
-    cdef double value(self, const double* theta) except? -1 nogil:
+    cdef double value(self, const double* theta, bint is_promising) except? -1 nogil:
         """Infinite where theta is not valid."""
         cdef Py_ssize_t t
         cdef double square, total = 0
-        if not self.whiten(theta) or not self.total_weight > 0:
+        if not self.whiten(theta, is_promising) or not self.total_weight > 0:
             return INFINITY
         self.solve_scale()
         for t in range(self.n):
@@ -212,5 +263,5 @@ cdef class ArimaObjective:
         cdef double[::1] point = np.append(theta, 0.0)
         cdef bint is_valid
         with nogil:
-            is_valid = self.whiten(&point[0]) and self.differentiate(&point[0])
+            is_valid = self.whiten(&point[0], True) and self.differentiate()
         return is_valid

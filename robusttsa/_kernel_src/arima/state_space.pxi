@@ -252,20 +252,23 @@ cdef class ArimaFilter(StateFilter):
 
     cdef int sweep(
         self, const double[:, ::1] columns, const signed char[::1] kinds, double[:, ::1] means,
-        double[::1] variances, Table gains=None, Table doubts=None,
+        double[::1] variances, Table gains=None, Table doubts=None, Py_ssize_t start=0,
+        Py_ssize_t stop=-1,
     ) except -1 nogil:
         """`run`, into the given arrays; return 0 if the process is not valid.
 
-        `gains` and `doubts` record what a smoother needs.
+        `gains` and `doubts` record what a smoother needs. A sweep that ended at `stop` goes
+        on if that is the next `start`.
         """
         cdef State* state = self.states
         cdef Py_ssize_t i, t, pivot
         cdef Py_ssize_t between_interrupts = WORK_BETWEEN_INTERRUPTS // self.width ** 2 + 1
         cdef int kind
-        self.begin()
+        if not start:
+            self.begin()
         if not self.is_stationary:
             return 0
-        for t in range(columns.shape[1]):
+        for t in range(start, columns.shape[1] if stop < 0 else stop):
             kind = ADDITIVE if isnan(columns[0, t]) else kinds[t]
             if kind == ZERO_LEVEL:
                 self.forget_level(state)
