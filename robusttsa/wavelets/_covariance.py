@@ -14,7 +14,6 @@ Coarse scales have too few independent coefficients for any other estimate; for 
 ones, see `_fine_scales`.
 """
 
-import itertools
 import math
 from functools import lru_cache
 from typing import NamedTuple
@@ -24,7 +23,7 @@ from scipy import fft
 
 from robusttsa import _kernels
 from robusttsa._typing import Array, IntArray
-from robusttsa.wavelets._filters import filter_width, transfers
+from robusttsa.wavelets._filters import transfers
 from robusttsa.wavelets._psi import Psi
 from robusttsa.wavelets._spectrum import Spectrum
 from robusttsa.wavelets._transform import Scales
@@ -40,36 +39,47 @@ _NEAR_LEVELS = 4
 # The entries are approximated one by one, which need not leave their correlation matrix
 # positive definite. Its inverse weights the fit, and must not magnify their errors.
 _LEAST_EIGENVALUE = 0.02
+_BATCH_VALUES = 2**15  # of the cross spectra that are transformed at once, in the cache
 
 
-class _Band(NamedTuple):
-    """Frequencies, their weights in an integral from -1/2 to 1/2, and the filters there.
+class _Table(NamedTuple):
+    """The filters on the frequencies at which each level meets the finer ones.
 
-    `gains` has the squared gain of each level up to the grid's own.
+    A level's lags are its stride apart. They resolve its *low* band, up to 1 / (2 stride),
+    and the rest up to 1/2 is its *high* band.
+
+    Attributes
+    ----------
+    strides : ndarray
+    frequencies : ndarray
+        Those of all low bands, and then of all high bands.
+    low_weights, high_weights : ndarray
+        With these, a sum of the density is a band's part of its level's variance.
+    cross_gains : ndarray
+        For each pair, in the order of a lower triangle, the finer level's transfer function
+        times the conjugate of the coarser one's, on the low band of that.
+    high_gains : ndarray
+        Each level's squared gain on all high bands.
+    high_starts : ndarray
+        Where each high band begins. Only the levels after the last dense one have any.
     """
 
+    strides: Array
     frequencies: Array
-    weights: Array
-    gains: Array
-
-    def variance(self, density: Array) -> float:
-        """The band's part of the wavelet variance at the grid's own level."""
-        return float(self.gains[-1] @ (self.weights * density))
-
-
-class _Grid(NamedTuple):
-    """The lags and frequencies for one level's covariances with the finer levels.
-
-    The `lags`, in absolute value and in the order of the FFT, are `stride` apart. They
-    resolve the `low` band, up to 1 / (2 stride), where `cross_gains` holds each level's
-    transfer function times the conjugate of this level's. The `high` band is the rest.
-    """
-
-    stride: int
-    lags: IntArray
+    low_weights: Array
+    high_weights: Array
     cross_gains: np.ndarray
-    low: _Band
-    high: _Band
+    high_gains: Array
+    high_starts: IntArray
+
+    def band_sums(self, values: Array) -> Array:
+        """Over each level's high band, along the last axis."""
+        sums = np.zeros((*values.shape[:-1], len(self.strides)))
+        if len(self.high_starts):
+            sums[..., _LAST_DENSE_LEVEL:] = np.add.reduceat(
+                values, self.high_starts, -1
+            )
+        return sums
 
 
 def _low_frequencies(lag_count: int, stride: int) -> tuple[Array, Array]:
@@ -91,58 +101,51 @@ def _high_frequencies(octaves: int) -> tuple[Array, Array]:
     return frequencies, 2 * frequencies * np.log(2) / _POINTS_PER_OCTAVE
 
 
-@lru_cache(maxsize=96)
-def _grid(order: int, level: int) -> _Grid:
-    octaves = max(level - _LAST_DENSE_LEVEL, 0)
-    stride = 2**octaves
+@lru_cache(maxsize=12)
+def _table(order: int, levels: int) -> _Table:
     # The filter is 2 order - 1 times as wide as Haar's; the FFT wants a power of two.
     lags_per_width = 2 ** (_LAST_DENSE_LEVEL + math.ceil(math.log2(2 * order - 1)))
     lag_count = _WIDTHS_COVERED * lags_per_width
-    steps = np.arange(lag_count)
-    lags = stride * np.minimum(steps, lag_count - steps)
+    octaves = np.maximum(np.arange(1, levels + 1) - _LAST_DENSE_LEVEL, 0)
+    low_bands, low_weights, cross_gains = [], [], []
+    for level in range(levels):
+        frequencies, weights = _low_frequencies(lag_count, 2 ** octaves[level])
+        transfer = transfers(order, level + 1, frequencies)
+        low_bands.append(frequencies)
+        low_weights.append(weights * np.abs(transfer[-1]) ** 2)
+        cross_gains.append(transfer * transfer[-1].conj())
 
-    frequencies, weights = _low_frequencies(lag_count, stride)
-    transfer = transfers(order, level, frequencies)
-    cross_gains = transfer * transfer[-1].conj()
-    low = _Band(frequencies, weights, np.abs(transfer) ** 2)
-
-    frequencies, weights = _high_frequencies(octaves)
-    high = _Band(
-        frequencies, weights, np.abs(transfers(order, level, frequencies)) ** 2
+    high_bands, weights = np.hstack([_high_frequencies(count) for count in octaves])
+    high_gains = np.abs(transfers(order, levels, high_bands)) ** 2
+    owners = np.repeat(np.arange(levels), _POINTS_PER_OCTAVE * octaves)
+    return _Table(
+        strides=2.0**octaves,
+        frequencies=np.concatenate([*low_bands, high_bands]),
+        low_weights=np.array(low_weights),
+        high_weights=weights * high_gains[owners, np.arange(len(owners))],
+        cross_gains=np.concatenate(cross_gains),
+        high_gains=high_gains,
+        high_starts=np.searchsorted(owners, np.arange(_LAST_DENSE_LEVEL, levels)),
     )
-    return _Grid(stride, lags, cross_gains, low, high)
 
 
-def _densities(spectrum: Spectrum, grids: list[_Grid]) -> list[tuple[Array, Array]]:
-    """The spectrum on each grid's low and high band, from one call for speed."""
-    bands = [band.frequencies for grid in grids for band in (grid.low, grid.high)]
-    values = spectrum(np.concatenate(bands))
-    ends = itertools.accumulate(map(len, bands), initial=0)
-    parts = [values[start:stop] for start, stop in itertools.pairwise(ends)]
-    return list(zip(parts[::2], parts[1::2], strict=True))
-
-
-@lru_cache(maxsize=64)
-def _pair_shares(order: int, counts: tuple[int, ...], typical_run: float) -> Array:
-    """For each level with the last of those counted, the share of the pairs at each lag.
+def _pair_shares(
+    scales: Scales, strides: Array, coarse: IntArray, fine: IntArray
+) -> Array:
+    """For each pair of levels, the trapezoid of its shares: height, plateau and slope's length.
 
     A narrower filter fits into a stretch of data more often, so its coefficients
     overhang the wide filter's on both sides. Up to that lag every wide coefficient has
     a partner, and from there on the pairs fall off linearly over the length of a run.
+    The lengths are in strides.
     """
-    grid = _grid(order, len(counts))
-    widths = filter_width(order, np.arange(1, len(counts) + 1))
-    overhang = (widths[-1] - widths[:, None]) / 2
-    partnered = np.clip(1 + (overhang - grid.lags) / typical_run, 0, 1)
-    shares = partnered * (grid.stride / np.maximum(counts, 1)[:, None])
-    # A stride that is longer than the run would count more pairs than there are.
-    return np.asarray(shares / np.maximum(shares.sum(axis=1, keepdims=True), 1))
-
-
-def _typical_run(runs: IntArray) -> float:
-    """The length of the run that holds a coefficient, on average."""
-    lengths = runs[:, 1] - runs[:, 0]
-    return float(lengths @ lengths / lengths.sum())
+    widths = scales.widths
+    stride = strides[coarse]
+    overhang = (widths[coarse] - widths[fine]) / 2
+    run = scales.typical_runs[coarse]
+    return np.column_stack(
+        [stride / scales.counts[fine], overhang / stride, run / stride]
+    )
 
 
 def with_least_eigenvalue(matrix: Array, least: float) -> Array:
@@ -159,41 +162,42 @@ def _positive_definite(cov: Array) -> Array:
 
 def gaussian_cov(scales: Scales, spectrum: Spectrum, psi: Psi) -> Array:
     """The covariance on the usable levels, for a Gaussian process with this spectrum."""
+    table = _table(scales.order, len(scales.runs))
+    low, high = np.split(spectrum(table.frequencies), [table.low_weights.size])
+    low = low.reshape(table.low_weights.shape)
+    variances = np.einsum("jf,jf->j", table.low_weights, low)
+    variances += table.band_sums(table.high_weights * high)
+
+    # Each level is paired with itself and with each finer one.
     usable = scales.usable
-    all_counts = scales.counts
-    grids = [_grid(scales.order, int(level) + 1) for level in usable]
-    densities = _densities(spectrum, grids)
-    variances = np.empty(len(usable))
-    cov = np.empty((len(usable), len(usable)))
+    rows, columns = np.nonzero(np.tri(len(usable), dtype=bool))
+    coarse, fine = usable[rows], usable[columns]
+    products = variances[coarse] * variances[fine]
+    factors = 1 / (table.strides[coarse] ** 2 * products)
+    shares = _pair_shares(scales, table.strides, coarse, fine)
+    is_near = (rows - columns < _NEAR_LEVELS).view(np.uint8)
+    in_table = coarse * (coarse + 1) // 2 + fine
 
-    for k, (grid, (low, high)) in enumerate(zip(grids, densities, strict=True)):
-        # Row k pairs this level with itself and with each finer one.
-        levels = usable[: k + 1]
-        counts = all_counts[levels]
-        variances[k] = grid.low.variance(low) + grid.high.variance(high)
-        products = variances[: k + 1] * variances[k]
-
-        cross_cov = fft.irfft(grid.cross_gains[levels] * low)
-        typical_run = _typical_run(scales.runs[levels[-1]])
-        up_to_here = tuple(all_counts[: levels[-1] + 1].tolist())
-        shares = _pair_shares(scales.order, up_to_here, typical_run)[levels]
-        # A spectral peak between the grid's points can push correlations above one, so
-        # the kernel caps them.
-        row = _kernels.influence_sums(
-            cross_cov,
-            1 / (grid.stride**2 * products),
-            shares,
+    entries = np.empty(len(rows))
+    batch = max(_BATCH_VALUES // low.shape[1], 1)
+    for start in range(0, len(rows), batch):
+        pairs = slice(start, start + batch)
+        cross_spectra = table.cross_gains[in_table[pairs]]
+        cross_spectra *= low[coarse[pairs]]
+        entries[pairs] = _kernels.influence_sums(
+            fft.irfft(cross_spectra),
+            factors[pairs],
+            shares[pairs],
+            is_near[pairs],
             psi.mehler_series,
-            len(levels) - _NEAR_LEVELS,
         )
 
-        # The high band correlates only at short lags, where every coefficient has a
-        # partner. Parseval's identity gives its sum of 2 rho^2 without a transform.
-        gains = grid.high.gains
-        squares = gains[levels] @ (gains[-1] * grid.high.weights * high**2)
-        row += 2 * squares / (products * counts)
+    # The high band correlates only at short lags, where every coefficient has a
+    # partner. Parseval's identity gives its sum of 2 rho^2 without a transform.
+    squares = table.band_sums(table.high_gains * (table.high_weights * high**2))
+    entries += 2 * squares[fine, coarse] / (products * scales.counts[fine])
 
-        # A mean of influences varies no more than a single one does.
-        cov[k, : k + 1] = cov[: k + 1, k] = np.minimum(row, 2 / psi.efficiency)
-
+    # A mean of influences varies no more than a single one does.
+    cov = np.empty((len(usable), len(usable)))
+    cov[rows, columns] = cov[columns, rows] = np.minimum(entries, 2 / psi.efficiency)
     return _positive_definite(cov) / scales.observed_share**2

@@ -160,10 +160,11 @@ class WorkingSeries:
 
     def resid(self, beta: Array, robust: bool) -> Array:
         """A new array of the residuals in working units, on the layout's rows."""
-        resid = np.empty(len(self.endog))
+        endog = np.ascontiguousarray(self.endog)
+        resid = np.empty(len(endog))
         convert = _kernels.working_units
         jobs = [
-            partial(convert, self.endog[rows], self.centre, self.unit, resid[rows])
+            partial(convert, endog[rows], self.centre, self.unit, resid[rows])
             for rows in pieces(len(resid))
         ]
         if max(in_threads(jobs, _WORK_PER_ROW * len(resid))) > FAR:

@@ -180,7 +180,19 @@ class Scales:
 
     @cached_property
     def counts(self) -> IntArray:
-        return np.array([_count(runs) for runs in self.runs], np.intp)
+        return self._run_sums(1).astype(np.intp)
+
+    @cached_property
+    def typical_runs(self) -> Array:
+        """For each level, the mean over its coefficients of the length of their run."""
+        return np.asarray(self._run_sums(2) / np.maximum(self.counts, 1))
+
+    def _run_sums(self, power: int) -> Array:
+        """For each level, the sum of this power of its runs' lengths."""
+        starts, stops = np.concatenate(self.runs).T
+        levels = np.arange(len(self.runs))
+        owners = np.repeat(levels, [len(runs) for runs in self.runs])
+        return np.bincount(owners, (stops - starts).astype(float) ** power, len(levels))
 
     @property
     def independent(self) -> Array:
