@@ -182,8 +182,9 @@ def gaussian_cov(scales: Scales, spectrum: Spectrum, psi: Psi) -> Array:
     batch = max(_BATCH_VALUES // low.shape[1], 1)
     for start in range(0, len(rows), batch):
         pairs = slice(start, start + batch)
-        cross_spectra = table.cross_gains[in_table[pairs]]
-        cross_spectra *= low[coarse[pairs]]
+        # Unlike an index, take lets other threads run.
+        cross_spectra = table.cross_gains.take(in_table[pairs], axis=0)
+        cross_spectra *= low.take(coarse[pairs], axis=0)
         entries[pairs] = _kernels.influence_sums(
             fft.irfft(cross_spectra),
             factors[pairs],

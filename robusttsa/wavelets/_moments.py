@@ -1,14 +1,14 @@
 """Wavelet variances as moments: their weighting, the linear expansion and the J statistic."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
 from robusttsa._typing import Array, BoolArray
 from robusttsa.inference._moments import least_squares_map, misfit
-from robusttsa.processes._latent import Latent
+from robusttsa.processes._latent import Latent, Term
 from robusttsa.wavelets._covariance import gaussian_cov
 from robusttsa.wavelets._transform import Scales
 
@@ -21,6 +21,18 @@ def whitener_of(relative_cov: Array, sizes: Array, efficient: bool) -> Array:
     if not efficient:
         return np.diag(1 / (sizes * np.sqrt(np.diag(relative_cov))))
     return np.asarray(np.linalg.inv(np.linalg.cholesky(relative_cov)) / sizes)
+
+
+@lru_cache(maxsize=64)
+def _without_shape(term: Term, levels: int) -> np.ndarray:
+    return term._wavelet(np.empty((1, 0)), levels)
+
+
+def unit_variances(term: Term, shapes: np.ndarray, levels: int) -> np.ndarray:
+    """The term's wavelet variances for each row of shapes; one row if it has no shape."""
+    if not shapes.size:
+        return _without_shape(term, levels)
+    return term._wavelet(shapes, levels)
 
 
 def is_variance(process: Latent) -> BoolArray:
@@ -65,8 +77,11 @@ class MomentFit:
     @cached_property
     def implied(self) -> Array:
         usable = self.scales.usable
-        by_term = self.process._shares(self.params, int(usable[-1]) + 1)
-        return np.asarray(by_term.sum(axis=0)[usable])
+        levels = int(usable[-1]) + 1
+        total = np.zeros(levels)
+        for term, shape, variance in self.process._split(self.params):
+            total += variance * unit_variances(term, shape[None], levels)[0].real
+        return total[usable]
 
     @cached_property
     def _slopes(self) -> Array:

@@ -12,7 +12,7 @@ from functools import cache
 from typing import Any
 
 import numpy as np
-from scipy import stats
+from scipy import special
 
 from robusttsa._checks import check_number
 from robusttsa.wavelets._moments import MomentFit
@@ -64,7 +64,7 @@ def _latest_start(scales: Scales, rate: float, parameters: int) -> int:
 
 
 def _is_rejected(statistic: float, df: int) -> bool:
-    return bool(df > 0 and stats.chi2.sf(statistic, df) < _FALSE_ALARM)
+    return bool(df > 0 and special.chdtrc(df, max(statistic, 0)) < _FALSE_ALARM)
 
 
 def fit_where_terms_hold(

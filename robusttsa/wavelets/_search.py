@@ -18,6 +18,7 @@ from robusttsa import _kernels
 from robusttsa._typing import Array
 from robusttsa.numerics._differences import IMAGINARY_STEP
 from robusttsa.processes._latent import Latent
+from robusttsa.wavelets._moments import unit_variances
 from robusttsa.wavelets._transform import Scales
 
 # A root within this over n of one cannot be told from a random walk's.
@@ -104,7 +105,7 @@ class Objective:
         term = self.terms[i]
         if (lost := term._lost(free.real)) is not None:
             free = np.where(lost[:, None], 0, free)
-        values = term._wavelet(term._from_free(free), int(self.usable[-1]) + 1)
+        values = unit_variances(term, term._from_free(free), int(self.usable[-1]) + 1)
         columns = values[:, self.usable] @ self.whitener.T
         if lost is not None:
             # This column gets no weight, so such a point is never an improvement.

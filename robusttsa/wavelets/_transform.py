@@ -174,7 +174,7 @@ class Scales:
     def _for_each_level(self, task: Callable[[int, Level], T], count: int) -> list[T]:
         return for_each_level(task, self.bridges.insert(self.series), self.order, count)
 
-    @property
+    @cached_property
     def widths(self) -> IntArray:
         return np.asarray(filter_width(self.order, np.arange(1, len(self.runs) + 1)))
 
@@ -199,7 +199,7 @@ class Scales:
         """The number of each level's coefficients that do not overlap."""
         return self.counts / self.widths
 
-    @property
+    @cached_property
     def usable(self) -> IntArray:
         """The fitted levels, from zero, with a positive estimate."""
         fitted = np.array(self.fitted, np.intp)
