@@ -2,12 +2,15 @@
 
 import math
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 from statsmodels.tools.sm_exceptions import EstimationWarning
 
+from robusttsa import _kernels
 from robusttsa._checks import check_choice, check_count, check_number
+from robusttsa._threads import in_threads, pieces
 from robusttsa._typing import Array, IntArray
 from robusttsa.base._estimate import Note
 from robusttsa.data._design import FAR, Design
@@ -19,6 +22,7 @@ from robusttsa.wavelets._layout import Layout
 
 _SAMPLE_ROWS = 20_000  # enough to choose units
 _MOST_LEVELS = 60  # the scales must fit into 64-bit integers
+_WORK_PER_ROW = 30  # in operations; a first write to new memory costs that much
 IRREGULAR = (
     "The time stamps keep no rhythm, so the rows count as evenly spaced at the given rate, "
     "and lost readings go unnoticed. Use the sensor's own stamps or counter if it has one."
@@ -72,12 +76,19 @@ def _frequency(phase: Sample, rate: float | None) -> Sample:
 
 
 def read_series(
-    endog: Any, exog: Any, missing: str, sample_rate: Any, data_type: Any
+    endog: Any,
+    exog: Any,
+    missing: str,
+    sample_rate: Any,
+    data_type: Any,
+    borrows: bool = False,
 ) -> Recording:
-    """The sample, with dropped readings as gaps."""
+    """The sample, with dropped readings as gaps. If it `borrows` endog, it must not be kept."""
     given = read_rate(sample_rate)
     is_phase = check_choice("data_type", data_type, ("freq", "phase")) == "phase"
-    timed = as_series(read_sample(endog, exog, missing), missing, given)
+    timed = as_series(
+        read_sample(endog, exog, missing, borrows=borrows), missing, given
+    )
     rate = given or timed.rate
     sample = _frequency(timed.sample, rate) if is_phase else timed.sample
     layout = Layout.of(len(sample.endog), sample.positions, keeps_sums=is_phase)
@@ -113,10 +124,14 @@ def read_levels(levels: Any, layout: Layout, order: int) -> int:
 def centre_and_unit(y: Array) -> tuple[float, float]:
     """A typical value, and a typical change from one observation to the next."""
     odd_stride = len(y) // _SAMPLE_ROWS | 1
+    values = y[::odd_stride].copy()
+    following = y[1::odd_stride]
     with np.errstate(over="ignore"):
-        changes = y[1::odd_stride] - y[:-1:odd_stride]
+        changes = following - values[: len(following)]
         _, (unit,) = centre_and_spread(changes[:, None])
-    return float(np.median(y[::odd_stride])), float(unit or np.ptp(y))
+    values.sort()  # several times as fast as the selection in np.median
+    centre = values[(len(values) - 1) // 2] / 2 + values[len(values) // 2] / 2
+    return float(centre), float(unit or np.ptp(y))
 
 
 @dataclass
@@ -145,10 +160,14 @@ class WorkingSeries:
 
     def resid(self, beta: Array, robust: bool) -> Array:
         """A new array of the residuals in working units, on the layout's rows."""
-        with np.errstate(over="ignore"):
-            resid = self.endog - self.centre
-            resid /= self.unit
-        if max(resid.max(), -resid.min()) > FAR:
+        endog = np.ascontiguousarray(self.endog)
+        resid = np.empty(len(endog))
+        convert = _kernels.working_units
+        jobs = [
+            partial(convert, endog[rows], self.centre, self.unit, resid[rows])
+            for rows in pieces(len(resid))
+        ]
+        if max(in_threads(jobs, _WORK_PER_ROW * len(resid))) > FAR:
             if not robust:
                 raise ValueError(
                     f"The data hold a value more than {FAR:g} times their usual change, which "
