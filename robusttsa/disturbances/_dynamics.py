@@ -186,6 +186,8 @@ def dynamics_of(
     the start is diffuse, about a backcast.
     """
     ar, ma = process.ar, process.ma
+    if process.is_linear and not len(ar) + len(ma):  # no past value enters
+        return Dynamics(process, process.at_rest(0, variance), KNOWN_START, offset)
     is_diffuse = largest_root(ar) > min(unit_root_border(len(y)), _DIFFUSE_ROOT)
     value, mean_square = backcast(y, offset)
     if process.is_linear and len(ar) and not is_diffuse:

@@ -23,11 +23,12 @@ class GjrGarch(LaggedVariance):
             return f"GJR({self.p},{self.o},{self.q})"
         return f"GARCH({self.p},{self.q})" if self.q else f"ARCH({self.p})"
 
-    @property
-    def pairs(self) -> list[tuple[int, int]]:
+    def _find_pairs(self) -> list[tuple[int, int]]:
         alpha, gamma, _ = self.lags
         lags = range(min(self.p, self.o))
-        return super().pairs + [(alpha.start + i, gamma.start + i) for i in lags]
+        return super()._find_pairs() + [
+            (alpha.start + i, gamma.start + i) for i in lags
+        ]
 
     def bounds(self) -> Bounds:
         bounds = super().bounds()

@@ -73,12 +73,12 @@ class Variance:
     def size(self) -> int:
         return int(self.places.weights.stop)
 
-    @property
+    @cached_property
     def omegas(self) -> slice:
         """The places of both regimes' omega."""
         return slice(0, self.places.omega_regime.stop)
 
-    @property
+    @cached_property
     def intercept(self) -> slice:
         """The places of the parameters that have the unit of a spread."""
         return slice(0, self.places.exog.stop)
@@ -88,12 +88,12 @@ class Variance:
         """The places of the weights of past spreads."""
         return slice(self.size, self.size)
 
-    @property
+    @cached_property
     def shocks(self) -> slice:
         """The places of the weights of past residuals."""
         return slice(self.intercept.stop, self.feedback.start)
 
-    @property
+    @cached_property
     def dependants(self) -> slice:
         """The places of the parameters that have no effect unless the variance moves."""
         return slice(self.feedback.start, self.size)
@@ -110,9 +110,12 @@ class Variance:
 
     # The estimator's coordinates
 
-    @property
+    @cached_property
     def pairs(self) -> list[tuple[int, int]]:
         """The places of two parameters whose sum stands in theta for the second."""
+        return self._find_pairs()
+
+    def _find_pairs(self) -> list[tuple[int, int]]:
         return [(0, 1)] if self.has_regimes else []
 
     def to_params(self, theta: Array) -> Array:

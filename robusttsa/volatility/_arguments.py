@@ -72,6 +72,8 @@ def check_fixed(
     mean: ArmaMean, variance: Variance, fixed: Array, names: list[str]
 ) -> None:
     """Refuse values of the mean's and the variance's parameters that no model has."""
+    if np.isnan(fixed).all():
+        return
     own = fixed[mean.size :]
     bounds = variance.bounds_beside(own)
     is_outside = (own < bounds.lower - _ROUNDING) | (own > bounds.upper)

@@ -112,13 +112,14 @@ class ExpectedScore:
 
     def tuning(self, efficiency: float, guess: Bound, rough: bool) -> Bound:
         """The bound that gives `efficiency`."""
-        metric = self.information + self.ridge(guess.c)
+        ridge = self.ridge(guess.c)
+        metric = self.information + ridge
         factor = np.linalg.cholesky(metric)
         if np.shape(guess.relative_metric) == metric.shape:
             metric = factor @ guess.relative_metric @ factor.T
         else:  # the information's shape is so far off that it would mislead the search
             _, second = self.score.expected_moments(metric, guess.c)
-            metric = second + self.ridge(guess.c)
+            metric = second + ridge
         clipping = _Clipping(self, guess.c, metric)
         lowest, highest = _RADII
         reached = calibrate(

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -45,6 +45,7 @@ def _needed_shocks(variance: Variance, backcast: float | None) -> int:
     return 0 if variance.is_recursive or backcast is not None else variance.shock_lags
 
 
+@lru_cache(maxsize=8)
 def _mean_bounds(mean: ArmaMean) -> Bounds:
     bounds = Bounds.open(mean.size)
     places = mean.places
@@ -124,7 +125,8 @@ class BuiltInDynamics(Dynamics):
         return replace(dynamics, stationary=stationary, backcast=backcast)
 
     def with_series(self, series: GridSeries, theta: Array) -> "BuiltInDynamics":
-        upper = upper_regime(self.mean, series, self.to_params(theta))
+        params = self.to_params(theta) if self.mean.switches_on_sign else None
+        upper = upper_regime(self.mean, series, params)
         shock_lags = _needed_shocks(self.variance, self.backcast)
         regressors, observed, used = lay_out(self.mean, shock_lags, series, upper)
         design = self.design.with_data(series.endog, regressors)

@@ -233,3 +233,78 @@ def test_the_screened_score_is_unbiased(reference):
     if len(reference.distribution.shape):
         shape = replace(reference, estimated=True).shape_equations(u, True)
         assert_allclose(shape.mean(axis=1), 0, atol=1e-4)
+
+
+@pytest.mark.parametrize("orders", [(1, 0, 0), (1, 1, 1), (3, 1, 2), (0, 2, 1)])
+def test_the_vector_code_of_garch_takes_the_recursions_steps(orders):
+    """With screened and missing values inside a block, and on both sides of its end."""
+    y, screen = np.random.default_rng(0).standard_normal(600), Screen(4, 6, 4)
+    y[[0, 30, 31, 255, 256, 510, 599]] = 9, 5.5, -1e9, -7, 6, -8, 7
+    observed = ~np.isin(np.arange(600), [90, 91, 511, 513])
+    ones = np.ones((1, 600))
+    variance = GjrGarch(**dict(zip("poq", orders, strict=True)))
+    theta = np.r_[0.1, 0.4, np.linspace(0.03, 0.2, sum(orders))]
+    part = variance.kernel(variance.constant(), None)
+    rows = _kernels.ArchFilter(
+        ones, ones, y, observed.view(np.uint8), ones[0], part, 0, 0, 1.3, 0, 0
+    )
+    rows.set_screen(screen)
+    assert rows.run(theta)
+
+    def moments(theta):
+        params = np.r_[theta[0], variance.to_params(theta[1:])]
+        process = ComposedProcess(ArmaMean(constant=True), variance, params)
+        known = np.where(observed, y, np.nan)
+        path = process.run(process.at_rest(0, 1.3), ones.T, y=known, screen=screen)
+        return np.array([path.mean, path.variance])
+
+    assert_allclose(rows.moments()[1:], moments(theta), rtol=1e-12)
+    assert_allclose(rows.vectors(), twins.score_vectors(moments, theta), atol=1e-6)
+    assert not rows.run(np.r_[0.1, -5, theta[2:]])
+
+    # The score reads the same blocks without the arrays.
+    assert rows.run(theta)
+    stored = _kernels.Filter(ones[0], len(theta))
+    stored.moments()[0][:] = rows.moments()[0]
+    stored.vectors()[0][:], stored.vectors()[1][:] = rows.vectors()
+    reference, metric = ReferenceModel(Normal()).for_kernel(), np.eye(len(theta))
+    streamed, from_arrays = (
+        np.column_stack(
+            _kernels.BoundedScore(x, reference).moments_at(theta, metric, 5)
+        )
+        for x in (rows, stored)
+    )
+    assert_allclose(streamed, from_arrays, atol=1e-12)
+
+
+def test_several_metrics_in_one_pass():
+    rng, n = np.random.default_rng(1), 1000
+    rows = _kernels.Filter(np.ones(n), 2)
+    u, (k1, k2) = rows.moments()[0], rows.vectors()
+    u[:], k1[:], k2[:] = rng.standard_t(3, n), *rng.standard_normal((2, 2, n))
+    score = _kernels.BoundedScore(rows, ReferenceModel(Normal()).for_kernel())
+    metrics = np.array([[[2, 0.5], [0.5, 3]], [[1, 0], [0, 1]]])
+    every_other_block = np.arange(n) // 256 % 2 == 0
+    for metric, mean, second in zip(
+        metrics, *score.sample_moments(metrics, 4, 2), strict=True
+    ):
+        psi = score.rows(metric, 4)[0][:, every_other_block]
+        assert_allclose(mean, psi.mean(axis=1))
+        assert_allclose(second, psi @ psi.T / psi.shape[1])
+
+
+def test_a_blend_of_tables_that_are_not_yet_filled():
+    def table(eta):
+        nodes, mass = StudentT(eta).quadrature()
+        scores = StudentT(eta).scores(nodes)
+        return _kernels.Centring(*scores, mass, np.ones(len(nodes)), False)
+
+    def score_of(centring):
+        rows = _kernels.Filter(np.ones(1), 1)
+        rows.vectors()[0][:], rows.vectors()[1][:] = 1, 0.5
+        reference = centring, StudentT(0.1).kernel(), Screen()
+        return _kernels.BoundedScore(rows, reference).rows(np.eye(1), 3)[0]
+
+    # At u = 0 nothing is clipped, so the score is linear in the centring.
+    blend = score_of(_kernels.BlendedCentring(table(0.1), table(0.2), 0.25))
+    assert_allclose(blend, 0.75 * score_of(table(0.1)) + 0.25 * score_of(table(0.2)))

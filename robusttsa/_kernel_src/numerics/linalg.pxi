@@ -17,6 +17,7 @@ cdef extern from "numerics/vector.h" nogil:
 
 cdef enum:
     BLOCK = 256  # observations per pass through the first-level cache
+    LINE = 8  # numbers in a line of the cache
 
 
 cdef inline void clear(double* x, Py_ssize_t n) noexcept nogil:
@@ -41,10 +42,9 @@ cdef inline void add_scaled(
 
 cdef object aligned_zeros(Py_ssize_t n):
     """They begin on a cache line, so that no vector load straddles two."""
-    cdef Py_ssize_t line = 64 // sizeof(double)
-    padded = np.zeros(n + line)
+    padded = np.zeros(n + LINE)
     cdef double[::1] view = padded
-    cdef Py_ssize_t first = (line - <size_t>&view[0] // sizeof(double) % line) % line
+    cdef Py_ssize_t first = (LINE - <size_t>&view[0] // sizeof(double) % LINE) % LINE
     return padded[first : first + n]
 
 

@@ -25,7 +25,8 @@ cdef class Derivatives:
     cdef Lags ma
     cdef bint is_recursive
     cdef Py_ssize_t n_mean, n_intercept, k, n_moving, depth, stride
-    # Each row of the table holds the `depth` entries before a block, then the block.
+    # Each row of the table holds the `depth` entries before a block, then the block, which
+    # begins on a cache line.
     cdef double[:, ::1] table
     # By lag, the variance's derivatives in past means and in past variances.
     cdef double[:, ::1] through_mean, feedback
@@ -42,9 +43,12 @@ cdef class Derivatives:
             self.is_recursive = self.ma.count or mean.form != NOT_IN_MEAN
         self.n_moving = self.k if self.is_recursive else n_mean
         self.depth = max(variance.depth, self.ma.count, 1)
-        self.stride = self.depth + BLOCK
-        self.table = np.zeros((self.k + self.n_moving + 4 * N_TRACKS + 1, self.stride))
-        self.through_mean, self.feedback = np.empty((2, self.depth, BLOCK))
+        cdef Py_ssize_t rows = self.k + self.n_moving + 4 * N_TRACKS + 1
+        cdef Py_ssize_t padding = (LINE - self.depth % LINE) % LINE
+        self.stride = self.depth + BLOCK + padding
+        self.table = aligned_zeros(padding + rows * self.stride)[padding:].reshape(rows, -1)
+        self.through_mean = aligned_zeros(self.depth * BLOCK).reshape(-1, BLOCK)
+        self.feedback = aligned_zeros(self.depth * BLOCK).reshape(-1, BLOCK)
         self.past = past_at(&self.table[self.k + self.n_moving, self.depth], self.stride)
         self.by_mean = past_at(self.past.spreads + self.stride, self.stride)
         self.by_variance = past_at(self.by_mean.spreads + self.stride, self.stride)

@@ -53,7 +53,8 @@ cdef class ArchFilter(Filter):
 
     def __init__(self, x, z, y, observed, used, Variance part not None, int form,
                  double shift, double presample, Py_ssize_t ma, double rounding):
-        levels, intercepts = np.empty((2, BLOCK))
+        levels = aligned_zeros(BLOCK)
+        intercepts = aligned_zeros(BLOCK)
         none = np.empty(0)
         ma_weights = np.zeros(ma)
         mean = ArmaMean(0, levels, none, ma_weights, none, INFINITY, 0, form)

@@ -1,7 +1,8 @@
 # The bounded score of Mancini et al. (2005), equation (10), for one block of observations.
 
 cdef extern from "volatility/score_block.h" nogil:
-    void add_to_gram(Py_ssize_t n, const double* v1, const double* v2, double* gram)
+    void whitened_gram(Py_ssize_t n, Py_ssize_t k, Py_ssize_t n_moving, const double* whitener,
+                       const double* k1, const double* k2, Py_ssize_t stride, double* gram)
     void bound_scores(Py_ssize_t n, const double* u, const double* centres, const double* gram,
                       double* weights, double* factors)
 
@@ -55,16 +56,9 @@ cdef class ScoreBlock:
 
     cdef void centre(self, const double* whitener, int count) noexcept nogil:
         """Look up the centring table's first `count` values."""
-        cdef double* v1 = self.pair
-        cdef double* v2 = self.pair + ROW
-        cdef Py_ssize_t j, m = self.m, stride = self.block.stride
-        clear(self.gram, 3 * ROW)
-        for j in range(self.k):
-            clear(self.pair, 2 * ROW)
-            add_columns(m, 1, whitener + j * self.k, self.block.k1, stride, j + 1, v1)
-            add_columns(m, 1, whitener + j * self.k, self.block.k2, stride,
-                        min(j + 1, self.n_moving), v2)
-            add_to_gram(m, v1, v2, self.gram)
+        cdef Py_ssize_t m = self.m
+        whitened_gram(m, self.k, self.n_moving, whitener, self.block.k1, self.block.k2,
+                      self.block.stride, self.gram)
         place_stencils(m, self.gram, self.gram + ROW, self.gram + 2 * ROW, self.stencils)
         self.centring.look_up(m, self.stencils, count, self.values)
 

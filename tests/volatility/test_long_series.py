@@ -1,0 +1,58 @@
+"""Long series: threads, memory, and the search for hidden shifts."""
+
+import tracemalloc
+
+import numpy as np
+import pytest
+from numpy.testing import assert_array_equal
+from scipy import signal
+
+import robusttsa as rt
+from robusttsa.disturbances._hidden_shifts import hidden_shifts
+
+
+def garch(n):
+    return rt.processes.GARCH(1, 1).simulate([0, 0.05, 0.1, 0.85], n, rng=0)
+
+
+@pytest.mark.parametrize(
+    "settings", [{"lags": 1}, {"q": 1, "o": 1, "dist": "t"}], ids=["ARCH", "GJR-t"]
+)
+def test_threads_change_no_digit(settings, monkeypatch):
+    y = garch(40_000)
+    y[[100, 25_000, 39_990]] = 40, -60, np.nan
+
+    def fit(threads):
+        monkeypatch.setenv("OMP_NUM_THREADS", str(threads))
+        results = rt.RobustARCH(y, missing="drop", **settings).fit()
+        return np.c_[results.params, results.cov_params()]
+
+    alone = fit(1)
+    assert_array_equal(fit(2), alone)
+    assert_array_equal(fit(3), alone)
+
+
+def test_a_garch_fit_peaks_at_18_times_its_input(monkeypatch):
+    monkeypatch.setenv("OMP_NUM_THREADS", "1")
+    y = garch(50_000)
+    rt.RobustARCH(y[:500], q=1).fit()  # so that imports and tables do not count
+    tracemalloc.start()
+    rt.RobustARCH(y, q=1).fit()
+    _, peak = tracemalloc.get_traced_memory()
+    tracemalloc.stop()
+    assert peak < 18 * y.nbytes
+
+
+def test_a_long_autoregressions_own_runs_are_no_shifts():
+    process = rt.processes.ARCH(1)
+    resids = process.simulate([0, 0.02, 0.8], 50_000, rng=0)
+    assert not len(hidden_shifts(resids, np.array([0.8])))
+
+
+@pytest.mark.parametrize(("ar", "length"), [(0, 60), (0.8, 400), (0.99, 1000)])
+def test_a_short_stay_at_another_level_is_found(ar, length):
+    """Also where the fit has taken it for persistence."""
+    y = np.random.default_rng(0).standard_normal(50_000)
+    y[20_000 : 20_000 + length] += 12
+    resids = signal.lfilter([1, -ar], [1], y)
+    assert_array_equal(hidden_shifts(resids, np.array([ar])), [20_000, 20_000 + length])
