@@ -189,22 +189,23 @@ class PythonEquations(Equations):
     ) -> None: ...
 
 class BoundedScore(Equations):
-    sum_in_parts: (
-        Callable[[BoundedScore, Array, Array, float, bool, Array], bool] | None
-    )
+    is_divided: bool
+    @property
+    def length(self) -> int: ...
+    @property
+    def n_segments(self) -> int: ...
     def __init__(self, filter: Filter, reference: _Reference) -> None: ...
     def set_reference(self, reference: _Reference) -> None: ...
     def move(self, theta: Array) -> bool: ...
-    def imitate(self, other: BoundedScore) -> None: ...
-    def sum_segments(
-        self,
-        theta: Array,
-        metric: Array,
-        c: float,
-        slope: bool,
-        sums: Array,
-        first: int,
-        stop: int,
+    def take_stretch(
+        self, leader: BoundedScore, first: int, stop: int, run_in: int
+    ) -> None: ...
+    def continues(self, earlier: BoundedScore) -> bool: ...
+    def sum_stretch(
+        self, theta: Array, metric: Array, c: float, slope: bool
+    ) -> bool: ...
+    def write_stretch(
+        self, metric: Array, c: float, scores: Array, weights: Array
     ) -> bool: ...
     def moments_at(
         self, theta: Array, metric: Array, c: float

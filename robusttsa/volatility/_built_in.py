@@ -282,6 +282,8 @@ class BuiltInDynamics(Dynamics):
     def ordinary(self) -> IntArray:
         x = np.vstack([self.design.x[: self.mean.k_exog], self._variance_exog])
         lengths = np.einsum("jt,jt->t", x, x)
+        if lengths.max() <= OUTLYING_SQUARED_LENGTH:
+            return np.arange(len(lengths))
         usual = max(quantile(lengths, 0.75), 1)
         return np.flatnonzero(lengths <= OUTLYING_SQUARED_LENGTH * usual)
 

@@ -15,8 +15,8 @@ from robusttsa._typing import Array
 from robusttsa.processes._bounds import Bounds
 from robusttsa.volatility._dynamics import Dynamics
 from robusttsa.volatility._gmm import UnconditionalScore
+from robusttsa.volatility._long_score import bounded_score
 from robusttsa.volatility._newton import observed_moments
-from robusttsa.volatility._parallel import bounded_score
 from robusttsa.volatility._reference import ReferenceModel
 from robusttsa.volatility._stationarity import PersistenceLimit
 

@@ -16,11 +16,18 @@ def garch(n):
 
 
 @pytest.mark.parametrize(
-    "settings", [{"lags": 1}, {"q": 1, "o": 1, "dist": "t"}], ids=["ARCH", "GJR-t"]
+    "settings",
+    [
+        {"lags": 1},
+        {"q": 1, "o": 1, "dist": "t"},
+        {"q": 1, "ma": 1, "vol": "EGARCH"},
+        {"q": 1, "efficiency": 1},
+    ],
+    ids=["ARCH", "GJR-t", "MA-EGARCH", "classical"],
 )
 def test_threads_change_no_digit(settings, monkeypatch):
-    y = garch(40_000)
-    y[[100, 25_000, 39_990]] = 40, -60, np.nan
+    y = garch(46_000)
+    y[[100, 22_528, 39_990]] = 40, -60, np.nan
 
     def fit(threads):
         monkeypatch.setenv("OMP_NUM_THREADS", str(threads))
@@ -30,6 +37,24 @@ def test_threads_change_no_digit(settings, monkeypatch):
     alone = fit(1)
     assert_array_equal(fit(2), alone)
     assert_array_equal(fit(3), alone)
+
+
+@pytest.mark.parametrize("beta", [0.9, 0.9995], ids=["forgets", "remembers"])
+def test_a_stretch_continues_the_one_before(beta, monkeypatch):
+    fit = rt.RobustARCH(garch(32_000), q=1, tuning=6).fit()._solution.fit
+    theta = np.array([0, 0.5 * (1 - beta), 0.4 * (1 - beta), beta])
+
+    def evaluated(threads):
+        monkeypatch.setenv("OMP_NUM_THREADS", str(threads))
+        equations = fit.equations()
+        moments = equations.moments_at(theta, fit.metric)
+        return equations._score, np.column_stack(
+            [*moments, equations.rows(fit.metric)[0]]
+        )
+
+    score, shared = evaluated(2)
+    assert_array_equal(shared, evaluated(1)[1])
+    assert (score.run_in == score.length) == (beta > 0.99)
 
 
 def test_a_garch_fit_peaks_at_18_times_its_input(monkeypatch):

@@ -145,5 +145,12 @@ cdef class Derivatives:
                     mean[0] += self.ma.weights[lag - 1] * resid
                 mean[0] += self.coupling[t] * variance[0]
 
+    cdef object state(self):
+        """The derivatives and the news before the next block; all else follows from them."""
+        cdef Py_ssize_t values = self.k + self.n_moving, resids = values + 1
+        first_track = resids if self.is_recursive else resids + 1
+        rows = [*range(values), *range(first_track, values + N_TRACKS)]
+        return np.asarray(self.table)[rows, : self.depth]
+
     cdef inline void advance(self, Py_ssize_t n) noexcept nogil:
         slide(self.table, self.depth, n)

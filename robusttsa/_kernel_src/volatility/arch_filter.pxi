@@ -29,8 +29,8 @@ cdef class ArchFilter(Filter):
     that is not `observed` feeds its expectation into the recursion. `rounding` is the
     variance's.
 
-    It computes each block as the score reads it, so a pass stays in the cache. Every pass
-    also brings those whole arrays up to date that have been asked for.
+    It computes each block as the score reads it, so a pass stays in the cache. Each block
+    also goes to those whole arrays that have been asked for.
     """
 
     cdef const double[:, ::1] x, z
@@ -235,26 +235,43 @@ cdef class ArchFilter(Filter):
             copy(self.block_k2 + j * ROW, &self.k2[j, start], n)
 
     cdef bint follow(
-        self, Py_ssize_t start, Py_ssize_t n, bint vectors, bint is_read
+        self, Py_ssize_t start, Py_ssize_t n, bint vectors, bint is_written
     ) noexcept nogil:
         """Take the next n observations, with the derivatives if `vectors`."""
-        if start == 0:
-            self.slopes.restart(self.presample)
         self.load_regressors(start, n)
         if not (self.run_steps(start, n) if self.garch is None else self.run_garch(start, n)):
             return False
         if vectors:
             self.differentiate(n)
-        if is_read or self.has_moments or self.has_vectors:
+        if is_written:
             self.write_block(start, n, vectors)
             self.update_arrays(start, n)
         self.slopes.advance(n)
         return True
 
+    cdef void restart(self) noexcept nogil:
+        self.slopes.restart(self.presample)
+
     cdef bint read(self, Py_ssize_t start, Py_ssize_t n, Block* block) noexcept nogil:
         if block:
             block[0] = Block(self.block_u, self.block_k1, self.block_k2, ROW)
         return self.follow(start, n, True, block != NULL)
+
+    cdef object state(self):
+        """All that the next block takes over from the past."""
+        return self.slopes.state()
+
+    cdef imitate(self, ArchFilter other):
+        """Take the other's screen and parameters, and write to its arrays."""
+        self.screen = other.screen
+        if other.has_moved:
+            self.move(&other.theta[0])
+        if other.has_moments:
+            self.u, self.mean, self.variance = other.u, other.mean, other.variance
+            self.has_moments = True
+        if other.has_vectors:
+            self.k1, self.k2 = other.k1, other.k2
+            self.has_vectors = True
 
     cdef int move(self, const double* theta) except -1 nogil:
         cdef Py_ssize_t i, n_mean = self.slopes.n_mean
@@ -273,8 +290,9 @@ cdef class ArchFilter(Filter):
     cdef bint fill_arrays(self) except -1:
         cdef Py_ssize_t start = 0
         with nogil:
+            self.restart()
             while start < self.n:
-                if not self.follow(start, min(BLOCK, self.n - start), self.has_vectors, False):
+                if not self.follow(start, min(BLOCK, self.n - start), self.has_vectors, True):
                     return False
                 start += BLOCK
                 if start % BETWEEN_INTERRUPTS == 0:

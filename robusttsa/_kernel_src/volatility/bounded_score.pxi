@@ -11,8 +11,8 @@ cdef class BoundedScore(Equations):
 
     Equation (11) asks that the metric M = (A'A)^-1 be the second moment of the score.
 
-    If `sum_in_parts` is set, it takes the place of ``sum_segments`` over all segments, and
-    gets the same arguments but the last two.
+    A pass covers the score's stretch, which is at first the whole series. A subclass that
+    `is_divided` has a method ``sum_divided``, which sums all stretches.
     """
 
     cdef Filter filter
@@ -20,7 +20,11 @@ cdef class BoundedScore(Equations):
     cdef double[::1] factor, whitener
     cdef Py_ssize_t segment  # its length
     cdef double[:, ::1] sums  # for each segment, those of the mean, second moment and slope
-    cdef public object sum_in_parts
+    cdef readonly Py_ssize_t length, n_segments
+    cdef public bint is_divided
+    # The stretch: where the filter begins, where the scores do, and where both end.
+    cdef Py_ssize_t origin, first, stop
+    cdef object first_state  # the filter's, as it reached the stretch
 
     def __init__(self, Filter filter, tuple reference):
         cdef Py_ssize_t k = filter.k
@@ -29,20 +33,15 @@ cdef class BoundedScore(Equations):
         self.scores = ScoreBlock(k, filter.n_moving)
         self.factor, self.whitener = np.zeros((2, k * k))
         self.segment = SHORTEST_SEGMENT * (filter.n // (SHORTEST_SEGMENT * MOST_SEGMENTS) + 1)
-        self.sums = np.empty(((filter.n - 1) // self.segment + 1, k + 2 * k * k))
+        self.length = self.stop = filter.n
+        self.n_segments = (filter.n - 1) // self.segment + 1
+        self.sums = np.empty((self.n_segments, k + 2 * k * k))
         self.set_reference(reference)
 
     def set_reference(self, tuple reference):
         """Take (centring, distribution, screen)."""
         self.scores.centring, self.scores.distribution = reference[:2]
         self.scores.screen = read_screen(reference[2])
-
-    def imitate(self, BoundedScore other not None):
-        """Take the other's reference, and its filter's screen."""
-        self.scores.centring = other.scores.centring
-        self.scores.distribution = other.scores.distribution
-        self.scores.screen = other.scores.screen
-        self.filter.screen = other.filter.screen
 
     def move(self, theta):
         """Evaluate the filter at theta and say whether that is valid."""
@@ -57,48 +56,70 @@ cdef class BoundedScore(Equations):
         self.scores.used = &self.filter.used[start]
         return self.filter.read(start, m, &self.scores.block if is_scored else NULL)
 
+    # Stretches
+
+    def take_stretch(self, BoundedScore leader not None, Py_ssize_t first, Py_ssize_t stop,
+                     Py_ssize_t run_in):
+        """Work for the leader on these segments, with its reference and its parameters.
+
+        The filter begins at least `run_in` observations earlier, or at the start.
+        """
+        self.scores.centring = leader.scores.centring
+        self.scores.distribution = leader.scores.distribution
+        self.scores.screen = leader.scores.screen
+        self.sums = leader.sums
+        if self is not leader:
+            (<ArchFilter?>self.filter).imitate(leader.filter)
+        self.first = first * self.segment
+        self.stop = min(stop * self.segment, self.length)
+        self.origin = max(self.first - run_in, 0) // BLOCK * BLOCK
+
+    def continues(self, BoundedScore earlier not None):
+        """Whether the last pass began its stretch exactly as the earlier one's ended."""
+        return np.array_equal(self.first_state, (<ArchFilter?>earlier.filter).state())
+
+    cdef int reach_stretch(self) except -1 nogil:
+        cdef Py_ssize_t start = self.origin
+        self.filter.restart()
+        while start < self.first:
+            if not self.read(start, False):
+                return 0
+            start += BLOCK
+        if self.first:
+            with gil:
+                self.first_state = (<ArchFilter?>self.filter).state()
+        return 1
+
     # At new parameters
 
-    cdef int add_segments(
-        self, const double* theta, const double* metric, double c, bint slope,
-        double[:, ::1] sums, Py_ssize_t first, Py_ssize_t stop,
+    cdef int add_stretch(
+        self, const double* theta, const double* metric, double c, bint slope
     ) except -1 nogil:
-        cdef Py_ssize_t start = 0, k = self.k
+        cdef Py_ssize_t start = self.first, k = self.k
         cdef double* row
-        cdef bint is_scored
         if not whiten(metric, c, k, &self.factor[0], &self.whitener[0]):
             return 0
-        if not self.filter.move(theta):
+        if not (self.filter.move(theta) and self.reach_stretch()):
             return 0
-        clear(&sums[first, 0], (stop - first) * sums.shape[1])
-        while start < min(stop * self.segment, self.filter.n):
-            is_scored = start >= first * self.segment
-            if not self.read(start, is_scored):
+        while start < self.stop:
+            row = &self.sums[start // self.segment, 0]
+            if start % self.segment == 0:
+                clear(row, self.sums.shape[1])
+            if not self.read(start, True):
                 return 0
-            if is_scored:
-                row = &sums[start // self.segment, 0]
-                self.scores.centre(&self.whitener[0], WITH_SLOPE if slope else N_CENTRES)
-                self.scores.add_sample(row, row + k)
-                if slope:
-                    self.scores.add_expected(N_CENTRES, row + k + k * k)
+            self.scores.centre(&self.whitener[0], WITH_SLOPE if slope else N_CENTRES)
+            self.scores.add_sample(row, row + k)
+            if slope:
+                self.scores.add_expected(N_CENTRES, row + k + k * k)
             start += BLOCK
         return 1
 
-    def sum_segments(self, const double[::1] theta, const double[::1] metric, double c,
-                     bint slope, double[:, ::1] sums, Py_ssize_t first, Py_ssize_t stop):
-        """Fill the rows of `sums` from `first` to `stop`, and say whether theta is valid."""
+    def sum_stretch(self, const double[::1] theta, const double[::1] metric, double c, bint slope):
+        """Fill the sums of the stretch's segments, and say whether theta is valid there."""
         cdef bint valid
         with nogil:
-            valid = self.add_segments(&theta[0], &metric[0], c, slope, sums, first, stop)
+            valid = self.add_stretch(&theta[0], &metric[0], c, slope)
         return valid
-
-    cdef int add_in_parts(
-        self, const double* theta, const double* metric, double c, bint slope
-    ) except -1:
-        cdef Py_ssize_t k = self.k
-        return self.sum_in_parts(
-            self, to_array(theta, k), to_array(metric, k * k), c, slope, self.sums
-        )
 
     cdef void average(self, Py_ssize_t column, double[::1] out) noexcept nogil:
         cdef Py_ssize_t i, j
@@ -113,11 +134,11 @@ cdef class BoundedScore(Equations):
     ) except -1 nogil:
         cdef Py_ssize_t k = self.k
         cdef bint valid, slope = not self.keeps_slope
-        if self.sum_in_parts is None:
-            valid = self.add_segments(theta, metric, c, slope, self.sums, 0, self.sums.shape[0])
-        else:
+        if self.is_divided:
             with gil:
-                valid = self.add_in_parts(theta, metric, c, slope)
+                valid = self.sum_divided(to_array(theta, k), to_array(metric, k * k), c, slope)
+        else:
+            valid = self.add_stretch(theta, metric, c, slope)
         if not valid:
             return 0
         self.average(0, self.mean)
@@ -161,6 +182,7 @@ cdef class BoundedScore(Equations):
         for i in range(n_metrics):
             self.require_metric(&metrics[i, 0, 0], c, &whiteners[i, 0])
         with nogil:
+            self.filter.restart()
             while start < self.filter.n:
                 is_scored = start // BLOCK % thin == 0
                 self.read(start, is_scored)
@@ -182,6 +204,7 @@ cdef class BoundedScore(Equations):
         cdef Py_ssize_t start = 0
         self.require_metric(&metric[0, 0], c, &self.whitener[0])
         with nogil:
+            self.filter.restart()
             while start < self.filter.n:
                 self.read(start, True)
                 self.scores.centre(&self.whitener[0], N_VALUES)
@@ -192,19 +215,26 @@ cdef class BoundedScore(Equations):
             mirror_lower(&out[1, 0, 0], self.k, 1 / self.filter.count)
         return moments[0], moments[1]
 
-    def rows(self, const double[:, ::1] metric, double c):
-        """Return the score, of shape (k, n), and the weights."""
-        scores, weights = np.empty((self.k, self.filter.n)), np.empty(self.filter.n)
-        cdef double[:, ::1] score = scores
-        cdef double[::1] weight = weights
-        cdef Py_ssize_t start = 0, j
+    def write_stretch(self, const double[:, ::1] metric, double c, double[:, ::1] scores,
+                      double[::1] weights):
+        """Write the stretch's scores and weights, and say whether it is valid."""
+        cdef Py_ssize_t j, start = self.first
+        cdef bint valid
         self.require_metric(&metric[0, 0], c, &self.whitener[0])
         with nogil:
-            while start < self.filter.n:
-                self.read(start, True)
+            valid = self.reach_stretch()
+            while start < self.stop:
+                valid &= self.read(start, True)
                 self.scores.centre(&self.whitener[0], N_CENTRES)
-                copy(self.scores.score(), &weight[start], self.scores.m)
+                copy(self.scores.score(), &weights[start], self.scores.m)
                 for j in range(self.k):
-                    copy(self.scores.psi + j * ROW, &score[j, start], self.scores.m)
+                    copy(self.scores.psi + j * ROW, &scores[j, start], self.scores.m)
                 start += BLOCK
+        return valid
+
+    def rows(self, metric, c):
+        """Return the score, of shape (k, n), and the weights."""
+        scores = np.empty((self.k, self.length))
+        weights = np.empty(self.length)
+        self.write_stretch(metric, c, scores, weights)
         return scores, weights

@@ -58,10 +58,13 @@ cdef class Filter:
         """Make theta the current parameters; return 0 if they are known not to be valid."""
         return 1
 
+    cdef void restart(self) noexcept nogil:
+        """Begin a pass, with the past that precedes the series."""
+
     cdef bint read(self, Py_ssize_t start, Py_ssize_t n, Block* block) noexcept nogil:
         """Point to the next n observations, and say whether their variances are valid.
 
-        A pass starts at zero and leaves out no block. With NULL it only steps over this one.
+        A pass leaves out no block. With NULL it only steps over this one.
         """
         if block:
             block[0] = Block(&self.u[start], &self.k1[0, start], &self.k2[0, start], self.n)
