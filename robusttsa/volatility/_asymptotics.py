@@ -115,8 +115,9 @@ class ExpectedScore:
         ridge = self.ridge(guess.c)
         metric = self.information + ridge
         factor = np.linalg.cholesky(metric)
-        if np.shape(guess.relative_metric) == metric.shape:
-            metric = factor @ guess.relative_metric @ factor.T
+        known = guess.relative_metric
+        if known is not None and known.shape == metric.shape:  # with as many free parameters
+            metric = factor @ known @ factor.T
         else:  # the information's shape is so far off that it would mislead the search
             _, second = self.score.expected_moments(metric, guess.c)
             metric = second + ridge
