@@ -186,10 +186,10 @@ def simulate_path(recursion: Composition, history: Array, shocks: Array) -> Arra
 def working_units(y: Array, centre: float, unit: float, out: Array) -> float: ...
 def haar_smooth(v: Array, lag: int) -> float: ...
 def haar_tiles(
-    series: Array, start: int, stop: int, levels: int, smooth: Array
+    series: Array, start: int, stop: int, levels: int, spacing: int, smooth: Array
 ) -> Array: ...
-def haar_strips(
-    smooth: Array, stride: int, start: int, stop: int, levels: int
+def haar_strip(
+    series: Array, anchors: Array, stride: int, start: int, columns: int, levels: int
 ) -> Array: ...
 
 class WaveletLevel:

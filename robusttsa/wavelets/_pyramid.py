@@ -25,7 +25,7 @@ _LONG = 2**16
 # million rows, and their filters are short beside the kernel's tiles.
 _FINE_LEVELS = 9
 _STRIDE = 2**_FINE_LEVELS  # the lag of the first coarse level
-_COLUMNS_PER_JOB = 64
+_STRIP = 32  # columns; a strip of a million rows stays in the second-level cache
 # Operations for each row and level, roughly.
 _WORK_OF_SQUARES = 3
 _WORK_OF_EQUATION = 15
@@ -83,11 +83,12 @@ def pyramid(series: Array, order: int, levels: int) -> Iterator[Level]:
     return _daubechies_levels(series, order, levels)
 
 
-def _fine_steps(series: Array, levels: int) -> tuple[Array, Array]:
-    """The smooth after so many levels, and their sums of squared coefficients."""
-    smooth = np.empty(len(series) - 2**levels + 1)
+def _fine_steps(series: Array, levels: int, spacing: int) -> tuple[Array, Array]:
+    """The smooth after so many levels, at that spacing, and their sums of squares."""
+    smooth = np.empty((len(series) - 2**levels) // spacing + 1)
+    tiles = partial(_kernels.haar_tiles, series)
     jobs = [
-        partial(_kernels.haar_tiles, series, rows.start, rows.stop, levels, smooth)
+        partial(tiles, rows.start, rows.stop, levels, spacing, smooth)
         for rows in pieces(len(series))
     ]
     squares = in_threads(jobs, _WORK_OF_SQUARES * levels * len(series))
@@ -107,7 +108,7 @@ def for_each_level(
         return [task(j, Level(series, series[2**j :], 2 ** (j + 1), span=2**j))]
 
     def coarse_levels() -> list[T]:
-        smooth, _ = _fine_steps(series, _FINE_LEVELS)
+        smooth, _ = _fine_steps(series, _FINE_LEVELS, spacing=1)
         coarse = range(_FINE_LEVELS, levels)
         return list(map(task, coarse, _haar_levels(smooth, coarse)))
 
@@ -121,14 +122,16 @@ def for_each_level(
 
 
 def haar_mean_squares(series: Array, levels: int) -> Array:
-    """The classical variances of an unbroken series, from the steps that smooth it."""
+    """The classical variances of an unbroken series, from the steps that smooth it.
+
+    They need no second array of its length, whose fresh memory would cost more than they do.
+    """
     fine = min(levels, _FINE_LEVELS)
-    smooth, squares = _fine_steps(series, fine)
+    anchors, squares = _fine_steps(series, fine, _STRIP)
     if coarse := levels - fine:
-        strips = partial(_kernels.haar_strips, smooth, _STRIDE)
+        strip = partial(_kernels.haar_strip, series, anchors, _STRIDE)
         jobs = [
-            partial(strips, start, start + _COLUMNS_PER_JOB, coarse)
-            for start in range(0, _STRIDE, _COLUMNS_PER_JOB)
+            partial(strip, start, _STRIP, coarse) for start in range(0, _STRIDE, _STRIP)
         ]
         by_job = in_threads(jobs, _WORK_OF_SQUARES * coarse * len(series))
         squares = np.append(squares, np.sum(by_job, axis=0))

@@ -21,6 +21,7 @@ cdef double SURVEY_REACH = 0.2
 cdef double[6] BIWEIGHT_POWERS = [0, 1, -4, 6, -4, 1]
 
 cdef enum:
+    LONG_PASS = 1_000_000  # values; a shorter pass is over before Ctrl-C is missed
     SURVEY_BLOCK = 512  # of normal coefficients, one block in thirty has an x to list
     ROWS_PER_LISTED = 64  # if more are near one, a survey holds only where it was made
 

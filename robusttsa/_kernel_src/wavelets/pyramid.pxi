@@ -10,12 +10,14 @@ cdef extern from "wavelets/wavelet.h" nogil:
                              double* out)
     double haar_step(Py_ssize_t n, Py_ssize_t lag, const double* v, double* out)
     void two_haar_steps(Py_ssize_t n, Py_ssize_t lag, const double* v, double* out)
+    void fetch_early(Py_ssize_t n, const double* values)
+    void slide_mean(Py_ssize_t n, Py_ssize_t span, const double* values, double first,
+                    double* out)
 
 cdef enum:
     TILE = 2048  # rows; with its overlap, a tile stays in the first-level cache
-    STRIP = 32  # columns; a strip of a million values stays in the second-level cache
+    ROWS_AHEAD = 6  # of a strip; memory delivers within the time that so many take
     CACHE_LINE = 8  # doubles
-    LONG_PASS = 4000000  # values; a shorter pass is over before Ctrl-C is missed
 
 
 cdef double[::1] aligned_buffer(Py_ssize_t n):
@@ -57,16 +59,17 @@ cdef const double* moving_means(
 
 
 def haar_tiles(const double[::1] series, Py_ssize_t start, Py_ssize_t stop, int levels,
-               double[::1] smooth):
-    """Take the first steps for the rows from `start` to `stop`, and put the result in `smooth`.
+               Py_ssize_t spacing, double[::1] smooth):
+    """Take the first steps for the rows from `start` to `stop`.
 
-    Returns each level's sum of the squared coefficients that begin at those rows.
+    `smooth` gets the result at the multiples of `spacing`. Returns each level's sum of the
+    squared coefficients that begin at those rows.
     """
     cdef Py_ssize_t overlap = (<Py_ssize_t>1 << levels) - 1
     cdef double[::1] tile = aligned_buffer(TILE + overlap)
     cdef double[::1] squares = np.zeros(levels)
     cdef const double* source
-    cdef Py_ssize_t rows, length, own, lag
+    cdef Py_ssize_t rows, length, own, lag, first, last, i
     cdef int j
     with nogil:
         while start < stop:
@@ -80,37 +83,40 @@ def haar_tiles(const double[::1] series, Py_ssize_t start, Py_ssize_t stop, int 
                 squares[j] += haar_step(own, lag, source, &tile[0])
                 haar_step(length - own, lag, source + own, &tile[0] + own)
                 source = &tile[0]
-            if length:
+            first = (start + spacing - 1) // spacing
+            last = (start + length + spacing - 1) // spacing
+            if spacing == 1 and length:
                 copy(source, &smooth[start], length)
+            else:
+                for i in range(first, last):
+                    smooth[i] = source[i * spacing - start]
             start += rows
     return np.asarray(squares)
 
 
-def haar_strips(const double[::1] smooth, Py_ssize_t stride, Py_ssize_t start,
-                Py_ssize_t stop, int levels):
-    """Take the steps with lags from `stride` on, for the columns from `start` to `stop`.
+def haar_strip(const double[::1] series, const double[::1] anchors, Py_ssize_t stride,
+               Py_ssize_t start, Py_ssize_t columns, int levels):
+    """Take the steps with lags from `stride` on, for so many columns from `start`.
 
-    Returns each level's sum of the squared coefficients that begin in those columns.
+    They begin at the moving means of `stride` values. `anchors` holds those at the multiples
+    of `columns`, and the others follow from the series. Returns each level's sum of the
+    squared coefficients that begin in the strip.
     """
-    cdef Py_ssize_t n = smooth.shape[0]
-    cdef double[::1] strip = aligned_buffer((n // stride + 1) * STRIP)
+    cdef Py_ssize_t n = series.shape[0] - stride + 1
+    cdef double[::1] strip = aligned_buffer((n // stride + 1) * columns)
     cdef double[::1] squares = np.zeros(levels)
-    cdef Py_ssize_t columns, length, t, lag
+    cdef Py_ssize_t count, lag, length = 0, t = start
     cdef int j
     with nogil:
-        while start < stop:
-            columns = min(STRIP, stop - start)
-            length = 0
-            t = start
-            while t < n:
-                copy(&smooth[t], &strip[length], min(columns, n - t))
-                length += min(columns, n - t)
-                t += stride
-            for j in range(levels):
-                lag = columns << j
-                length = max(length - lag, 0)
-                squares[j] += haar_step(length, lag, &strip[0], &strip[0])
-            start += columns
-            if n > LONG_PASS:
-                check_interrupt()
+        while t < n:
+            if t + ROWS_AHEAD * stride < n:
+                fetch_early(columns, &series[t + ROWS_AHEAD * stride])
+            count = min(columns, n - t)
+            slide_mean(count, stride, &series[t], anchors[t // columns], &strip[length])
+            length += count
+            t += stride
+        for j in range(levels):
+            lag = columns << j
+            length = max(length - lag, 0)
+            squares[j] = haar_step(length, lag, &strip[0], &strip[0])
     return np.asarray(squares)

@@ -35,6 +35,24 @@ WIDE void two_haar_steps(ptrdiff_t n, ptrdiff_t lag, const double *v, double *ou
         out[i] = 0.25 * ((v[i] + v[i + lag]) + (v[i + 2 * lag] + v[i + 3 * lag]));
 }
 
+/* A processor does not foresee reads that lie a page or more apart. */
+static inline void fetch_early(ptrdiff_t n, const double *values) {
+#ifdef __GNUC__
+    for (ptrdiff_t i = 0; i < n + 7; i += 8) __builtin_prefetch(values + i);
+#endif
+}
+
+/* The first n moving means of `span` values, given the very first. */
+static inline void slide_mean(ptrdiff_t n, ptrdiff_t span, const double *values,
+                              double first, double *out) {
+    double change = 0, share = 1.0 / span;
+    out[0] = first;
+    for (ptrdiff_t i = 1; i < n; i++) {
+        change += values[i - 1 + span] - values[i - 1];
+        out[i] = first + share * change;
+    }
+}
+
 WIDE double coefficient_sum(ptrdiff_t n, const double *earlier, const double *later) {
     double sum = 0;
 #pragma omp simd reduction(+ : sum)
