@@ -29,6 +29,8 @@ _LOST_LEVELS = 3  # one long outage costs at most two
 
 def unusable_scales(scales: Scales) -> str:
     """Name the scales without an estimate, and why; empty if there is none."""
+    if not np.isnan(scales.variance).any():
+        return ""
     empty = scales.counts == 0
     is_fitted = np.isin(np.arange(len(empty)), scales.fitted)
     reasons = {

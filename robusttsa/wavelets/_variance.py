@@ -211,7 +211,8 @@ def _estimate(
         scales = transform(with_disturbances(cleaned(), raw, layout))
     else:
         scales = transform(bridge(raw, layout, integrated=True))
-    if ties.notes:  # they explain any parting, and screening may fail on them
+    # Ties explain any parting of the curves, and screening may fail on them.
+    if ties.notes or not psi.is_robust:
         return scales, []
     return scales, unscreened_notes(scales, lambda: transform(cleaned()), rate)
 
