@@ -179,7 +179,7 @@ def gaussian_cov(scales: Scales, spectrum: Spectrum, psi: Psi) -> Array:
     in_table = coarse * (coarse + 1) // 2 + fine
 
     entries = np.empty(len(rows))
-    batch = max(_BATCH_VALUES // low.shape[1], 1)
+    batch = max(_BATCH_VALUES // len(low[0]), 1)
     for start in range(0, len(rows), batch):
         pairs = slice(start, start + batch)
         # Unlike an index, take lets other threads run.

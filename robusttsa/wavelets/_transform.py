@@ -16,7 +16,7 @@ from robusttsa.wavelets._cleaning import Cleaned
 from robusttsa.wavelets._filters import HAAR, filter_width
 from robusttsa.wavelets._layout import Layout
 from robusttsa.wavelets._outages import Bridges
-from robusttsa.wavelets._psi import CLASSICAL, Psi
+from robusttsa.wavelets._psi import Psi
 from robusttsa.wavelets._pyramid import (
     Level,
     for_each_level,
@@ -192,7 +192,8 @@ class Scales:
         starts, stops = np.concatenate(self.runs).T
         levels = np.arange(len(self.runs))
         owners = np.repeat(levels, [len(runs) for runs in self.runs])
-        return np.bincount(owners, (stops - starts).astype(float) ** power, len(levels))
+        powers = (stops - starts).astype(float) ** power
+        return np.asarray(np.bincount(owners, powers, len(levels)), float)
 
     @property
     def independent(self) -> Array:
