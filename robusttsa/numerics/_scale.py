@@ -3,17 +3,30 @@
 import numpy as np
 
 from robusttsa._typing import Array
+from robusttsa.numerics._order import median
 
 QUARTILE = 0.6744898  # of the standard normal distribution
+# Below this share of the usual size, a value is what rounding left of a zero.
+_ROUNDING = 1e-6
+_SIZES = 200  # so many suffice for the usual size
+
+
+def _without_zeros(values: Array) -> Array:
+    """Nor NaN. Whether a zero comes out exact must not decide if it counts."""
+    values = values[np.abs(values) > 0]
+    if not len(values):
+        return values
+    sizes = np.abs(values)
+    return values[sizes > _ROUNDING * median(sizes[:: len(sizes) // _SIZES | 1])]
 
 
 def quartile_spread(values: Array) -> tuple[float, float]:
     """The quartiles' midpoint and the standard deviation that they imply.
 
     Unlike the median's distances, they suit a signal that alternates between two values.
-    NaN and exact zeros, as from stale prices, are left out.
+    NaN and zeros, as from stale prices, are left out.
     """
-    values = values[np.abs(values) > 0]
+    values = _without_zeros(values)
     if not len(values):
         return 0.0, 0.0
     ranks = [len(values) // 4, len(values) - 1 - len(values) // 4]
@@ -23,7 +36,7 @@ def quartile_spread(values: Array) -> tuple[float, float]:
 
 def bulk_variance(resids: Array, cutoff: float) -> float:
     """The mean square of the residuals within `cutoff` standard deviations."""
-    squares = resids[resids != 0] ** 2
+    squares = _without_zeros(resids) ** 2
     if not len(squares):
         return 0.0
     variance = np.partition(squares, len(squares) // 2)[len(squares) // 2] / QUARTILE**2

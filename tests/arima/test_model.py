@@ -170,6 +170,16 @@ def test_units_and_origins_change_nothing(unit):
     )
 
 
+def test_rounding_does_not_decide_what_counts_as_zero():
+    """Counts have tied differences, and the first season's derivatives vanish."""
+    jobs = rt.datasets.load_childcare()["2005":"2021"]
+    first, *others = (
+        rt.RobustARIMA(np.log(unit * jobs), **AIRLINE).fit().params
+        for unit in (1, 1000, 7.3, 0.1)
+    )
+    assert_allclose(others, [first] * 3, rtol=1e-6)
+
+
 def test_the_criteria_compare_orders_whatever_the_outliers():
     y = arma([0.5, 0.3], n=400)
     y[::40] += 12
