@@ -55,6 +55,12 @@ def _fit_one(
     return [{"series": key, "warnings": " ".join(messages), **row} for row in rows]
 
 
+def _model_of_column(build: Any, index: pd.Index, column: tuple) -> Any:
+    """Columns travel without their index, which would take far longer to pickle."""
+    name, dtype, values = column
+    return build(pd.Series(values, index, dtype=dtype, name=name, copy=False))
+
+
 def _groups(frame: pd.DataFrame, by: Any) -> list[tuple[Any, pd.DataFrame]]:
     """Each group's rows, without the index levels that define it if others remain."""
     groups = list(frame.groupby(by, sort=False, dropna=False, observed=True))
@@ -121,8 +127,8 @@ def fit_many(
     if isinstance(options.get("rng"), np.random.Generator):
         options["rng"] = int(options["rng"].integers(2**63))
     if formula is None:
-        build: Any = partial(model, **kwargs)
-        items = list(frame.items())
+        build: Any = partial(_model_of_column, partial(model, **kwargs), frame.index)
+        items: list = [(name, (name, x.dtype, x.array)) for name, x in frame.items()]
     else:
         scope = patsy.EvalEnvironment.capture(1).namespace
         known = {
