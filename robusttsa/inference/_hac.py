@@ -101,7 +101,7 @@ def mean_lag(column: Array) -> float:
     # Sums of the lags 0 and 1, 2 and 3, and so on.
     pairs = autocovariances[: len(column) // 2 * 2].reshape(-1, 2).sum(axis=1)
     later = np.minimum.accumulate(pairs)[1:].clip(0)
-    lags = 2 * np.arange(1, len(pairs)) + 0.5
+    lags: np.ndarray = 2 * np.arange(1, len(pairs)) + 0.5
     long_run = variance + 2 * (first + later.sum())
     return float(max(2 * (first + dot(lags, later)), 0) / max(long_run, variance))
 

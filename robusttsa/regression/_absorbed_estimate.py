@@ -47,7 +47,9 @@ class AbsorbedEstimate(RegressionEstimate):
         is_sound = np.abs(self.std_resid) < 1 / math.sqrt(EXACT)
         if not is_sound.all():
             sound = np.where(is_sound, effects, 0)
-            effects = factors.values(fit_effects(factors, 1.0 * is_sound, sound))
+            effects = factors.values(
+                fit_effects(factors, is_sound.astype(float), sound)
+            )
         return np.asarray(self.params @ self.data.x + effects)
 
     def effects(self) -> list[Array]:

@@ -82,7 +82,9 @@ def cluster_deletions(
 
     def solve(clusters: slice) -> Array:
         matrices = remaining[..., clusters].T
-        return np.linalg.solve(matrices, totals.T[clusters, :, None])[..., 0]
+        return np.asarray(
+            np.linalg.solve(matrices, totals.T[clusters, :, None])[..., 0]
+        )
 
     steps = np.concatenate(in_parts(solve, count, len(x) ** 3))
     return combined(white.T, steps.T).T
@@ -147,7 +149,7 @@ class Persistence:
         self._estimate, self._positions = estimate, positions
         self._is_seen = on_grid(weights > 0, positions)
         self._scores = on_grid(weights * u, positions)
-        self._pairs = np.count_nonzero(self._is_seen[1:] & self._is_seen[:-1])
+        self._pairs = int(np.count_nonzero(self._is_seen[1:] & self._is_seen[:-1]))
 
     @property
     def observed(self) -> float:

@@ -206,7 +206,7 @@ class Projection:
         fetches = _SWEEP_PASSES * len(entities)
         parts = for_each(of_part, self._factors.entity_parts, fetches)
         squares, totals = zip(*parts, strict=True)
-        return sum(squares), sum(totals)
+        return sum(squares), reduce(np.add, totals)
 
     def _other_effects(self, values: Array, tolerance: float, steps: int) -> Array:
         """Those of all but the first factor, end to end."""

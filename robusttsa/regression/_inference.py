@@ -163,7 +163,8 @@ class RegressionEstimate(Estimate):
     def leverage(self) -> Array:
         x = self.design.x
         weights = self.weights
-        return weights * quadratic_forms(np.linalg.inv(gram(x, weights)), x)
+        inverse: np.ndarray = np.linalg.inv(gram(x, weights))
+        return np.asarray(weights * quadratic_forms(inverse, x))
 
     def _scale_equation(self) -> _ScaleEquation:
         rho_norm = self.estimator.rho

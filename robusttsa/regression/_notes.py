@@ -151,7 +151,7 @@ def _far_weights(shares: Array, weights: Array) -> Array:
     rank = math.ceil(_CAPPED_SHARE * (len(weights) - 1))
 
     def of_batch(batch: Array) -> Array:
-        is_far = 1.0 * (batch >= np.partition(batch, rank)[:, rank, None])
+        is_far = (batch >= np.partition(batch, rank)[:, rank, None]).astype(float)
         return np.asarray(dots(is_far, weights) / is_far.sum(axis=1))
 
     return np.concatenate(for_each(of_batch, batches(shares), 10 * shares.size))

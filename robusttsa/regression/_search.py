@@ -5,6 +5,7 @@ random subsets are each improved a little, and only the best are iterated to a m
 """
 
 import math
+from collections.abc import Callable
 from functools import partial
 from operator import attrgetter
 from typing import NamedTuple
@@ -204,7 +205,9 @@ def _minima_from_groups(
     def from_centre() -> list[Candidate]:
         return pool.rough_minima([pool.central_start()])
 
-    jobs = [partial(from_group, rows, pool.uniforms(count, rng)) for rows in groups]
+    jobs: list[Callable[[], list[Candidate]]] = [
+        partial(from_group, rows, pool.uniforms(count, rng)) for rows in groups
+    ]
     work = subsets * group_rows * _FIRST_STEPS * len(pool.x) ** 2
     return [x for some in in_threads([*jobs, from_centre], work) for x in some]
 

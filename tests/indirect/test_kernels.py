@@ -144,3 +144,17 @@ def test_the_gm_estimate_solves_its_equations(norm, c):
     assert converged
     assert_allclose(gm.kernel(Series(y)).rows(theta)[0][1:4, 3:], terms, atol=1e-10)
     assert_allclose(terms.mean(axis=1), 0, atol=1e-8)
+
+
+@pytest.mark.parametrize("lags", [0, 3, 8])
+@pytest.mark.parametrize("p", [0, 1, 2, 6])
+def test_the_arch_score_by_windows_is_that_of_the_recursion(lags, p):
+    score = HermiteScore(lags, p, 0, 0, False, True, "variance")
+    theta = np.random.default_rng(p).uniform(0.05, 0.2, len(score.names))
+    values = SHOCKS[:, 0].copy()
+    with_mask = Series(values, np.ones(len(values), bool))
+    assert_allclose(
+        score.evaluate(theta, Series(values)),
+        score.evaluate(theta, with_mask),
+        atol=1e-11,
+    )

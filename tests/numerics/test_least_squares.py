@@ -97,3 +97,21 @@ def test_no_coordinates_are_a_minimum():
     found = search.minimise(np.empty(0), 1, 1e-8)
     assert found.converged
     assert found.cost == 3
+
+
+def test_a_known_cost_saves_the_last_jacobian():
+    calls = []
+
+    def residuals(x):
+        calls.append(x)
+        return Residuals(np.r_[10 * np.expm1(x), 1])
+
+    search = LeastSquares(residuals)
+    start = np.full(3, 0.2)
+    first = search.minimise(start, 50, 0.01)
+    needed = len(calls)
+    again = search.minimise(start, 50, 0.01, known_cost=first.cost)
+    assert len(calls) - needed <= needed - len(start)
+    assert first.converged
+    assert not again.converged
+    assert abs(again.cost - first.cost) < 0.01

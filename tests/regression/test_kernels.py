@@ -62,3 +62,25 @@ def test_candidates_are_exact_fits_then_reweighted():
         assert np.abs(steps - after).max(axis=1).min() < 2e-3 * scale
     best = _kernels.s_candidates(problem, uniforms, 20, 0, 3)[1]
     assert_allclose(np.sort(best), np.sort(scales)[:3], rtol=1e-4)
+
+
+@pytest.mark.parametrize(("code", "name"), list(enumerate(NAMES)))
+def test_robustness_weights(code, name):
+    resid, prior = np.random.default_rng(code).uniform(0.1, 9, (2, 101))
+    found = np.empty(101)
+    _kernels.robustness_weights(code, -resid, prior, 1.5, found)
+    assert_allclose(
+        found * resid / 1.5, prior * twins.psi(name, resid / 1.5), atol=1e-13
+    )
+
+
+@pytest.mark.parametrize("p", range(1, 9))
+@pytest.mark.parametrize(
+    "in_parts", [None, lambda f: [f(slice(0, 70)), f(slice(70, 601))]]
+)
+def test_one_step_for_each_number_of_regressors(p, in_parts):
+    y, x = regression(601, p)
+    problem = _kernels.Regression(x.T.copy(), y, np.ones(601), EQUATION, in_parts)
+    beta = np.zeros(p)
+    problem.descend(beta, 2, 0, 4, False, 1, 0)
+    assert_allclose(beta, twins.reweight(y, x, np.zeros(p), "biweight", 8, 1))
