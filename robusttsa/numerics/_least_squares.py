@@ -2,7 +2,7 @@
 
 SciPy's ``least_squares`` costs too much here. It takes a new Jacobian at every step, and
 so needed 1.7 times as many simulations for the same fits of RobustEMM. Where residuals are
-cheap its overhead shows: whole fits of RobustGMWM took 1.3 to 2.1 times as long.
+cheap its overhead shows, and can double the time of a fit.
 
 The residuals should be in standard errors, so that the cost is like a chi-square, and
 a change of one in a coordinate should be a large one.

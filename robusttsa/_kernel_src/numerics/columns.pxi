@@ -24,13 +24,17 @@ cdef inline Py_ssize_t in_cache_lines(Py_ssize_t n) noexcept nogil:
     return (n + LINE_LENGTH - 1) // LINE_LENGTH * LINE_LENGTH
 
 
-cdef double[:, ::1] zeros_on_cache_lines(Py_ssize_t rows, Py_ssize_t n):
-    """Rows of n values or a few more, each of which starts a line."""
-    cdef Py_ssize_t length = in_cache_lines(n)
-    room = np.zeros(rows * length + LINE_LENGTH)
+cdef object aligned_zeros(Py_ssize_t n):
+    """They start a line."""
+    room = np.zeros(n + LINE_LENGTH)
     cdef double[::1] places = room
     cdef Py_ssize_t skipped = next_cache_line(&places[0]) - &places[0]
-    return room[skipped:skipped + rows * length].reshape(rows, length)
+    return room[skipped:skipped + n]
+
+
+cdef double[:, ::1] zeros_on_cache_lines(Py_ssize_t rows, Py_ssize_t n):
+    """Rows of n values or a few more, each of which starts a line."""
+    return aligned_zeros(rows * in_cache_lines(n)).reshape(rows, in_cache_lines(n))
 
 
 cdef inline Py_ssize_t column_stride(const double[:, ::view.contiguous] x) noexcept nogil:

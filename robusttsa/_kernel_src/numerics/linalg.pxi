@@ -17,7 +17,6 @@ cdef extern from "numerics/vector.h" nogil:
 
 cdef enum:
     BLOCK = 256  # observations per pass through the first-level cache
-    LINE = 8  # numbers in a line of the cache
 
 
 cdef inline void clear(double* x, Py_ssize_t n) noexcept nogil:
@@ -38,14 +37,6 @@ cdef inline void add_scaled(
     Py_ssize_t n, double factor, const double* x, double* out
 ) noexcept nogil:
     add_columns(n, 1, &factor, x, 0, 1, out)
-
-
-cdef object aligned_zeros(Py_ssize_t n):
-    """They begin on a cache line, so that no vector load straddles two."""
-    padded = np.zeros(n + LINE)
-    cdef double[::1] view = padded
-    cdef Py_ssize_t first = (LINE - <size_t>&view[0] // sizeof(double) % LINE) % LINE
-    return padded[first : first + n]
 
 
 cdef object to_array(const double* source, Py_ssize_t n):

@@ -44,11 +44,11 @@ cdef class Derivatives:
         self.n_moving = self.k if self.is_recursive else n_mean
         self.depth = max(variance.depth, self.ma.count, 1)
         cdef Py_ssize_t rows = self.k + self.n_moving + 4 * N_TRACKS + 1
-        cdef Py_ssize_t padding = (LINE - self.depth % LINE) % LINE
+        cdef Py_ssize_t padding = in_cache_lines(self.depth) - self.depth
         self.stride = self.depth + BLOCK + padding
         self.table = aligned_zeros(padding + rows * self.stride)[padding:].reshape(rows, -1)
-        self.through_mean = aligned_zeros(self.depth * BLOCK).reshape(-1, BLOCK)
-        self.feedback = aligned_zeros(self.depth * BLOCK).reshape(-1, BLOCK)
+        self.through_mean = zeros_on_cache_lines(self.depth, BLOCK)
+        self.feedback = zeros_on_cache_lines(self.depth, BLOCK)
         self.past = past_at(&self.table[self.k + self.n_moving, self.depth], self.stride)
         self.by_mean = past_at(self.past.spreads + self.stride, self.stride)
         self.by_variance = past_at(self.by_mean.spreads + self.stride, self.stride)

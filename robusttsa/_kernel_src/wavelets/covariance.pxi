@@ -17,7 +17,7 @@ def influence_sums(const double[:, ::1] cross_cov, const double[::1] factors,
     """
     cdef Py_ssize_t i, n = cross_cov.shape[1]
     cdef double[::1] sums = np.empty(cross_cov.shape[0]), lags = np.empty(n)
-    cdef double[::1] work = aligned_buffer(2 * n)
+    cdef double[::1] work = aligned_zeros(2 * n)
     cdef double leading = 2
     with nogil:
         for i in range(n):

@@ -61,7 +61,7 @@ cdef class WaveletLevel:
         for i in range(self.runs.shape[0]):
             self.count += self.runs[i, 1] - self.runs[i, 0]
         if span > 1:
-            self.means = aligned_buffer(TILE + 2 * span)
+            self.means = aligned_zeros(TILE + 2 * span)
         self.surveyed_at = NAN
         self.reach = 0 if huber else SURVEY_REACH
 

@@ -17,14 +17,6 @@ cdef extern from "wavelets/wavelet.h" nogil:
 cdef enum:
     TILE = 2048  # rows; with its overlap, a tile stays in the first-level cache
     ROWS_AHEAD = 6  # of a strip; memory delivers within the time that so many take
-    CACHE_LINE = 8  # doubles
-
-
-cdef double[::1] aligned_buffer(Py_ssize_t n):
-    """A vector that spans two cache lines takes twice as long to load or store."""
-    cdef double[::1] spacious = np.empty(n + CACHE_LINE)
-    cdef Py_ssize_t past_line = <size_t>&spacious[0] // sizeof(double) % CACHE_LINE
-    return spacious[CACHE_LINE - past_line :]
 
 
 def working_units(const double[::1] y, double centre, double unit, double[::1] out):
@@ -66,7 +58,7 @@ def haar_tiles(const double[::1] series, Py_ssize_t start, Py_ssize_t stop, int 
     squared coefficients that begin at those rows.
     """
     cdef Py_ssize_t overlap = (<Py_ssize_t>1 << levels) - 1
-    cdef double[::1] tile = aligned_buffer(TILE + overlap)
+    cdef double[::1] tile = aligned_zeros(TILE + overlap)
     cdef double[::1] squares = np.zeros(levels)
     cdef const double* source
     cdef Py_ssize_t rows, length, own, lag, first, last, i
@@ -103,7 +95,7 @@ def haar_strip(const double[::1] series, const double[::1] anchors, Py_ssize_t s
     squared coefficients that begin in the strip.
     """
     cdef Py_ssize_t n = series.shape[0] - stride + 1
-    cdef double[::1] strip = aligned_buffer((n // stride + 1) * columns)
+    cdef double[::1] strip = aligned_zeros((n // stride + 1) * columns)
     cdef double[::1] squares = np.zeros(levels)
     cdef Py_ssize_t count, lag, length = 0, t = start
     cdef int j
