@@ -30,6 +30,7 @@ def best_garch(y: Array, constant_variance: Coefficients) -> tuple[Coefficients,
     """The shape with the best bounded likelihood, and its standardised residuals."""
     usual, no_exog = constant_variance.omega, np.empty((len(y), 0))
     first = backcast(y).value
+    is_known = ~np.isnan(y)
     fits = []
     for alpha, beta in _SHAPES:
         shape = constant_variance._replace(
@@ -40,8 +41,8 @@ def best_garch(y: Array, constant_variance: Coefficients) -> tuple[Coefficients,
         process = shape.process
         path = process.run(process.at_rest(first, usual), no_exog, y=y, screen=_BOUNDED)
         resids = (y - path.mean) / np.sqrt(path.variance)
-        factor = bulk_variance(resids[~np.isnan(y)], BULK)
+        factor = bulk_variance(resids[is_known], BULK)
         loss = np.log(factor * path.variance) + np.minimum(resids**2 / factor, BULK**2)
         scaled = shape._replace(omega=factor * shape.omega, alpha=factor * shape.alpha)
-        fits.append((np.nanmean(loss), scaled, resids / np.sqrt(factor)))
+        fits.append((loss[is_known].mean(), scaled, resids / np.sqrt(factor)))
     return min(fits, key=lambda fit: fit[0])[1:]

@@ -83,7 +83,8 @@ class SimulationEstimate(SeriesEstimate):
         space = replace(self.simulator, units=self.data.units(beta)).space
         of_process = space.to_user(own)
         of_regressors = self.data.design.jacobian[1:, 1:] @ beta
-        return np.insert(of_process, int(self.process._has_constant), of_regressors)
+        first = int(self.process._has_constant)
+        return np.concatenate([of_process[:first], of_regressors, of_process[first:]])
 
     @property
     def params(self) -> Array:

@@ -159,13 +159,15 @@ class ArmaGarch(Structural):
         )
 
     def _from_free(self, free: Array) -> Array:
+        _, ar, ma, omega, _, _ = self._places
         params = free.copy()
-        parts = self._parts(params)
-        parts.ar[:] = _polynomials.from_partials(parts.ar)
-        parts.ma[:] = -_polynomials.from_partials(parts.ma)
-        params[self._omega_place] = np.exp(parts.omega)
-        weights = params[self._omega_place + 1 :]
-        weights[1:] *= np.cumprod(1 - weights[:-1])
+        params[ar] = _polynomials.from_partials(free[ar])
+        params[ma] = -_polynomials.from_partials(free[ma])
+        params[omega] = np.exp(free[omega])
+        left = 1.0
+        for place, share in enumerate(free[omega.stop :].tolist(), omega.stop):
+            params[place] = share * left
+            left *= 1 - share
         return params
 
     def _to_free(self, params: Array) -> Array:

@@ -116,7 +116,9 @@ class ExpectedScore:
         metric = self.information + ridge
         factor = np.linalg.cholesky(metric)
         known = guess.relative_metric
-        if known is not None and known.shape == metric.shape:  # with as many free parameters
+        if (
+            known is not None and known.shape == metric.shape
+        ):  # with as many free parameters
             metric = factor @ known @ factor.T
         else:  # the information's shape is so far off that it would mislead the search
             _, second = self.score.expected_moments(metric, guess.c)

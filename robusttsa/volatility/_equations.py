@@ -89,8 +89,9 @@ class EstimatingEquations:
             return
         self._shape = shape.tolist()
         self.reference = self.settings.reference.with_shape(shape)
-        screen = self.reference.recursion_screen(self.settings.screen_nobs)
-        self.filter.set_screen(screen)
+        self.filter.set_screen(
+            self.reference.recursion_screen(self.settings.screen_nobs)
+        )
         if self.settings.gmm:
             self._score.reference = self.reference
         else:

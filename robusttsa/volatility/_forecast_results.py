@@ -20,8 +20,8 @@ from robusttsa.volatility._forecast import Forecaster
 from robusttsa.volatility._innovations import (
     Innovations,
     Residuals,
-    residual_innovations,
     check_simulation,
+    residual_innovations,
 )
 from robusttsa.volatility._residuals import predictions, read_view, residual_pool
 from robusttsa.volatility._risk import METHODS, RiskRequest, read_method

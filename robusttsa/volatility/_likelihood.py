@@ -69,7 +69,7 @@ def _starts(equations: EstimatingEquations, loss: _Loss, theta: Array) -> list[A
     if loss.at(theta) > loss.at(calm) + _HOPELESS:
         theta = calm
     loss.ceiling = loss.at(theta) + 1
-    inflation = equations.shares @ loss.u**2
+    inflation = float(equations.shares @ loss.u**2)
     if len(loss.distribution.shape) or inflation <= _INFLATED:
         return [theta]
     return [theta, dynamics.inflated(theta, inflation)]

@@ -88,8 +88,8 @@ class _LongScore(_kernels.BoundedScore):
         """Here each worker takes some of the metrics."""
         for helper in self.helpers:
             helper.take_stretch(self, 0, self.n_segments, 0)
-        workers = [super(), *self.helpers]
+        workers = [super().sample_moments, *(x.sample_moments for x in self.helpers)]
         parts = zip(workers, np.array_split(metrics, len(workers)), strict=True)
-        jobs = [partial(x.sample_moments, own, c, thin) for x, own in parts if len(own)]
+        jobs = [partial(worker, own, c, thin) for worker, own in parts if len(own)]
         means, seconds = zip(*in_threads(jobs, work=math.inf), strict=True)
         return np.concatenate(means), np.concatenate(seconds)

@@ -157,7 +157,7 @@ def expand(equations: EstimatingEquations, root: Root) -> Expansion:
     size = len(stacked.at_root)
     jacobian = np.reshape(by_theta + by_metric, (size, size)).T
     n_free = len(by_theta)
-    inverse = -np.linalg.inv(jacobian)[:n_free]
+    inverse = -np.asarray(np.linalg.inv(jacobian), float)[:n_free]
     linear = np.zeros((len(free), len(free)))
     linear[np.ix_(free, free)] = inverse[:, :n_free]
     forms = np.zeros((len(free), equations.k, equations.k))
