@@ -116,9 +116,8 @@ class ExpectedScore:
         metric = self.information + ridge
         factor = np.linalg.cholesky(metric)
         known = guess.relative_metric
-        if (
-            known is not None and known.shape == metric.shape
-        ):  # with as many free parameters
+        # A revision since then may have held a parameter.
+        if known is not None and known.shape == metric.shape:
             metric = factor @ known @ factor.T
         else:  # the information's shape is so far off that it would mislead the search
             _, second = self.score.expected_moments(metric, guess.c)

@@ -12,6 +12,7 @@ import numpy as np
 
 from robusttsa import _kernels
 from robusttsa._typing import Array
+from robusttsa.numerics._products import dots
 from robusttsa.processes._bounds import Bounds
 from robusttsa.volatility._dynamics import Dynamics
 from robusttsa.volatility._gmm import UnconditionalScore
@@ -165,7 +166,7 @@ class EstimatingEquations:
         if moments is None or not self.reference.estimated:
             return moments
         mean, second = moments
-        return np.concatenate([mean, self.shape_rows() @ self.shares]), second
+        return np.concatenate([mean, dots(self.shape_rows(), self.shares)]), second
 
     def shape_rows(self) -> Array:
         if self._shape_rows is None:

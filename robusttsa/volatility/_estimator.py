@@ -204,9 +204,8 @@ def solve_for_efficiency(guess: Fit, efficiency: float, maxiter: int) -> Fit:
     if not guess.dynamics.k_free:  # there is no score to bound
         return solve(guess, guess.tuning, maxiter)
     fit = guess
-    if (
-        not guess.converged or guess.settings.reference.estimated
-    ):  # a pilot holds the shape
+    # The search for disturbances leaves a rough root, but does not estimate the shape.
+    if not guess.converged or guess.settings.reference.estimated:
         fit = solve(guess, guess.tuning, maxiter, _ROUGH_TOLERANCE)
     bound = population_score(fit).tuning(efficiency, Bound(fit.tuning), rough=True)
     for _ in range(_CALIBRATION_ROUNDS):

@@ -7,6 +7,7 @@ import numpy as np
 
 from robusttsa._typing import Array
 from robusttsa.numerics._order import quantile
+from robusttsa.numerics._products import dot, dots
 from robusttsa.processes._distribution import Distribution
 from robusttsa.processes._paths import FutureNews
 from robusttsa.volatility._joint_fit import JointFit
@@ -30,9 +31,9 @@ def _news(pool: Pool, power: float) -> FutureNews:
     u, sd, probabilities = (values[:last_calm] for values in pool)
     weights = probabilities * (sd / sd.max()) ** power
     weights /= weights.sum()
-    upside, downside = (u**2 * [u > 0, u < 0]) @ weights
+    upside, downside = dots(u**2 * [u > 0, u < 0], weights)
     sizes = (np.abs(u) / np.abs(pool.u).max()) ** power
-    damping = (sizes @ weights / sizes.mean()) ** (1 / (power or 1))
+    damping = (dot(sizes, weights) / sizes.mean()) ** (1 / (power or 1))
     return FutureNews(float(upside), float(downside), float(damping))
 
 
@@ -66,10 +67,10 @@ class Innovations(NamedTuple):
     ) -> "Innovations":
         """For a variance whose recursion is linear in the volatility to this power."""
         shares = pool.probabilities / pool.probabilities.sum()
-        mean_square = float(shares @ pool.u**2)
+        mean_square = dot(shares, pool.u**2)
         sample = SmoothedSample.of(pool.u / math.sqrt(mean_square))
-        kurtosis = shares @ (pool.u**2 / mean_square) ** 2
-        excess = max(float(kurtosis) - sum(reference.partial_moments(4)), 0)
+        kurtosis = dot(shares, (pool.u**2 / mean_square) ** 2)
+        excess = max(kurtosis - sum(reference.partial_moments(4)), 0)
         return cls(
             sample, mean_square, _news(pool, power), math.sqrt(excess / len(pool.u))
         )

@@ -7,6 +7,7 @@ import numpy as np
 from scipy import optimize
 
 from robusttsa._typing import Array
+from robusttsa.numerics._products import dot, dots
 from robusttsa.volatility._dynamics import Dynamics
 from robusttsa.volatility._equations import EstimatingEquations, Root
 from robusttsa.volatility._stationarity import PersistenceLimit
@@ -43,7 +44,7 @@ class _Loss:
             return math.inf
         with np.errstate(over="ignore", invalid="ignore"):
             losses = np.log(self.variance) / 2 - self.distribution.log_density(self.u)
-            value = float(self.shares @ losses)
+            value = dot(self.shares, losses)
         return value if math.isfinite(value) else math.inf
 
     def to_free(self, theta: Array) -> Array:
@@ -59,7 +60,7 @@ class _Loss:
             return self.ceiling, np.zeros(len(theta))
         k1, k2 = self.filter.vectors()
         f1, f2 = self.distribution.scores(self.u)
-        score = k1 @ (self.shares * f1) + k2 @ (self.shares * f2)
+        score = dots(k1, self.shares * f1) + dots(k2, self.shares * f2)
         return value, -score * np.where(self.positive, theta, 1)
 
 
@@ -69,7 +70,7 @@ def _starts(equations: EstimatingEquations, loss: _Loss, theta: Array) -> list[A
     if loss.at(theta) > loss.at(calm) + _HOPELESS:
         theta = calm
     loss.ceiling = loss.at(theta) + 1
-    inflation = float(equations.shares @ loss.u**2)
+    inflation = dot(equations.shares, loss.u**2)
     if len(loss.distribution.shape) or inflation <= _INFLATED:
         return [theta]
     return [theta, dynamics.inflated(theta, inflation)]

@@ -88,7 +88,9 @@ class RobustARCHResults(PlotResults):
     @cached_property
     def llf(self) -> float:
         joint = self._solution.joint
-        return float(_diagnostics.log_likelihoods(joint) @ complete_observations(joint))
+        return float(
+            np.sum(_diagnostics.log_likelihoods(joint) * complete_observations(joint))
+        )
 
     @property
     def _k_free(self) -> int:

@@ -10,6 +10,7 @@ import numpy as np
 from robusttsa._memory import check_memory
 from robusttsa._typing import Array, BoolArray
 from robusttsa.disturbances._filter import invalid_variance
+from robusttsa.numerics._products import dots
 from robusttsa.volatility._equations import EstimatingEquations, Root
 from robusttsa.volatility._fit import Fit
 
@@ -78,7 +79,7 @@ class _StackedEquations:
         equations = self.equations
         mean_squares = np.diag(self.second)
         if equations.reference.estimated:
-            of_shape = equations.shape_rows() ** 2 @ equations.shares
+            of_shape = dots(equations.shape_rows() ** 2, equations.shares)
             mean_squares = np.concatenate([mean_squares, of_shape])
         sums = mean_squares * equations.dynamics.used.sum()
         return np.asarray(1 / np.sqrt(np.maximum(sums, 1)))
@@ -86,21 +87,22 @@ class _StackedEquations:
     def slopes_in_metric(self) -> list[Array]:
         """These need the equations at the root, so they come before those in theta."""
         thin = max(len(self.equations.dynamics.used) // _METRIC_NOBS, 1)
+        columns = self.factor.T
         slopes: list[Array] = []
         for first in range(0, len(self.entries[0]), _METRICS_AT_ONCE):
             i, j = (places[first : first + _METRICS_AT_ONCE] for places in self.entries)
-            changes = (
-                self.factor.T[i, :, None] * self.factor.T[j, None, :] * _METRIC_STEP
-            )
+            changes = _METRIC_STEP * columns[i, :, None] * columns[j, None, :]
             moved = self.metric + changes + changes.swapaxes(1, 2)
-            metrics = np.concatenate([[self.metric], moved])
-            means = np.zeros((len(metrics), len(self.theta)))  # the shape ignores them
-            means[:, : self.equations.k], seconds = self.equations.score_moments(
-                metrics, thin
-            )
-            values = self._stack(means, seconds - metrics)
-            slopes.extend((values[1:] - values[0]) / _METRIC_STEP)
+            base, *others = self._at_metrics(np.vstack([[self.metric], moved]), thin)
+            slopes += [(other - base) / _METRIC_STEP for other in others]
         return slopes
+
+    def _at_metrics(self, metrics: Array, thin: int) -> Array:
+        """With zero for the shape's equations, which no metric moves."""
+        of_score, seconds = self.equations.score_moments(metrics, thin)
+        means = np.zeros((len(metrics), len(self.theta)))
+        means[:, : self.equations.k] = of_score
+        return self._stack(means, seconds - metrics)
 
     def slopes_in_theta(self, errors: Array) -> list[Array]:
         """Central differences, over a share of the standard `errors`."""

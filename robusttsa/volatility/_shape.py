@@ -5,6 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy import optimize
 
+from robusttsa.numerics._products import dots
 from robusttsa.volatility._equations import EstimatingEquations, Root
 
 # The first step is this many times the likely distance to the root, so as to bracket it.
@@ -81,7 +82,8 @@ def _solve_entry(
             equations.move(latest.theta)
             terms = equations.shape_rows()[entry]
             # Their mean square is about the equation's slope.
-            gap = float(terms @ equations.shares / (terms**2 @ equations.shares))
+            mean, mean_square = dots(np.array([terms, terms**2]), equations.shares)
+            gap = float(mean / mean_square)
             tried[shape] = latest, gap if abs(gap) > tol else 0.0
         return tried[shape][1]
 
