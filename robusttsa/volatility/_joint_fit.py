@@ -211,7 +211,9 @@ def find_disturbances(guess: Fit) -> JointFit:
     conditional = replace(guess, settings=guess.settings._replace(gmm=False))
     pilot = JointFit.as_observed(_estimator.solve_roughly(conditional.bounding(True)))
     first = estimate_jointly(pilot.y, pilot, pilot.first_priors)
-    shifts = hidden_shifts(first.model.resids, first.model.process.ar)
+    shifts = hidden_shifts(
+        first.model.resids, first.model.process.ar, first.found.moves_level
+    )
     joint, priors, found = trying_shifts(pilot.y, first, pilot.first_priors, shifts)
     if joint is pilot and not len(found):
         joint = replace(pilot, fit=_after_pilot(pilot.fit), removed=found)

@@ -71,7 +71,7 @@ def test_a_garch_fit_peaks_at_18_times_its_input(monkeypatch):
 def test_a_long_autoregressions_own_runs_are_no_shifts():
     process = rt.processes.ARCH(1)
     resids = process.simulate([0, 0.02, 0.8], 50_000, rng=0)
-    assert not len(hidden_shifts(resids, np.array([0.8])))
+    assert not len(hidden_shifts(resids, np.array([0.8]), False))
 
 
 @pytest.mark.parametrize(("ar", "length"), [(0, 60), (0.8, 400), (0.99, 1000)])
@@ -80,4 +80,13 @@ def test_a_short_stay_at_another_level_is_found(ar, length):
     y = np.random.default_rng(0).standard_normal(50_000)
     y[20_000 : 20_000 + length] += 12
     resids = signal.lfilter([1, -ar], [1], y)
-    assert_array_equal(hidden_shifts(resids, np.array([ar])), [20_000, 20_000 + length])
+    assert_array_equal(
+        hidden_shifts(resids, np.array([ar]), False), [20_000, 20_000 + length]
+    )
+
+
+def test_a_known_shift_leads_to_a_search_for_more():
+    y = np.random.default_rng(0).standard_normal(50_000)
+    y[20_000:20_060] += 12
+    resids = signal.lfilter([1, -0.8], [1], y)
+    assert_array_equal(hidden_shifts(resids, np.array([0.8]), True), [20_000, 20_060])

@@ -146,10 +146,11 @@ cdef class Derivatives:
                 mean[0] += self.coupling[t] * variance[0]
 
     cdef object state(self):
-        """The derivatives and the news before the next block; all else follows from them."""
-        cdef Py_ssize_t values = self.k + self.n_moving, resids = values + 1
-        first_track = resids if self.is_recursive else resids + 1
-        rows = [*range(values), *range(first_track, values + N_TRACKS)]
+        """All that the next block reads of the past. Only a recursive mean reads residuals."""
+        cdef Py_ssize_t derivatives = self.k + self.n_moving
+        cdef Py_ssize_t unread = 1 if self.is_recursive else 2  # the first tracks of each Past
+        rows = list(range(derivatives))
+        rows += [derivatives + i for i in range(4 * N_TRACKS) if i % N_TRACKS >= unread]
         return np.asarray(self.table)[rows, : self.depth]
 
     cdef inline void advance(self, Py_ssize_t n) noexcept nogil:
