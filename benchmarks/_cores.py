@@ -59,7 +59,7 @@ def _thread_row(name, job):
         with threads(count):
             return seconds(lambda: results.update({count: np.asarray(job())}))
 
-    repeats = int(np.clip(2 / timed(1), 3, 21))  # about two seconds' worth
+    repeats = int(np.clip(4 / timed(1), 3, 31))  # about four seconds' worth
     one, two = interleaved([partial(timed, 1), partial(timed, 2)], repeats)
     same = "yes" if pd.DataFrame(results[1]).equals(pd.DataFrame(results[2])) else "no"
     return [name, f"{1e3 * one:.0f}", f"{1e3 * two:.0f}", f"{one / two:.2f}", same]

@@ -10,12 +10,13 @@ import joblib
 import numpy as np
 import pandas as pd
 import pytest
+import threadpoolctl
 from numpy.testing import assert_allclose, assert_array_equal
 from pandas.testing import assert_frame_equal
 from samples import ar_arch, frame, gauss_markov, regression
 
 import robusttsa as rt
-from robusttsa import _kernels, _threads
+from robusttsa import _blas, _kernels, _threads
 
 
 def columns():
@@ -153,3 +154,34 @@ def test_memory_stays_within_four_times_the_input(model, data):
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 4 * sum(part.nbytes for part in data)
+
+
+def blas_threads():
+    libraries = threadpoolctl.threadpool_info()
+    return {x["num_threads"] for x in libraries if x["user_api"] == "blas"}
+
+
+def test_blas_gets_its_threads_back_from_the_last_long_fit():
+    with threadpoolctl.threadpool_limits(2):
+        before = blas_threads()
+        first, second = (_blas.single_threaded_blas(10**5) for _ in range(2))
+        first.__enter__()
+        second.__enter__()
+        first.__exit__(None, None, None)  # they overlap, as in two threads
+        assert blas_threads() <= {1}
+        second.__exit__(None, None, None)
+        assert blas_threads() == before
+        with pytest.raises(ZeroDivisionError), _blas.single_threaded_blas(10**5):
+            _ = 1 / 0
+        assert blas_threads() == before
+
+
+def test_a_long_fit_ignores_the_threads_of_blas():
+    y = np.cumsum(np.random.default_rng(0).standard_t(5, 12_000))
+
+    def fit(count):
+        with threadpoolctl.threadpool_limits(count):
+            results = rt.RobustARIMA(y, order=(0, 1, 1)).fit()
+            return results.params, results.bse
+
+    assert_array_equal(fit(2), fit(1))

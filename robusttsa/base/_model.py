@@ -9,6 +9,7 @@ import pandas as pd
 import patsy
 from statsmodels.base.model import Model
 
+from robusttsa._blas import single_threaded_blas
 from robusttsa._checks import (
     check_count,
     check_robustness,
@@ -315,7 +316,10 @@ class RobustModel(Model):
         maxiter = check_count("maxiter", maxiter, 1)
         if cov_type in ("wild", "bootstrap"):
             kwds.setdefault("rng", rng)
-        with elapsed_time(f"{type(self).__name__}.fit"):
+        with (
+            elapsed_time(f"{type(self).__name__}.fit"),
+            single_threaded_blas(len(self.endog)),
+        ):
             estimate = self._estimate(start, generator, maxiter)
             return self._results_of(estimate, cov_type, kwds, use_t)
 

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from robusttsa._blas import single_threaded_blas
 from robusttsa._checks import check_choice, collected_warnings, warn
 from robusttsa._progress import shows_elapsed_time
 from robusttsa._threads import in_threads
@@ -138,7 +139,9 @@ def calibrate_imu(
         for column, sensor in sensor_of.items()
     ]
     work = _WORK_PER_VALUE * len(frame) * len(jobs)
-    axes = dict(zip(sensor_of, in_threads(jobs, work, most=_MOST_THREADS), strict=True))
+    with single_threaded_blas(len(frame)):
+        found = in_threads(jobs, work, most=_MOST_THREADS)
+    axes = dict(zip(sensor_of, found, strict=True))
     fits = {column: fit for column, (fit, _) in axes.items()}
     rests = {str(column): rest for column, (_, rest) in axes.items()}
 
