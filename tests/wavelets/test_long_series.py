@@ -43,19 +43,7 @@ def calibration(y):
     return [np.append(fit.params, fit.bse) for fit in found.fits.values()]
 
 
-@pytest.mark.parametrize(
-    "job",
-    [
-        classical,
-        robust,
-        gmwm,
-        pytest.param(
-            calibration,
-            # Its terms cannot follow the hump of an AR1.
-            marks=pytest.mark.filterwarnings("ignore:.*does not follow the measured"),
-        ),
-    ],
-)
+@pytest.mark.parametrize("job", [classical, robust, gmwm, calibration])
 def test_threads_change_no_number(y, job, monkeypatch):
     monkeypatch.setattr(_threads, "_SMALL", 0)
     results = []
